@@ -90,5 +90,6 @@ class Provider(ABC):
     def down(self, testbed: Testbed) -> None:
         """Remove all that is this testbed's and confirm that it is gone. Repeatable."""
 
-    def find_leftovers(self) -> list[Leftover]:
-        return []
+    @abstractmethod
+    def find_leftovers(self, saved: Sequence[Testbed] = ()) -> list[Leftover]:
+        """The testbeds that are in this place, by their marks. `saved` settles marks that name no place."""

@@ -3,7 +3,6 @@
 import json
 import os
 import sys
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,31 +17,34 @@ Place = tuple[ProviderName, dict[str, Any]]
 
 def find_everything(cloud: str | None, experiment: Path | None) -> tuple[list[Leftover], list[str]]:
     """Returns what was found, and why some places could not be searched. A named place is searched alone."""
-    saved: dict[str, Testbed] = {}
-    marked: dict[str, Leftover] = {}
+    saved: list[Testbed] = []
     problems = []
     for name in state.saved_names():
         try:
-            testbed = state.load_testbed(name)
-            saved[testbed.id] = testbed
+            saved.append(state.load_testbed(name))
         except FastTrackError as error:
             problems.append(str(error))
-    named = _named_places(cloud, experiment)
-    for provider, settings in named or _usual_places(list(saved.values())):
+
+    def search(place: Place) -> dict[str, Leftover]:
         try:
-            marked |= {found.id: found for found in state.provider_for(provider, settings).find_leftovers()}
+            return {found.id: found for found in state.provider_for(*place).find_leftovers(saved)}
         except FastTrackError as error:
             problems.append(str(error))
-    for testbed in saved.values():
-        there = (testbed.provider, testbed.settings) in named or (cloud and testbed.settings.get("cloud") == cloud)
-        if named and not there and testbed.id not in marked:
-            continue
+            return {}
+
+    named = _named_places(cloud, experiment)
+    marked = {key: found for place in named or _usual_places(saved) for key, found in search(place).items()}
+    for testbed in saved:
+        home: Place = (testbed.provider, testbed.settings)
+        if named and home not in named:
+            if testbed.id not in marked and not (cloud and testbed.settings.get("cloud") == cloud):
+                continue
+            # It is taken down with its own settings, so the list to confirm must come from those too.
+            marked |= {key: found for key, found in search(home).items() if key == testbed.id}
         nodes = f"{testbed.provider} nodes: {', '.join(spec.name for spec in testbed.specs)}"
-        remove = partial(_take_down, testbed)
-        marked[testbed.id] = replace(
-            marked.get(testbed.id, Leftover(testbed.id, testbed.name, [nodes], remove)), remove=remove
-        )
-    return list(marked.values()), problems
+        resources = marked[testbed.id].resources if testbed.id in marked else [nodes]
+        marked[testbed.id] = Leftover(testbed.id, testbed.name, resources, partial(_take_down, testbed))
+    return list(marked.values()), list(dict.fromkeys(problems))
 
 
 def _named_places(cloud: str | None, experiment: Path | None) -> list[Place]:

@@ -7,7 +7,7 @@ import pytest
 
 from fasttrack.analysis.errors import InputError, TestbedError
 from fasttrack.testbed.folders import state_folder
-from fasttrack.testbed.providers import state
+from fasttrack.testbed.providers import leftovers, state
 from fasttrack.testbed.providers.hosts.provider import HostsProvider
 
 pytestmark = pytest.mark.testbed
@@ -79,3 +79,11 @@ def test_the_agent_stands_in_for_a_key_file(room, monkeypatch):
             assert len(room.up(key_file=None).nodes) == 3
         finally:
             agent.terminate()
+
+
+def test_the_list_to_confirm_has_every_machine_that_is_cleaned(room, monkeypatch):
+    room.up()
+    one_machine = room.settings(machines=room.settings()["machines"][:1])
+    monkeypatch.setattr(leftovers, "_named_places", lambda *_: [("hosts", one_machine)])
+    (leftover,), problems = leftovers.find_everything(None, None)
+    assert (len(leftover.resources), problems) == (3, [])

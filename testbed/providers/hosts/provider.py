@@ -75,7 +75,7 @@ class HostsProvider(Provider):
     def down(self, testbed: Testbed) -> None:
         self._release(self._settings.machines, _mark(testbed.name, testbed.id))
 
-    def find_leftovers(self) -> list[Leftover]:
+    def find_leftovers(self, saved: Sequence[Testbed] = ()) -> list[Leftover]:
         machines = self._settings.machines
         marks = self._on_each(machines, lambda machine, shell: _read_mark(shell), "These machines were not searched")
         found = defaultdict(list)

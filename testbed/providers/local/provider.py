@@ -42,7 +42,7 @@ class LocalProvider(Provider):
     def down(self, testbed: Testbed) -> None:
         _stop_hub(testbed.id)
 
-    def find_leftovers(self) -> list[Leftover]:
+    def find_leftovers(self, saved: Sequence[Testbed] = ()) -> list[Leftover]:
         return [
             Leftover(testbed_id, name, [f"local nodes under process {min(pids)}"], partial(_stop_hub, testbed_id))
             for (testbed_id, name), pids in _running_hubs().items()

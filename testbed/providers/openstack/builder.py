@@ -110,7 +110,8 @@ class Builder:
         return self._ensure(kind, part, partial(create, description=self.owner.mark(part), **fields))
 
     def _key_pair(self) -> None:
-        key = " ".join([*self.testbed.public_key.split()[:2], self.owner.mark(SHARED)])
+        mark = f"{self.owner.mark(SHARED)} project={self.api.account.project_id}"
+        key = " ".join([*self.testbed.public_key.split()[:2], mark])
         self._ensure(KEY_PAIR, SHARED, partial(self.nova.create_keypair, name=self.owner.title(SHARED), public_key=key))
 
     def _security_group(self) -> None:

@@ -1,5 +1,6 @@
 """A testbed of virtual machines in an OpenStack project."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -19,6 +20,8 @@ from .quota import shortages
 from .removal import remove
 from .resources import DELETION_ORDER, SERVER, Owner, Resource, marked, owned
 from .settings import Access, OpenStackSettings
+
+log = logging.getLogger(__name__)
 
 FIXED_ONCE_BUILT = ("network", "external_network", "subnet_range", "dns_servers")
 
@@ -85,26 +88,38 @@ class OpenStackProvider(Provider):
     def down(self, testbed: Testbed) -> None:
         remove(self._api, self._owner(testbed))
 
-    def find_leftovers(self) -> list[Leftover]:
+    def find_leftovers(self, saved: Sequence[Testbed] = ()) -> list[Leftover]:
         found = defaultdict(list)
         for kind in DELETION_ORDER:
             for resource in marked(self._api, kind):
-                found[resource.owner].append(str(resource))
-        return [
-            Leftover(owner.id, owner.name, resources, partial(remove, self._api, owner))
-            for owner, resources in found.items()
-        ]
+                found[resource.owner].append(resource)
+        homes = {testbed.id: home for testbed in saved if (home := _home(testbed))}
+        leftovers = []
+        for owner, resources in found.items():
+            home = homes.get(owner.id)
+            if any(resource.project_id for resource in resources) or (home and self._is_signed_in_at(home)):
+                listed = list(map(str, resources))
+                leftovers.append(Leftover(owner.id, owner.name, listed, partial(remove, self._api, owner)))
+            elif home is None:
+                log.warning(
+                    "The %s stays, as it may serve a testbed in another of your projects. "
+                    "If it does not, delete it with `openstack keypair delete`.",
+                    resources[0],
+                )
+        return leftovers
+
+    def _is_signed_in_at(self, home: Account) -> bool:
+        account = self._api.account
+        same_region = home.region == account.region or not (home.region and account.region)
+        return (home.project_id, home.user_id) == (account.project_id, account.user_id) and same_region
 
     def _owner(self, testbed: Testbed) -> Owner:
-        account = self._api.account
-        if _home_file(testbed).exists():
-            home = load_json(_Home, _home_file(testbed)).account
-            same_region = home.region == account.region or not (home.region and account.region)
-            if (home.project_id, home.user_id) != (account.project_id, account.user_id) or not same_region:
-                raise InputError(
-                    f"The testbed '{testbed.name}' was built by {home}, but the credentials now in use are those of "
-                    f"{account}. Switch back to the first."
-                )
+        account, home = self._api.account, _home(testbed)
+        if home and not self._is_signed_in_at(home):
+            raise InputError(
+                f"The testbed '{testbed.name}' was built by {home}, but the credentials now in use are those of "
+                f"{account}. Switch back to the first."
+            )
         return Owner(testbed.name, testbed.id, account.user_id)
 
     def _changes_since(self, existing: Testbed, present: list[Resource], blueprint: Blueprint) -> list[str]:
@@ -127,3 +142,7 @@ class OpenStackProvider(Provider):
 
 def _home_file(testbed: Testbed) -> Path:
     return testbed.folder / "openstack.json"
+
+
+def _home(testbed: Testbed) -> Account | None:
+    return load_json(_Home, _home_file(testbed)).account if _home_file(testbed).exists() else None

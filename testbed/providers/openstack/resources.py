@@ -12,7 +12,7 @@ from typing import Any
 from .api import Api
 
 METADATA_KEY = "fasttrack"
-_MARK = re.compile(r"fasttrack/1 testbed=(\S+) id=(\S+) user=(\S+) part=(\S+)")
+_MARK = re.compile(r"fasttrack/1 testbed=(\S+) id=(\S+) user=(\S+) part=(\S+)(?: project=(\S+))?")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Resource:
     owner: Owner
     part: str
     record: Any  # the SDK's object
+    project_id: str | None  # None: a key pair whose mark does not say
 
     def __str__(self) -> str:
         return f"{self.kind.noun} {self.record.name}"
@@ -96,12 +97,15 @@ DELETION_ORDER = (SERVER, FLOATING_IP, PORT, ROUTER, SUBNET, NETWORK, SECURITY_G
 
 
 def marked(api: Api, kind: Kind) -> list[Resource]:
-    """The resources of this user's testbeds. Marks are compared here, since the APIs ignore unknown filters."""
+    """This user's testbeds' resources in this project. Marks are compared here, as the APIs ignore unknown filters."""
     found = []
     for record in api.call(f"list the {kind.noun}s", lambda: list(kind.list_all(api))):
         mark = _MARK.fullmatch(kind.mark_of(record) or "")
         if mark and mark[3] == api.account.user_id:
-            found.append(Resource(kind, Owner(mark[1], mark[2], mark[3]), mark[4], record))
+            # A key pair belongs to its user, and is listed in all of that user's projects.
+            project_id = mark[5] if kind is KEY_PAIR else api.account.project_id
+            if project_id in (api.account.project_id, None):
+                found.append(Resource(kind, Owner(mark[1], mark[2], mark[3]), mark[4], record, project_id))
     return found
 
 

@@ -12,6 +12,9 @@ clouds:
   colleague:
     region_name: RegionOne
     auth: {<<: *researcher, username: colleague}
+  other-project:  # made by the test that needs it
+    region_name: RegionOne
+    auth: {<<: *researcher, project_name: other}
   admin:
     region_name: RegionOne
     auth: {<<: *researcher, username: admin, project_name: admin}
