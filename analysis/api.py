@@ -1,15 +1,15 @@
 """FastTrack's public Python interface. docs/python-api.md describes it."""
 
 from .errors import FastTrackError, InputError, UnstableError
-from .measure.fitting import fit
-from .measure.jtl import read_jtl
-from .measure.rates import demand
-from .measure.stalls import stalls
-from .measure.videos import read_videos
+from .measure.demand.demand import demand
+from .measure.fit.fitting import fit
+from .measure.stalls.stalls import stalls
 from .model.plan import load_plan, save_plan
 from .model.predict import predict
 from .model.system import System, load_system, save_system
 from .optimize import optimize
+from .read.jtl import read_jtl
+from .read.video_sizes import read_videos
 from .simulate.simulate import simulate
 
 __all__ = [

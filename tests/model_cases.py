@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fasttrack.analysis.model.laws import Empirical, Gamma
+from fasttrack.analysis.model.distributions import Empirical, Gamma
 from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
-from fasttrack.analysis.simulate.network import run
+from fasttrack.analysis.simulate.queues.network import run
 
 RELAYS = ["cut-through", "store-and-forward"]
 LAWS = ["exponential", "gamma", "empirical"]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..errors import InputError
-from ..model.laws import Floats
+from ..model.distributions import Floats
 
 MISS = 0.025  # on each side
 BLOCKS = 1024  # a long series is kept as this many sums

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .dependence import Dependence
-from .laws import Floats
-from .paper_bound import video_bounds
-from .parts import PartTails, lateness_of, part_tails
+from .distributions import Floats
 from .plan import Plan, check_plan
+from .queueing.dependence import Dependence
+from .queueing.paper_bound import video_bounds
+from .queueing.stream_tails import PartTails, lateness_of, part_tails
 from .streams import Stream, cache_rates, merge_alike, streams_of
 from .system import System
 from .thresholds import check_sigmas

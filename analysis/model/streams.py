@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ..errors import UnstableError
-from .laws import Floats, Ints, ServiceTime
+from .distributions import Floats, Ints, ServiceTime
 from .system import System
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..files import write_json
 from ..schema import Record, load_json, suggest
-from .laws import EXPONENTIAL, Floats, Ints, Law, ServiceTime
+from .distributions import EXPONENTIAL, Floats, Ints, Law, ServiceTime
 
 Relay = Literal["cut-through", "store-and-forward"]
 Name = Annotated[str, Field(min_length=1)]

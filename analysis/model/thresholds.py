@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .laws import Floats
+from .distributions import Floats
 
 LONGEST_SIGMA_S = 1e9
 

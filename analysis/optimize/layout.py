@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.laws import Floats, Ints
+from ..model.distributions import Floats, Ints
 from ..model.plan import CachePlan, Plan
 from ..model.system import System
 from .site import HIT, MISS, Site

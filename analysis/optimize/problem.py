@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.laws import Floats, Ints
+from ..model.distributions import Floats, Ints
 from .layout import normalized
 from .site import Site
 from .strategies import Strategy

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import UnstableError
-from ..model.laws import Floats, Ints
+from ..model.distributions import Floats, Ints
 from ..model.system import Cache, Link, System
 
 Flags = NDArray[np.bool_]

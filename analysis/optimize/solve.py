@@ -32,7 +32,7 @@ def solve(system: System, sigma_s: float, strategy: str, objective: str, seed: i
     if objective == "tail":
         layouts, history = _lowest_tail(problems, seed, effort)
     else:
-        from .nova import minimize_bound
+        from .paper.nova import minimize_bound
 
         layouts, history = minimize_bound(problems, rules.t, effort)
     plan = to_plan(system, [(problem.site, layout) for problem, layout in zip(problems, layouts, strict=True)])
@@ -54,7 +54,7 @@ def _check_arguments(sigma_s: float, strategy: str, objective: str, seed: int, e
 
 
 def _lowest_tail(problems: list[Problem], seed: int, effort: float) -> tuple[list[Layout], list[float]]:
-    from .search import minimize_tail
+    from .tail.search import minimize_tail
 
     outcomes = [minimize_tail(problem, np.random.default_rng(seed), effort) for problem in problems]
     history = np.full(max(len(outcome.log_tails) for outcome in outcomes) + 1, -np.inf)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from ..model.laws import Floats
+    from ..model.distributions import Floats
     from .site import Site
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.laws import Floats
+from ..model.distributions import Floats
 from .site import HIT, MISS, Site
 
 # The paper moves an unstable start to the nearest stable point, but the stable set is open: this closes it.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..runs.results import RunResult
+from ..runs.size_order import neighbour_correlation
 from .arms import featured
-from .size_order import neighbour_correlation
 from .wording import LAW_NAMES, count, listing, percent
 
 

@@ -8,17 +8,18 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..files import write_text
+from ..plot.figure_files import COLUMN_IN, save_figure
 from ..runs.results import ArmResult, RunResult
-from . import result_tables, setup_tables
 from .answer import answer
 from .arms import grouped, invalid_reason
-from .figure_files import COLUMN_IN, save_figure
+from .charts.marks import Chart
+from .charts.replay import stalls_vs_replay
+from .charts.service_times import service_times
+from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
+from .charts.tail import sdtp_by_law, sdtp_vs_sigma
 from .limits import limits
-from .marks import Chart
-from .replay_chart import stalls_vs_replay
-from .service_chart import service_times
-from .sweep_charts import mean_stall_vs_sweep, sdtp_vs_sweep
-from .tail_charts import sdtp_by_law, sdtp_vs_sigma
+from .tables import results as results
+from .tables import setup as setup
 
 CHARTS = {
     "sdtp-vs-sweep": sdtp_vs_sweep,
@@ -79,17 +80,17 @@ def _content(result: RunResult) -> dict[str, Any]:
         ),
         "missing": grouped(result.missing, lambda arm: arm.reason),
         "results": [
-            result_tables.sdtp_table(result),
-            result_tables.comparison_table(result),
-            result_tables.stall_table(result),
-            result_tables.law_table(result),
+            results.sdtp_table(result),
+            results.comparison_table(result),
+            results.stall_table(result),
+            results.law_table(result),
         ],
-        "links": [setup_tables.link_table(result, calibration) for calibration in result.calibrations],
-        "plans": [(arm, setup_tables.plan_table(arm)) for arm in result.arms],
-        "workload": setup_tables.workload(result),
-        "testbed": [setup_tables.cache_table(result), setup_tables.node_table(result)],
+        "links": [setup.link_table(result, calibration) for calibration in result.calibrations],
+        "plans": [(arm, setup.plan_table(arm)) for arm in result.arms],
+        "workload": setup.workload(result),
+        "testbed": [setup.cache_table(result), setup.node_table(result)],
         "limits": limits(result),
-        "size_order": result_tables.size_order_table(result),
+        "size_order": results.size_order_table(result),
     }
 
 

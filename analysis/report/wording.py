@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..runs.records import Sweep
+from ..runs.file_formats import Sweep
 
 LAW_NAMES = {
     "paper": "paper’s law",

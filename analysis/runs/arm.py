@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..measure.playback import total_stalls
-from ..measure.tables import read_csv, write_csv
+from ..csv_files import read_csv, write_csv
+from ..measure.stall_time import total_stalls
 from ..model.plan import Plan, load_plan
 from ..model.system import System, load_system
 from ..schema import load_json
 from ..simulate.replay import replay
 from .calibration import Calibrated
 from .checks import run_checks
-from .played import read_played
-from .records import ArmRecord
+from .fetches import read_played
+from .file_formats import ArmRecord
 from .results import Check
 
 DECIMALS = 6

@@ -14,11 +14,11 @@ import pandas as pd
 from scipy import optimize, stats
 
 from ..errors import InputError
-from ..measure.links import fit_link
+from ..measure.fit.links import fit_link
 from ..model.system import Link
 from ..schema import load_json
-from .played import read_played
-from .records import CalibrationRecord, LawForm
+from .fetches import read_played
+from .file_formats import CalibrationRecord, LawForm
 from .results import Calibration, LinkFit
 
 SIDES = {"edge": "hit", "origin": "miss"}  # each link, and the kind of stream that it alone slowed

@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .calibration import Calibrated
-from .played import Played
-from .records import ClassRecord, Playback
+from .fetches import Played
+from .file_formats import ClassRecord, Playback
 from .results import Check
 
 PROBE_TOLERANCE = 0.1

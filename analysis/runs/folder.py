@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..schema import load_json
-from .records import Manifest
+from .file_formats import Manifest
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from ..measure.intervals import Interval
 from ..model.plan import Plan
 from ..model.predict import Prediction
 from ..model.system import Link, System
-from .records import Manifest
+from .file_formats import Manifest
 
 
 @dataclass(frozen=True)

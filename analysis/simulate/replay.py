@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..model.laws import Floats, Ints
+from ..model.distributions import Floats, Ints
 from ..model.plan import Plan, check_plan
 from ..model.system import System
-from .network import Network
+from .queues.network import Network
 from .viewings import Viewings
 
 if TYPE_CHECKING:

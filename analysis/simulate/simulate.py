@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..measure.intervals import BLOCKS, Series, proportion_interval, series_interval
-from ..model.laws import Floats, Ints
+from ..model.distributions import Floats, Ints
 from ..model.plan import Plan, check_plan
-from ..model.queue import Queue
+from ..model.queueing.mg1 import Queue
 from ..model.streams import Stream, streams_of
 from ..model.system import System
 from ..model.thresholds import check_sigmas
-from .network import run
+from .queues.network import run
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from ..model.laws import Floats, Ints
+from ..model.distributions import Floats, Ints
 from ..model.plan import Plan, check_plan
 from ..model.system import System
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..report.figure_files import SMALL_TEXT_PT, add_legend, label_decades, new_figure, save_figure, set_title
-from ..report.style import GUIDE, Style, series_style, strategy_style
+from ..plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, new_figure, save_figure, set_title
+from ..plot.style import GUIDE, Style, series_style, strategy_style
 from .cases import SIGMA_S, Case
 from .findings import Finding, Row
 from .paper_system import GROUP_SCALES

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..model.laws import Ints
+from ..model.distributions import Ints
 from ..model.system import Cache, Link, Relay, Site, System, Video
 
 RATES_PER_S = (82.0, 76.53, 71.06, 65.6, 60.13, 54.66, 49.2, 44.28, 39.36, 34.44, 29.52, 24.6)

@@ -6,20 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fasttrack.analysis.csv_files import write_csv
 from fasttrack.analysis.files import write_json
-from fasttrack.analysis.measure.tables import write_csv
 from fasttrack.analysis.model.plan import Plan, save_plan
 from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import System, save_system
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.runs.arm import DECIMALS, MeasuredArm, measure_arm, video_folder
 from fasttrack.analysis.runs.calibration import Calibrated
-from fasttrack.analysis.runs.records import ArmRecord, ArmSpec
+from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
 from ..experiment.experiment import Point
-from .rig import Rig
-from .scene import Job, Scene, Stream, finish_s, one_after_another, sped_up
+from ..nodes.workload import Job, Scene, Stream, finish_s, one_after_another, sped_up
+from .controller import Rig
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs import checks
 from fasttrack.analysis.runs.calibration import Calibrated, read_calibration
-from fasttrack.analysis.runs.played import read_played
-from fasttrack.analysis.runs.records import CalibrationRecord
+from fasttrack.analysis.runs.fetches import read_played
+from fasttrack.analysis.runs.file_formats import CalibrationRecord
 from fasttrack.analysis.schema import load_json
 
 from ..experiment.experiment import Point, digest
-from .rig import Rig
-from .scene import Scene, Stream, one_after_another, sped_up
+from ..nodes.workload import Scene, Stream, one_after_another, sped_up
+from .controller import Rig
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)

@@ -11,21 +11,21 @@ from pathlib import Path
 
 from fasttrack.analysis.errors import FastTrackError, UnstableError
 from fasttrack.analysis.files import write_text
+from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.analysis.runs.rebuild import rebuild
-from fasttrack.analysis.runs.records import ArmSpec
+from fasttrack.analysis.runs.read_run import rebuild
 from fasttrack.analysis.runs.results import RunResult
 
+from .. import lifecycle
 from ..experiment.experiment import Experiment, Point, digest, in_experiment_terms
 from ..experiment.topology import cache_clients, node_specs
-from ..providers import state
+from ..nodes.inventory import Room, store_mb
 from ..providers.base import Testbed
 from ..setup.prepare import require_set_up
 from .arms import PROBE_BYTES, PROBE_SEGMENTS, make_plan, play_arm
 from .calibrate import Calibrator
-from .inventory import Room, store_mb
+from .controller import Rig, open_rig
 from .provenance import record_nodes
-from .rig import Rig, open_rig
 from .speed_up import choose_speed_up, highest_speed_up
 from .workspace import Workspace, arms_to_play, open_workspace, refuse_other_work
 
@@ -47,7 +47,7 @@ def run_campaign(
         require_set_up(local=experiment.settings.provider == "local")
     name = testbed or own_testbed_name(run)
     with open_workspace(experiment, run) as workspace:
-        with state.in_use(name), _taken_down_after(None if testbed else name):
+        with lifecycle.in_use(name), _taken_down_after(None if testbed else name):
             if arms := arms_to_play(experiment, run, redo):
                 nodes = start_testbed(experiment, name)
                 with open_rig(nodes, cache_clients(experiment.settings), run.logs) as rig:
@@ -61,7 +61,7 @@ def run_campaign(
 def start_testbed(experiment: Experiment, name: str) -> Testbed:
     settings = experiment.settings
     log.info("Bringing up the testbed '%s' (%s)", name, settings.provider)
-    return state.bring_up(name, settings.provider, settings.provider_settings, node_specs(settings))
+    return lifecycle.bring_up(name, settings.provider, settings.provider_settings, node_specs(settings))
 
 
 def _play_arms(experiment: Experiment, arms: list[ArmSpec], workspace: Workspace, rig: Rig, afresh: bool) -> None:
@@ -118,10 +118,10 @@ def _taken_down_after(name: str | None) -> Iterator[None]:
 
 
 def _take_down(name: str | None) -> None:
-    if name and (testbed := state.find_testbed(name)):
+    if name and (testbed := lifecycle.find_testbed(name)):
         log.info("Taking the testbed down")
         with _one_more_interrupt_ignored():
-            state.take_down(testbed)
+            lifecycle.take_down(testbed)
 
 
 @contextmanager

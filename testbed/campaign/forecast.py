@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fasttrack.analysis.runs.records import ArmSpec
+from fasttrack.analysis.runs.file_formats import ArmSpec
 
 from ..experiment.experiment import Experiment, digest
 from .calibrate import calibration_scene

@@ -12,14 +12,14 @@ import numpy as np
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibrated
-from fasttrack.analysis.runs.played import read_played
+from fasttrack.analysis.runs.fetches import read_played
 from fasttrack.analysis.schema import Record, load_json
 
 from ..experiment.experiment import Experiment, Point
 from ..experiment.settings import MOST_STREAMS
+from ..nodes.workload import Job, Scene, Stream
 from .calibrate import FOLDER, Calibrator, calibration_scene
-from .rig import Rig
-from .scene import Job, Scene, Stream
+from .controller import Rig
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)

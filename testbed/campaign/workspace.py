@@ -12,8 +12,8 @@ from typing import Any
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.files import write_json, write_text
+from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.analysis.runs.records import ArmSpec
 from fasttrack.analysis.schema import suggest
 
 from ..experiment.experiment import Experiment

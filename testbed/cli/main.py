@@ -6,9 +6,10 @@ import sys
 
 import typer
 
+from fasttrack.analysis.cli import data_commands, model_commands, plan_commands
 from fasttrack.analysis.errors import FastTrackError
 
-from . import data_commands, model_commands, plan_commands, run_commands, testbed_commands
+from . import run_commands, testbed_commands
 
 app = typer.Typer(
     help="Predict, minimize and measure video stalls on a real CDN testbed.",

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fasttrack.analysis.cli.output import JsonFlag, print_json, print_table
 from fasttrack.analysis.errors import InputError, TestbedError, UnstableError
-
-from .output import JsonFlag, print_json, print_table
 
 if TYPE_CHECKING:
     from fasttrack.analysis.measure.intervals import Interval
@@ -104,7 +103,7 @@ def report(
     run: Annotated[Path, typer.Argument(help="A run's folder.", show_default=False)], as_json: JsonFlag = False
 ) -> None:
     """Rebuild a run's tables, figures and report from its raw files."""
-    from fasttrack.analysis.runs.rebuild import rebuild
+    from fasttrack.analysis.runs.read_run import rebuild
 
     _show(*rebuild(run), as_json)
 
@@ -113,11 +112,11 @@ def _forecast(experiment: "Experiment", out: Path, testbed: str | None, redo: li
     from fasttrack.analysis.runs.folder import RunFolder
 
     from ..campaign.campaign import own_testbed_name
+    from ..campaign.controller import duration
     from ..campaign.forecast import forecast
-    from ..campaign.rig import duration
     from ..campaign.workspace import arms_to_play, refuse_other_work
     from ..experiment.topology import node_specs
-    from ..providers.state import check_testbed
+    from ..lifecycle import check_testbed
 
     folder, settings = RunFolder(out), experiment.settings
     refuse_other_work(experiment, folder)

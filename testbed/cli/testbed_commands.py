@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fasttrack.analysis.cli.output import JsonFlag, print_json, print_table
 from fasttrack.analysis.errors import FastTrackError, InputError, TestbedError
 
-from .output import JsonFlag, print_json, print_table
 from .run_commands import ExperimentFile
 
 if TYPE_CHECKING:
@@ -29,21 +29,21 @@ def up(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check, and list what would be made.")] = False,
 ) -> None:
     """Make an experiment's nodes, or finish making them, and leave them up."""
+    from .. import lifecycle
     from ..experiment.experiment import load_experiment
     from ..experiment.topology import node_specs
-    from ..providers import state
     from ..setup.prepare import require_set_up
 
     settings = load_experiment(experiment).settings
     wanted = (name, settings.provider, settings.provider_settings, node_specs(settings))
     if dry_run:
-        print(*state.check_testbed(*wanted), sep="\n")
+        print(*lifecycle.check_testbed(*wanted), sep="\n")
         return
     if settings.provider == "local":
         require_set_up(local=True)
-    with state.in_use(name):
+    with lifecycle.in_use(name):
         log.info("Bringing up the testbed '%s' (%s)", name, settings.provider)
-        state.bring_up(*wanted)
+        lifecycle.bring_up(*wanted)
     status(name)
     log.info("Use it with `fasttrack run %s --testbed %s`; end it with `fasttrack down %s`.", experiment, name, name)
 
@@ -54,13 +54,13 @@ def status(
     """List the testbeds, and which of their nodes answer."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from ..providers import state
+    from .. import lifecycle
 
     columns, rows = ["testbed", "provider", "node", "label", "address", "state"], []
-    for testbed in map(state.load_testbed, [name] if name else state.saved_names()):
+    for testbed in map(lifecycle.load_testbed, [name] if name else lifecycle.saved_names()):
         own = [testbed.name, testbed.provider]
         with ThreadPoolExecutor(32) as pool:
-            answering = list(pool.map(partial(state.answers, testbed), testbed.nodes))
+            answering = list(pool.map(partial(lifecycle.answers, testbed), testbed.nodes))
         for node, answers in zip(testbed.nodes, answering, strict=True):
             rows.append([*own, node.name, node.label, node.address, "up" if answers else "no answer"])
         if not testbed.nodes:
@@ -98,8 +98,8 @@ def down(
     experiment: Annotated[Path | None, typer.Option(help="With --all: search only this file's cloud or hosts.")] = None,
 ) -> None:
     """Take a testbed away."""
-    from ..providers import state
-    from ..providers.leftovers import find_everything
+    from .. import lifecycle
+    from ..leftovers import find_everything
 
     if everything and name:
         raise InputError("Give a testbed's name or --all, not both.")
@@ -107,12 +107,12 @@ def down(
         raise InputError("--cloud and --experiment go with --all.")
     if everything:
         _remove_all(*find_everything(cloud, experiment), yes)
-    elif not (state.find_testbed(name) if name else state.saved_names()):
+    elif not (lifecycle.find_testbed(name) if name else lifecycle.saved_names()):
         print(f"There is no testbed{f' {name!r}' if name else ''}. `fasttrack down --all` looks for lost ones.")
     else:
         testbed = _the_testbed(name)
-        with state.in_use(testbed.name):
-            state.take_down(testbed)
+        with lifecycle.in_use(testbed.name):
+            lifecycle.take_down(testbed)
         print(f"The testbed '{testbed.name}' is gone.")
 
 
@@ -136,14 +136,14 @@ def _remove_all(found: "list[Leftover]", problems: list[str], yes: bool) -> None
 
 
 def _the_testbed(name: str | None) -> "Testbed":
-    from ..providers import state
+    from .. import lifecycle
 
-    names = [name] if name else state.saved_names()
+    names = [name] if name else lifecycle.saved_names()
     if not names:
         raise InputError("No testbed is up. Start one with `fasttrack up EXPERIMENT`.")
     if len(names) > 1:
         raise InputError(f"There are several testbeds; name one of: {', '.join(names)}.")
-    return state.load_testbed(names[0])
+    return lifecycle.load_testbed(names[0])
 
 
 PANEL = "Testbeds"

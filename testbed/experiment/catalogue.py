@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fasttrack.analysis.measure.demand import read_demand
-from fasttrack.analysis.measure.videos import VideoSizes, read_videos
+from fasttrack.analysis.read.demand_table import read_demand
+from fasttrack.analysis.read.video_sizes import VideoSizes, read_videos
 from fasttrack.analysis.schema import suggest
 
 from .settings import CatalogueSettings, Settings

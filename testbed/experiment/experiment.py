@@ -12,7 +12,7 @@ import numpy as np
 from fasttrack.analysis.errors import UnstableError
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
 from fasttrack.analysis.optimize import check_stable
-from fasttrack.analysis.runs.records import ArmSpec, CacheSetting, Manifest, Sweep
+from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
 from fasttrack.analysis.schema import validate
 
 from .catalogue import Catalogue, build_catalogue, forget_files

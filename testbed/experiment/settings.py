@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from fasttrack.analysis import units
 from fasttrack.analysis.optimize.strategies import STRATEGIES
-from fasttrack.analysis.runs.records import LawForm
+from fasttrack.analysis.runs.file_formats import LawForm
 from fasttrack.analysis.schema import Record, suggest
 
 from ..providers.base import ProviderName

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fasttrack.analysis import units
-from fasttrack.analysis.runs.records import Sweep
+from fasttrack.analysis.runs.file_formats import Sweep
 from fasttrack.analysis.schema import suggest, validate
 
 from .settings import Settings, SweepSettings

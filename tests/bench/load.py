@@ -8,17 +8,17 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign.calibrate import Calibrator
 from fasttrack.testbed.campaign.campaign import start_testbed
-from fasttrack.testbed.campaign.rig import open_rig
+from fasttrack.testbed.campaign.controller import open_rig
 from fasttrack.testbed.campaign.speed_up import MOST_DRIFT, run_trial
 from fasttrack.testbed.campaign.workspace import open_workspace
-from fasttrack.testbed.cli.output import print_table
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients
 from fasttrack.testbed.folders import shipped
-from fasttrack.testbed.providers.state import take_down
+from fasttrack.testbed.lifecycle import take_down
 from fasttrack.testbed.setup.prepare import require_set_up
 
 REPEATS = 3  # near saturation, one trial says more about the machine's neighbours than about the load

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import betaincinv
 
+from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.measure.intervals import mean_interval, paired_difference, tail_interval, viewings_needed
 from fasttrack.analysis.model.plan import Plan, load_plan, save_plan
 from fasttrack.analysis.model.predict import predict
@@ -22,7 +23,6 @@ from fasttrack.analysis.model.system import Link, load_system, save_system
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.simulate.simulate import simulate
 from fasttrack.analysis.study.paper_system import paper_system
-from fasttrack.testbed.cli.output import print_table
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from ciw_model import ciw_stalls

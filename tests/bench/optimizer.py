@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.model.system import Video, load_system, save_system
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.simulate.simulate import simulate
 from fasttrack.analysis.study.cases import BASELINES, SIGMA_S
 from fasttrack.analysis.study.paper_system import paper_system
-from fasttrack.testbed.cli.output import print_table
 
 
 def speed(system, _):

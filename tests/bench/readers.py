@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fasttrack.testbed.cli.output import print_table
+from fasttrack.analysis.cli.output import print_table
 
 FASTTRACK = str(Path(sys.executable).with_name("fasttrack"))
 HEADER = (

@@ -6,8 +6,8 @@ import re
 import pytest
 from real_runs import Running, arms_of, fasttrack, faults_of, write_experiment
 
+from fasttrack.testbed.lifecycle import load_testbed
 from fasttrack.testbed.providers.ssh import Shell
-from fasttrack.testbed.providers.state import load_testbed
 
 pytestmark = pytest.mark.testbed
 

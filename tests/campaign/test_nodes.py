@@ -7,13 +7,13 @@ from dataclasses import replace
 import pytest
 from real_runs import cache, fasttrack, processes_naming, write_experiment
 
-from fasttrack.analysis.runs.played import read_played
+from fasttrack.analysis.runs.fetches import read_played
 from fasttrack.testbed.campaign.calibrate import calibration_scene
-from fasttrack.testbed.campaign.rig import open_rig
-from fasttrack.testbed.campaign.watch import read_counters
+from fasttrack.testbed.campaign.controller import open_rig
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients
-from fasttrack.testbed.providers.state import load_testbed
+from fasttrack.testbed.lifecycle import load_testbed
+from fasttrack.testbed.nodes.monitor import read_counters
 
 pytestmark = pytest.mark.testbed
 

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from real_runs import Running, arms_of, fasttrack, faults_of, processes_naming, write_experiment
 
-from fasttrack.testbed.providers import state as testbeds
+from fasttrack.testbed import lifecycle as testbeds
 from fasttrack.testbed.providers.ssh import Shell
 
 pytestmark = pytest.mark.testbed

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from real_runs import arms_of, cache, failed_checks, fasttrack, faults_of, processes_naming, write_experiment
 
-from fasttrack.analysis.measure.tables import read_csv
+from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.runs.arm import measure_arm
 from fasttrack.analysis.runs.calibration import read_calibration
 

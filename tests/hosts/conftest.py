@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from fasttrack.testbed.providers import state
+from fasttrack.testbed import lifecycle
 from fasttrack.testbed.providers.base import NodeSpec
 from fasttrack.testbed.providers.local.relay import pump_then_hang_up
 from fasttrack.testbed.providers.ssh import Shell
@@ -31,7 +31,7 @@ class Room:
     def __init__(self, machines, port, folder):
         self.machines, self.port = machines, port
         self.key_file, self.known_hosts = folder / "ada's key", folder / "known hosts"
-        state.make_key(self.key_file)
+        lifecycle.make_key(self.key_file)
         for node in machines.nodes:
             with Shell(node, machines.known_hosts) as shell:
                 shell.run(ADD_USER, (folder / "ada's key.pub").read_bytes())
@@ -52,10 +52,10 @@ class Room:
         }
 
     def check(self, name="trial", **changes):
-        return state.check_testbed(name, "hosts", self.settings(**changes), SPECS)
+        return lifecycle.check_testbed(name, "hosts", self.settings(**changes), SPECS)
 
     def up(self, name="trial", **changes):
-        return state.bring_up(name, "hosts", self.settings(**changes), SPECS)
+        return lifecycle.bring_up(name, "hosts", self.settings(**changes), SPECS)
 
     def run(self, role, command):
         """As the machine's owner, at its console."""
@@ -90,7 +90,7 @@ def join(outside, unix_socket):
 def room(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("room")  # short, for the socket's sake
     monkeypatch.setenv("XDG_STATE_HOME", str(folder))
-    machines = state.bring_up("m", "local", {}, SPECS)
+    machines = lifecycle.bring_up("m", "local", {}, SPECS)
     # FastTrack must not know the machines as a testbed of its own.
     monkeypatch.setenv("XDG_STATE_HOME", str(folder / "user"))
     try:
@@ -99,4 +99,4 @@ def room(tmp_path_factory, monkeypatch):
             yield Room(machines, listener.getsockname()[1], folder)
             listener.shutdown(socket.SHUT_RDWR)
     finally:
-        state.take_down(machines)
+        lifecycle.take_down(machines)

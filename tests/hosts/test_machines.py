@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from fasttrack.analysis.errors import InputError, TestbedError
+from fasttrack.testbed import leftovers, lifecycle
 from fasttrack.testbed.folders import state_folder
-from fasttrack.testbed.providers import leftovers, state
 from fasttrack.testbed.providers.hosts.provider import HostsProvider
 
 pytestmark = pytest.mark.testbed
@@ -26,8 +26,8 @@ def test_check_says_what_will_change_and_down_gives_the_machines_back(room):
     assert subprocess.check_output(through_openssh, text=True) == "ada@cache-1\n"
     assert room.up().nodes == testbed.nodes
 
-    state.take_down(testbed)
-    state.take_down(testbed)
+    lifecycle.take_down(testbed)
+    lifecycle.take_down(testbed)
     assert room.condition() == before
 
 
@@ -53,7 +53,7 @@ def test_every_unfit_machine_is_named_and_none_is_touched(room):
     before = room.condition()
     with pytest.raises(TestbedError, match=r"(?s)0\.3: ada needs sudo without a password.*0\.4 has files of its own"):
         room.up()
-    assert (room.condition(), state.saved_names()) == (before, [])
+    assert (room.condition(), lifecycle.saved_names()) == (before, [])
 
 
 def test_an_unknown_or_changed_host_key_is_refused(room):

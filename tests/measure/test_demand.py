@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.measure.demand import read_demand
-from fasttrack.analysis.measure.rates import demand
-from fasttrack.analysis.measure.video_names import by_layout
+from fasttrack.analysis.measure.demand.demand import demand
+from fasttrack.analysis.measure.demand.video_names import by_layout
+from fasttrack.analysis.read.demand_table import read_demand
 
 BEGIN = datetime(2024, 1, 31, 20, tzinfo=timezone(timedelta(hours=1)))
 APACHE = '{client} - - [{at:%d/%b/%Y:%H:%M:%S %z}] "GET {path}?token={viewer} HTTP/1.1" 200 9'

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.measure.fitting import fit
-from fasttrack.analysis.measure.links import fit_link, fixed_delay
-from fasttrack.analysis.measure.shifted import Sample, Shifted
-from fasttrack.analysis.measure.tables import read_csv
+from fasttrack.analysis.measure.fit.fitting import fit
+from fasttrack.analysis.measure.fit.links import fit_link, fixed_delay
+from fasttrack.analysis.measure.fit.shifted_exponential import Sample, Shifted
 from fasttrack.analysis.model.system import System, load_system, save_system
 
 CLOCKS = {

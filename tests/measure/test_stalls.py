@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
+from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.measure.playback import total_stalls
-from fasttrack.analysis.measure.stalls import stalls
-from fasttrack.analysis.measure.tables import read_csv
+from fasttrack.analysis.measure.stall_time import total_stalls
+from fasttrack.analysis.measure.stalls.stalls import stalls
 
 BEGIN_MS = 1_700_000_000_123
 COLUMNS = ["timeStamp", "elapsed", "label", "threadName", "success", "URL"]

@@ -5,7 +5,7 @@ import pytest
 from model_cases import one_stream
 from scipy import special, stats
 
-from fasttrack.analysis.model.laws import Empirical, Gamma
+from fasttrack.analysis.model.distributions import Empirical, Gamma
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Link
 

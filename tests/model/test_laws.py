@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fasttrack.analysis.model.laws import Empirical, Gamma, ServiceTime
-from fasttrack.analysis.model.sums import sum_atoms
+from fasttrack.analysis.model.distributions import Empirical, Gamma, ServiceTime
+from fasttrack.analysis.model.queueing.job_lengths import sum_atoms
 
 LAWS = [Gamma(shape=1), Gamma(shape=0.5), Gamma(shape=20), Empirical(values=[0, 2, 2, 5, 11])]
 

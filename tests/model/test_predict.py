@@ -6,7 +6,7 @@ from model_cases import LAWS, RELAYS, random_case, surely_within, with_links
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.model import predict as predict_module
-from fasttrack.analysis.model.laws import Gamma
+from fasttrack.analysis.model.distributions import Gamma
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Site
@@ -64,7 +64,7 @@ def test_a_coarse_lattice_only_widens_the_bounds(law, monkeypatch):
     system, plan = random_case(7, "cut-through", law)
     fine = predict(system, plan, SIGMAS_S)
     monkeypatch.setattr(predict_module, "EFFORT", 1)
-    monkeypatch.setattr("fasttrack.analysis.model.lateness.LEAST_CELLS", 16)
+    monkeypatch.setattr("fasttrack.analysis.model.queueing.lateness.LEAST_CELLS", 16)
     coarse = predict(system, plan, SIGMAS_S)
     assert np.all(coarse.lower <= fine.lower * (1 + 1e-3))
     assert np.all(coarse.upper >= fine.upper * (1 - 1e-3))

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from model_cases import RELAYS, at_load, random_case, with_links
 
-from fasttrack.analysis.model.laws import Empirical
-from fasttrack.analysis.model.sample import sample
+from fasttrack.analysis.model.distributions import Empirical
+from fasttrack.analysis.model.queueing.sample import sample
 from fasttrack.analysis.model.streams import streams_of
-from fasttrack.analysis.simulate.network import run
+from fasttrack.analysis.simulate.queues.network import run
 
 
 @pytest.mark.parametrize("relay", RELAYS)

@@ -8,7 +8,7 @@ from pathlib import Path
 import openstack
 import pytest
 
-from fasttrack.testbed.providers import state
+from fasttrack.testbed import lifecycle
 from fasttrack.testbed.providers.base import NodeSpec
 from fasttrack.testbed.providers.openstack.provider import OpenStackProvider
 from fasttrack.testbed.providers.openstack.settings import OpenStackSettings
@@ -58,10 +58,10 @@ class Lab:
         ]
 
     def up(self, name="trial", specs=None, **changes):
-        return state.bring_up(name, "openstack", self.settings(**changes), specs or self.specs())
+        return lifecycle.bring_up(name, "openstack", self.settings(**changes), specs or self.specs())
 
     def check(self, name="trial", specs=None, **changes):
-        return state.check_testbed(name, "openstack", self.settings(**changes), specs or self.specs())
+        return lifecycle.check_testbed(name, "openstack", self.settings(**changes), specs or self.specs())
 
     @staticmethod
     def leftovers(cloud="lab"):
@@ -112,5 +112,5 @@ def lab(running_cloud, tmp_path, monkeypatch):
 def no_guests():
     """Servers of Nova's fake driver run nothing, so there is no SSH to wait for."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(state, "Shell", lambda *arguments: contextlib.ExitStack())
+        patch.setattr(lifecycle, "Shell", lambda *arguments: contextlib.ExitStack())
         yield

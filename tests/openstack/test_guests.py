@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from fasttrack.analysis.errors import TestbedError
-from fasttrack.testbed.providers import state
+from fasttrack.testbed import lifecycle
 from fasttrack.testbed.providers.ssh import Shell
 
 pytestmark = [pytest.mark.guests, pytest.mark.usefixtures("guest_image")]
@@ -38,7 +38,7 @@ def guest_image(running_cloud):
 def test_an_experiment_runs_from_nothing_to_a_report(lab, tmp_path):
     before, run = lab.contents(), tmp_path / "run"
     subprocess.run([FASTTRACK, "run", EXPERIMENT, "--out", run], check=True)
-    assert (lab.contents(), state.saved_names()) == (before, [])
+    assert (lab.contents(), lifecycle.saved_names()) == (before, [])
 
     assert "Install the packages" in (run / "logs/ansible.log").read_text()
     assert "Traffic Server" in (run / "report.html").read_text()

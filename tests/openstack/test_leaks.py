@@ -11,8 +11,8 @@ import pytest
 import requests
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.testbed import lifecycle
 from fasttrack.testbed.folders import state_folder
-from fasttrack.testbed.providers import state
 from fasttrack.testbed.providers.openstack import api
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
@@ -140,7 +140,7 @@ def test_passing_faults_make_no_duplicates(lab, up, monkeypatch):
         testbed = up()
         assert list(sent.values()) == [2] * CALLS_OF_UP
         assert Counter(kind for kind, _ in lab.contents() - before) == ONE_OF_EACH
-        state.take_down(testbed)
+        lifecycle.take_down(testbed)
     assert lab.contents() == before
 
 
@@ -159,7 +159,7 @@ def test_down_spares_a_second_testbed_and_namesakes(lab):
         networks="none",
     )
 
-    state.take_down(testbed)
+    lifecycle.take_down(testbed)
     assert lab.contents() == before | {("network", namesake.id), ("server", clone.id)}
     lab.researcher.network.delete_network(namesake)
     nova.delete_server(clone)
@@ -172,9 +172,9 @@ def test_what_a_colleague_put_on_our_network_is_reported_and_kept(lab):
     network = lab.colleague.network.find_network(f"fasttrack-trial-{testbed.id}-shared")
     port = lab.colleague.network.create_port(network_id=network.id)
     with pytest.raises(TestbedError, match=r"(?s)still in the cloud.*delete the network"):
-        state.take_down(testbed)
+        lifecycle.take_down(testbed)
     assert {kind for kind, _ in lab.contents() - before} == {"network", "subnet", "port"}
 
     lab.colleague.network.delete_port(port)
-    state.take_down(state.load_testbed("trial"))
+    lifecycle.take_down(lifecycle.load_testbed("trial"))
     assert lab.contents() == before

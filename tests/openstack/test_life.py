@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.testbed.providers.state import saved_names, take_down
+from fasttrack.testbed.lifecycle import saved_names, take_down
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 

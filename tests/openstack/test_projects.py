@@ -6,8 +6,8 @@ import openstack
 import pytest
 from real_runs import fasttrack
 
+from fasttrack.testbed import lifecycle
 from fasttrack.testbed.folders import state_folder
-from fasttrack.testbed.providers import state
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 
@@ -49,7 +49,7 @@ def test_down_all_in_one_project_spares_a_testbed_in_another(lab, elsewhere, old
     listed = fasttrack("down", "--all", "--yes", "--cloud", "lab").stdout
     assert "'here' is gone" in listed
     assert testbed.id not in listed
-    assert (holdings(other), state.saved_names()) == (before, ["kept"])
+    assert (holdings(other), lifecycle.saved_names()) == (before, ["kept"])
 
     shutil.rmtree(state_folder())
     warned = fasttrack("down", "--all", "--yes", "--cloud", "lab").stderr

@@ -9,8 +9,8 @@ import pytest
 import yaml
 
 from fasttrack.analysis.errors import InputError, TestbedError
+from fasttrack.testbed.lifecycle import saved_names
 from fasttrack.testbed.providers.openstack import provider
-from fasttrack.testbed.providers.state import saved_names
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 

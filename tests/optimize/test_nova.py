@@ -5,12 +5,12 @@ import pytest
 from model_cases import LAWS, RELAYS, random_case
 from scipy.special import logsumexp
 
-from fasttrack.analysis.model.paper_bound import log_bounds
 from fasttrack.analysis.model.plan import check_plan
+from fasttrack.analysis.model.queueing.paper_bound import log_bounds
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.optimize.bound import Bound, Network
 from fasttrack.analysis.optimize.layout import to_plan
-from fasttrack.analysis.optimize.nova import FIRST_T, Nova, feasible_start
+from fasttrack.analysis.optimize.paper.bound import Bound, Network
+from fasttrack.analysis.optimize.paper.nova import FIRST_T, Nova, feasible_start
 from fasttrack.analysis.optimize.problem import Problem
 from fasttrack.analysis.optimize.site import sites_of
 from fasttrack.analysis.optimize.strategies import STRATEGIES

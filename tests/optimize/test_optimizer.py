@@ -5,7 +5,7 @@ import pytest
 from model_cases import LAWS, RELAYS, one_stream, random_case
 
 from fasttrack.analysis.errors import InputError, UnstableError
-from fasttrack.analysis.model.laws import Empirical, Gamma
+from fasttrack.analysis.model.distributions import Empirical, Gamma
 from fasttrack.analysis.model.plan import Plan, check_plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Link, Site

@@ -12,8 +12,8 @@ import pytest
 from real_runs import PATIENCE_S, arms_of, fasttrack, faults_of
 
 from fasttrack.analysis import api
+from fasttrack.testbed import lifecycle
 from fasttrack.testbed.experiment.experiment import load_experiment
-from fasttrack.testbed.providers import state
 
 RELEASED = Path(__file__).with_name("format-1")
 
@@ -90,15 +90,15 @@ def restored(provider, tmp_path, monkeypatch):
 @pytest.mark.parametrize("provider", ["local", "hosts", "openstack"])
 def test_saved_state_opens_whole(provider, tmp_path, monkeypatch):
     saved = restored(provider, tmp_path, monkeypatch)
-    assert state.load_testbed("kept").model_dump(mode="json", exclude_unset=True) == saved
+    assert lifecycle.load_testbed("kept").model_dump(mode="json", exclude_unset=True) == saved
 
 
 @pytest.mark.testbed
 def test_a_saved_local_testbed_comes_up_again_and_goes_down(tmp_path, monkeypatch):
     saved = restored("local", tmp_path, monkeypatch)
-    state.make_key(Path(saved["folder"]) / "key")
+    lifecycle.make_key(Path(saved["folder"]) / "key")
     try:
         assert fasttrack("up", RELEASED / "experiment.yaml", "--name", "kept").stdout.count(" up") == 3
-        assert state.load_testbed("kept").id == saved["id"]
+        assert lifecycle.load_testbed("kept").id == saved["id"]
     finally:
         assert "is gone" in fasttrack("down", "kept").stdout

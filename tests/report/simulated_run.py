@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from fasttrack.analysis.measure.fit.links import fit_link
 from fasttrack.analysis.measure.intervals import mean_interval, paired_difference, tail_interval
-from fasttrack.analysis.measure.links import fit_link
 from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
-from fasttrack.analysis.runs.records import ArmSpec, CacheSetting, Manifest, Sweep
+from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
 from fasttrack.analysis.runs.results import Agreement, ArmResult, Calibration, Check, Comparison, LinkFit, RunResult
 from fasttrack.analysis.simulate.replay import replay
 from fasttrack.analysis.simulate.viewings import draw_viewings

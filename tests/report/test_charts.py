@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from report.simulated_run import GRID_S, arm, invalid, link_fit, run_of, without_stalls
 
-from fasttrack.analysis.report.figure_files import new_figure, plain, save_figure, set_title
-from fasttrack.analysis.report.replay_chart import stalls_vs_replay
-from fasttrack.analysis.report.service_chart import service_times
-from fasttrack.analysis.report.style import strategy_style
-from fasttrack.analysis.report.sweep_charts import mean_stall_vs_sweep, sdtp_vs_sweep
-from fasttrack.analysis.report.tail_charts import sdtp_by_law, sdtp_vs_sigma
+from fasttrack.analysis.plot.figure_files import new_figure, plain, save_figure, set_title
+from fasttrack.analysis.plot.style import strategy_style
+from fasttrack.analysis.report.charts.replay import stalls_vs_replay
+from fasttrack.analysis.report.charts.service_times import service_times
+from fasttrack.analysis.report.charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
+from fasttrack.analysis.report.charts.tail import sdtp_by_law, sdtp_vs_sigma
 from fasttrack.analysis.runs.results import MissingArm
 
 

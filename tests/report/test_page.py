@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 from report.simulated_run import arm, counting, invalid, run_of
 
-from fasttrack.analysis.measure.tables import read_csv
+from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.report.page import write_report
 from fasttrack.analysis.runs.results import MissingArm
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from report.simulated_run import SEGMENTS, SIGMA_S, VIDEOS, draw_sizes, plan_with, segment_times, system_at
 
-from fasttrack.analysis.measure.links import fit_link
+from fasttrack.analysis.measure.fit.links import fit_link
 from fasttrack.analysis.model.predict import predict
-from fasttrack.analysis.report.size_order import neighbour_correlation, size_order
+from fasttrack.analysis.runs.size_order import neighbour_correlation, size_order
 from fasttrack.analysis.simulate.replay import replay
 from fasttrack.analysis.simulate.viewings import draw_viewings
 

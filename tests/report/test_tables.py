@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 from report.simulated_run import GRID_S, SIGMA_S, arm, run_of
 
-from fasttrack.analysis.report.result_tables import law_table, sdtp_table
-from fasttrack.analysis.report.setup_tables import plan_table
-from fasttrack.analysis.report.table import Cell
+from fasttrack.analysis.report.tables.results import law_table, sdtp_table
+from fasttrack.analysis.report.tables.setup import plan_table
+from fasttrack.analysis.report.tables.table import Cell
 from fasttrack.analysis.report.wording import number
 
 

@@ -3,9 +3,9 @@ import math
 import pytest
 
 from fasttrack.analysis.measure.intervals import Interval
-from fasttrack.analysis.report.table import Cell, measured_cell
+from fasttrack.analysis.report.tables.table import Cell, measured_cell
 from fasttrack.analysis.report.wording import number, percent, swept
-from fasttrack.analysis.runs.records import Sweep
+from fasttrack.analysis.runs.file_formats import Sweep
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from ciw_model import ciw_stalls
 from model_cases import one_stream, random_case, surely_within
 
 from fasttrack.analysis.measure.intervals import mean_interval, tail_interval
-from fasttrack.analysis.model.laws import Empirical, Gamma
+from fasttrack.analysis.model.distributions import Empirical, Gamma
 from fasttrack.analysis.model.system import Link
-from fasttrack.analysis.simulate import network
+from fasttrack.analysis.simulate.queues import network
 from fasttrack.analysis.simulate.simulate import simulate
 
 UNIT = Link(shift_s=0, rate_per_s=1)

@@ -1,0 +1,162 @@
+"""`fit`, `stalls` and `demand`."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..units import parse_duration, parse_fraction, parse_number
+from .output import JsonFlag
+
+USUAL_SIGMAS_S = [0.0, 1.0, 2.0, 5.0, 10.0]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option("--day-first/--month-first", help="How to read a date such as 01/02/2024.", show_default=False),
+]
+
+
+class Law(StrEnum):
+    exponential = "exponential"
+    gamma = "gamma"
+    empirical = "empirical"
+
+
+def fit(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="JTLs, or tables with a column of times.")],
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Group by this column, not the label. Repeat it, or give 'none'."),
+    ] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="A table's column of times.")] = None,
+    unit: Annotated[str | None, typer.Option(metavar="s|ms|us", help="Its unit, if its name has none.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write the tables and plots here.")] = None,
+    system: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Copy this system.json into --out, with the fitted links.")
+    ] = None,
+    link: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CACHE.edge=GROUP", help="A cache's edge or origin link to set from a group. Repeat it."),
+    ] = None,
+    law: Annotated[Law, typer.Option(help="The law of the fitted links.")] = Law.exponential,
+    share: Annotated[str, typer.Option(metavar="FRACTION", help="The share of the link that was measured.")] = "1",
+    fixed_delay: Annotated[
+        str, typer.Option(metavar="S", help="The part of a time that does not depend on the share.")
+    ] = "0",
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit the law of segment times, and say whether shifted-exponential is right."""
+    from ..measure.fit import fitting
+    from . import data_output, exports
+
+    if bool(system) != bool(link) or (system and not out):
+        raise InputError("--system, --link and --out go together: --system system.json --link c0.edge --out FOLDER.")
+    part, delay_s = _parsed("--share", share, parse_fraction), _seconds("--fixed-delay", fixed_delay)
+    result = fitting.fit(files, by=[] if by == ["none"] else by or None, column=column, unit=unit)
+    links = {name: result.link(name, law.value, share=part, fixed_delay_s=delay_s) for name in result.groups["name"]}
+    if system and link and out:
+        exports.save_linked_system(system, link, links, result, out / "system.json")
+    if out:
+        exports.save_fit(result, out)
+    data_output.show_fit(result, links, as_json)
+
+
+def stalls(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The JTLs of an HLS test.")],
+    segment_duration: Annotated[str | None, typer.Option(metavar="S", help="How long a segment plays.")] = None,
+    playlist: Annotated[
+        list[Path] | None, typer.Option(metavar="PATH", help="A playlist or folder with the durations. Repeat it.")
+    ] = None,
+    startup_delay: Annotated[
+        str, typer.Option(metavar="S", help="When playback is due, after the first playlist request starts.")
+    ] = "2",
+    sigma: Annotated[
+        list[str] | None, typer.Option(metavar="S", help="A stall threshold in seconds. Repeat it for several.")
+    ] = None,
+    segments: Annotated[
+        int | None, typer.Option(metavar="N", help="The segments of a whole viewing, if the test stops videos early.")
+    ] = None,
+    session: Annotated[str | None, typer.Option(metavar="COLUMN", help="A column that names each viewing.")] = None,
+    segment_label: Annotated[str | None, typer.Option(metavar="TEXT", help="Text in the segments' labels.")] = None,
+    playlist_label: Annotated[str | None, typer.Option(metavar="TEXT", help="Text in the playlists' labels.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write the tables and the plot here.")] = None,
+    p1203: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write each viewing's stalls here as ITU-T P.1203 input.")
+    ] = None,
+    day_first: DayFirst = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Work out each viewer's stalls from an HLS test's JTL."""
+    from ..measure.stalls.stalls import stalls
+    from . import data_output, exports
+
+    sigmas_s = [_seconds("--sigma", text) for text in sigma] if sigma else USUAL_SIGMAS_S
+    result = stalls(
+        files,
+        segment_s=None if segment_duration is None else _seconds("--segment-duration", segment_duration),
+        playlists=playlist,
+        startup_s=_seconds("--startup-delay", startup_delay),
+        segments=segments,
+        session=session,
+        segment_label=segment_label,
+        playlist_label=playlist_label,
+        day_first=day_first,
+    )
+    if out:
+        exports.save_stalls(result, out)
+    if p1203:
+        exports.save_p1203(result, p1203)
+    data_output.show_stalls(result, sigmas_s, as_json)
+
+
+def demand(
+    files: Annotated[list[Path], typer.Argument(metavar="LOG...", help="Access logs, or tables of requests.")],
+    site: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The site of all the logs, or repeated, of each.")
+    ] = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="As in '2024-01-31 20:00'.")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="The end of the window.")] = None,
+    busiest_hour: Annotated[bool, typer.Option("--busiest-hour", help="Use the hour with most viewings.")] = False,
+    video_pattern: Annotated[
+        str | None, typer.Option(metavar="REGEX", help="Its one group is the video's name in a URL's path.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rates as CSV, for an experiment.")] = None,
+    day_first: DayFirst = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Estimate arrival rates per site and video from request logs."""
+    from ..csv_files import write_csv
+    from ..measure.demand.demand import demand
+    from . import data_output
+
+    if out and (out.is_dir() or out.resolve() in [file.resolve() for file in files]):
+        raise InputError(f"{out}: is a folder or one of the logs. Give --out a new file's name, such as demand.csv.")
+    result = demand(
+        files,
+        sites=site or (),
+        start=start,
+        end=end,
+        busiest_hour=busiest_hour,
+        video_pattern=video_pattern,
+        day_first=day_first,
+    )
+    if out:
+        write_csv(result.rates, out)
+    data_output.show_demand(result, as_json)
+
+
+def _seconds(flag: str, text: str) -> float:
+    return _parsed(flag, text, parse_duration if text.strip()[-1:].isalpha() or ":" in text else parse_number)
+
+
+def _parsed(flag: str, text: str, parse: Callable[[str], float]) -> float:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+PANEL = "Your own data"
+COMMANDS: list[Callable[..., None]] = [fit, stalls, demand]

@@ -1,0 +1,147 @@
+"""What `fit`, `stalls` and `demand` print."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .output import print_json, print_table
+
+if TYPE_CHECKING:
+    from ..measure.demand.demand import Demand
+    from ..measure.fit.fitting import Fit
+    from ..measure.stalls.stalls import Stalls
+    from ..model.system import Link
+
+log = logging.getLogger(__name__)
+
+MOST_ROWS_SHOWN = 20
+
+
+def show_fit(result: "Fit", links: Mapping[str, "Link"], as_json: bool) -> None:
+    groups = _records(result.groups)
+    for group in groups:
+        group["laws"] = _records(result.laws[result.laws["group"] == group["name"]].drop(columns="group"))
+        group["link"] = links[group["name"]].model_dump(mode="json", exclude_none=True)
+    if as_json:
+        for group in groups:
+            if group["verdict"] == "wrong":
+                log.warning("'%s': %s", group["name"], group["explanation"])
+        total_ms = result.elapsed_sum_ms if result.elapsed_sum_ms % 1 else int(result.elapsed_sum_ms)
+        counts = {"rows": result.rows, "failed": result.failed, "elapsed_sum_ms": total_ms}
+        print_json(counts | {"left_out": result.left_out, "dropped": _dropped(result), "groups": groups})
+        return
+    others = "".join(f", {count:,} {kind}s" for kind, count in result.left_out.items())
+    print(f"Read {result.rows:,} samples. Left out of the laws: {result.failed:,} failed{others}.")
+    for group in groups:
+        _show_group(group)
+
+
+def _show_group(group: dict[str, Any]) -> None:
+    shift = _interval(*(1000 * group[key] for key in ("shift_s", "shift_low_s", "shift_high_s")))
+    rate = _interval(group["rate_per_s"], group["rate_low_per_s"], group["rate_high_per_s"] or math.inf)
+    test = "" if group["p_value"] is None else f", p {'≤' if group['p_value'] <= 0.002 else '='} {group['p_value']:.2g}"
+    name = "".join(letter if letter.isprintable() else " " for letter in group["name"])
+    print(f"\n{name}: {group['n']:,} times, mean {1000 * group['mean_s']:.5g} ms, CV {group['cv']:.2g}")
+    print(f"Shift (ms) {shift}, rate (1/s) {rate}, KS {group['ks']:.3f}{test}")
+    print(group["explanation"], end="\n\n")
+    print_table(
+        ["law", "KS", "ΔAIC", "99th percentile (ms)", "parameters"],
+        (
+            [
+                law["law"],
+                f"{law['ks']:.3f}",
+                f"{law['delta_aic']:.1f}",
+                _figure(law["p99_s"] and 1000 * law["p99_s"]),
+                ", ".join(f"{name} {value:.4g}" for name, value in law["parameters"].items()),
+            ]
+            for law in group["laws"]
+        ),
+    )
+
+
+def show_stalls(result: "Stalls", sigmas_s: Sequence[float], as_json: bool) -> None:
+    sessions, tail = result.sessions, result.tail(sigmas_s)
+    complete = sessions[sessions["complete"]]
+    means = {f"mean_{key}": _plain(complete[key].astype(float).mean()) for key in ("stall_s", "startup_s", "stalls")}
+    if as_json:
+        lists = {key: [_plain(value) for value in tail[key]] for key in tail.columns}
+        rest = {"startup_delay_s": result.startup_delay_s, "dropped": _dropped(result), "sessions": _records(sessions)}
+        print_json(lists | means | rest)
+        return
+    print(f"Found {len(sessions):,} viewings, {len(complete):,} of them complete.")
+    if len(complete):
+        print(
+            f"With a start-up delay of {result.startup_delay_s:g} s, the mean viewing starts after "
+            f"{means['mean_startup_s']:.3g} s and has {means['mean_stalls']:.3g} stalls, {means['mean_stall_s']:.3g} s "
+            "in all."
+        )
+    titles = ["σ (s)", "SDTP", "95% from", "to"]
+    if len(complete) < len(sessions):
+        titles += ["with the incomplete: from", "to"]
+    print()
+    print_table(titles, (_figures(row[: len(titles)]) for row in tail.to_numpy()))
+    shown = sessions
+    if len(sessions) > MOST_ROWS_SHOWN:
+        shown = sessions.sort_values("stall_s", ascending=False, kind="stable").head(MOST_ROWS_SHOWN // 2)
+        print(f"\nThe {len(shown)} longest stalls (--out and --json give every viewing):")
+    print()
+    keys = ["session", "thread", "video", "segments", "startup_s", "stalls", "stall_s", "problem"]
+    print_table(
+        ["viewing", "thread", "video", "segments", "start-up (s)", "stalls", "stall (s)", "incomplete because"],
+        (_figures(row.values()) for row in _records(shown[keys])),
+    )
+
+
+def show_demand(result: "Demand", as_json: bool) -> None:
+    seconds = (result.end - result.start).total_seconds()
+    if as_json:
+        window = {"from": result.start.isoformat(), "to": result.end.isoformat(), "duration_s": seconds}
+        tables = {"sites": _records(result.sites), "rates": _records(result.rates)}
+        print_json(window | {"viewings": len(result.arrivals), "dropped": _dropped(result)} | tables)
+        return
+    start, end = (moment.isoformat(" ", "seconds") for moment in (result.start, result.end))
+    print(f"{len(result.arrivals):,} viewings from {start} to {end} ({seconds:,.0f} s).\n")
+    verdicts = {True: "plausible", False: "no", None: "too few to tell"}
+    sites = _records(result.sites.drop(columns="p_value"))
+    print_table(
+        ["site", "viewings", "rate (1/s)", "dispersion", "Poisson"],
+        (_figures((site | {"poisson": verdicts[site["poisson"]]}).values()) for site in sites),
+    )
+    shown = result.rates
+    if len(shown) > MOST_ROWS_SHOWN:
+        print(f"\nThe {MOST_ROWS_SHOWN} highest of {len(shown):,} rates (--out and --json give all):")
+        shown = shown.nlargest(MOST_ROWS_SHOWN, "viewings")
+    print()
+    titles = ["site", "video", "viewings", "rate (1/s)", "95% from", "to"]
+    print_table(titles, (_figures(row.values()) for row in _records(shown)))
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so a figure that does not exist is null."""
+    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+
+
+def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{str(key): _plain(value) for key, value in row.items()} for row in frame.to_dict("records")]
+
+
+def _dropped(result: "Fit | Stalls | Demand") -> list[dict[str, Any]]:
+    return [asdict(lost) for lost in result.dropped]
+
+
+def _figures(values: Iterable[object]) -> list[str]:
+    return list(map(_figure, values))
+
+
+def _figure(value: object) -> str:
+    if _plain(value) is None:
+        return "-"
+    return (f"{value:.4g}" if value < 1e4 else f"{value:.0f}") if isinstance(value, float) else str(value)
+
+
+def _interval(estimate: float, low: float, high: float) -> str:
+    return f"{estimate:.5g} (95%: {low:.5g} to {high:.5g})"

@@ -1,0 +1,100 @@
+"""`predict` and `simulate`."""
+
+import math
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .output import JsonFlag, print_json, print_table
+
+SystemFile = Annotated[Path, typer.Argument(metavar="SYSTEM", help="A system.json.")]
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json for that system.")]
+Sigmas = Annotated[list[float], typer.Option("--sigma", help="A stall threshold in seconds. Repeat it for several.")]
+PerVideo = Annotated[bool, typer.Option("--per-video", help="Also give each video's figures.")]
+
+
+def predict(
+    system_file: SystemFile, plan_file: PlanFile, sigmas: Sigmas, per_video: PerVideo = False, as_json: JsonFlag = False
+) -> None:
+    """Compute how likely a plan's viewings are to stall, with proved bounds."""
+    from ..model.plan import load_plan
+    from ..model.predict import predict
+    from ..model.system import load_system
+
+    system = load_system(system_file)
+    result = predict(system, load_plan(plan_file, system), sigmas)
+    keys = ["sdtp", "lower", "upper", "paper_bound"]
+    averages = {key: getattr(result, key).tolist() for key in ["sigma_s", *keys]}
+    videos = _videos(result, [video.name for video in system.videos], keys) if per_video else {}
+    if as_json:
+        print_json(averages | {"mean_stall_s": result.mean_stall_s, "busiest_load": result.busiest_load} | videos)
+        return
+    _print_averages(["SDTP", "lower bound", "upper bound", "paper's bound"], averages)
+    print(f"\nMean stall: {result.mean_stall_s:.4g} s. The busiest stream's load is {result.busiest_load:.3g}.")
+    _print_videos(videos, sigmas)
+
+
+def simulate(
+    system_file: SystemFile,
+    plan_file: PlanFile,
+    sigmas: Sigmas,
+    requests: Annotated[int, typer.Option(help="How many viewings to count, after a warm-up.")] = 1_000_000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
+    per_video: PerVideo = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Simulate how often a plan's viewings stall, with 95% intervals."""
+    from ..model.plan import load_plan
+    from ..model.system import load_system
+    from ..simulate.simulate import simulate
+
+    system = load_system(system_file)
+    result = simulate(system, load_plan(plan_file, system), sigmas, requests, seed)
+    averages = {key: getattr(result, key).tolist() for key in ["sigma_s", "sdtp", "ci_low", "ci_high"]}
+    videos = _videos(result, [video.name for video in system.videos], ["sdtp", "requests"]) if per_video else {}
+    if as_json:
+        keys = ["mean_stall_s", "mean_stall_low_s", "mean_stall_high_s", "requests", "warmup"]
+        print_json(averages | {key: _plain(getattr(result, key)) for key in keys} | {"seed": seed} | videos)
+        return
+    _print_averages(["SDTP", "95% from", "to"], averages)
+    interval = f"95% from {result.mean_stall_low_s:.4g} to {result.mean_stall_high_s:.4g}"
+    print(f"\nMean stall: {result.mean_stall_s:.4g} s ({interval if result.mean_stall_s else 'no viewing stalled'}).")
+    print(f"Counted {result.requests:,} viewings after a warm-up of {result.warmup:,}, with seed {seed}.")
+    _print_videos(videos, sigmas)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so a figure that does not exist is null."""
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return value if math.isfinite(value) else None
+
+
+def _videos(result: object, names: list[str], keys: list[str]) -> dict[str, Any]:
+    columns = {key: _plain(getattr(result, f"video_{key}").T.tolist()) for key in [*keys, "mean_stall_s"]}
+    return {"videos": [{"name": name} | {key: columns[key][at] for key in columns} for at, name in enumerate(names)]}
+
+
+def _figures(values: Iterable[float | None]) -> list[str]:
+    return ["no requests" if value is None else f"{value:.4g}" for value in values]
+
+
+def _print_averages(titles: list[str], columns: dict[str, list[float]]) -> None:
+    print_table(
+        ["σ (s)", *titles], ([f"{row[0]:g}", *_figures(row[1:])] for row in zip(*columns.values(), strict=True))
+    )
+
+
+def _print_videos(videos: dict[str, Any], sigmas: list[float]) -> None:
+    if videos:
+        print()
+        print_table(
+            ["video", *(f"SDTP at {sigma:g} s" for sigma in sigmas), "mean stall (s)"],
+            ([video["name"], *_figures([*video["sdtp"], video["mean_stall_s"]])] for video in videos["videos"]),
+        )
+
+
+PANEL = "The model"
+COMMANDS: list[Callable[..., None]] = [predict, simulate]

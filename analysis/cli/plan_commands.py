@@ -1,0 +1,126 @@
+"""`optimize` and `study`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, UnstableError
+from .model_commands import SystemFile
+from .output import JsonFlag, print_json, print_table
+
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Effort = Annotated[float, typer.Option(help="Above 1 searches longer, below 1 shorter.")]
+
+
+def optimize(
+    system_file: SystemFile,
+    sigma: Annotated[float, typer.Option(help="The stall threshold in seconds.")],
+    out: Annotated[Path, typer.Option(metavar="PLAN", help="Where to write the plan.")],
+    strategy: Annotated[
+        str, typer.Option(help="fasttrack, or a baseline: pea, peb, psp, pec, chf or fixed-t.")
+    ] = "fasttrack",
+    objective: Annotated[str, typer.Option(help="tail, or paper-bound for the paper's algorithm.")] = "tail",
+    seed: Seed = 0,
+    effort: Effort = 1.0,
+    history: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV", help="Where to write each step's objective. With paper-bound it goes beside PLAN by default."
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Choose routing, caching and bandwidth shares so that long stalls are rare."""
+    from ..model.plan import save_plan
+    from ..model.system import load_system
+    from ..optimize import optimize
+
+    _check_outputs(system_file, {"--out": out, "--history": history})
+    system = load_system(system_file)
+    try:
+        result = optimize(system, sigma, strategy, objective, seed, effort=effort)
+    except UnstableError as error:
+        raise UnstableError(f"{system_file}: {error}") from None
+    save_plan(result.plan, out)
+    if result.objective == "paper-bound":
+        history = history or out.with_name(f"{out.stem}.history.csv")
+    if history:
+        result.save_history(history)
+    summary = result.summary()
+    if as_json:
+        print_json(summary | {"plan": str(out), "history": str(history) if history else None})
+        return
+    keys = ["sdtp", "lower", "upper", "paper_bound"]
+    worst = summary["worst_video"]
+    print_table(
+        [f"predicted at σ = {sigma:g} s", "SDTP", "lower bound", "upper bound", "paper's bound"],
+        [
+            [name, *(f"{figures[key]:.4g}" for key in keys)]
+            for name, figures in (("average", summary), (f"worst-off video, {worst['name']}", worst))
+        ],
+    )
+    print()
+    print_table(
+        ["cache", "requests a second", "cached segments", "hit streams", "miss streams", "hits' share of edge link"],
+        [
+            [
+                cache["name"],
+                f"{cache['requests_per_s']:.3g}",
+                f"{cache['cached_segments']} of {cache['capacity_segments']}",
+                cache["hit_streams"],
+                cache["miss_streams"],
+                f"{cache['hit_share']:.0%}",
+            ]
+            for cache in summary["caches"]
+        ],
+    )
+    print(f"\nMean stall: {summary['mean_stall_s']:.4g} s. The busiest stream's load is {summary['busiest_load']:.3g}.")
+    print(f"Wrote {out}" + (f" and {history}." if history else "."))
+
+
+def study(
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write. Run again, it resumes.")],
+    figures: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--figure",
+            help="Only this one: convergence, threshold, arrival-rate, groups, bandwidth or streams. Repeatable.",
+        ),
+    ] = None,
+    videos: Annotated[int, typer.Option(help="The catalogue's size; the total of requests stays the same.")] = 1000,
+    requests: Annotated[int, typer.Option(help="The most viewings to simulate for one plan.")] = 1_000_000,
+    seed: Seed = 0,
+    effort: Effort = 1.0,
+    jobs: Annotated[int, typer.Option(help="How many cases to compute at once.")] = 1,
+    as_json: JsonFlag = False,
+) -> None:
+    """Redo the paper's six simulation figures, with simulation beside analysis."""
+    from ..study.study import run_study
+
+    result = run_study(out, figures or (), videos=videos, requests=requests, seed=seed, effort=effort, jobs=jobs)
+    files = {name: [str(path) for path in paths] for name, paths in result.files.items()}
+    if as_json:
+        print_json({"files": files, "unstable": result.unstable, "cpu_s": result.cpu_s})
+        return
+    print_table(["figure", "files"], [[name, "  ".join(paths)] for name, paths in files.items()])
+    if result.unstable:
+        print(f"\nNo stable plan for: {', '.join(result.unstable)}. The CSVs' note column says why.")
+    print(f"\nThe cases took {result.cpu_s:.0f} s of CPU in all.")
+
+
+def _check_outputs(system_file: Path, outputs: dict[str, Path | None]) -> None:
+    taken = {system_file.resolve(): "the system file"}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if path.is_dir():
+            raise InputError(f"{flag} {path} is a folder; give a file name.")
+        if path.resolve() in taken:
+            raise InputError(f"{flag} {path} would overwrite {taken[path.resolve()]}; give another file name.")
+        taken[path.resolve()] = f"the file of {flag}"
+
+
+PANEL = "The model"
+COMMANDS: list[Callable[..., None]] = [optimize, study]

@@ -1,0 +1,159 @@
+"""`demand`: arrival rates per site and video from request logs, and whether the arrivals are Poisson."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...errors import InputError
+from ...read.access_logs import read_request_log
+from ...read.tables.dates import has_zone, read_moments
+from ...read.tables.dropped_rows import Dropped
+from ...read.tables.table import Paths, Source, distinct_paths
+from ..intervals import MISS
+from .find_arrivals import arrivals_in
+
+log = logging.getLogger(__name__)
+
+HOUR_S = 3600.0
+FEWEST_TO_TEST = 30
+FAR_DISPERSION = 2.0
+_MOST_BINS = 60
+_SILENT_GAPS = 10  # a Poisson process is silent for this many mean gaps once in 22,000 times
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """`rates` has a row for each site and video, `sites` one for each site, and `arrivals` one for each viewing."""
+
+    start: datetime
+    end: datetime
+    dropped: list[Dropped]
+    rates: pd.DataFrame = field(repr=False)
+    sites: pd.DataFrame = field(repr=False)
+    arrivals: pd.DataFrame = field(repr=False)
+
+
+def demand(
+    paths: Paths,
+    *,
+    sites: str | Sequence[str] = (),
+    start: str | None = None,
+    end: str | None = None,
+    busiest_hour: bool = False,
+    video_pattern: str | None = None,
+    day_first: bool | None = None,
+) -> Demand:
+    """Count the viewings in request logs, from `start` to `end` or in the busiest hour between them.
+
+    `sites` names the site of all files, or of each; without it a site is a table's column or the file's name.
+    `video_pattern` is a regular expression whose one group is the video's name in a URL's path.
+    """
+    sources = [Source(path) for path in distinct_paths(paths)]
+    names = [sites] if isinstance(sites, str) else list(sites)
+    if len(names) not in (0, 1, len(sources)):
+        raise InputError(f"{len(names)} sites are named for {len(sources)} files. Name one for all, or one for each.")
+    logs = [read_request_log(source, day_first) for source in sources]
+    for index, (source, (rows, _)) in enumerate(zip(sources, logs, strict=True)):
+        unnamed = source.path.name.split(".")[0] or source.path.name
+        rows["site"] = names[index % len(names)] if names else rows["site"].replace("", unnamed)
+    requests, zone_s = pd.concat([rows for rows, _ in logs], ignore_index=True), logs[0].zone_s
+    if not 0 <= requests["time_s"].min() <= requests["time_s"].max() < 1e11:
+        raise InputError("Some of the logs' times are before 1970 or thousands of years on. Correct or remove them.")
+    arrivals = arrivals_in(requests, video_pattern)
+    given = [None if text is None else _moment_s(text, zone_s, day_first) for text in (start, end)]
+    from_s, to_s = _window(requests["time_s"], len(arrivals), given[0], given[1], zone_s)
+    if busiest_hour:
+        from_s, to_s = _busiest_hour(arrivals["time_s"].to_numpy(), from_s, to_s)
+    is_closed = given[1] is None and to_s == requests["time_s"].max()
+    arrivals = arrivals[arrivals["time_s"].between(from_s, to_s, "both" if is_closed else "left")]
+    if arrivals.empty:
+        raise InputError(f"No viewing starts from {_date(from_s, zone_s)} to {_date(to_s, zone_s)}. Widen the window.")
+    per_site = [_site(str(site), times.to_numpy(), from_s, to_s) for site, times in arrivals.groupby("site")["time_s"]]
+    dropped = [lost for source in sources for lost in source.losses.dropped]
+    rates, window = _rates(arrivals, to_s - from_s), (_date(from_s, zone_s), _date(to_s, zone_s))
+    return Demand(*window, dropped, rates, pd.DataFrame(per_site), arrivals.reset_index(drop=True))
+
+
+def _date(time_s: float, zone_s: float) -> datetime:
+    return datetime.fromtimestamp(0, timezone(timedelta(seconds=zone_s))) + timedelta(seconds=time_s)
+
+
+def _moment_s(text: str, zone_s: float, day_first: bool | None) -> float:
+    """A time without a zone is in the log's."""
+    if text.replace(".", "", 1).isdecimal():
+        return float(text)
+    stamp = text if ":" in text else f"{text} 00:00"
+    moment_s = read_moments(np.array([stamp], object), "The window", day_first).epoch_ms[0] / 1000
+    return float(moment_s - (0 if has_zone(stamp) else zone_s))
+
+
+def _window(
+    times_s: pd.Series, viewings: int, from_s: float | None, to_s: float | None, zone_s: float
+) -> tuple[float, float]:
+    first_s, last_s = float(times_s.min()), float(times_s.max())
+    from_s, to_s = first_s if from_s is None else from_s, last_s if to_s is None else to_s
+    covered = f"the logs run from {_date(first_s, zone_s)} to {_date(last_s, zone_s)}"
+    if max(from_s, first_s) >= min(to_s, last_s):
+        raise InputError(f"The window has no length, or lies outside the logs: {covered}.")
+    slack_s = min(_SILENT_GAPS / max(viewings, 1), 1) * (last_s - first_s)
+    inside = (first_s if from_s < first_s - slack_s else from_s, last_s if to_s > last_s + slack_s else to_s)
+    if inside != (from_s, to_s):
+        log.warning("The window is cut to what was logged: %s.", covered)
+    return inside
+
+
+def _busiest_hour(times_s: np.ndarray, from_s: float, to_s: float) -> tuple[float, float]:
+    if to_s - from_s <= HOUR_S:
+        log.warning("The logs cover no more than an hour, so all of them are used.")
+        return from_s, to_s
+    starts_s = np.clip(np.append(times_s, from_s), from_s, to_s - HOUR_S)
+    best_s = float(
+        starts_s[np.argmax(np.searchsorted(times_s, starts_s + HOUR_S) - np.searchsorted(times_s, starts_s))]
+    )
+    return best_s, best_s + HOUR_S
+
+
+def _rates(arrivals: pd.DataFrame, span_s: float) -> pd.DataFrame:
+    counts = arrivals.groupby(["site", "video"]).size().rename("viewings").reset_index()
+    counts = counts.sort_values(["site", "viewings"], ascending=[True, False], kind="stable", ignore_index=True)
+    viewings = counts["viewings"]
+    return counts.assign(
+        rate_per_s=viewings / span_s,
+        ci_low=special.gammaincinv(viewings, MISS) / span_s,
+        ci_high=special.gammaincinv(viewings + 1, 1 - MISS) / span_s,
+    )
+
+
+def _site(name: str, times_s: np.ndarray, from_s: float, to_s: float) -> dict[str, object]:
+    """The dispersion is the variance of the counts in equal bins over their mean, which is 1 for Poisson arrivals."""
+    count, span_s = len(times_s), to_s - from_s
+    summary = {"site": name, "viewings": count, "rate_per_s": count / span_s}
+    # Whole seconds, because most logs have no finer times.
+    width_s = math.ceil(span_s / min(max(count // 5, 1), _MOST_BINS))
+    bins = int(span_s // width_s)
+    counts = np.bincount(((times_s - from_s) // width_s).astype(int), minlength=bins)[:bins]
+    if count < FEWEST_TO_TEST or bins < 5 or not counts.any():
+        log.warning("Site '%s' has too few viewings (%d) to tell whether they arrive as Poisson.", name, count)
+        return summary | {"dispersion": math.nan, "p_value": math.nan, "poisson": None}
+    dispersion = float(counts.var(ddof=1) / counts.mean())
+    below = float(special.chdtr(bins - 1, dispersion * (bins - 1)))
+    p_value = 2 * min(below, 1 - below)
+    is_far = p_value < 0.01 and not 1 / FAR_DISPERSION < dispersion < FAR_DISPERSION
+    if is_far:
+        meaning = (
+            "They come in bursts, their rate changes or the log has gaps, so the model will predict too few stalls. "
+            "Try --busiest-hour or a shorter window."
+            if dispersion > 1
+            else "They are evenly paced, so the model will predict too many stalls."
+        )
+        log.warning(
+            "Arrivals at site '%s' are far from Poisson: counts per %d s vary %.2g times as much. %s",
+            *(name, width_s, dispersion, meaning),
+        )
+    return summary | {"dispersion": dispersion, "p_value": p_value, "poisson": not is_far}

@@ -1,0 +1,47 @@
+"""The figures of `fit` and `stalls`."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .figure_files import add_legend, label_decades, new_figure, plain, set_title
+from .style import GUIDE, series_style
+
+_MEASURED = series_style(4)
+
+
+def fit_figure(curves: pd.DataFrame, name: str, count: int) -> Figure:
+    figure, (cdf, qq) = new_figure(2, 2, wide=True)
+    scale, unit = (1000, "ms") if curves["measured_s"].median() < 1 else (1, "s")
+    times = curves.drop(columns="share") * scale
+    measured = times.pop("measured_s")
+    cdf.step(measured, curves["share"], where="mid", color=_MEASURED.color, linewidth=1.8, label="measured")
+    for index, law in enumerate(times.columns):
+        style = series_style(index)
+        cdf.plot(times[law], curves["share"], label=law.removesuffix("_s").replace("_", " "), **style.line)
+        qq.plot(measured, times[law], **style.line)
+    # A few slow times would squeeze the CDF into a corner; the Q-Q plot shows them.
+    low, high, most = measured.min(), measured[curves["share"] <= 0.995].max(), measured.max()
+    high = high if high > low else most
+    cdf.set(xlim=(max(low - (high - low) / 10, 0), high), ylim=(0, 1.02))
+    cdf.set(xlabel=f"Segment time ({unit})", ylabel="Share of segments (CDF)")
+    span = (max(low - (most - low) / 10, 0), most + (most - low) / 10)
+    qq.plot(span, span, color=GUIDE, linewidth=0.6, zorder=1)
+    qq.set(xlim=span, ylim=span, xlabel=f"Measured quantile ({unit})", ylabel=f"Law's quantile ({unit})")
+    set_title(cdf, f"{plain(name)}: {count:,} times")
+    set_title(qq, "Q-Q: a right law follows the diagonal")
+    add_legend(figure, columns=5)
+    return figure
+
+
+def tail_figure(tail: pd.DataFrame, viewings: int) -> Figure:
+    figure, (axes,) = new_figure()
+    style = series_style(0)
+    axes.plot(tail["sigma_s"], tail["sdtp"].where(tail["sdtp"] > 0), label="measured", **style.line)
+    band = tail["sigma_s"], tail["ci_low"], tail["ci_high"]
+    axes.fill_between(*band, color=style.color, alpha=0.18, linewidth=0, label="95% interval")
+    axes.set(yscale="log", ylim=(min(0.5 / viewings, 0.05), 1.1), xlim=(0, tail["sigma_s"].max()))
+    axes.set(xlabel="Stall threshold σ (s)", ylabel="SDTP: P(stall > σ)")
+    label_decades(axes.yaxis)
+    set_title(axes, f"{viewings:,} complete viewings" + ("" if tail["sdtp"].any() else ", none stalled"))
+    add_legend(figure)
+    return figure

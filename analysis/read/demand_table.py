@@ -1,0 +1,56 @@
+"""The table of demand: how often each video is started at each site."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..csv_files import unprotect
+from ..errors import InputError
+from ..units import parse_frequency
+from .tables import cells
+from .tables.cells import Quantity
+from .tables.table import Sheet, Source, key
+
+_RATE_SCALES = {
+    f"{stem}{per}{unit}": 1 / seconds
+    for stem in ("rate", "arrivalrate")
+    for per in ("per", "", "1")
+    for seconds, units in {1: "s sec second", 60: "min minute", 3600: "h hr hour", 86400: "day"}.items()
+    for unit in units.split()
+}
+
+
+def read_demand(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The columns site, video and rate_per_s of the table that `fasttrack demand` writes, one row for each pair."""
+    source = Source(Path(path))
+    sheet = Sheet.find(source, {"site", "video", "rate", *_RATE_SCALES})
+    site, video, rate = (
+        sheet.column(*keys) if sheet else None for keys in (["site"], ["video"], [*_RATE_SCALES, "rate"])
+    )
+    if sheet is None or site is None or video is None or rate is None:
+        raise InputError(
+            f"{path}: a table of demand needs the columns site, video and rate_per_s. "
+            "`fasttrack demand LOG --out FILE` writes one from a request log."
+        )
+    rows = sheet.read({rate: Quantity(_RATE_SCALES.get(key(sheet.names[rate])), _per_second)}, [site, video])
+    source.losses.keep(rows, rows[rate].to_numpy() >= 0, f"'{sheet.names[rate]}' is not a rate of 0 or more")
+    demand = pd.DataFrame({"site": _names(rows[site]), "video": _names(rows[video]), "rate_per_s": rows[rate]})
+    source.losses.keep(demand, (demand[["site", "video"]] != "").all(axis=1).to_numpy(), "a name is missing")
+    source.losses.keep(demand, ~demand.duplicated(["site", "video"]).to_numpy(), "its site and video have a row above")
+    source.losses.refuse()
+    if not demand["rate_per_s"].any():
+        raise InputError(f"{path}: no video has a rate above 0.")
+    return demand.reset_index(drop=True)
+
+
+def _names(column: pd.Series) -> np.ndarray:
+    return np.array([unprotect(name) for name in cells.names(column)], object)
+
+
+def _per_second(unit: str) -> float | None:
+    try:
+        return parse_frequency(f"1 {unit}")
+    except ValueError:
+        return None

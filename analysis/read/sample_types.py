@@ -1,0 +1,92 @@
+"""Telling playlists, segments and the rest apart, by a sample's label, URL and message."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .tables.cells import Texts, coded, each_distinct
+
+REQUEST, PLAYLIST, INIT, SIDE_TRACK, TRANSACTION = KINDS = ("request", "playlist", "init", "side track", "transaction")
+TRANSACTION_MESSAGE = "Number of samples in transaction"
+# Cheap to look for; only a URL with one of these needs a closer look.
+URL_CLUES = (".m3u", ".M3U", ".mpd", "init")
+
+_PLUGIN_LABEL = re.compile(
+    r"(?:^| - )(?P<track>master|media|video|audio|subtitles)(?: (?P<what>playlist|init segment|segment))?$", re.I
+)
+_PLAYLIST_URL = re.compile(r"[^?#]*\.(?:m3u8?|mpd)(?:[?#;].*)?", re.I)
+_INIT_URL = re.compile(
+    r"[^?#]*(?<![a-z])init(?:ialization)?(?![a-z])[^/?#]*\.(?:mp4|m4[sva]|cmf[va])(?:[?#;].*)?", re.I
+)
+_SEGMENT_URL = re.compile(r"[^?#]*\.(?:ts|m2ts|m4[sva]|f?mp4|cmf[va]|aac|mp3|ac3|ec3|webm)(?:[?#;].*)?", re.I)
+_SIDE_TRACK = re.compile(r"(?<![a-z])(?:audio|subtitles?)(?![a-z=])|\.(?:aac|m4a|mp3|ac3|ec3|cmfa|vtt)(?:[?#]|$)", re.I)
+_PLAYLIST_WORD = re.compile(r"(?<![a-z])(?:playlist|chunklist|manifest|m3u8)(?![a-z])", re.I)
+_SEGMENT_WORD = re.compile(r"(?<![a-z])(?:seg|segments?|chunks?|fragments?|ts)(?![a-z])", re.I)
+
+
+def plugin_type(label: str) -> tuple[str, str] | None:
+    """("media", "segment") for the HLS plugin's label "name - media segment"."""
+    match = _PLUGIN_LABEL.search(label)
+    if not match or not (match["what"] or match["track"] == "subtitles"):
+        return None
+    return match["track"].lower(), (match["what"] or "segment").lower()
+
+
+def is_playlist_url(url: str) -> bool:
+    return bool(_PLAYLIST_URL.fullmatch(url))
+
+
+def is_segment_url(url: str) -> bool:
+    return bool(_SEGMENT_URL.fullmatch(url))
+
+
+def is_side_track(text: str) -> bool:
+    return bool(_SIDE_TRACK.search(text))
+
+
+def looks_like_segment(label: str) -> bool:
+    return is_segment_url(label) or bool(_SEGMENT_WORD.search(label))
+
+
+def kinds_of(labels: Texts, urls: np.ndarray | None, messages: np.ndarray | None) -> "pd.Categorical[str]":
+    kinds = each_distinct(labels, lambda label: KINDS.index(_label_kind(label)), np.int8)
+    if urls is not None:
+        # The plugin's labels are sure. Any other label yields to the URL.
+        unsure = each_distinct(labels, lambda label: not plugin_type(label))
+        by_url = each_distinct(urls[unsure], lambda url: KINDS.index(_url_kind(url)), np.int8)
+        kinds[unsure] = np.where(by_url, by_url, kinds[unsure])
+    if messages is not None:
+        kinds[each_distinct(messages, lambda text: TRANSACTION_MESSAGE in text)] = KINDS.index(TRANSACTION)
+    return pd.Categorical.from_codes(kinds, pd.Index(KINDS))
+
+
+def _label_kind(label: str) -> str:
+    if plugin := plugin_type(label):
+        track, what = plugin
+        if what == "playlist":
+            return PLAYLIST
+        if what == "init segment":
+            return INIT
+        return SIDE_TRACK if track in ("audio", "subtitles") else REQUEST
+    if _PLAYLIST_WORD.search(label) and not looks_like_segment(label):
+        return PLAYLIST
+    return _url_kind(label)
+
+
+def _url_kind(url: str) -> str:
+    if (".m3u" in url or ".M3U" in url or ".mpd" in url) and is_playlist_url(url):
+        return PLAYLIST
+    return INIT if "init" in url and _INIT_URL.fullmatch(url) else REQUEST
+
+
+def are_sub_results(labels: Texts) -> np.ndarray:
+    """In CSV, JMeter writes the redirects and embedded resources of "name" again as "name-0", "name-1" and so on."""
+    known = set(coded(labels)[1])
+    return each_distinct(labels, lambda label: bool(re.search(r"-\d+$", label)) and label.rpartition("-")[0] in known)
+
+
+def segment_number(path: str) -> float:
+    """The last number in the file's name, or NaN."""
+    found = re.search(r"(?<!\d)(\d{1,15})\D*$", path.rpartition("/")[2].rsplit(".", 1)[0])
+    return float(found[1]) if found else np.nan

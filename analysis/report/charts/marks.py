@@ -1,0 +1,109 @@
+"""What the figures of arms share: measured points, predicted bands, and the marks of invalid arms."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
+
+from ...measure.intervals import Interval
+from ...plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, plain
+from ...plot.style import Style, strategy_style
+from ...runs.results import ArmResult
+from ..arms import by_strategy
+
+MOST_NAMED_INVALID = 4
+SDTP_KEY = "Marks: measured, 95% interval. Lines: predicted, shaded between proved bounds."
+_LETTERS_PER_IN = 21
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    figure: Figure
+    data: pd.DataFrame
+    arms: Sequence[ArmResult] = ()  # those drawn
+
+
+def draw_measured(
+    axes: Axes, places: ArrayLike, intervals: Sequence[Interval], style: Style, valid: bool, aside_pt: float = 0
+) -> None:
+    """Points with their intervals, hollow if invalid.
+
+    With no stall seen, the point lies on the bottom edge: at its upper limit it would pass for a measurement.
+    """
+    x = np.asarray(places, float)
+    estimate, low, high = np.array(intervals, float).reshape(-1, 3).T
+    barred = (estimate > 0) | np.isfinite(high)
+    aside = axes.transData + ScaledTranslation(aside_pt / 72, 0, axes.figure.dpi_scale_trans)
+    points = style.points
+    points.update(markerfacecolor=style.color if valid else "white", markeredgewidth=0.7, zorder=3, transform=aside)
+    bottom, top = axes.get_ylim()
+    bars = np.clip([low[barred], high[barred], np.full(barred.sum(), np.nan)], bottom, top)
+    axes.plot(np.repeat(x[barred], 3), bars.T.ravel(), color=style.color, linewidth=0.7, transform=aside)
+    axes.plot(x, np.maximum(estimate, bottom), clip_on=False, in_layout=False, **points)
+    if (estimate == 0).any():
+        label_decades(axes.yaxis, open_below=True)
+
+
+def draw_bracket(axes: Axes, places: ArrayLike, lower: ArrayLike, upper: ArrayLike, style: Style) -> None:
+    floor = axes.get_ylim()[0] / 10
+    axes.fill_between(places, np.maximum(lower, floor), np.maximum(upper, floor), color=style.color, alpha=0.18, lw=0)
+
+
+def fit_log_scale(axes: Axes, measured: Iterable[Interval], predicted: ArrayLike, most: float = math.inf) -> None:
+    """Hold every measurement, and follow the predictions for up to two decades below the lowest."""
+    intervals = list(measured)
+    shown = [value for one in intervals if math.isfinite(value := one.estimate or one.high)]
+    expected = [value for value in np.ravel(predicted) if value > 0]
+    highest = max([*shown, *expected, *(min(one.high, 10 * one.estimate) for one in intervals)], default=0) or 1
+    lowest = min(shown, default=highest / 100)
+    bottom = max(min([lowest / 4, *(value / 1.5 for value in expected)]), lowest / 100)
+    axes.set_yscale("log")
+    axes.set_ylim(10.0 ** math.floor(math.log10(bottom)), 1.3 * min(highest, most))
+    axes.set_yticks([], minor=True)  # they cost more time than all the data
+    label_decades(axes.yaxis)
+
+
+def strategy_legend(figure: Figure, arms: Sequence[ArmResult], *, lines: bool = True) -> None:
+    handles = []
+    for strategy in by_strategy(arms):
+        style = strategy_style(strategy)
+        handles.append(Line2D([], [], label=plain(strategy), **style.joined_points if lines else style.points))
+    add_legend(figure, handles, columns=4 if len(handles) != 5 else 3)
+
+
+def add_footnote(figure: Figure, key: str, arms: Sequence[ArmResult]) -> None:
+    """Say how to read the marks and which arms are invalid, inside the figure, since it travels without the page."""
+    invalid = [arm for arm in arms if not arm.valid]
+    reasons = [
+        f"{plain(arm.name)} (failed {', '.join(plain(check.name) for check in arm.checks if not check.passed)})"
+        for arm in invalid[:MOST_NAMED_INVALID]
+    ]
+    if len(invalid) > len(reasons):
+        reasons.append(f"{len(invalid) - len(reasons)} more, with reasons in the CSV")
+    notes = [key, f"Hollow marks are INVALID arms: {'; '.join(reasons)}." if invalid else ""]
+    width = int(_LETTERS_PER_IN * figure.get_figwidth())
+    lines = [line for note in notes for line in textwrap.wrap(note, width, break_long_words=False)]
+    if lines:
+        figure.supxlabel("\n".join(lines), fontsize=SMALL_TEXT_PT - 1, x=0.012, ha="left", color="#333333")
+        figure.set_figheight(figure.get_figheight() + 0.1 * len(lines))
+
+
+def limit_key(intervals: Iterable[Interval]) -> str:
+    unseen = [one for one in intervals if one.estimate == 0]
+    limit = ", with a bar to the upper limit" if any(math.isfinite(one.high) for one in unseen) else ""
+    return f" On the bottom edge: none seen{limit}." if unseen else ""
+
+
+def side_by_side(count: int) -> np.ndarray:
+    """Offsets in points that keep `count` intervals at one place from hiding each other, yet barely move them."""
+    return (np.arange(count) - (count - 1) / 2) * min(1.5, 6 / count)

@@ -1,0 +1,64 @@
+"""Each viewing's measured stall against the simulator's replay of it."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from ...plot.figure_files import new_figure
+from ...plot.style import GUIDE, strategy_style
+from ...runs.results import ArmResult, RunResult
+from ..arms import arm_columns, grouped
+from .marks import Chart, add_footnote, strategy_legend
+
+# More marks than this make a PDF that is slow to open, so they become a picture inside it.
+MOST_VECTOR_MARKS = 3000
+
+
+def stalls_vs_replay(result: RunResult) -> Chart | None:
+    stalled = {arm.name: _stalled(arm) for arm in result.arms}
+    arms = [arm for arm in result.arms if len(stalled[arm.name])]
+    if not arms:
+        return None
+    data = pd.concat([stalled[arm.name] for arm in arms], ignore_index=True)
+    figure, (axes,) = new_figure(height_in=3.2)
+    quarter_s = min(arm.system.segment_s for arm in arms) / 4
+    top_s = 1.3 * max(data["stall_s"].max(), data["replay_stall_s"].max(), 2 * quarter_s)
+    line_s = np.append(0, np.geomspace(top_s / 1e4, top_s, 200))
+    margin_s = np.maximum(line_s / 10, quarter_s)
+    axes.fill_between(line_s, line_s - margin_s, line_s + margin_s, color=GUIDE, alpha=0.15, linewidth=0)
+    axes.plot(line_s, line_s, color=GUIDE, linewidth=0.6)
+    series = grouped(arms, lambda arm: (arm.strategy, arm.valid))
+    tables = {key: pd.concat([stalled[arm.name] for arm in alike]) for key, alike in series.items()}
+    # The fewest go on top, where they can be seen.
+    for (strategy, valid), table in sorted(tables.items(), key=lambda item: -len(item[1])):
+        fill = {"markeredgewidth": 0, "alpha": 0.75} if valid else {"markeredgewidth": 0.5, "markerfacecolor": "white"}
+        marks = strategy_style(strategy).points | fill | {"markersize": 3, "rasterized": len(data) > MOST_VECTOR_MARKS}
+        axes.plot(table["replay_stall_s"], table["stall_s"], **marks)
+    linear_s = 10.0 ** np.ceil(np.log10(quarter_s))
+    logarithmic = top_s > 5 * linear_s
+    if logarithmic:
+        axes.set_xscale("symlog", linthresh=linear_s)
+        axes.set_yscale("symlog", linthresh=linear_s)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(
+                [0, linear_s / 2, *(linear_s * 10.0 ** (power // 2) * (1, 3)[power % 2] for power in range(16))]
+            )
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_minor_locator(NullLocator())
+    limits = (-min(top_s, 2 * linear_s) / 40, top_s)
+    axes.set(xlim=limits, ylim=limits, xlabel="Replayed stall (s)", ylabel="Measured stall (s)")
+    strategy_legend(figure, arms, lines=False)
+    scale = f" Logarithmic above {linear_s:g} s." if logarithmic else ""
+    add_footnote(figure, f"Shading: within 10%, or {quarter_s:g} s.{scale}", arms)
+    caption = (
+        "One mark for each counted viewing that stalled, on the testbed or in its replay. The replay is the simulator "
+        "on the same arrivals, routes and segment sizes, with the calibrated links. It sees none of the arm’s "
+        "measured times, so marks on the diagonal show that the servers behave as the model’s queues."
+    )
+    return Chart("Measured against replayed stalls", caption, figure, data, arms)
+
+
+def _stalled(arm: ArmResult) -> pd.DataFrame:
+    table = arm.counted[["session", "stall_s", "replay_stall_s"]]
+    table = table[(table["stall_s"] > 0) | (table["replay_stall_s"] > 0)]
+    return pd.DataFrame(arm_columns(arm) | {name: table[name] for name in table.columns})

@@ -1,0 +1,140 @@
+"""SDTP against the threshold σ: by strategy, and by law of the segment times."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ...measure.intervals import Interval
+from ...model.predict import Prediction
+from ...plot.figure_files import add_legend, new_figure, plain, set_title
+from ...plot.style import GUIDE, Style, law_style, strategy_style
+from ...runs.file_formats import Sweep
+from ...runs.results import ArmResult, RunResult
+from ..arms import (
+    arm_columns,
+    at_point,
+    by_point,
+    featured,
+    measured_columns,
+    predicted_columns,
+    predictions_by_law,
+    spread,
+    threshold_s,
+)
+from ..wording import LAW_NAMES, capital, swept_name, with_unit
+from .marks import (
+    SDTP_KEY,
+    Chart,
+    add_footnote,
+    draw_bracket,
+    draw_measured,
+    fit_log_scale,
+    limit_key,
+    side_by_side,
+    strategy_legend,
+)
+
+MOST_PANELS = 3
+_MEASURED = Style("#000000", "o", "solid")
+
+
+def sdtp_vs_sigma(result: RunResult) -> Chart | None:
+    if not result.arms:
+        return None
+    points, sweep = by_point(result.arms), result.manifest.sweep
+    shown = spread(list(points), MOST_PANELS)
+    drawn = [arm for point in shown for arm in points[point]]
+    figure, panels = new_figure(len(shown), len(shown), wide=len(shown) > 1)
+    for axes, point in zip(panels, shown, strict=True):
+        _frame(axes, drawn, [arm.curve for arm in drawn], points[point][0], first=axes is panels[0])
+        if sweep and point is not None:
+            set_title(axes, _point_title(sweep, point))
+        for arm, aside_pt in zip(points[point], side_by_side(len(points[point])), strict=True):
+            style = strategy_style(arm.strategy)
+            draw_bracket(axes, arm.curve.sigma_s, arm.curve.lower, arm.curve.upper, style)
+            axes.plot(arm.curve.sigma_s, arm.curve.sdtp, **style.line)
+            _draw_curve(axes, arm, style, aside_pt)
+    strategy_legend(figure, drawn)
+    add_footnote(figure, f"{SDTP_KEY}{_limits(drawn)}", drawn)
+    rows = [
+        arm_columns(arm) | {"sigma_s": sigma_s} | measured_columns(measured) | predicted_columns(arm.curve, index)
+        for arm in result.arms
+        for index, (sigma_s, measured) in enumerate(zip(arm.curve.sigma_s, _measured(arm), strict=True))
+    ]
+    caption = (
+        "The share of viewings whose stalls add up to more than σ. Marks are measured, with 95% intervals, and are "
+        "set slightly apart. Lines are predicted, and shading spans the model’s proved lower and upper bounds. "
+        "The pale upright bar is the threshold. A mark on the bottom edge means that none was seen; its bar ends at "
+        "the upper limit, which also holds for every longer σ."
+    )
+    if len(shown) < len(points):
+        caption += f" The panels show {len(shown)} of the sweep’s {len(points)} values; the CSV has them all."
+    return Chart("SDTP against the threshold", caption, figure, pd.DataFrame(rows), drawn)
+
+
+def sdtp_by_law(result: RunResult) -> Chart | None:
+    arms = [arm for arm in featured(result) if len(predictions_by_law(result, arm)) > 1]
+    if not arms:
+        return None
+    columns = len(arms) if len(arms) <= 4 else math.ceil(len(arms) / 2)
+    height_in = 0.4 + 2.0 * math.ceil(len(arms) / columns)
+    figure, panels = new_figure(len(arms), columns, wide=len(arms) > 1, height_in=height_in)
+    rows, lines = [], [line for arm in arms for line in predictions_by_law(result, arm).values()]
+    for number, (axes, arm) in enumerate(zip(panels, arms, strict=True)):
+        laws = predictions_by_law(result, arm)
+        _frame(axes, arms, lines, arm, first=number % columns == 0)
+        set_title(axes, plain(arm.name, 24))
+        _draw_curve(axes, arm, _MEASURED)
+        for form, prediction in laws.items():
+            axes.plot(prediction.sigma_s, prediction.sdtp, **law_style(form).line)
+        rows += [
+            arm_columns(arm)
+            | {"sigma_s": sigma_s}
+            | measured_columns(measured)
+            | {f"predicted_{form}": prediction.sdtp[index] for form, prediction in laws.items()}
+            for index, (sigma_s, measured) in enumerate(zip(arm.curve.sigma_s, _measured(arm), strict=True))
+        ]
+    forms = [form for form in LAW_NAMES if any(form in predictions_by_law(result, arm) for arm in arms)]
+    handles = [Line2D([], [], label=LAW_NAMES[form], **law_style(form).line) for form in forms]
+    add_legend(figure, [Line2D([], [], label="measured", **_MEASURED.points), *handles], 5 if len(arms) > 1 else 2)
+    key = "Marks: measured, 95% interval. Lines: predicted under each law that can carry the plan."
+    add_footnote(figure, key + _limits(arms), arms)
+    caption = (
+        f"What each law, fitted to the same calibration, predicts for the same plan{at_point(result, arms[0].point)}. "
+        "A law under which the plan would be overloaded has no line."
+    )
+    return Chart("SDTP under each law", caption, figure, pd.DataFrame(rows), arms)
+
+
+def _point_title(sweep: Sweep, point: float) -> str:
+    name, value = plain(capital(swept_name(sweep)), 32), with_unit(sweep, point)
+    return f"{name} = {value}" if len(name) <= 20 else f"{name}\n= {value}"
+
+
+def _frame(axes: Axes, on_scale: list[ArmResult], lines: list[Prediction], arm: ArmResult, first: bool) -> None:
+    measured = [interval for one in on_scale for interval in one.measured_curve]
+    fit_log_scale(axes, measured, np.concatenate([line.sdtp for line in lines]), most=1)
+    axes.axvline(threshold_s(arm), color=GUIDE, alpha=0.18, linewidth=3, zorder=1)  # unlike an interval, in grey too
+    axes.locator_params(axis="x", nbins=6)
+    axes.set_xlabel("Stall threshold σ (s)")
+    if first:
+        axes.set_ylabel("SDTP, P(stall > σ)")
+    else:
+        axes.tick_params(labelleft=False)
+
+
+def _draw_curve(axes: Axes, arm: ArmResult, style: Style, aside_pt: float = 0) -> None:
+    # The first upper limit says all that the later ones would.
+    intervals = arm.measured_curve[: 1 + sum(interval.estimate > 0 for interval in arm.measured_curve)]
+    draw_measured(axes, arm.curve.sigma_s[: len(intervals)], intervals, style, arm.valid, aside_pt)
+
+
+def _measured(arm: ArmResult) -> list[Interval | None]:
+    return [*arm.measured_curve] or [None] * len(arm.curve.sigma_s)
+
+
+def _limits(arms: list[ArmResult]) -> str:
+    return limit_key(interval for arm in arms for interval in arm.measured_curve)

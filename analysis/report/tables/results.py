@@ -1,0 +1,147 @@
+"""The tables of what was measured and predicted."""
+
+from math import isclose
+
+import numpy as np
+
+from ...runs.results import ArmResult, RunResult
+from ...runs.size_order import size_order
+from ..arms import at_point, featured, stalls_over, threshold_s
+from ..wording import LAW_NAMES, capital, number, setting, with_unit
+from .table import Cell, Row, Table, difference_cell, measured_cell
+
+# Segments to simulate in each order, shared among the strategies: about a second of CPU.
+SIZE_ORDER_SEGMENTS = 6_000_000
+
+
+def sdtp_table(result: RunResult) -> Table:
+    rows = [
+        Row(
+            [
+                _arm_cell(result, arm),
+                setting(threshold_s(arm)),
+                f"{stalls_over(arm, threshold_s(arm)):,} of {len(arm.counted):,}",
+                measured_cell(arm.measured),
+                Cell(number(arm.predicted.sdtp[0]), _bracket(arm)),
+                number(arm.predicted.paper_bound[0]),
+                "–" if arm.measured is None else "yes" if arm.agreement.within_error else Cell("no", strong=True),
+            ],
+            arm,
+        )
+        for arm in result.arms
+    ]
+    headings: list[Cell | str] = ["Arm", "σ (s)", "Viewings over σ", Cell("Measured", "95% interval")]
+    headings += [Cell("Predicted", "proved bounds"), "Paper’s bound", "Agree"]
+    caption = (
+        "They agree if the prediction, give or take 10%, meets the measured interval. "
+        "A disagreement is a finding about the model, and never makes an arm invalid."
+    )
+    return Table("SDTP at the threshold", caption, headings, rows)
+
+
+def stall_table(result: RunResult) -> Table:
+    rows = [
+        Row(
+            [
+                _arm_cell(result, arm),
+                measured_cell(arm.mean_stall),
+                number(arm.predicted.mean_stall_s),
+                f"{arm.agreement.near_replay:,} of {arm.agreement.stalled:,}" if arm.agreement.stalled else "–",
+                f"{int((arm.sessions['complete'] == 0).sum()):,} of {len(arm.sessions):,}",
+                number(arm.predicted.busiest_load),
+            ],
+            arm,
+        )
+        for arm in result.arms
+    ]
+    headings: list[Cell | str] = ["Arm", Cell("Measured mean\u00a0(s)", "95% interval"), "Predicted mean\u00a0(s)"]
+    headings += ["Stalls near their replay", "Incomplete viewings", "Busiest stream’s load\u00a0ρ"]
+    caption = (
+        "A stall is near its replay if within 10% of it, or a quarter of a segment’s duration. "
+        "Incomplete viewings are out of all that were played, the warm-up included, and are in no other figure."
+    )
+    return Table("Mean stall and replay", caption, headings, rows)
+
+
+def comparison_table(result: RunResult) -> Table:
+    rows = [
+        Row(
+            [
+                pair.first,
+                pair.second,
+                f"{pair.viewings:,}",
+                difference_cell(pair.sdtp),
+                difference_cell(pair.mean_stall_s),
+            ]
+        )
+        for pair in result.comparisons
+    ]
+    headings: list[Cell | str] = ["First", "Second", "Shared viewings"]
+    headings += [Cell("SDTP", "95% interval"), Cell("Mean stall (s)", "95% interval")]
+    caption = (
+        "The first arm’s figure minus the second’s, on the same arrivals, for valid arms only. Below zero, the first "
+        "stalls less. A difference is bold if its interval excludes zero."
+    )
+    return Table("Strategies in pairs", caption, headings, rows, text_columns=2)
+
+
+def law_table(result: RunResult) -> Table:
+    fitted = {form for calibration in result.calibrations for link in calibration.links for form in link.laws}
+    forms = [form for form in LAW_NAMES if form in fitted]
+    rows = [
+        Row(
+            [_arm_cell(result, arm), measured_cell(arm.measured), *(_law_cell(result, arm, form) for form in forms)],
+            arm,
+        )
+        for arm in result.arms
+    ]
+    headings = [Cell(capital(LAW_NAMES[form]), "used" if form == result.manifest.law else "") for form in forms]
+    caption = "SDTP at the threshold, for the plan that was played."
+    return Table("What each law predicts", caption, ["Arm", Cell("Measured", "95% interval"), *headings], rows)
+
+
+def size_order_table(result: RunResult) -> Table:
+    arms = featured(result)
+    rows, viewings = [], 0
+    for arm in arms:
+        found = size_order(arm.system, arm.plan, arm.segment_bytes, threshold_s(arm), SIZE_ORDER_SEGMENTS // len(arms))
+        tails = map(measured_cell, (found.independent, found.correlated, found.as_played))
+        errors = map(difference_cell, (found.from_correlation, found.from_openings))
+        rows.append(Row([arm.name, *tails, *errors], arm))
+        viewings = found.viewings
+    headings = [
+        Cell("Arm"),
+        Cell("Independent", "as the model"),
+        Cell("Correlated", "from anywhere"),
+        Cell("As played", "from the start"),
+        Cell("Correlation adds"),
+        Cell("Openings add"),
+    ]
+    caption = (
+        f"Simulated, not measured: SDTP at the threshold{at_point(result, arms[0].point) if arms else ''}, over "
+        f"{viewings:,} viewings with this catalogue’s sizes in three orders, with 95% intervals. Independent draws "
+        "each size from all the videos. Correlated keeps each video’s order but starts at a random segment. As played "
+        "starts at the first. The last two columns are the steps between them, which the prediction leaves out; one is "
+        "bold if its interval excludes zero."
+    )
+    return Table("The error from taking sizes as independent", caption, headings, rows)
+
+
+def _arm_cell(result: RunResult, arm: ArmResult) -> Cell:
+    sweep = result.manifest.sweep
+    return Cell(arm.name, with_unit(sweep, arm.point) if sweep and arm.point is not None else "")
+
+
+def _law_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
+    if form == result.manifest.law:
+        return Cell(number(arm.predicted.sdtp[0]))
+    if (prediction := arm.other_laws.get(form)) is None:
+        return Cell("overloaded", "under this law")
+    # In a sweep of the threshold, the curves may not pass through this arm's own.
+    nearest = int(np.abs(prediction.sigma_s - threshold_s(arm)).argmin())
+    sigma_s = float(prediction.sigma_s[nearest])
+    return Cell(number(prediction.sdtp[nearest]), "" if isclose(sigma_s, threshold_s(arm)) else f"at σ = {sigma_s:g} s")
+
+
+def _bracket(arm: ArmResult) -> str:
+    return f"{number(arm.predicted.lower[0])} to {number(arm.predicted.upper[0])}"

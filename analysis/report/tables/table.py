@@ -1,0 +1,46 @@
+"""A table of the page, and how intervals read in its cells."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...measure.intervals import Interval
+from ...runs.results import ArmResult
+from ..wording import number, signed
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    note: str = ""  # smaller, on a second line
+    strong: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: Sequence[Cell | str]
+    arm: ArmResult | None = None  # whose figures these are, so that the page can mark it if invalid
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    headings: Sequence[Cell | str]
+    rows: Sequence[Row]
+    text_columns: int = 1  # the rest are figures, set to the right
+
+
+def measured_cell(interval: Interval | None) -> Cell:
+    if interval is None:
+        return Cell("no viewing counted")
+    if interval.estimate > 0:
+        return Cell(number(interval.estimate), f"{number(interval.low)} to {number(interval.high)}")
+    if math.isinf(interval.high):
+        return Cell("no stall seen", "no upper limit")
+    return Cell(f"≤ {number(interval.high)}", "none seen")
+
+
+def difference_cell(interval: Interval) -> Cell:
+    clear = interval.low > 0 or interval.high < 0
+    return Cell(signed(interval.estimate), f"{signed(interval.low)} to {signed(interval.high)}", strong=clear)

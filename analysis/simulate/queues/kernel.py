@@ -1,0 +1,76 @@
+"""The simulator's inner loop, compiled."""
+
+from collections.abc import Callable
+
+import numba
+
+from ...model.distributions import Floats, Ints
+
+
+def _compiled(function: Callable[..., None]) -> Callable[..., None]:
+    try:
+        return numba.njit(cache=True)(function)
+    except RuntimeError:  # no folder is writable, so compile in each process
+        return numba.njit(function)
+
+
+@_compiled
+def serve(
+    arrival_s: Floats,
+    stream: Ints,
+    count: Ints,
+    first: Ints,
+    draws: Floats,
+    floor_s: Floats,
+    scale_s: Floats,
+    segment_s: float,
+    free_s: Floats,
+    ready_s: Floats,
+) -> None:
+    """Serve one part of each viewing on single queues, moving on the times `free_s` at which they fall idle.
+
+    Segment g of viewing v takes `floor_s + scale_s * draws[first[v] + g]`. `ready_s` gets the time
+    from the arrival until the part could play without a break.
+    """
+    for viewing in range(len(arrival_s)):
+        if count[viewing] > 0:
+            queue = stream[viewing]
+            floor, scale, start = floor_s[queue], scale_s[queue], first[viewing]
+            done = max(free_s[queue] - arrival_s[viewing], 0.0)
+            ready = 0.0
+            for segment in range(count[viewing]):
+                done += floor + scale * draws[start + segment]
+                ready = max(ready, done - segment * segment_s)
+            free_s[queue] = arrival_s[viewing] + done
+            ready_s[viewing] = ready
+
+
+@_compiled
+def relay(
+    arrival_s: Floats,
+    stream: Ints,
+    count: Ints,
+    first: Ints,
+    draws: Floats,
+    floor_s: Floats,
+    scale_s: Floats,
+    segment_s: float,
+    free_s: Floats,
+    ready_s: Floats,
+) -> None:
+    """`serve` for two queues in tandem. Row 0 of each table is the origin leg, and row 1 the edge leg."""
+    for viewing in range(len(arrival_s)):
+        if count[viewing] > 0:
+            queue = stream[viewing]
+            origin_floor, origin_scale, origin_start = floor_s[0, queue], scale_s[0, queue], first[0, viewing]
+            floor, scale, start = floor_s[1, queue], scale_s[1, queue], first[1, viewing]
+            fetched = max(free_s[0, queue] - arrival_s[viewing], 0.0)
+            done = free_s[1, queue] - arrival_s[viewing]
+            ready = 0.0
+            for segment in range(count[viewing]):
+                fetched += origin_floor + origin_scale * draws[origin_start + segment]
+                done = max(done, fetched) + (floor + scale * draws[start + segment])
+                ready = max(ready, done - segment * segment_s)
+            free_s[0, queue] = arrival_s[viewing] + fetched
+            free_s[1, queue] = arrival_s[viewing] + done
+            ready_s[viewing] = ready

@@ -1,0 +1,128 @@
+"""A scene as Ansible's variables: ports, HTB classes and content for each node."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..experiment.experiment import digest
+from ..experiment.topology import ORIGIN, cache_node
+from ..providers.base import Testbed
+from .workload import Scene, Stream
+
+HOME = "/opt/fasttrack"
+CACHE_PLAIN_PORT = 8000  # unshaped, for filling the cache and warming JMeter up
+ORIGIN_PLAIN_PORT = 8080
+FIRST_PORT = {"hit": 8001, "miss": 8501, "origin": 9001}
+LEAST_STORE_MB = 256
+
+
+@dataclass(frozen=True)
+class Room:
+    """What the servers are configured for. A scene that fits needs only the playbook's quick part."""
+
+    hit_streams: int
+    miss_streams: int
+    store_mb: int
+
+    def __or__(self, other: "Room") -> "Room":
+        return Room(*map(max, vars(self).values(), vars(other).values()))
+
+
+@dataclass(frozen=True)
+class HtbClass:
+    node: str
+    number: int
+    side: str
+    stream: Stream
+    port: int
+    peer: str  # a node's name
+
+
+def store_mb(held_bytes: float, objects: int) -> int:
+    # Traffic Server's store is a ring with one directory entry per 8 KB; room to spare keeps it from wrapping.
+    return LEAST_STORE_MB + math.ceil(2 * (held_bytes + 8192 * objects) / 2**20)
+
+
+def room_for(scene: Scene) -> Room:
+    hits, misses = (
+        max((stream.index + 1 for stream in scene.streams if stream.kind == kind), default=0)
+        for kind in ("hit", "miss")
+    )
+    stores = [
+        store_mb(sum(scene.videos[folder][:count].sum() for folder, count in held.items()), sum(held.values()))
+        for held in scene.prefixes
+    ]
+    return Room(hits, misses, max(stores))
+
+
+def port_of(stream: Stream) -> int:
+    return FIRST_PORT[stream.kind] + stream.index
+
+
+def htb_classes(scene: Scene, clients: list[str]) -> list[HtbClass]:
+    classes = []
+    for number, stream in enumerate(scene.streams, start=1):
+        cache = cache_node(stream.cache)
+        if "edge" in stream.rates:
+            classes.append(HtbClass(cache, number, "edge", stream, port_of(stream), clients[stream.cache]))
+        if "origin" in stream.rates:
+            classes.append(HtbClass(ORIGIN, number, "origin", stream, FIRST_PORT["origin"] + stream.index, cache))
+    return classes
+
+
+def client_home(archive: Path) -> str:
+    return f"{HOME}/client/{archive.stem}"
+
+
+def inventory(testbed: Testbed, clients: list[str], scene: Scene, room: Room, archive: Path) -> dict[str, Any]:
+    """`clients` names each cache's client."""
+    address = {node.name: node.address for node in testbed.nodes}
+    hosts: dict[str, dict[str, Any]] = {
+        node.name: {"ansible_user": _text(node.ssh.user), "base_role": node.role, "shaping_classes": []}
+        for node in testbed.nodes
+    }
+    for shaped in htb_classes(scene, clients):
+        match = {"number": shaped.number, "port": shaped.port, "peer": address[shaped.peer]}
+        hosts[shaped.node]["shaping_classes"].append(match | {"bits_per_s": shaped.stream.rates[shaped.side]})
+    origin_ports = _ports("origin", room.miss_streams)
+    hosts[ORIGIN] |= {
+        "shaping_towards": address[cache_node(0)],
+        "origin_edition": scene.edition,
+        "origin_segment_s": scene.segment_ms / 1000,
+        "origin_videos": {folder: " ".join(map(str, sizes)) for folder, sizes in scene.content.items()},
+        "origin_ports": [ORIGIN_PLAIN_PORT, *origin_ports],
+        "origin_connections": len(clients) * (room.miss_streams + 2),
+        "origin_allowed": [address[cache_node(cache)] for cache in range(len(clients))],
+    }
+    for cache, client in enumerate(clients):
+        rates = [[stream.name, stream.rates] for stream in scene.streams]
+        hosts[cache_node(cache)] |= {
+            "shaping_towards": address[client],
+            "cache_address": address[cache_node(cache)],
+            "cache_client": address[client],
+            "cache_origin": address[ORIGIN],
+            "cache_plain_port": CACHE_PLAIN_PORT,
+            "cache_hit_ports": _ports("hit", room.hit_streams),
+            "cache_miss_ports": _ports("miss", room.miss_streams),
+            "cache_origin_ports": origin_ports,
+            "cache_origin_plain_port": ORIGIN_PLAIN_PORT,
+            "cache_store_mb": room.store_mb,
+            "cache_plan_digest": digest([scene.edition, scene.held(cache), rates]),
+            "cache_edition": scene.edition,
+            "cache_prefixes": scene.held(cache),
+        }
+        hosts[client] |= {"client_jmeter_home": client_home(archive), "client_jmeter_archive": _text(archive)}
+    return {
+        f"{role}s": {"hosts": {node.name: hosts[node.name] for node in testbed.nodes if node.role == role}}
+        for role in ("origin", "cache", "client")
+    }
+
+
+def _ports(kind: str, count: int) -> list[int]:
+    return [FIRST_PORT[kind] + index for index in range(count)]
+
+
+def _text(value: object) -> dict[str, str]:
+    """Ansible never evaluates templates in a value marked so."""
+    return {"__ansible_unsafe": str(value)}
