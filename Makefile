@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LINKED := build/typing/fasttrack/__init__.py
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: install setup demo test lint types test-slow test-openstack bench pins
@@ -21,18 +22,21 @@ demo: setup
 test: lint types setup
 	$(BIN)/pytest
 
-lint: install
+lint: install $(LINKED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache
 	$(BIN)/ansible-lint --offline playbooks
 
-# mypy cannot follow pyproject.toml's mapping of folders to packages, so it reads links.
-types: install
-	mkdir -p build/typing/fasttrack
-	touch build/typing/fasttrack/__init__.py
-	ln -sfn ../../../analysis build/typing/fasttrack/analysis
-	ln -sfn ../../../testbed build/typing/fasttrack/testbed
+types: install $(LINKED)
 	$(BIN)/mypy -p fasttrack
+
+# mypy and import-linter cannot follow pyproject.toml's mapping of folders to packages, so they read links.
+$(LINKED):
+	mkdir -p $(@D)
+	ln -sfn ../../../analysis $(@D)/analysis
+	ln -sfn ../../../testbed $(@D)/testbed
+	touch $@
 
 test-slow: setup
 	$(BIN)/pytest -m slow

@@ -10,6 +10,7 @@ from typing import Any
 from fasttrack.analysis.errors import FastTrackError
 
 from . import lifecycle
+from .experiment.experiment import load_experiment
 from .providers.base import Leftover, ProviderName, Testbed
 
 Place = tuple[ProviderName, dict[str, Any]]
@@ -50,8 +51,6 @@ def find_everything(cloud: str | None, experiment: Path | None) -> tuple[list[Le
 def _named_places(cloud: str | None, experiment: Path | None) -> list[Place]:
     places: list[Place] = [("openstack", {"cloud": cloud})] if cloud else []
     if experiment:
-        from .experiment.experiment import load_experiment
-
         settings = load_experiment(experiment).settings
         places.append((settings.provider, settings.provider_settings))
     return places

@@ -4,20 +4,19 @@ import logging
 import re
 import secrets
 import shutil
-import subprocess
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from fasttrack.analysis.errors import InputError, TestbedError
+from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.files import write_json, write_text
 from fasttrack.analysis.schema import load_json
 
 from .folders import locked, state_folder
-from .providers.base import Node, NodeSpec, Provider, ProviderName, Testbed
-from .providers.ssh import Shell, openssh_config
+from .providers.base import NodeSpec, Provider, ProviderName, Testbed
+from .providers.ssh import Shell, make_key, openssh_config
 
 log = logging.getLogger(__name__)
 
@@ -99,18 +98,6 @@ def bring_up(name: str, provider: ProviderName, settings: dict[str, Any], specs:
 def take_down(testbed: Testbed) -> None:
     provider_for(testbed.provider, testbed.settings).down(testbed)
     shutil.rmtree(_folder(testbed.name), ignore_errors=True)
-
-
-def answers(testbed: Testbed, node: Node) -> bool:
-    try:
-        Shell(node, testbed.known_hosts).close()
-    except TestbedError:
-        return False
-    return True
-
-
-def make_key(path: Path) -> None:
-    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "fasttrack", "-f", path], check=True)
 
 
 def _new_testbed(name: str, provider: ProviderName, settings: dict[str, Any], specs: Sequence[NodeSpec]) -> Testbed:

@@ -1,37 +1,21 @@
-"""`plan.json`: where requests go, what each cache holds, and how its links are shared."""
+"""Reading and writing a plan, and checking it against its system."""
 
 from pathlib import Path
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from ..errors import InputError, UnstableError
 from ..files import write_json
-from ..schema import Record, load_json
+from ..schema import load_json
 from .capacity import check_capacity
+from .plan_records import CachePlan, Plan
 from .streams import check_stable, streams_of
-from .system import MOST_SEGMENTS, Cache, Name, System
+from .system import Cache, System
+
+__all__ = ["CachePlan", "Plan", "check_plan", "load_plan", "save_plan"]
 
 # Room for the rounding in a file that another program wrote.
 TOLERANCE = 1e-6
-Fraction = Annotated[float, Field(ge=0)]
-
-
-class CachePlan(Record):
-    name: Name
-    access: list[Fraction]
-    cached_segments: list[Annotated[int, Field(ge=0, le=MOST_SEGMENTS)]]
-    hit_choice: list[list[Fraction]]
-    miss_choice: list[list[Fraction]]
-    hit_share: list[Fraction]
-    miss_share: list[Fraction]
-    origin_share: list[Fraction]
-
-
-class Plan(Record):
-    format: Literal[1] = 1
-    caches: list[CachePlan]
 
 
 def load_plan(path: Path | str, system: System, *, require_stable: bool = True) -> Plan:

@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from ..errors import UnstableError
 from .distributions import Floats, Ints, ServiceTime
+from .plan_records import Plan
 from .system import System
-
-if TYPE_CHECKING:
-    from .plan import Plan
 
 Kind = Literal["hit", "miss"]
 # Thinner shares count as none: a segment's time on them would overflow the arithmetic.
@@ -56,7 +54,7 @@ class Stream:
         return max(self.loads, default=np.inf)
 
 
-def cache_rates(system: System, plan: "Plan") -> Floats:
+def cache_rates(system: System, plan: Plan) -> Floats:
     """Requests a second as [cache, video]."""
     access = np.array([part.access for part in plan.caches])
     sites = system.cache_sites
@@ -64,7 +62,7 @@ def cache_rates(system: System, plan: "Plan") -> Floats:
     return system.rates_per_s[sites] * access / np.where(totals > 0, totals, 1)
 
 
-def streams_of(system: System, plan: "Plan") -> list[Stream]:
+def streams_of(system: System, plan: Plan) -> list[Stream]:
     """Every stream that carries requests, with its load. The plan must fit the system."""
     streams = []
     for number, (cache, part, rates) in enumerate(

@@ -18,8 +18,7 @@ from .charts.service_times import service_times
 from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from .charts.tail import sdtp_by_law, sdtp_vs_sigma
 from .limits import limits
-from .tables import results as results
-from .tables import setup as setup
+from .tables import results, setup
 
 CHARTS = {
     "sdtp-vs-sweep": sdtp_vs_sweep,

@@ -35,9 +35,10 @@ class MeasuredArm:
     def counted(self) -> pd.DataFrame:
         return self.sessions[(self.sessions["warmup"] == 0) & (self.sessions["complete"] == 1)]
 
-    def write_tables(self, folder: Path) -> None:
-        write_csv(self.segments, folder / "segments.csv")
-        write_csv(self.sessions, folder / "sessions.csv")
+
+def write_tables(segments: pd.DataFrame, sessions: pd.DataFrame, folder: Path) -> None:
+    write_csv(segments, folder / "segments.csv")
+    write_csv(sessions, folder / "sessions.csv")
 
 
 def video_folder(index: int) -> str:

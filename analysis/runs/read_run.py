@@ -1,4 +1,4 @@
-"""A run's tables, summary and report, from its raw files alone."""
+"""A run's results, from its raw files alone. Nothing here writes a file."""
 
 import json
 import math
@@ -9,26 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import write_json
 from ..measure.intervals import paired_difference
-from ..report.page import write_report
 from ..text import read_text
 from .arm import MeasuredArm, measure_arm, read_arm_record
 from .calibration import read_calibration
 from .file_formats import ArmSpec, Manifest
 from .folder import RunFolder
 from .results import ArmResult, Comparison, MissingArm, RunResult
-from .summary import summary_of
 from .versus_model import judge_arm
 
 GRID_STEPS = 12
-
-
-def rebuild(path: Path) -> tuple[RunResult, Path]:
-    """Returns the run's result and its report's path."""
-    result = read_run(RunFolder(path))
-    write_json(path / "summary.json", summary_of(result))
-    return result, write_report(result, path)
 
 
 def read_run(run: RunFolder) -> RunResult:
@@ -39,8 +29,6 @@ def read_run(run: RunFolder) -> RunResult:
     names = dict.fromkeys(used.values() or run.calibration_names())
     calibrations = {name: read_calibration(run.calibration(name)) for name in names}
     measured = {spec: measure_arm(run.arm(spec.name), calibrations[used[spec]]) for spec in played}
-    for spec, arm in measured.items():
-        arm.write_tables(run.arm(spec.name))
     grid_s = _grid_s(manifest, list(measured.values()))
     arms = [judge_arm(spec, arm, calibrations[used[spec]], manifest.law, grid_s) for spec, arm in measured.items()]
     return RunResult(

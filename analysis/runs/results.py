@@ -58,6 +58,7 @@ class ArmResult:
     system: System
     plan: Plan
     segment_bytes: list[np.ndarray]  # each video's sizes, with the speed-up undone
+    segments: pd.DataFrame  # segments.csv
     sessions: pd.DataFrame  # sessions.csv; both stalls are NaN for an incomplete viewing
     counted: pd.DataFrame  # its complete rows after the warm-up, in order of arrival
     measured: Interval | None  # SDTP at the threshold; None if no viewing counts

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..model.arrivals import Viewings
 from ..model.distributions import Floats, Ints
 from ..model.plan import Plan, check_plan
 from ..model.system import System
 from .queues.network import Network
-from .viewings import Viewings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from fasttrack.analysis.model.plan import Plan, save_plan
 from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import System, save_system
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.runs.arm import DECIMALS, MeasuredArm, measure_arm, video_folder
+from fasttrack.analysis.runs.arm import DECIMALS, MeasuredArm, measure_arm, video_folder, write_tables
 from fasttrack.analysis.runs.calibration import Calibrated
 from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
 from fasttrack.analysis.simulate.viewings import draw_viewings
@@ -62,7 +62,7 @@ def play_arm(
     rig.configure(scene)
     rig.play(scene, folder)
     measured = measure_arm(folder, calibrated)
-    measured.write_tables(folder)
+    write_tables(measured.segments, measured.sessions, folder)
     return measured
 
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from fasttrack.analysis.errors import FastTrackError, UnstableError
 from fasttrack.analysis.files import write_text
+from fasttrack.analysis.report.build import build_report
 from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.analysis.runs.read_run import rebuild
 from fasttrack.analysis.runs.results import RunResult
 
 from .. import lifecycle
@@ -55,7 +55,7 @@ def run_campaign(
             else:
                 log.info("Every arm in %s is finished. `--redo ARM` plays one again.", out)
         log.info("Writing the report")
-        return rebuild(out)
+        return build_report(out)
 
 
 def start_testbed(experiment: Experiment, name: str) -> Testbed:

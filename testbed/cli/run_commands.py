@@ -103,9 +103,9 @@ def report(
     run: Annotated[Path, typer.Argument(help="A run's folder.", show_default=False)], as_json: JsonFlag = False
 ) -> None:
     """Rebuild a run's tables, figures and report from its raw files."""
-    from fasttrack.analysis.runs.read_run import rebuild
+    from fasttrack.analysis.report.build import build_report
 
-    _show(*rebuild(run), as_json)
+    _show(*build_report(run), as_json)
 
 
 def _forecast(experiment: "Experiment", out: Path, testbed: str | None, redo: list[str], as_json: bool) -> None:

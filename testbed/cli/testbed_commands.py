@@ -55,14 +55,15 @@ def status(
     from concurrent.futures import ThreadPoolExecutor
 
     from .. import lifecycle
+    from ..providers.ssh import answers
 
     columns, rows = ["testbed", "provider", "node", "label", "address", "state"], []
     for testbed in map(lifecycle.load_testbed, [name] if name else lifecycle.saved_names()):
         own = [testbed.name, testbed.provider]
         with ThreadPoolExecutor(32) as pool:
-            answering = list(pool.map(partial(lifecycle.answers, testbed), testbed.nodes))
-        for node, answers in zip(testbed.nodes, answering, strict=True):
-            rows.append([*own, node.name, node.label, node.address, "up" if answers else "no answer"])
+            answering = list(pool.map(partial(answers, testbed), testbed.nodes))
+        for node, is_up in zip(testbed.nodes, answering, strict=True):
+            rows.append([*own, node.name, node.label, node.address, "up" if is_up else "no answer"])
         if not testbed.nodes:
             rows += [[*own, spec.name, spec.label, "", "half-built"] for spec in testbed.specs]
     if as_json:

@@ -4,6 +4,7 @@ import logging
 import os
 import shlex
 import socket
+import subprocess
 import sys
 import time
 from contextlib import ExitStack
@@ -145,6 +146,18 @@ def _transport(client: paramiko.SSHClient) -> paramiko.Transport:
     if transport is None:
         raise paramiko.SSHException("the connection is closed")
     return transport
+
+
+def answers(testbed: Testbed, node: Node) -> bool:
+    try:
+        Shell(node, testbed.known_hosts).close()
+    except TestbedError:
+        return False
+    return True
+
+
+def make_key(path: Path) -> None:
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "fasttrack", "-f", path], check=True)
 
 
 def openssh_config(testbed: Testbed) -> str:

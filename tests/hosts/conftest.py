@@ -10,7 +10,7 @@ import pytest
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.providers.base import NodeSpec
 from fasttrack.testbed.providers.local.relay import pump_then_hang_up
-from fasttrack.testbed.providers.ssh import Shell
+from fasttrack.testbed.providers.ssh import Shell, make_key
 
 SPECS = [
     NodeSpec(name="origin", role="origin", label="origin"),
@@ -31,7 +31,7 @@ class Room:
     def __init__(self, machines, port, folder):
         self.machines, self.port = machines, port
         self.key_file, self.known_hosts = folder / "ada's key", folder / "known hosts"
-        lifecycle.make_key(self.key_file)
+        make_key(self.key_file)
         for node in machines.nodes:
             with Shell(node, machines.known_hosts) as shell:
                 shell.run(ADD_USER, (folder / "ada's key.pub").read_bytes())

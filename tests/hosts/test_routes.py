@@ -4,10 +4,10 @@ import pytest
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.schema import validate
-from fasttrack.testbed.lifecycle import make_key
 from fasttrack.testbed.providers.base import NodeSpec, SshRoute
 from fasttrack.testbed.providers.hosts.routes import assign, known_hosts_text, route_to
 from fasttrack.testbed.providers.hosts.settings import HostsSettings
+from fasttrack.testbed.providers.ssh import make_key
 
 SPECS = [
     NodeSpec(name="origin", role="origin", label="origin"),

@@ -10,7 +10,7 @@ from fasttrack.analysis import text
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.read import jtl_xml
 from fasttrack.analysis.read.jtl import read_jtl
-from fasttrack.analysis.read.tables import table as sheets
+from fasttrack.analysis.read.tables import csv_rows, table
 
 HEADER = "timeStamp,elapsed,label,responseCode,responseMessage,threadName,dataType,success,failureMessage,bytes\n"
 ROWS = (
@@ -126,7 +126,7 @@ def test_quoted_messages_survive_block_borders(tmp_path_factory, messages, delim
         ("some words\n", "not a JMeter result file"),
         (b"PK\x03\x04rest", "save the sheet as CSV"),
         ("timeStamp,elapsed\n01/02/2024 10:00:00,1\n02/02/2024 10:00:00,1\n", "day or the month first"),
-        ("elapsed" + ",x" * sheets.MOST_COLUMNS + "\n", "columns, the limit"),
+        ("elapsed" + ",x" * table.MOST_COLUMNS + "\n", "columns, the limit"),
     ],
     ids=lambda value: value[:20],
 )

@@ -14,6 +14,7 @@ from real_runs import PATIENCE_S, arms_of, fasttrack, faults_of
 from fasttrack.analysis import api
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.experiment.experiment import load_experiment
+from fasttrack.testbed.providers.ssh import make_key
 
 RELEASED = Path(__file__).with_name("format-1")
 
@@ -96,7 +97,7 @@ def test_saved_state_opens_whole(provider, tmp_path, monkeypatch):
 @pytest.mark.testbed
 def test_a_saved_local_testbed_comes_up_again_and_goes_down(tmp_path, monkeypatch):
     saved = restored("local", tmp_path, monkeypatch)
-    lifecycle.make_key(Path(saved["folder"]) / "key")
+    make_key(Path(saved["folder"]) / "key")
     try:
         assert fasttrack("up", RELEASED / "experiment.yaml", "--name", "kept").stdout.count(" up") == 3
         assert lifecycle.load_testbed("kept").id == saved["id"]

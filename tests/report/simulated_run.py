@@ -113,6 +113,7 @@ def arm(strategy, point=None, repeat=1):
         system=system,
         plan=plan,
         segment_bytes=list(sizes),
+        segments=pd.DataFrame(),
         sessions=sessions,
         counted=sessions,
         measured=None,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...simulate.viewings import Arrivals, Viewings, random_generators
+from ..arrivals import Arrivals, Viewings, random_generators
 from ..distributions import Floats, Ints, Law
 from ..plan import Plan
 from ..streams import Stream

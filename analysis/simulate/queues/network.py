@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...model.arrivals import Arrivals, Viewings, random_generators
 from ...model.distributions import Floats, Ints, Law
 from ...model.plan import Plan
 from ...model.streams import Stream
 from ...model.system import System
-from ..viewings import Arrivals, Viewings, random_generators
 from . import kernel
 
 # Small enough to stay in the processor's cache, and large enough to hide Python's overhead.

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import yaml
 
-from ...lifecycle import make_key
 from ..base import Testbed
+from ..ssh import make_key
 
 USER = "fasttrack"  # images name their default user as they like, so it is renamed
 
