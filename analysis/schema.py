@@ -13,7 +13,7 @@ from .errors import InputError
 from .text import read_text
 
 Place = Sequence[str | int]
-MOST_PROBLEMS_SHOWN = 8
+MAX_PROBLEMS_SHOWN = 8
 
 
 class Record(BaseModel):
@@ -45,9 +45,9 @@ def validate(record: type[R], content: Any, source: object, line_of: Callable[[P
         return record.model_validate(content)
     except ValidationError as error:
         problems = [_describe(problem, source, line_of) for problem in error.errors()]
-        hidden = len(problems) - MOST_PROBLEMS_SHOWN
+        hidden = len(problems) - MAX_PROBLEMS_SHOWN
         more = [f"... and {hidden} more"] if hidden > 0 else []
-        raise InputError("\n".join(problems[:MOST_PROBLEMS_SHOWN] + more)) from None
+        raise InputError("\n".join(problems[:MAX_PROBLEMS_SHOWN] + more)) from None
 
 
 def load_json(record: type[R], path: Path) -> R:

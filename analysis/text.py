@@ -13,8 +13,8 @@ from .errors import InputError
 
 log = logging.getLogger(__name__)
 
-MOST_TEXT_BYTES = 256 * 2**20
-MOST_STREAMED_BYTES = 64 * 2**30
+MAX_TEXT_BYTES = 256 * 2**20
+MAX_STREAMED_BYTES = 64 * 2**30
 BLOCK_BYTES = 4 * 2**20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -45,30 +45,30 @@ codecs.register_error("fasttrack.western", _as_western)
 
 def read_text(path: Path) -> str:
     """The whole text of a small file, with "\\n" for every kind of line end."""
-    return "".join(stream_text(path, MOST_TEXT_BYTES, may_be_cut=False))
+    return "".join(stream_text(path, MAX_TEXT_BYTES, may_be_cut=False))
 
 
-def stream_text(path: Path, most_bytes: int = MOST_STREAMED_BYTES, may_be_cut: bool = True) -> Iterator[str]:
+def stream_text(path: Path, max_bytes: int = MAX_STREAMED_BYTES, may_be_cut: bool = True) -> Iterator[str]:
     """The text in blocks of a few megabytes, which may end within a line."""
     decoder = None
-    for block in _unpacked_blocks(Path(path), most_bytes, may_be_cut):
+    for block in _unpacked_blocks(Path(path), max_bytes, may_be_cut):
         decoder = decoder or io.IncrementalNewlineDecoder(_decoder_for(block, path), translate=True)
         yield decoder.decode(block)
     if decoder and (rest := decoder.decode(b"", final=True)):
         yield rest
 
 
-def _unpacked_blocks(path: Path, most_bytes: int, may_be_cut: bool) -> Iterator[bytes]:
-    too_large = InputError(f"{path}: larger than {most_bytes // 2**20:,} MiB, the limit for this kind of file.")
+def _unpacked_blocks(path: Path, max_bytes: int, may_be_cut: bool) -> Iterator[bytes]:
+    too_large = InputError(f"{path}: larger than {max_bytes // 2**20:,} MiB, the limit for this kind of file.")
     try:
-        if path.stat().st_size > most_bytes:
+        if path.stat().st_size > max_bytes:
             raise too_large
         with path.open("rb") as file:
             packed = file.peek(2).startswith(b"\x1f\x8b")
             size = 0
             for block in _gunzip(file, path, may_be_cut) if packed else iter(lambda: file.read(BLOCK_BYTES), b""):
                 size += len(block)
-                if size > most_bytes:
+                if size > max_bytes:
                     raise too_large
                 yield block
     except (gzip.BadGzipFile, zlib.error) as error:

@@ -18,7 +18,7 @@ DayFirst = Annotated[
 ]
 
 
-class Law(StrEnum):
+class DistributionChoice(StrEnum):
     exponential = "exponential"
     gamma = "gamma"
     empirical = "empirical"
@@ -40,7 +40,9 @@ def fit(
         list[str] | None,
         typer.Option(metavar="CACHE.edge=GROUP", help="A cache's edge or origin link to set from a group. Repeat it."),
     ] = None,
-    law: Annotated[Law, typer.Option(help="The law of the fitted links.")] = Law.exponential,
+    law: Annotated[
+        DistributionChoice, typer.Option(help="The law of the fitted links.")
+    ] = DistributionChoice.exponential,
     share: Annotated[str, typer.Option(metavar="FRACTION", help="The share of the link that was measured.")] = "1",
     fixed_delay: Annotated[
         str, typer.Option(metavar="S", help="The part of a time that does not depend on the share.")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MOST_ROWS_SHOWN = 20
+MAX_ROWS_SHOWN = 20
 
 
 def show_fit(result: "Fit", links: Mapping[str, "Link"], as_json: bool) -> None:
@@ -85,8 +85,8 @@ def show_stalls(result: "Stalls", sigmas_s: Sequence[float], as_json: bool) -> N
     print()
     print_table(titles, (_figures(row[: len(titles)]) for row in tail.to_numpy()))
     shown = sessions
-    if len(sessions) > MOST_ROWS_SHOWN:
-        shown = sessions.sort_values("stall_s", ascending=False, kind="stable").head(MOST_ROWS_SHOWN // 2)
+    if len(sessions) > MAX_ROWS_SHOWN:
+        shown = sessions.sort_values("stall_s", ascending=False, kind="stable").head(MAX_ROWS_SHOWN // 2)
         print(f"\nThe {len(shown)} longest stalls (--out and --json give every viewing):")
     print()
     keys = ["session", "thread", "video", "segments", "startup_s", "stalls", "stall_s", "problem"]
@@ -112,9 +112,9 @@ def show_demand(result: "Demand", as_json: bool) -> None:
         (_figures((site | {"poisson": verdicts[site["poisson"]]}).values()) for site in sites),
     )
     shown = result.rates
-    if len(shown) > MOST_ROWS_SHOWN:
-        print(f"\nThe {MOST_ROWS_SHOWN} highest of {len(shown):,} rates (--out and --json give all):")
-        shown = shown.nlargest(MOST_ROWS_SHOWN, "viewings")
+    if len(shown) > MAX_ROWS_SHOWN:
+        print(f"\nThe {MAX_ROWS_SHOWN} highest of {len(shown):,} rates (--out and --json give all):")
+        shown = shown.nlargest(MAX_ROWS_SHOWN, "viewings")
     print()
     titles = ["site", "video", "viewings", "rate (1/s)", "95% from", "to"]
     print_table(titles, (_figures(row.values()) for row in _records(shown)))

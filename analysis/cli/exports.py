@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MOST_PLOTS = 12
+MAX_PLOTS = 12
 
 
 def save_fit(result: "Fit", folder: Path) -> None:
@@ -29,11 +29,11 @@ def save_fit(result: "Fit", folder: Path) -> None:
     parameters = [", ".join(f"{name}={value:.6g}" for name, value in law.items()) for law in result.laws["parameters"]]
     write_csv(result.laws.assign(parameters=parameters), folder / "laws.csv")
     largest = result.groups.sort_values("n", ascending=False, kind="stable")["name"]
-    for number, name in enumerate(largest.head(MOST_PLOTS), start=1):
+    for number, name in enumerate(largest.head(MAX_PLOTS), start=1):
         slug = "-".join(re.findall(r"[a-z0-9]+", name.lower()))[:40] or "group"
         save_figure(result.figure(name), result.curves(name), folder / f"fit-{number}-{slug}")
-    if len(largest) > MOST_PLOTS:
-        log.warning("Only the largest %d of %d groups are plotted.", MOST_PLOTS, len(largest))
+    if len(largest) > MAX_PLOTS:
+        log.warning("Only the largest %d of %d groups are plotted.", MAX_PLOTS, len(largest))
     log.info("Wrote the tables and plots to %s.", folder)
 
 

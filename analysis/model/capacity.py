@@ -6,7 +6,7 @@ from ..errors import UnstableError
 from .system import Link, System
 
 
-def most_segments_per_s(link: Link, streams: int) -> float:
+def max_segments_per_s(link: Link, streams: int) -> float:
     """A link's throughput on equal streams, which is its best: they overlap their shifts and share the rest."""
     return 1 / (link.work_s + link.shift_s / streams) if streams else 0.0
 
@@ -19,8 +19,8 @@ def check_capacity(system: System) -> None:
         room = min(sum(cache.capacity_segments for cache in caches if cache.hit_streams), int(lengths.sum()))
         popular = np.argsort(-rates)
         uncached = np.clip(np.cumsum(lengths[popular]) - room, 0, lengths[popular])
-        edge = sum(most_segments_per_s(cache.edge_link, cache.hit_streams + cache.miss_streams) for cache in caches)
-        origin = sum(most_segments_per_s(cache.origin_link, cache.miss_streams) for cache in caches)
+        edge = sum(max_segments_per_s(cache.edge_link, cache.hit_streams + cache.miss_streams) for cache in caches)
+        origin = sum(max_segments_per_s(cache.origin_link, cache.miss_streams) for cache in caches)
         for key, needed, most, fix in (
             ("edge_link", rates @ lengths, edge, "speed up the links"),
             ("origin_link", rates[popular] @ uncached, origin, "speed up the links, raise capacity_segments"),

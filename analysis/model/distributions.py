@@ -1,6 +1,6 @@
 """The laws of a segment's service time.
 
-A `Law` is the shape of the random part, scaled to mean 1. A `ServiceTime` puts it in seconds.
+A `Distribution` is the shape of the random part, scaled to mean 1. A `ServiceTime` puts it in seconds.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,8 @@ from ..schema import Record
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-MOST_MGF_POINTS = 256
+DistributionName = Literal["exponential", "gamma", "empirical"]
+MAX_MGF_POINTS = 256
 
 
 class Gamma(Record):
@@ -97,7 +98,7 @@ class Empirical(Record):
         return np.inf
 
     def log_mgf(self, t: ArrayLike) -> Floats:
-        """Exact for up to `MOST_MGF_POINTS` distinct values. For more it is slightly high, so bounds stay bounds."""
+        """Exact for up to `MAX_MGF_POINTS` distinct values. For more it is slightly high, so bounds stay bounds."""
         peak, powers = self._powers(t)
         return peak + np.log1p(np.expm1(powers) @ self._table.masses)
 
@@ -137,9 +138,9 @@ class _Table:
         self.sums_from = np.append(np.cumsum(atoms[::-1])[::-1], 0)
         self.points, counts = np.unique(atoms, return_counts=True)
         self.masses = counts / len(atoms)
-        if len(self.points) > MOST_MGF_POINTS:
+        if len(self.points) > MAX_MGF_POINTS:
             # Spreading each value over its two neighbours keeps the mean, and can only raise the MGF.
-            steps = np.linspace(0, 1, MOST_MGF_POINTS // 2)
+            steps = np.linspace(0, 1, MAX_MGF_POINTS // 2)
             self.points = np.union1d(np.quantile(atoms, steps), np.interp(steps, [0, 1], atoms[[0, -1]]))
             cell = np.searchsorted(self.points[1:-1], atoms)
             upward = (atoms - self.points[cell]) / np.diff(self.points)[cell]
@@ -147,7 +148,7 @@ class _Table:
             self.masses = (np.bincount(cell, 1 - upward, size) + np.bincount(cell + 1, upward, size)) / len(atoms)
 
 
-Law = Gamma | Empirical
+Distribution = Gamma | Empirical
 EXPONENTIAL = Gamma(shape=1)
 
 
@@ -157,7 +158,7 @@ class ServiceTime:
 
     floor_s: float
     scale_s: float
-    law: Law = EXPONENTIAL
+    law: Distribution = EXPONENTIAL
 
     @property
     def mean_s(self) -> float:

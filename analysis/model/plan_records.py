@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..schema import Record
-from .system import MOST_SEGMENTS, Name
+from .system import MAX_SEGMENTS, Name
 
 Fraction = Annotated[float, Field(ge=0)]
 
@@ -13,7 +13,7 @@ Fraction = Annotated[float, Field(ge=0)]
 class CachePlan(Record):
     name: Name
     access: list[Fraction]
-    cached_segments: list[Annotated[int, Field(ge=0, le=MOST_SEGMENTS)]]
+    cached_segments: list[Annotated[int, Field(ge=0, le=MAX_SEGMENTS)]]
     hit_choice: list[list[Fraction]]
     miss_choice: list[list[Fraction]]
     hit_share: list[Fraction]

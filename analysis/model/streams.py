@@ -14,7 +14,7 @@ from .system import System
 
 Kind = Literal["hit", "miss"]
 # Thinner shares count as none: a segment's time on them would overflow the arithmetic.
-LEAST_SHARE = 1e-100
+MIN_SHARE = 1e-100
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,9 @@ def streams_of(system: System, plan: Plan) -> list[Stream]:
         zip(system.caches, plan.caches, cache_rates(system, plan), strict=True)
     ):
         cached = np.array(part.cached_segments, dtype=np.int64)
-        hit_legs = [(cache.edge_link.on_share(share),) if share > LEAST_SHARE else () for share in part.hit_share]
+        hit_legs = [(cache.edge_link.on_share(share),) if share > MIN_SHARE else () for share in part.hit_share]
         miss_legs = [
-            cache.miss_legs(system.relay, *shares) if min(shares) > LEAST_SHARE else ()
+            cache.miss_legs(system.relay, *shares) if min(shares) > MIN_SHARE else ()
             for shares in zip(part.origin_share, part.miss_share, strict=True)
         ]
         sides: list[tuple[Kind, list[list[float]], Ints, Sequence[tuple[ServiceTime, ...]]]] = [

@@ -9,12 +9,12 @@ from pydantic import Field, field_validator, model_validator
 
 from ..files import write_json
 from ..schema import Record, load_json, suggest
-from .distributions import EXPONENTIAL, Floats, Ints, Law, ServiceTime
+from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
 
 Relay = Literal["cut-through", "store-and-forward"]
 Name = Annotated[str, Field(min_length=1)]
 # Far above real use, and low enough that no product of them overflows.
-MOST_SEGMENTS = 100_000
+MAX_SEGMENTS = 100_000
 LONGEST_S = 1e6
 
 
@@ -33,10 +33,10 @@ class Link(_Numbers):
     shift_s: float = Field(ge=0, le=LONGEST_S)
     transfer_s: float = Field(default=0.0, ge=0, le=LONGEST_S)
     rate_per_s: float = Field(ge=1 / LONGEST_S, le=1e15)
-    law: Annotated[Law, Field(discriminator="kind")] | None = None
+    law: Annotated[Distribution, Field(discriminator="kind")] | None = None
 
     @property
-    def unit_law(self) -> Law:
+    def unit_law(self) -> Distribution:
         """The law of X, scaled to mean 1."""
         return self.law or EXPONENTIAL
 
@@ -51,7 +51,7 @@ class Link(_Numbers):
 
 class Video(_Numbers):
     name: Name
-    segments: int = Field(ge=1, le=MOST_SEGMENTS)
+    segments: int = Field(ge=1, le=MAX_SEGMENTS)
     weight: float = Field(default=1.0, ge=0, le=1e15)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.distributions import Floats, Ints
 from ..model.plan import CachePlan, Plan
 from ..model.system import System
-from .site import HIT, MISS, Site
+from .site import HIT, MISS, SiteArrays
 
 TINY = 1e-300
 
@@ -23,15 +23,15 @@ class Layout:
     share: Floats  # [cache, hit or miss, group], of the edge link
     origin_share: Floats  # [cache, group]
 
-    def parts(self, site: Site) -> Floats:
+    def parts(self, site: SiteArrays) -> Floats:
         """The segments of a request as [cache, hit or miss, video]."""
         return np.stack([self.cached, site.lengths - self.cached], axis=1)
 
-    def traffic(self, site: Site) -> Floats:
+    def traffic(self, site: SiteArrays) -> Floats:
         """Segments a second as [cache, hit or miss, group]."""
         return np.einsum("jsgv,jsv->jsg", self.choice, self.parts(site) * (self.access * site.rates_per_s)[:, None])
 
-    def for_members(self, merged: Site, site: Site, classes: Ints) -> "Layout":
+    def for_members(self, merged: SiteArrays, site: SiteArrays, classes: Ints) -> "Layout":
         """Treat each of the site's videos as its class is treated."""
         cached = (self.cached / merged.lengths)[:, classes] * site.lengths
         cached = np.where(np.isnan(site.pinned), cached, site.pinned)
@@ -42,7 +42,7 @@ def normalized(weights: Floats, axis: int | tuple[int, ...]) -> Floats:
     return weights / np.maximum(weights.sum(axis=axis, keepdims=True), TINY)
 
 
-def to_plan(system: System, solved: list[tuple[Site, Layout]]) -> Plan:
+def to_plan(system: System, solved: list[tuple[SiteArrays, Layout]]) -> Plan:
     """Placement and copies must be whole numbers. Streams that nothing chooses are left out."""
     parts = {}
     for site, layout in solved:
@@ -67,13 +67,13 @@ def to_plan(system: System, solved: list[tuple[Site, Layout]]) -> Plan:
     return Plan(caches=_with_unrequested_videos(system, parts))
 
 
-def _over_all_videos(site: Site, values: Floats) -> Floats:
+def _over_all_videos(site: SiteArrays, values: Floats) -> Floats:
     spread = np.zeros((*values.shape[:-1], len(site.system.videos)))
     spread[..., site.videos] = values
     return spread
 
 
-def _rows(site: Site, choice: Floats) -> list[list[float]]:
+def _rows(site: SiteArrays, choice: Floats) -> list[list[float]]:
     """Rows that no request uses sum to 1 as well, on the first stream."""
     choice = _over_all_videos(site, choice)
     choice[:1, ~choice.any(axis=0)] = 1

@@ -6,20 +6,20 @@ import numpy as np
 
 from ..model.distributions import Floats, Ints
 from .layout import normalized
-from .site import Site
+from .site import SiteArrays
 from .strategies import Strategy
 from .throughput import nearest_stable_access, nearest_stable_split
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    site: Site  # holds any fixed placement
+    site: SiteArrays  # holds any fixed placement
     sigma_s: float
     access: Floats | None  # [cache]
     split: Floats | None  # [cache]
 
     @classmethod
-    def of(cls, site: Site, sigma_s: float, strategy: Strategy) -> "Problem":
+    def of(cls, site: SiteArrays, sigma_s: float, strategy: Strategy) -> "Problem":
         access = nearest_stable_access(site, strategy.access(site)) if strategy.access else None
         split = nearest_stable_split(site, strategy.split(site)) if strategy.split else None
         if strategy.placement:

@@ -16,7 +16,7 @@ Flags = NDArray[np.bool_]
 HIT, MISS = 0, 1
 
 
-class Links(NamedTuple):
+class LinkColumns(NamedTuple):
     """One link of each cache, as columns [cache, 1]. All but the shift and the skew grow as the share shrinks."""
 
     shift_s: Floats
@@ -26,7 +26,7 @@ class Links(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class SiteArrays:
     """Arrays are [video] or [cache, video]. A "video" may stand for `counts` similar ones."""
 
     name: str
@@ -41,11 +41,11 @@ class Site:
     pinned: Floats  # cached segments where they are not the optimizer's choice, else NaN
 
     @cached_property
-    def edge(self) -> Links:
+    def edge(self) -> LinkColumns:
         return _columns([cache.edge_link for cache in self.caches])
 
     @cached_property
-    def origin(self) -> Links:
+    def origin(self) -> LinkColumns:
         return _columns([cache.origin_link for cache in self.caches])
 
     @cached_property
@@ -53,7 +53,7 @@ class Site:
         return np.array([float(min(cache.capacity_segments, 10**15)) for cache in self.caches])
 
     @cached_property
-    def most_streams(self) -> Floats:
+    def max_streams(self) -> Floats:
         """[cache, hit or miss]"""
         return np.array([(cache.hit_streams, cache.miss_streams) for cache in self.caches], dtype=float)
 
@@ -74,11 +74,11 @@ class Site:
         cached[order] = np.clip(capacity - (np.cumsum(sizes) - sizes), 0, sizes)
         return cached / self.counts
 
-    def with_placement(self, cached: Floats) -> "Site":
+    def with_placement(self, cached: Floats) -> "SiteArrays":
         """Pin what is still free."""
         return replace(self, pinned=np.where(np.isnan(self.pinned), cached, self.pinned))
 
-    def merged(self, classes: Ints) -> "Site":
+    def merged(self, classes: Ints) -> "SiteArrays":
         """One video for each class, with the class's requests and traffic."""
 
         def summed(values: Floats) -> Floats:
@@ -133,7 +133,7 @@ class Site:
         return classes
 
 
-def sites_of(system: System) -> list[Site]:
+def sites_of(system: System) -> list[SiteArrays]:
     """The sites that have requests, each with the videos requested there and the caches that have streams."""
     weighted = system.rates_per_s * system.weights
     sites = []
@@ -147,16 +147,18 @@ def sites_of(system: System) -> list[Site]:
         shape = len(caches), len(videos)
         lengths = system.segments[videos].astype(float)
         unbound = np.ones(len(videos)), np.ones(shape, dtype=bool), np.full(shape, np.nan)
-        sites.append(Site(site.name, system, caches, videos, lengths, rates[videos], importance[videos], *unbound))
+        sites.append(
+            SiteArrays(site.name, system, caches, videos, lengths, rates[videos], importance[videos], *unbound)
+        )
         _pin_what_is_no_choice(sites[-1])
     return sites
 
 
-def _pin_what_is_no_choice(site: Site) -> None:
+def _pin_what_is_no_choice(site: SiteArrays) -> None:
     """A cache with no room or no hit streams holds nothing; one with no miss streams serves only whole videos."""
-    site.pinned[(site.most_streams[:, HIT] == 0) | (site.capacities == 0)] = 0
-    covered = np.full(len(site.lengths), site.most_streams[:, MISS].any())
-    for number in np.flatnonzero(site.most_streams[:, MISS] == 0):
+    site.pinned[(site.max_streams[:, HIT] == 0) | (site.capacities == 0)] = 0
+    covered = np.full(len(site.lengths), site.max_streams[:, MISS].any())
+    for number in np.flatnonzero(site.max_streams[:, MISS] == 0):
         room = site.capacities[number]
         site.allowed[number] = False
         order = site.hottest_first if covered.all() else np.lexsort((-site.lengths, covered))
@@ -173,7 +175,7 @@ def _pin_what_is_no_choice(site: Site) -> None:
         )
 
 
-def _columns(links: list[Link]) -> Links:
+def _columns(links: list[Link]) -> LinkColumns:
     rows = []
     for link in links:
         law = link.unit_law
@@ -181,4 +183,4 @@ def _columns(links: list[Link]) -> Links:
         third_cumulant = law.log_mgf_slope([-step, 0, step]) @ [1, -2, 1] / step**2
         skew = third_cumulant / (2 * law.variance**1.5) if law.variance > 1e-4 else 0.0
         rows.append((link.shift_s, link.work_s, max(law.variance, 1e-12) ** 0.5 / link.rate_per_s, skew))
-    return Links(*np.array(rows).T[:, :, None])
+    return LinkColumns(*np.array(rows).T[:, :, None])

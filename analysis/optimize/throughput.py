@@ -3,18 +3,18 @@
 import numpy as np
 
 from ..model.distributions import Floats
-from .site import HIT, MISS, Site
+from .site import HIT, MISS, SiteArrays
 
 # The paper moves an unstable start to the nearest stable point, but the stable set is open: this closes it.
 HIGHEST_LOAD = 0.95
 _SPLITS = np.linspace(0.0025, 0.9975, 399)
 
 
-def nearest_stable_access(site: Site, wanted: Floats) -> Floats:
+def nearest_stable_access(site: SiteArrays, wanted: Floats) -> Floats:
     """The nearest chances of each cache, the same for all videos, that leave every cache able to keep up."""
     hits, misses = _segments_per_s(site, _SPLITS)
     missed = np.array([[1 - _best_hit_ratio(site, capacity)] for capacity in site.capacities])
-    missed[site.most_streams[:, MISS] == 0] = 0
+    missed[site.max_streams[:, MISS] == 0] = 0
     with np.errstate(divide="ignore", invalid="ignore"):
         most = np.fmin(hits + misses, misses / missed).max(axis=1) / site.traffic.sum()
     if most.sum() <= 1:
@@ -28,30 +28,30 @@ def nearest_stable_access(site: Site, wanted: Floats) -> Floats:
     return access / access.sum()
 
 
-def nearest_stable_split(site: Site, wanted: Floats) -> Floats:
+def nearest_stable_split(site: SiteArrays, wanted: Floats) -> Floats:
     """The hit streams' part of each edge link: `wanted`, or the first on the way to the best that carries the site."""
     demand = site.traffic.sum()
-    most_hits = np.array([[demand * _best_hit_ratio(site, capacity)] for capacity in site.capacities])
+    max_hits = np.array([[demand * _best_hit_ratio(site, capacity)] for capacity in site.capacities])
     pooled_hits = demand * _best_hit_ratio(site, site.capacities.sum())
     hits, misses = _segments_per_s(site, _SPLITS)
-    most_hits *= (hits + misses).max(axis=1, keepdims=True) / (hits + misses).max(axis=1).sum()
-    most_hits *= pooled_hits / max(most_hits.sum(), 1e-300)
-    best = _SPLITS[(np.minimum(HIGHEST_LOAD * hits, most_hits) + HIGHEST_LOAD * misses).argmax(axis=1)]
-    best = np.where(site.most_streams.all(axis=1), best, wanted)
+    max_hits *= (hits + misses).max(axis=1, keepdims=True) / (hits + misses).max(axis=1).sum()
+    max_hits *= pooled_hits / max(max_hits.sum(), 1e-300)
+    best = _SPLITS[(np.minimum(HIGHEST_LOAD * hits, max_hits) + HIGHEST_LOAD * misses).argmax(axis=1)]
+    best = np.where(site.max_streams.all(axis=1), best, wanted)
     splits = wanted[:, None] + (best - wanted)[:, None] * np.linspace(0, 1, 41)
     hits, misses = _segments_per_s(site, splits)
     carried = np.minimum(HIGHEST_LOAD * hits.sum(axis=0), pooled_hits) + HIGHEST_LOAD * misses.sum(axis=0)
     return splits[:, np.minimum(carried, demand).argmax()]
 
 
-def _best_hit_ratio(site: Site, capacity: float) -> float:
+def _best_hit_ratio(site: SiteArrays, capacity: float) -> float:
     return min(1.0, site.rates_per_s @ site.hottest_placement(capacity) / site.traffic.sum())
 
 
-def _segments_per_s(site: Site, splits: Floats) -> tuple[Floats, Floats]:
+def _segments_per_s(site: SiteArrays, splits: Floats) -> tuple[Floats, Floats]:
     """What all the hit streams and all the miss streams carry, as [cache, split], if hits get `splits` of a link."""
     edge, origin = site.edge, site.origin
-    hit_streams, miss_streams = site.most_streams[:, HIT, None], site.most_streams[:, MISS, None]
+    hit_streams, miss_streams = site.max_streams[:, HIT, None], site.max_streams[:, MISS, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         hit_s = edge.shift_s + edge.work_s * hit_streams / splits
         edge_s, origin_s = edge.work_s * miss_streams / (1 - splits), origin.work_s * miss_streams

@@ -14,7 +14,7 @@ from .tables import cells
 from .tables.cells import Numbers, Quantity, each_distinct
 from .tables.csv_rows import whole_lines
 from .tables.dates import SPREADSHEET_DAYS, Moments, read_moments
-from .tables.table import MOST_ROWS, Sheet, Source, key, stem_and_unit
+from .tables.table import MAX_ROWS, Sheet, Source, key, stem_and_unit
 
 TEXTS = ("site", "video", "url", "client", "session", "segment", "method", "status")
 _QUOTED = r'"((?:[^"\\]|\\.)*)"'
@@ -62,11 +62,11 @@ def read_request_log(source: Source, day_first: bool | None) -> RequestLog:
         rows, unit, delimiter = _table(source)
     moments = _moments(rows.pop("time"), unit, delimiter, f"{source.path}, the times", day_first)
     rows = rows.assign(time_s=moments.epoch_ms / 1000, **{name: "" for name in TEXTS if name not in rows})
-    rows = source.losses.keep(rows, rows["time_s"].notna().to_numpy(), "its time is not a date and time")
+    rows = source.dropped_rows.keep(rows, rows["time_s"].notna().to_numpy(), "its time is not a date and time")
     if rows.empty:
-        source.losses.refuse()
+        source.dropped_rows.refuse()
         raise InputError(f"{source.path}: the log has no requests.")
-    source.losses.warn()
+    source.dropped_rows.warn()
     return RequestLog(rows, moments.zone_s)
 
 
@@ -79,9 +79,9 @@ def _log_blocks(source: Source, pattern: re.Pattern[str]) -> Iterator[pd.DataFra
             if match := pattern.match(text):
                 found[line] = match.group(*names)
             elif text.strip() and not text.startswith("#"):
-                source.losses.add("not a line of this access log", line)
-        if line > MOST_ROWS:
-            raise InputError(f"{source.path}: more than {MOST_ROWS:,} lines, the limit for a log.")
+                source.dropped_rows.add("not a line of this access log", line)
+        if line > MAX_ROWS:
+            raise InputError(f"{source.path}: more than {MAX_ROWS:,} lines, the limit for a log.")
         frame = pd.DataFrame(list(found.values()), list(found), names, dtype=object).fillna("")
         # Equal texts become one object, which saves most of the memory.
         yield pd.DataFrame({name: each_distinct(frame[name], str, object) for name in names}, frame.index, dtype=object)

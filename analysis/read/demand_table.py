@@ -35,11 +35,13 @@ def read_demand(path: str | os.PathLike[str]) -> pd.DataFrame:
             "`fasttrack demand LOG --out FILE` writes one from a request log."
         )
     rows = sheet.read({rate: Quantity(_RATE_SCALES.get(key(sheet.names[rate])), _per_second)}, [site, video])
-    source.losses.keep(rows, rows[rate].to_numpy() >= 0, f"'{sheet.names[rate]}' is not a rate of 0 or more")
+    source.dropped_rows.keep(rows, rows[rate].to_numpy() >= 0, f"'{sheet.names[rate]}' is not a rate of 0 or more")
     demand = pd.DataFrame({"site": _names(rows[site]), "video": _names(rows[video]), "rate_per_s": rows[rate]})
-    source.losses.keep(demand, (demand[["site", "video"]] != "").all(axis=1).to_numpy(), "a name is missing")
-    source.losses.keep(demand, ~demand.duplicated(["site", "video"]).to_numpy(), "its site and video have a row above")
-    source.losses.refuse()
+    source.dropped_rows.keep(demand, (demand[["site", "video"]] != "").all(axis=1).to_numpy(), "a name is missing")
+    source.dropped_rows.keep(
+        demand, ~demand.duplicated(["site", "video"]).to_numpy(), "its site and video have a row above"
+    )
+    source.dropped_rows.refuse()
     if not demand["rate_per_s"].any():
         raise InputError(f"{path}: no video has a rate above 0.")
     return demand.reset_index(drop=True)

@@ -50,8 +50,8 @@ def read_sources(sources: Iterable[Source], wanted: Collection[str] | None, day_
     for source in sources:
         frames.append(_samples(source, wanted, day_first))
         files.append(str(source.path))
-        source.losses.warn()
-        dropped += source.losses.dropped
+        source.dropped_rows.warn()
+        dropped += source.dropped_rows.dropped
     samples = _joined(frames).reset_index(drop=True)
     if wanted is None:
         samples["label"] = samples["label"].astype(str)
@@ -81,9 +81,9 @@ def _samples(source: Source, wanted: Collection[str] | None, day_first: bool | N
             samples["start_ms"] = read_moments(samples["start_ms"].to_numpy(object), place, day_first).epoch_ms
         elif samples["start_ms"].between(9e8, 4e9).all():
             samples["start_ms"] *= 1000  # Some tools write seconds.
-        samples = source.losses.keep(samples, samples["start_ms"].notna().to_numpy(), "'timeStamp' is not a time")
-    if samples.empty and sum(lost.count for lost in source.losses.dropped) > 1:
-        source.losses.refuse()
+        samples = source.dropped_rows.keep(samples, samples["start_ms"].notna().to_numpy(), "'timeStamp' is not a time")
+    if samples.empty and sum(lost.count for lost in source.dropped_rows.dropped) > 1:
+        source.dropped_rows.refuse()
     return samples
 
 

@@ -13,7 +13,7 @@ from ..units import bytes_in, seconds_in
 from .sample_types import TRANSACTION_MESSAGE, URL_CLUES
 from .tables import cells
 from .tables.cells import TRUTH, Quantity
-from .tables.table import DELIMITERS, MOST_TITLE_LINES, Sheet, Source, key
+from .tables.table import DELIMITERS, MAX_TITLE_LINES, Sheet, Source, key
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def canonical_names(sheet: Sheet) -> list[str]:
 def headerless_sheet(source: Source, quietly: bool = False) -> Sheet | None:
     """JMeter's columns always keep their order, so the values around `success` tell which were saved."""
     for delimiter in DELIMITERS:
-        rows = source.first_rows(delimiter, MOST_TITLE_LINES + 200)
+        rows = source.first_rows(delimiter, MAX_TITLE_LINES + 200)
         rows = [row for row in rows if len(row) > 2 and _STAMP.fullmatch(row[0]) and row[1].isdigit()]
         if rows:
             width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -138,17 +138,17 @@ def csv_samples(sheet: Sheet, wanted: Collection[str] | None) -> Iterator[pd.Dat
 
     for frame in sheet.blocks(quantities, texts, lambda fields: _mend(fields, names, sheet.delimiter)):
         frame = frame.rename(columns=dict(enumerate(names)))
-        frame = sheet.source.losses.keep(frame, frame["elapsed_ms"].to_numpy() >= 0, "'elapsed' is not a time")
+        frame = sheet.source.dropped_rows.keep(frame, frame["elapsed_ms"].to_numpy() >= 0, "'elapsed' is not a time")
         if "success" in frame:
             frame = frame.assign(success=cells.truths(frame["success"]))
-            frame = sheet.source.losses.keep(
+            frame = sheet.source.dropped_rows.keep(
                 frame, frame["success"].notna().to_numpy(), "'success' is neither true nor false"
             )
         yield frame
 
 
 def _has_formatted_stamps(sheet: Sheet, column: int) -> bool:
-    rows = sheet.source.first_rows(sheet.delimiter, MOST_TITLE_LINES + 200)
+    rows = sheet.source.first_rows(sheet.delimiter, MAX_TITLE_LINES + 200)
     stamps = [row[column] for row in rows if len(row) == len(sheet.names) and re.search(r"\d", row[column])]
     return 2 * sum(":" in stamp for stamp in stamps) >= len(stamps) > 0
 

@@ -11,10 +11,10 @@ import pandas as pd
 from ..errors import InputError
 from .jtl_csv import COLUMNS, NUMERIC
 from .tables import cells
-from .tables.csv_rows import MOST_RECORD_BYTES
-from .tables.table import MOST_ROWS, Source
+from .tables.csv_rows import MAX_RECORD_BYTES
+from .tables.table import MAX_ROWS, Source
 
-MOST_DEPTH = 200
+MAX_DEPTH = 200
 _URL = "java.net.URL"
 _SAMPLES = ("httpSample", "sample", "sampleResult")
 _ATTRIBUTES = {
@@ -73,8 +73,8 @@ def _clean_blocks(source: Source) -> Iterator[bytes]:
         cut = block.rfind(b"<")
         cut -= block[cut - 1 : cut] == b"\n"
         block, rest = block[: max(cut, 0)], block[max(cut, 0) :]
-        if len(rest) > MOST_RECORD_BYTES:
-            raise InputError(f"{source.path}: an element is longer than {MOST_RECORD_BYTES // 2**20} MiB, the limit.")
+        if len(rest) > MAX_RECORD_BYTES:
+            raise InputError(f"{source.path}: an element is longer than {MAX_RECORD_BYTES // 2**20} MiB, the limit.")
         yield _FORBIDDEN_REFERENCE.sub(b" ", block)
     yield _FORBIDDEN_REFERENCE.sub(b" ", rest)
 
@@ -96,7 +96,7 @@ def _frame(source: Source, stream: "_Stream", wanted: Collection[str] | None) ->
     if "success" in frame:
         frame["success"] = cells.truths(frame["success"])
         whole = whole & frame["success"].notna().to_numpy()
-    return source.losses.keep(frame, whole, "a sample without its time or its success")
+    return source.dropped_rows.keep(frame, whole, "a sample without its time or its success")
 
 
 class _Stream:
@@ -142,7 +142,7 @@ class _Stream:
             if not self._has_root:
                 self._lose(error)
             if self._sample is not None or expat.ErrorString(error.code) != expat.errors.XML_ERROR_NO_ELEMENTS:
-                self._source.losses.add("cut off at the end of the file", self._line_of_loss(error))
+                self._source.dropped_rows.add("cut off at the end of the file", self._line_of_loss(error))
 
     def _start_parser(self, opening: bytes, line: int) -> None:
         self._parser = expat.ParserCreate("utf-8")
@@ -165,7 +165,7 @@ class _Stream:
             errors.XML_ERROR_JUNK_AFTER_DOC_ELEMENT,
         )
         if self._sample is not None or not appended:
-            self._source.losses.add("a sample whose XML is damaged", self._line_of_loss(error))
+            self._source.dropped_rows.add("a sample whose XML is damaged", self._line_of_loss(error))
         self._is_lost = True
 
     def _line_of_loss(self, error: expat.ExpatError) -> int:
@@ -173,8 +173,8 @@ class _Stream:
 
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
-        if self._depth > MOST_DEPTH:
-            raise InputError(f"{self._source.path}: nested more than {MOST_DEPTH} deep, the limit for XML.")
+        if self._depth > MAX_DEPTH:
+            raise InputError(f"{self._source.path}: nested more than {MAX_DEPTH} deep, the limit for XML.")
         if not self._has_root and tag != "testResults":
             raise InputError(f"{self._source.path}: not a JMeter result file: it has <{tag:.40}>, not <testResults>.")
         self._has_root = True
@@ -197,8 +197,8 @@ class _Stream:
             self.lines.append(self._sample_line)
             self._sample = None
             self._count += 1
-            if self._count > MOST_ROWS:
-                raise InputError(f"{self._source.path}: more than {MOST_ROWS:,} samples, the limit for a file.")
+            if self._count > MAX_ROWS:
+                raise InputError(f"{self._source.path}: more than {MAX_ROWS:,} samples, the limit for a file.")
 
     def _refuse_doctype(self, *declaration: object) -> NoReturn:
         raise InputError(

@@ -23,7 +23,7 @@ from .tables.table import Paths, Sheet, Source, distinct_paths, key, stem_and_un
 log = logging.getLogger(__name__)
 
 EVERYTHING = "all"
-MOST_DISTINCT = 100_000
+MAX_DISTINCT = 100_000
 _TIME = (
     "servicetime",
     "downloadtime",
@@ -66,7 +66,7 @@ def read_times(paths: Paths, by: Sequence[str] | None, column: str | None, unit:
             times.coarsest_step_s = 1e-3
         else:
             samples, keys = _table_samples(source, by, column, unit)
-        times.dropped += source.losses.dropped
+        times.dropped += source.dropped_rows.dropped
         _add(times, samples, keys)
     return times
 
@@ -115,15 +115,15 @@ def _table_samples(
     if unit and quantity.scale != seconds_in(unit):
         raise InputError(f"{sheet.place(at)}: its name gives another unit than '{unit}'. Leave out --unit.")
     rows = sheet.read({at: quantity}, {index for index in (*grouping, label, success) if index is not None})
-    rows = source.losses.keep(rows, rows[at].to_numpy() >= 0, f"'{sheet.names[at]}' is not a time")
+    rows = source.dropped_rows.keep(rows, rows[at].to_numpy() >= 0, f"'{sheet.names[at]}' is not a time")
     if success is not None:
         rows[success] = cells.truths(rows[success])
-        rows = source.losses.keep(rows, rows[success].notna().to_numpy(), "'success' is neither true nor false")
+        rows = source.dropped_rows.keep(rows, rows[success].notna().to_numpy(), "'success' is neither true nor false")
     if rows.empty:
-        source.losses.refuse()
+        source.dropped_rows.refuse()
     if len(rows) and rows[at].min() > 1e8:
         raise InputError(f"{sheet.place(at)}: holds dates, not durations. Name the times' column with --column.")
-    source.losses.warn()
+    source.dropped_rows.warn()
     log.info("%s: the times are in the column '%s'.", source.path, sheet.names[at])
     labels = np.full(len(rows), "", object) if label is None else cells.names(rows[label])
     keys = {"label" if index == label else f"key {index}": cells.names(rows[index]) for index in grouping}
@@ -152,8 +152,8 @@ def _add(times: Times, samples: pd.DataFrame, keys: list[str]) -> None:
     seconds = pd.Series(elapsed_ms[usable] / 1000)
     columns = [samples[name][usable].reset_index(drop=True) for name in keys]
     grouped = seconds.groupby(columns, sort=False, dropna=False, observed=True)
-    if grouped.ngroups > MOST_DISTINCT:
-        raise InputError(f"More than {MOST_DISTINCT:,} groups, the limit. Give --by another column, or --by none.")
+    if grouped.ngroups > MAX_DISTINCT:
+        raise InputError(f"More than {MAX_DISTINCT:,} groups, the limit. Give --by another column, or --by none.")
     for values, group in grouped:
         name = ", ".join(f"{value:.15g}" if isinstance(value, float) else str(value) for value in values)
         times.groups.setdefault(name or "(blank)", []).append(group.to_numpy())

@@ -145,10 +145,10 @@ def _from_trace(source: Source, segment_s: float | None) -> Iterator[VideoSizes]
     order = {} if number is None else {number: Quantity(whole=True)}
     rows = sheet.read(quantities | order, [] if video is None else [video])
     for column in quantities:
-        source.losses.keep(rows, rows[column].to_numpy() > 0, f"'{sheet.names[column]}' is not a number above 0")
+        source.dropped_rows.keep(rows, rows[column].to_numpy() > 0, f"'{sheet.names[column]}' is not a number above 0")
     if quantities[size].whole:
-        source.losses.keep(rows, rows[size].to_numpy() % 1 == 0, f"'{sheet.names[size]}' is not whole bytes")
-    source.losses.refuse()
+        source.dropped_rows.keep(rows, rows[size].to_numpy() % 1 == 0, f"'{sheet.names[size]}' is not whole bytes")
+    source.dropped_rows.refuse()
     if rows.empty:
         raise InputError(f"{source.path}: the trace has no segments.")
     names = np.full(len(rows), source.path.name.split(".csv")[0] if ".csv." in source.path.name else source.path.stem)

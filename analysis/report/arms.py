@@ -8,7 +8,7 @@ import numpy as np
 from ..measure.intervals import Interval
 from ..model.predict import Prediction
 from ..runs.results import ArmResult, RunResult
-from .wording import LAW_NAMES, swept
+from .wording import DISTRIBUTION_NAMES, swept
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -60,7 +60,7 @@ def stalls_over(arm: ArmResult, sigma_s: float) -> int:
 
 def predictions_by_law(result: RunResult, arm: ArmResult) -> dict[str, Prediction]:
     found = {**arm.other_laws, result.manifest.law: arm.curve}
-    return {form: found[form] for form in LAW_NAMES if form in found}
+    return {form: found[form] for form in DISTRIBUTION_NAMES if form in found}
 
 
 def at_point(result: RunResult, point: float | None) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from ..runs.results import RunResult
 from ..runs.size_order import neighbour_correlation
 from .arms import featured
-from .wording import LAW_NAMES, count, listing, percent
+from .wording import DISTRIBUTION_NAMES, count, listing, percent
 
 
 def limits(result: RunResult) -> dict[str, str]:
@@ -58,14 +58,14 @@ def _best_law(result: RunResult) -> str:
     links = [link for calibration in result.calibrations for link in calibration.links]
     if not links:
         return ""
-    forms = [form for form in LAW_NAMES if all(form in link.ks for link in links)]
-    distances = [f"{np.mean([link.ks[form] for link in links]):.3f} ({LAW_NAMES[form]})" for form in forms]
+    forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in links)]
+    distances = [f"{np.mean([link.ks[form] for link in links]):.3f} ({DISTRIBUTION_NAMES[form]})" for form in forms]
     return (
         "The paper’s law is an exponential with one shift for every bandwidth, so its fit depends on which shares were "
         "calibrated. The others add a transfer term, which grows as the share shrinks; exponential with transfer is "
         "still a shifted exponential at any one bandwidth. Averaged over the links, the Kolmogorov-Smirnov distances "
         f"from the calibration’s times are {listing(distances)}; smaller is closer. "
-        f"The law in this run’s plans and predictions: {LAW_NAMES[result.manifest.law]}."
+        f"The law in this run’s plans and predictions: {DISTRIBUTION_NAMES[result.manifest.law]}."
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..runs.file_formats import Sweep
 
-LAW_NAMES = {
+DISTRIBUTION_NAMES = {
     "paper": "paper’s law",
     "exponential": "exponential with transfer",
     "gamma": "gamma",

@@ -12,7 +12,7 @@ from ..model.plan import Plan, load_plan
 from ..model.system import System, load_system
 from ..schema import load_json
 from ..simulate.replay import replay
-from .calibration import Calibrated
+from .calibration import Calibration
 from .checks import run_checks
 from .fetches import read_played
 from .file_formats import ArmRecord
@@ -50,7 +50,7 @@ def read_arm_record(folder: Path) -> ArmRecord:
     return load_json(ArmRecord, folder / "arm.json")
 
 
-def measure_arm(folder: Path, calibrated: Calibrated) -> MeasuredArm:
+def measure_arm(folder: Path, calibrated: Calibration) -> MeasuredArm:
     record, system = read_arm_record(folder), load_system(folder / "system.json")
     plan, schedule = load_plan(folder / "plan.json", system), read_csv(folder / "schedule.csv")
     played = read_played(folder)

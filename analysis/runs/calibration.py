@@ -15,11 +15,12 @@ from scipy import optimize, stats
 
 from ..errors import InputError
 from ..measure.fit.links import fit_link
+from ..model.distributions import DistributionName
 from ..model.system import Link
 from ..schema import load_json
 from .fetches import read_played
-from .file_formats import CalibrationRecord, LawForm
-from .results import Calibration, LinkFit
+from .file_formats import CalibrationRecord
+from .results import LinkFit, LinkFits
 
 SIDES = {"edge": "hit", "origin": "miss"}  # each link, and the kind of stream that it alone slowed
 
@@ -31,7 +32,7 @@ class Line:
 
 
 @dataclass(frozen=True, eq=False)
-class Calibrated:
+class Calibration:
     name: str
     record: CalibrationRecord
     header_bytes: float
@@ -55,9 +56,9 @@ class Calibrated:
         return [(edge.laws[form], origin.laws[form]) for edge, origin in zip(fits[::2], fits[1::2], strict=True)]
 
     @cached_property
-    def summary(self) -> Calibration:
+    def summary(self) -> LinkFits:
         fits = [self._fit(cache, side) for cache in range(len(self.record.caches)) for side in SIDES]
-        return Calibration(self.name, self.record.speed_up, fits)
+        return LinkFits(self.name, self.record.speed_up, fits)
 
     def _fit(self, cache: int, side: str) -> LinkFit:
         model_s, line = self.record.speed_up / 1000, self.lines[side][cache]
@@ -69,7 +70,7 @@ class Calibrated:
         shift_s, byte_s = line.shift_ms * model_s, line.ms_per_byte * model_s
         whole_link_s = shift_s + (sizes + self.header_bytes) * byte_s
         laws = {"paper": _paper_law(times_s, shares)}
-        laws |= {form: fit_link(whole_link_s, form, shift_s=shift_s) for form in get_args(LawForm)}
+        laws |= {form: fit_link(whole_link_s, form, shift_s=shift_s) for form in get_args(DistributionName)}
         setting = self.record.caches[cache]
         return LinkFit(
             cache=setting.name,
@@ -87,7 +88,7 @@ class Calibrated:
         )
 
 
-def read_calibration(folder: Path) -> Calibrated:
+def read_calibration(folder: Path) -> Calibration:
     record = load_json(CalibrationRecord, folder / "calibration.json")
     segments = read_played(folder).segments
     if failed := int((~segments["ok"]).sum()):
@@ -99,7 +100,7 @@ def read_calibration(folder: Path) -> Calibrated:
         Line(max(0.0, both.shift_ms - own.shift_ms), both.ms_per_byte) for own, both in zip(edge, through, strict=True)
     ]
     header_bytes = float((segments["bytes"] - segments["body"]).mean())
-    return Calibrated(folder.name, record, header_bytes, {"edge": edge, "origin": origin}, segments)
+    return Calibration(folder.name, record, header_bytes, {"edge": edge, "origin": origin}, segments)
 
 
 def _of_link(segments: pd.DataFrame, cache: int, side: str) -> pd.DataFrame:

@@ -4,25 +4,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .calibration import Calibrated
+from .calibration import Calibration
 from .fetches import Played
-from .file_formats import ClassRecord, Playback
+from .file_formats import ClassRecord, LoadRecord
 from .results import Check
 
 PROBE_TOLERANCE = 0.1
 PROBE_SLACK_MS = 2.0
 RATE_TOLERANCE = 0.005  # tc prints rates to about four digits
 PACKET_OVERHEAD = (0.99, 1.25)  # bytes through a class for each byte that JMeter got
-MOST_BUSY = 0.9
-MOST_STEAL = 0.05
-MOST_LATENESS = 0.25  # of a segment's duration
-MOST_DRIFT = 0.05
+MAX_BUSY = 0.9
+MAX_STEAL = 0.05
+MAX_LATENESS = 0.25  # of a segment's duration
+MAX_DRIFT = 0.05
 # A larger drift is harmless while it is this small a part both of a segment's duration and of the stream's time.
 DRIFT_SLACK = 0.02
-FEWEST_FOR_DRIFT = 20
+MIN_FOR_DRIFT = 20
 
 
-def run_checks(played: Played, calibrated: Calibrated, sessions: pd.DataFrame) -> list[Check]:
+def run_checks(played: Played, calibrated: Calibration, sessions: pd.DataFrame) -> list[Check]:
     names = [cache.name for cache in calibrated.record.caches]
     segments = played.segments.assign(expected_ms=calibrated.expected_ms(played.segments))
     viewed = segments[segments["part"] == "viewing"]
@@ -42,13 +42,13 @@ def run_checks(played: Played, calibrated: Calibrated, sessions: pd.DataFrame) -
     ]
 
 
-def check_jmeter(record: Playback) -> Check:
+def check_jmeter(record: LoadRecord) -> Check:
     if early := [client.name for client in record.clients if not client.finished]:
         return Check("JMeter", False, f"JMeter did not reach the end of its schedule on {', '.join(early)}.")
     return Check("JMeter", True, "JMeter reached the end of its schedule on every client.")
 
 
-def check_servers(record: Playback) -> Check:
+def check_servers(record: LoadRecord) -> Check:
     if record.stopped_servers:
         return Check("servers", False, f"The server had stopped on {', '.join(record.stopped_servers)}.")
     return Check("servers", True, "Apache and every Traffic Server were still running.")
@@ -128,18 +128,18 @@ def _check_viewings(sessions: pd.DataFrame, segments: pd.DataFrame) -> Check:
     return Check("viewings", True, f"All {len(sessions):,} planned viewings are complete.")
 
 
-def check_cpu(record: Playback) -> Check:
+def check_cpu(record: LoadRecord) -> Check:
     busy, node = max(((float(np.quantile(cpu.busy, 0.9)), cpu.node) for cpu in record.cpu if cpu.busy), default=(0, ""))
     if not node:
         return Check("CPU", True, "The arm was too short to sample the CPU.")
-    detail = f"The CPU of {node} was at most {busy:.0%} busy for nine tenths of the time (limit {MOST_BUSY:.0%})."
-    return Check("CPU", busy <= MOST_BUSY, detail)
+    detail = f"The CPU of {node} was at most {busy:.0%} busy for nine tenths of the time (limit {MAX_BUSY:.0%})."
+    return Check("CPU", busy <= MAX_BUSY, detail)
 
 
-def _check_steal(record: Playback) -> Check:
+def _check_steal(record: LoadRecord) -> Check:
     steal = max((float(np.mean(cpu.steal)) for cpu in record.cpu if cpu.steal), default=0.0)
-    detail = f"The hypervisor took up to {steal:.1%} of a machine's CPU time (limit {MOST_STEAL:.0%})."
-    return Check("steal", steal <= MOST_STEAL, detail)
+    detail = f"The hypervisor took up to {steal:.1%} of a machine's CPU time (limit {MAX_STEAL:.0%})."
+    return Check("steal", steal <= MAX_STEAL, detail)
 
 
 def _check_lateness(jobs: pd.DataFrame, segment_ms: float) -> Check:
@@ -147,12 +147,12 @@ def _check_lateness(jobs: pd.DataFrame, segment_ms: float) -> Check:
     late_ms = (jobs["start_ms"] - np.fmax(jobs["at_ms"], free_ms))[jobs["part"] == "viewing"].dropna().abs()
     if late_ms.empty:
         return Check("lateness", False, "JMeter began no viewing.")
-    usual_ms, limit_ms = float(late_ms.quantile(0.95)), MOST_LATENESS * segment_ms
+    usual_ms, limit_ms = float(late_ms.quantile(0.95)), MAX_LATENESS * segment_ms
     detail = f"JMeter began 95% of its requests within {usual_ms:.0f} ms of their turn (limit {limit_ms:.3g} ms)."
     return Check("lateness", usual_ms <= limit_ms, detail)
 
 
-def check_calibration(calibrated: Calibrated) -> Check:
+def check_calibration(calibrated: Calibration) -> Check:
     record, segments = calibrated.record, calibrated.segments
     return _check_drift(
         "calibration",
@@ -172,10 +172,10 @@ def _spacing_ms(viewed: pd.DataFrame) -> pd.Series:
 
 def _check_drift(name: str, segments: pd.DataFrame, by: list[str], names: list[str], scale_ms: ArrayLike) -> Check:
     groups = segments.assign(scale_ms=np.asarray(scale_ms)).dropna(subset="time_ms").groupby(by)
-    means = groups[["time_ms", "expected_ms", "scale_ms"]].mean()[groups.size() >= FEWEST_FOR_DRIFT]
+    means = groups[["time_ms", "expected_ms", "scale_ms"]].mean()[groups.size() >= MIN_FOR_DRIFT]
     if means.empty:
         return Check(name, True, "Too few segments followed one another to compare them with the fitted times.")
-    allowed = np.maximum(MOST_DRIFT * means["expected_ms"], DRIFT_SLACK * means["scale_ms"])
+    allowed = np.maximum(MAX_DRIFT * means["expected_ms"], DRIFT_SLACK * means["scale_ms"])
     excess = (means["time_ms"] - means["expected_ms"]).abs() / allowed
     worst = int(excess.argmax())
     (cache, streams), (took, expected, _) = means.index[worst], means.iloc[worst]

@@ -9,11 +9,11 @@ import pandas as pd
 from ..csv_files import read_csv
 from ..read.jtl import read_jtl
 from ..schema import load_json
-from .file_formats import Playback
+from .file_formats import LoadRecord
 
 # Traffic Server's Via codes for a fresh copy on disk and in memory.
 HIT_LOOKUPS = ("cHs", "cRs")
-MOST_HEADER_BYTES = 2000
+MAX_HEADER_BYTES = 2000
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Played:
     segment was done, which is NaN for a job's first segment, as that one finds HTB's bucket full.
     """
 
-    record: Playback
+    record: LoadRecord
     sizes: pd.DataFrame
     jobs: pd.DataFrame
     segments: pd.DataFrame
@@ -38,13 +38,13 @@ def planned_segments(jobs: pd.DataFrame, sizes: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_played(folder: Path) -> Played:
-    record = load_json(Playback, folder / "playback.json")
+    record = load_json(LoadRecord, folder / "playback.json")
     jobs, sizes = read_csv(folder / "jobs.csv"), read_csv(folder / "sizes.csv")
     samples = pd.concat(_samples(folder / f"{client.name}.jtl", client.start_ms) for client in record.clients)
     playlists = samples[samples["playlist"]].set_index("job")
     fetched = samples[~samples["playlist"]].drop(columns="playlist").drop_duplicates(["job", "segment"], keep=False)
     segments = planned_segments(jobs, sizes).merge(fetched, on=["job", "segment"], how="left")
-    segments["ok"] = segments["success"].eq(1) & (segments["bytes"] - segments["body"]).between(0, MOST_HEADER_BYTES)
+    segments["ok"] = segments["success"].eq(1) & (segments["bytes"] - segments["body"]).between(0, MAX_HEADER_BYTES)
     segments["time_ms"] = segments["done_ms"].where(segments["ok"]).groupby(segments["job"]).diff()
     jobs = jobs.assign(
         start_ms=jobs["job"].map(playlists["start_ms"].groupby(level=0).min()),

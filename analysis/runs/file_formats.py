@@ -2,9 +2,8 @@
 
 from typing import Literal
 
+from ..model.distributions import DistributionName
 from ..schema import Record
-
-LawForm = Literal["exponential", "gamma", "empirical"]
 
 
 class Sweep(Record):
@@ -35,7 +34,7 @@ class Manifest(Record):
     provider: str
     seed: int
     sigma_s: float
-    law: LawForm  # the form that plans and predictions use
+    law: DistributionName  # the form that plans and predictions use
     sizes: Literal["shifted-exponential", "gamma", "files"]  # where the segment sizes come from
     bits_per_s: float  # the videos' mean bitrate
     strategies: tuple[str, ...]
@@ -72,7 +71,7 @@ class ClassRecord(Record):
     sent_bytes: int
 
 
-class Playback(Record):
+class LoadRecord(Record):
     """playback.json: what was seen while JMeter played one schedule. Times are real, not model, times."""
 
     format: Literal[1] = 1

@@ -25,7 +25,7 @@ class LinkFit:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class LinkFits:
     name: str
     speed_up: float
     links: list[LinkFit]
@@ -99,7 +99,7 @@ class Comparison:
 class RunResult:
     manifest: Manifest
     provenance: dict[str, Any]  # provenance.json: versions{}, nodes[]{name, role, cpus, memory_mb, kernel, system}
-    calibrations: list[Calibration]
+    calibrations: list[LinkFits]
     arms: list[ArmResult]  # by point, then strategy as the experiment lists them, then repeat
     missing: list[MissingArm]
     comparisons: list[Comparison]

@@ -12,8 +12,8 @@ from ..model.system import System
 from ..simulate.replay import replay
 from ..simulate.viewings import draw_viewings
 
-MOST_VIEWINGS = 100_000
-LEAST_VIEWINGS = 200
+MAX_VIEWINGS = 100_000
+MIN_VIEWINGS = 200
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def neighbour_correlation(segment_bytes: list[np.ndarray]) -> float | None:
 
 def size_order(system: System, plan: Plan, segment_bytes: list[np.ndarray], sigma_s: float, segments: int) -> SizeOrder:
     """Simulate about `segments` segments in each order, with fixed seeds."""
-    count = int(np.clip(segments / system.segments_per_viewing, LEAST_VIEWINGS, MOST_VIEWINGS))
+    count = int(np.clip(segments / system.segments_per_viewing, MIN_VIEWINGS, MAX_VIEWINGS))
     viewings = draw_viewings(system, plan, count, seed=0)
     video, cache = viewings["video"].to_numpy(), viewings["cache"].to_numpy()
     lengths = system.segments[video]

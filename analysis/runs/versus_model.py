@@ -7,7 +7,7 @@ from ..errors import UnstableError
 from ..measure.intervals import Interval, mean_interval, tail_interval, viewings_needed
 from ..model.predict import Prediction, predict
 from .arm import MeasuredArm
-from .calibration import Calibrated
+from .calibration import Calibration
 from .file_formats import ArmSpec
 from .results import Agreement, ArmResult
 
@@ -15,10 +15,10 @@ MODEL_TOLERANCE = 0.1
 REPLAY_TOLERANCE = 0.1
 REPLAY_SLACK = 0.25  # of a segment's duration
 NEAR_REPLAY_SHARE = 0.9
-MOST_USEFUL_VIEWINGS = 10**9
+MAX_USEFUL_VIEWINGS = 10**9
 
 
-def judge_arm(spec: ArmSpec, arm: MeasuredArm, calibrated: Calibrated, law: str, grid_s: list[float]) -> ArmResult:
+def judge_arm(spec: ArmSpec, arm: MeasuredArm, calibrated: Calibration, law: str, grid_s: list[float]) -> ArmResult:
     sigma_s, counted = arm.record.sigma_s, arm.counted
     stalls = counted["stall_s"].to_numpy()
     predicted = predict(arm.system, arm.plan, [sigma_s])
@@ -81,14 +81,16 @@ def _too_short(stalls: np.ndarray, sigma_s: float, predicted: float) -> list[str
     needed = viewings_needed(stalls, sigma_s, expected=predicted)
     if needed <= len(stalls):
         return []
-    amount = f"about {needed:,}" if needed < MOST_USEFUL_VIEWINGS else f"over {MOST_USEFUL_VIEWINGS:,}"
+    amount = f"about {needed:,}" if needed < MAX_USEFUL_VIEWINGS else f"over {MAX_USEFUL_VIEWINGS:,}"
     return [
         f"Too short for its threshold: {int((stalls > sigma_s).sum()):,} of {len(stalls):,} viewings stalled for over "
         f"{sigma_s:g} s. Measuring the SDTP to within half of itself needs {amount} viewings."
     ]
 
 
-def _under_other_laws(arm: MeasuredArm, calibrated: Calibrated, law: str, grid_s: list[float]) -> dict[str, Prediction]:
+def _under_other_laws(
+    arm: MeasuredArm, calibrated: Calibration, law: str, grid_s: list[float]
+) -> dict[str, Prediction]:
     predictions = {}
     for form in [form for form in calibrated.summary.links[0].laws if form != law]:
         caches = [

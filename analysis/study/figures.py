@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 
 from ..plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, new_figure, save_figure, set_title
 from ..plot.style import GUIDE, Style, series_style, strategy_style
+from .case_results import CaseResult, CaseRow
 from .cases import SIGMA_S, Case
-from .findings import Finding, Row
 from .paper_system import GROUP_SCALES
 
-Findings = dict[Case, Finding]
+CaseResults = dict[Case, CaseResult]
 Drawn = tuple[Figure, pd.DataFrame]
 LOWEST_SHOWN = 1e-12
 SDTP = f"P(stall > {SIGMA_S:g} s)"
@@ -32,39 +32,43 @@ _NONE_SEEN: dict[str, Any] = {
 }
 
 
-def save(name: str, findings: Findings, folder: Path) -> list[Path]:
-    figure, table = _DRAW[name](findings)
+def save(name: str, case_results: CaseResults, folder: Path) -> list[Path]:
+    figure, table = _DRAW[name](case_results)
     return save_figure(figure, table, folder / name)
 
 
-def _table(findings: Findings) -> pd.DataFrame:
+def _table(case_results: CaseResults) -> pd.DataFrame:
     """A line for each row of each case, and one without figures for a case that has no stable plan."""
     lines = []
-    for case, finding in findings.items():
+    for case, computed in case_results.items():
         about = {"strategy": case.strategy, "objective": case.objective, "scale": case.scale}
         if case.groups:
-            about |= {"videos_per_group": case.per_group(finding.settings.videos), "weights": case.change != "groups"}
-        about["stable"] = bool(finding.rows)
-        after = {"log10_objective": (finding.log10_history or [np.nan])[-1], "note": " ".join(finding.notes)}
-        rows = [row.model_dump() for row in finding.rows] or [dict.fromkeys(Row.model_fields) | {"sigma_s": SIGMA_S}]
+            about |= {"videos_per_group": case.per_group(computed.settings.videos), "weights": case.change != "groups"}
+        about["stable"] = bool(computed.rows)
+        after = {"log10_objective": (computed.log10_history or [np.nan])[-1], "note": " ".join(computed.notes)}
+        rows = [row.model_dump() for row in computed.rows] or [
+            dict.fromkeys(CaseRow.model_fields) | {"sigma_s": SIGMA_S}
+        ]
         lines += [about | row | after for row in rows]
-    table = pd.DataFrame(lines).astype(dict.fromkeys(Row.model_fields, float) | {"requests": "Int64", "group": "Int64"})
-    return table if any(case.groups for case in findings) else table.drop(columns="group")
+    table = pd.DataFrame(lines).astype(
+        dict.fromkeys(CaseRow.model_fields, float) | {"requests": "Int64", "group": "Int64"}
+    )
+    return table if any(case.groups for case in case_results) else table.drop(columns="group")
 
 
-def _convergence(findings: Findings) -> Drawn:
+def _convergence(case_results: CaseResults) -> Drawn:
     figure, panels = new_figure(2, 2, wide=True, height_in=2.4)
     tables = []
-    for axes, (case, finding) in zip(panels, findings.items(), strict=True):
-        paper, steps = case.objective == "paper-bound", np.arange(len(finding.log10_history))
+    for axes, (case, computed) in zip(panels, case_results.items(), strict=True):
+        paper, steps = case.objective == "paper-bound", np.arange(len(computed.log10_history))
         style = strategy_style("fasttrack")
-        axes.plot(steps, 10 ** np.minimum(finding.log10_history, 300), **style.line)
-        final = _table({case: finding}).assign(step=len(steps) - 1)
+        axes.plot(steps, 10 ** np.minimum(computed.log10_history, 300), **style.line)
+        final = _table({case: computed}).assign(step=len(steps) - 1)
         _simulated(axes, final["step"], final, series_style(1))
         axes.plot(final["step"], final["predicted"], marker="_", markersize=12, color="black")
         set_title(axes, OBJECTIVES[case.objective])
         _finish(axes, "Iteration" if paper else "Step from the best start", f"Objective, and {SDTP}")
-        earlier = {"objective": case.objective, "step": steps[:-1], "log10_objective": finding.log10_history[:-1]}
+        earlier = {"objective": case.objective, "step": steps[:-1], "log10_objective": computed.log10_history[:-1]}
         tables += [pd.DataFrame(earlier), final]
     handles = [
         Line2D([], [], label="the solver's objective", **strategy_style("fasttrack").line),
@@ -75,9 +79,9 @@ def _convergence(findings: Findings) -> Drawn:
     return figure, pd.concat(tables).drop(columns=["strategy", "scale"])
 
 
-def _threshold(findings: Findings) -> Drawn:
+def _threshold(case_results: CaseResults) -> Drawn:
     figure, panels = new_figure(2, 2, wide=True, height_in=2.9)
-    table, styles = _table(findings).drop(columns="scale"), {}
+    table, styles = _table(case_results).drop(columns="scale"), {}
     for axes, (objective, title) in zip(panels, OBJECTIVES.items(), strict=True):
         for strategy, rows in table[table["objective"] == objective].groupby("strategy", sort=False):
             style = strategy_style(str(strategy))
@@ -89,10 +93,10 @@ def _threshold(findings: Findings) -> Drawn:
     return figure, table
 
 
-def _sweep(label: str) -> Callable[[Findings], Drawn]:
-    def draw(findings: Findings) -> Drawn:
+def _sweep(label: str) -> Callable[[CaseResults], Drawn]:
+    def draw(case_results: CaseResults) -> Drawn:
         figure, (axes,) = new_figure(height_in=3.0)
-        table, styles = _table(findings).query(f"sigma_s == {SIGMA_S}"), {}
+        table, styles = _table(case_results).query(f"sigma_s == {SIGMA_S}"), {}
         for (strategy, objective), rows in table.groupby(["strategy", "objective"], sort=False):
             name, style = _name(str(strategy)), strategy_style(str(strategy))
             if objective == "paper-bound":
@@ -108,9 +112,9 @@ def _sweep(label: str) -> Callable[[Findings], Drawn]:
     return draw
 
 
-def _groups(findings: Findings) -> Drawn:
+def _groups(case_results: CaseResults) -> Drawn:
     figure, panels = new_figure(2, 2, wide=True, height_in=2.8)
-    table = _table(findings).drop(columns=["strategy", "objective", "scale"])
+    table = _table(case_results).drop(columns=["strategy", "objective", "scale"])
     styles = {f"Group {at + 1} (×{scale})": series_style(at) for at, scale in enumerate(GROUP_SCALES)}
     titles = "Groups differ in requests", "Groups differ in requests and in each request's weight"
     for axes, weights, title in zip(panels, (False, True), titles, strict=True):
@@ -176,7 +180,7 @@ def _legend(figure: Figure, styles: dict[str, Style], columns: int) -> None:
     add_legend(figure, handles, columns)
 
 
-_DRAW: dict[str, Callable[[Findings], Drawn]] = {
+_DRAW: dict[str, Callable[[CaseResults], Drawn]] = {
     "convergence": _convergence,
     "threshold": _threshold,
     "arrival-rate": _sweep("Arrival rates, as a multiple of the paper's"),

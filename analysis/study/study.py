@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..schema import suggest
+from .case_results import CaseResult, StudySettings, compute_case, stored_result
 from .cases import FIGURES, PAPER_VIDEOS, Case
-from .findings import Finding, Settings, examine, stored_finding
 
 log = logging.getLogger(__name__)
-MOST_VIDEOS = 100_000
+MAX_VIDEOS = 100_000
 
 
 @dataclass(frozen=True)
@@ -36,24 +36,26 @@ def run_study(
     """Write `figures` (all six if none is named) into `folder`. Cases that it already holds are not computed again."""
     folder, names = Path(folder), list(dict.fromkeys(figures or FIGURES))
     _check_arguments(folder, names, videos, requests, seed, effort, jobs)
-    settings = Settings(videos=videos, requests=requests, seed=seed, effort=effort)
+    settings = StudySettings(videos=videos, requests=requests, seed=seed, effort=effort)
     paths = {case: folder / "cases" / f"{case.name}.json" for name in names for case in FIGURES[name]}
     (folder / "cases").mkdir(parents=True, exist_ok=True)
-    findings = {case: finding for case, path in paths.items() if (finding := stored_finding(path, settings))}
-    if findings:
-        log.info("%d of %d cases are already in %s.", len(findings), len(paths), folder)
-    for case, finding in _examined([(case, settings, paths[case]) for case in paths if case not in findings], jobs):
-        findings[case] = finding
-        log.info("[%d/%d] %s%s", len(findings), len(paths), case.name, "" if finding.rows else ": no stable plan")
-    if noted := sum(bool(finding.rows and finding.notes) for finding in findings.values()):
+    case_results = {case: computed for case, path in paths.items() if (computed := stored_result(path, settings))}
+    if case_results:
+        log.info("%d of %d cases are already in %s.", len(case_results), len(paths), folder)
+    for case, computed in _computed(
+        [(case, settings, paths[case]) for case in paths if case not in case_results], jobs
+    ):
+        case_results[case] = computed
+        log.info("[%d/%d] %s%s", len(case_results), len(paths), case.name, "" if computed.rows else ": no stable plan")
+    if noted := sum(bool(computed.rows and computed.notes) for computed in case_results.values()):
         log.warning("%d of the cases have a caution, such as a short simulation; see the CSVs' note column.", noted)
 
     from .figures import save
 
     return Study(
-        {name: save(name, {case: findings[case] for case in FIGURES[name]}, folder) for name in names},
-        {case.name: findings[case].notes[0] for case in paths if not findings[case].rows},
-        sum(finding.cpu_s for finding in findings.values()),
+        {name: save(name, {case: case_results[case] for case in FIGURES[name]}, folder) for name in names},
+        {case.name: case_results[case].notes[0] for case in paths if not case_results[case].rows},
+        sum(computed.cpu_s for computed in case_results.values()),
     )
 
 
@@ -64,7 +66,7 @@ def _check_arguments(
         if name not in FIGURES:
             raise InputError(f"there is no figure '{name}'. {suggest(name, list(FIGURES))}")
     for key, value, least, most in (
-        ("videos", videos, 2, MOST_VIDEOS),
+        ("videos", videos, 2, MAX_VIDEOS),
         ("requests", requests, 1000, 10**12),
         ("seed", seed, 0, 2**63),
         ("effort", effort, 0.001, 1000),
@@ -76,15 +78,15 @@ def _check_arguments(
         raise InputError(f"{folder} is a file; give a folder for the figures.")
 
 
-def _examined(tasks: list[tuple[Case, Settings, Path]], jobs: int) -> Iterator[tuple[Case, Finding]]:
+def _computed(tasks: list[tuple[Case, StudySettings, Path]], jobs: int) -> Iterator[tuple[Case, CaseResult]]:
     if jobs == 1 or len(tasks) <= 1:
-        yield from map(_examine, tasks)
+        yield from map(_compute, tasks)
         return
     # Workers leave Ctrl-C to this process, which ends them as it leaves the block.
     context = multiprocessing.get_context("spawn")
     with context.Pool(min(jobs, len(tasks)), signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        yield from pool.imap_unordered(_examine, tasks)
+        yield from pool.imap_unordered(_compute, tasks)
 
 
-def _examine(task: tuple[Case, Settings, Path]) -> tuple[Case, Finding]:
-    return task[0], examine(*task)
+def _compute(task: tuple[Case, StudySettings, Path]) -> tuple[Case, CaseResult]:
+    return task[0], compute_case(*task)

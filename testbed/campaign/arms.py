@@ -13,31 +13,36 @@ from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import System, save_system
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.runs.arm import DECIMALS, MeasuredArm, measure_arm, video_folder, write_tables
-from fasttrack.analysis.runs.calibration import Calibrated
+from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
 from ..experiment.experiment import Point
-from ..nodes.workload import Job, Scene, Stream, finish_s, one_after_another, sped_up
-from .controller import Rig
+from ..nodes.workload import Job, Stream, Workload, finish_s, one_after_another, sped_up
+from .controller import Controller
 
 log = logging.getLogger(__name__)
 
 PROBE_BYTES = [4096 << step for step in range(12)]
 PROBE_SEGMENTS = 4
 PROBE_S = 0.03  # the least time for one of a probe's segments
-LEAST_IDLE_BITS_PER_S = 1000
+MIN_IDLE_BITS_PER_S = 1000
 
 
-def make_plan(point: Point, strategy: str, calibrated: Calibrated) -> tuple[System, Plan]:
+def make_plan(point: Point, strategy: str, calibrated: Calibration) -> tuple[System, Plan]:
     settings = point.settings
     system = point.system(calibrated.links(settings.law))
     objective = "paper-bound" if strategy == "fixed-t" else settings.objective
     return system, optimize(system, settings.threshold, strategy, objective, settings.seed).plan
 
 
-def play_arm(
-    rig: Rig, spec: ArmSpec, point: Point, planned: tuple[System, Plan], calibrated: Calibrated, folder: Path
+def run_arm(
+    controller: Controller,
+    spec: ArmSpec,
+    point: Point,
+    planned: tuple[System, Plan],
+    calibrated: Calibration,
+    folder: Path,
 ) -> MeasuredArm:
     (system, plan), speed_up = planned, calibrated.record.speed_up
     seed = point.arrival_seed(spec.repeat)
@@ -46,7 +51,7 @@ def play_arm(
     at_ms = np.round(schedule["arrival_s"] * 1000 / speed_up).astype(np.int64)
     schedule["arrival_s"] = (at_ms * speed_up / 1000).round(DECIMALS)
     schedule["warmup"] = (schedule["session"] < point.settings.warmup).astype(int)
-    scene, begin_ms = arm_scene(point, system, plan, schedule.assign(at_ms=at_ms), speed_up)
+    workload, begin_ms = arm_workload(point, system, plan, schedule.assign(at_ms=at_ms), speed_up)
     record = ArmRecord(
         calibration=calibrated.name,
         speed_up=speed_up,
@@ -58,16 +63,18 @@ def play_arm(
     save_plan(plan, folder / "plan.json")
     write_csv(schedule, folder / "schedule.csv")
     write_json(folder / "arm.json", record.model_dump())
-    log.info("  shaping %d streams and filling the caches", len(scene.streams))
-    rig.configure(scene)
-    rig.play(scene, folder)
+    log.info("  shaping %d streams and filling the caches", len(workload.streams))
+    controller.configure(workload)
+    controller.play(workload, folder)
     measured = measure_arm(folder, calibrated)
     write_tables(measured.segments, measured.sessions, folder)
     return measured
 
 
-def arm_scene(point: Point, system: System, plan: Plan, schedule: pd.DataFrame, speed_up: float) -> tuple[Scene, int]:
-    """Returns the scene, and when in it the viewings begin."""
+def arm_workload(
+    point: Point, system: System, plan: Plan, schedule: pd.DataFrame, speed_up: float
+) -> tuple[Workload, int]:
+    """Returns the workload, and when in it the viewings begin."""
     streams = _planned_streams(point, system, plan)
     videos = {video_folder(index): sped_up(sizes, speed_up) for index, sizes in enumerate(point.catalogue.sizes_bytes)}
     prefixes = [dict(zip(videos, part.cached_segments, strict=True)) for part in plan.caches]
@@ -93,10 +100,8 @@ def arm_scene(point: Point, system: System, plan: Plan, schedule: pd.DataFrame, 
             if count
         ]
     # A stream that is all but unused and has all but no bandwidth would only make the shaping slower.
-    shaped = [
-        stream for key, stream in streams.items() if key in used or 8 * stream.bytes_per_s >= LEAST_IDLE_BITS_PER_S
-    ]
-    return Scene(1000 * system.segment_s / speed_up, videos, prefixes, shaped, jobs), begin_ms
+    shaped = [stream for key, stream in streams.items() if key in used or 8 * stream.bytes_per_s >= MIN_IDLE_BITS_PER_S]
+    return Workload(1000 * system.segment_s / speed_up, videos, prefixes, shaped, jobs), begin_ms
 
 
 def _planned_streams(point: Point, system: System, plan: Plan) -> dict[tuple[int, str, int], Stream]:

@@ -19,15 +19,15 @@ from fasttrack.analysis.runs.results import RunResult
 from .. import lifecycle
 from ..experiment.experiment import Experiment, Point, digest, in_experiment_terms
 from ..experiment.topology import cache_clients, node_specs
-from ..nodes.inventory import Room, store_mb
+from ..nodes.inventory import ServerLimits, store_mb
 from ..providers.base import Testbed
 from ..setup.prepare import require_set_up
-from .arms import PROBE_BYTES, PROBE_SEGMENTS, make_plan, play_arm
-from .calibrate import Calibrator
-from .controller import Rig, open_rig
+from .arms import PROBE_BYTES, PROBE_SEGMENTS, make_plan, run_arm
+from .calibrate import CalibrationStore
+from .controller import Controller, open_controller
 from .provenance import record_nodes
 from .speed_up import choose_speed_up, highest_speed_up
-from .workspace import Workspace, arms_to_play, open_workspace, refuse_other_work
+from .workspace import Workspace, arms_to_run, open_workspace, refuse_other_work
 
 log = logging.getLogger(__name__)
 
@@ -43,15 +43,15 @@ def run_campaign(
     """A testbed that is named stays up. Returns the result and the report's path."""
     run = RunFolder(out)
     refuse_other_work(experiment, run)
-    if arms_to_play(experiment, run, redo):
+    if arms_to_run(experiment, run, redo):
         require_set_up(local=experiment.settings.provider == "local")
     name = testbed or own_testbed_name(run)
     with open_workspace(experiment, run) as workspace:
         with lifecycle.in_use(name), _taken_down_after(None if testbed else name):
-            if arms := arms_to_play(experiment, run, redo):
+            if arms := arms_to_run(experiment, run, redo):
                 nodes = start_testbed(experiment, name)
-                with open_rig(nodes, cache_clients(experiment.settings), run.logs) as rig:
-                    _play_arms(experiment, arms, workspace, rig, recalibrate)
+                with open_controller(nodes, cache_clients(experiment.settings), run.logs) as controller:
+                    _run_arms(experiment, arms, workspace, controller, recalibrate)
             else:
                 log.info("Every arm in %s is finished. `--redo ARM` plays one again.", out)
         log.info("Writing the report")
@@ -64,14 +64,16 @@ def start_testbed(experiment: Experiment, name: str) -> Testbed:
     return lifecycle.bring_up(name, settings.provider, settings.provider_settings, node_specs(settings))
 
 
-def _play_arms(experiment: Experiment, arms: list[ArmSpec], workspace: Workspace, rig: Rig, afresh: bool) -> None:
-    rig.least_room = reduce(or_, map(_room_for_any_plan, experiment.points.values()))
-    calibrator = Calibrator(workspace, rig, afresh)
+def _run_arms(
+    experiment: Experiment, arms: list[ArmSpec], workspace: Workspace, controller: Controller, afresh: bool
+) -> None:
+    controller.least_room = reduce(or_, map(_room_for_any_plan, experiment.points.values()))
+    calibrations = CalibrationStore(workspace, controller, afresh)
     run, recorded = workspace.run, False
     for number, spec in enumerate(arms, start=1):
         point = experiment.points[spec.point]
-        speed_up = point.settings.speed_up or choose_speed_up(experiment, workspace, rig, calibrator)
-        calibrated = calibrator.calibration(point, speed_up)
+        speed_up = point.settings.speed_up or choose_speed_up(experiment, workspace, controller, calibrations)
+        calibrated = calibrations.calibration(point, speed_up)
         log.info("Arm %d of %d: %s", number, len(arms), spec.name)
         try:
             planned = make_plan(point, spec.strategy, calibrated)
@@ -80,9 +82,9 @@ def _play_arms(experiment: Experiment, arms: list[ArmSpec], workspace: Workspace
             write_text(run.unstable(spec.name), f"{in_experiment_terms(error)}\n")
             continue
         with workspace.drafting(run.arm(spec.name)) as draft:
-            measured = play_arm(rig, spec, point, planned, calibrated, draft)
+            measured = run_arm(controller, spec, point, planned, calibrated, draft)
             if not recorded:  # only now are the servers sure to be installed
-                record_nodes(run, rig.facts(), spec.name)
+                record_nodes(run, controller.facts(), spec.name)
                 recorded = True
         run.unstable(spec.name).unlink(missing_ok=True)
         failed = [check.name for check in measured.checks if not check.passed]
@@ -91,12 +93,12 @@ def _play_arms(experiment: Experiment, arms: list[ArmSpec], workspace: Workspace
         log.info("  %d of %d viewings stalled past the threshold; %s", stalled, len(measured.counted), verdict)
 
 
-def _room_for_any_plan(point: Point) -> Room:
+def _room_for_any_plan(point: Point) -> ServerLimits:
     caches, catalogue = point.settings.caches, point.catalogue
     segments = int(catalogue.lengths.sum())
     held = min(segments, max(cache.capacity.of(segments) for cache in caches))
     held_bytes = 1.5 * held * catalogue.mean_bytes / (point.settings.speed_up or highest_speed_up([point]))
-    return Room(
+    return ServerLimits(
         max(cache.hit_streams for cache in caches),
         max(cache.miss_streams for cache in caches),
         store_mb(held_bytes + PROBE_SEGMENTS * PROBE_BYTES[-1], held),

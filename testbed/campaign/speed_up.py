@@ -11,26 +11,26 @@ import numpy as np
 
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json
-from fasttrack.analysis.runs.calibration import Calibrated
+from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.fetches import read_played
 from fasttrack.analysis.schema import Record, load_json
 
 from ..experiment.experiment import Experiment, Point
-from ..experiment.settings import MOST_STREAMS
-from ..nodes.workload import Job, Scene, Stream
-from .calibrate import FOLDER, Calibrator, calibration_scene
-from .controller import Rig
+from ..experiment.settings import MAX_STREAMS
+from ..nodes.workload import Job, Stream, Workload
+from .calibrate import FOLDER, CalibrationStore, calibration_workload
+from .controller import Controller
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 SHORTEST_SEGMENT_S = 0.05
 SMALLEST_SEGMENT_BYTES = 16_000
-MOST_REQUESTS_PER_S = 400
+MAX_REQUESTS_PER_S = 400
 TRIAL_S = 10
-MOST_TRIALS = 4
-MOST_DRIFT = 0.02
-MOST_BUSY = 0.8
+MAX_TRIALS = 4
+MAX_DRIFT = 0.02
+MAX_BUSY = 0.8
 
 
 class Choice(Record):
@@ -55,42 +55,46 @@ def highest_speed_up(points: Iterable[Point]) -> float:
         for limit in (
             catalogue.segment_s / SHORTEST_SEGMENT_S,
             catalogue.mean_bytes / SMALLEST_SEGMENT_BYTES,
-            MOST_REQUESTS_PER_S / catalogue.segments_per_s,
+            MAX_REQUESTS_PER_S / catalogue.segments_per_s,
         )
     ]
     return _round_down(min(limits))
 
 
-def choose_speed_up(experiment: Experiment, workspace: Workspace, rig: Rig, calibrator: Calibrator) -> float:
+def choose_speed_up(
+    experiment: Experiment, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
+) -> float:
     saved = workspace.run.calibration("speed-up.json")
     if saved.exists():
         return load_json(Choice, saved).speed_up
     busiest = max(experiment.points.values(), key=lambda point: point.catalogue.segments_per_s)
     speed_up = highest_speed_up(experiment.points.values())
-    for _ in range(MOST_TRIALS):
+    for _ in range(MAX_TRIALS):
         if speed_up == 1:
             break
-        calibrated = calibrator.calibration(busiest, speed_up)
+        calibrated = calibrations.calibration(busiest, speed_up)
         log.info("Trying the busiest load at speed-up %g", speed_up)
         with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}")) as draft:
-            trial = run_trial(rig, busiest, calibrated, busiest.catalogue.segments_per_s * speed_up, draft)
+            trial = run_trial(controller, busiest, calibrated, busiest.catalogue.segments_per_s * speed_up, draft)
         log.info("  segment times %+.1f%% from the calibration, CPU %.0f%% busy", 100 * trial.drift, 100 * trial.busy)
-        if abs(trial.drift) <= MOST_DRIFT and trial.busy <= MOST_BUSY:
+        if abs(trial.drift) <= MAX_DRIFT and trial.busy <= MAX_BUSY:
             break
         speed_up = _round_down(speed_up / 2)
     else:
         raise TestbedError(
-            f"In {MOST_TRIALS} trials, at ever lower speed-ups, this testbed could not hold the load accurately. Stop "
+            f"In {MAX_TRIALS} trials, at ever lower speed-ups, this testbed could not hold the load accurately. Stop "
             "other work on its machines, lower the bitrate or the arrival rates, or set `speed_up` to a number."
         )
     write_json(saved, Choice(speed_up=speed_up).model_dump())
     return speed_up
 
 
-def run_trial(rig: Rig, point: Point, calibrated: Calibrated, requests_per_s: float, folder: Path) -> Trial:
-    scene = _trial_scene(point, calibrated.record.speed_up, requests_per_s)
-    rig.configure(scene)
-    record = rig.play(scene, folder)
+def run_trial(
+    controller: Controller, point: Point, calibrated: Calibration, requests_per_s: float, folder: Path
+) -> Trial:
+    workload = _trial_scene(point, calibrated.record.speed_up, requests_per_s)
+    controller.configure(workload)
+    record = controller.play(workload, folder)
     segments = read_played(folder).segments
     timed = segments.dropna(subset="time_ms")
     # The first and last samples are partly idle, and would lower a mean.
@@ -98,7 +102,7 @@ def run_trial(rig: Rig, point: Point, calibrated: Calibrated, requests_per_s: fl
     if not segments["ok"].all():
         return Trial(0, 0, math.inf, math.inf, busy)
     took_ms, expected_ms = timed["time_ms"].to_numpy(), calibrated.expected_ms(timed)
-    achieved = 1000 * len(scene.streams) / took_ms.mean()
+    achieved = 1000 * len(workload.streams) / took_ms.mean()
     return Trial(
         requests_per_s=achieved,
         bits_per_s=8 * achieved * timed["body"].mean(),
@@ -108,10 +112,10 @@ def run_trial(rig: Rig, point: Point, calibrated: Calibrated, requests_per_s: fl
     )
 
 
-def _trial_scene(point: Point, speed_up: float, requests_per_s: float) -> Scene:
+def _trial_scene(point: Point, speed_up: float, requests_per_s: float) -> Workload:
     """Streams that are always busy, half of them misses, each at about the pace of playback."""
-    base, caches = calibration_scene(point, speed_up), point.settings.caches
-    count = int(np.clip(round(requests_per_s * base.segment_ms / 1000), 2, 2 * MOST_STREAMS * len(caches)))
+    base, caches = calibration_workload(point, speed_up), point.settings.caches
+    count = int(np.clip(round(requests_per_s * base.segment_ms / 1000), 2, 2 * MAX_STREAMS * len(caches)))
     each_per_s, sizes = requests_per_s / count, base.videos[FOLDER]
     bits_per_s = 8 * sizes.mean() * each_per_s * 1.05  # with headers
     streams = []
@@ -128,7 +132,7 @@ def _trial_scene(point: Point, speed_up: float, requests_per_s: float) -> Scene:
         for number, stream in enumerate(streams)
         for length in walks
     ]
-    return Scene(base.segment_ms, base.videos, base.prefixes, streams, jobs)
+    return Workload(base.segment_ms, base.videos, base.prefixes, streams, jobs)
 
 
 def _round_down(speed_up: float) -> float:

@@ -47,7 +47,7 @@ class Workspace:
             place.rename(next(free for free in places if not free.exists()))
 
 
-def arms_to_play(experiment: Experiment, run: RunFolder, redo: Sequence[str]) -> list[ArmSpec]:
+def arms_to_run(experiment: Experiment, run: RunFolder, redo: Sequence[str]) -> list[ArmSpec]:
     """Those that are unfinished or, if any are named, those alone."""
     arms = experiment.arms()
     names = [arm.name for arm in arms]

@@ -114,13 +114,13 @@ def _forecast(experiment: "Experiment", out: Path, testbed: str | None, redo: li
     from ..campaign.campaign import own_testbed_name
     from ..campaign.controller import duration
     from ..campaign.forecast import forecast
-    from ..campaign.workspace import arms_to_play, refuse_other_work
+    from ..campaign.workspace import arms_to_run, refuse_other_work
     from ..experiment.topology import node_specs
     from ..lifecycle import check_testbed
 
     folder, settings = RunFolder(out), experiment.settings
     refuse_other_work(experiment, folder)
-    arms, total_s = forecast(experiment, arms_to_play(experiment, folder, redo))
+    arms, total_s = forecast(experiment, arms_to_run(experiment, folder, redo))
     name = testbed or own_testbed_name(folder)
     changes = check_testbed(name, settings.provider, settings.provider_settings, node_specs(settings))
     if as_json:

@@ -14,7 +14,7 @@ from fasttrack.analysis.runs.file_formats import ClientRecord
 
 from ..folders import shipped
 from ..nodes.inventory import CACHE_PLAIN_PORT, HOME, port_of
-from ..nodes.workload import WARM_UP_FOLDER, WARM_UP_SIZES, Scene
+from ..nodes.workload import WARM_UP_FOLDER, WARM_UP_SIZES, Workload
 from ..providers.ssh import SSH_FAULTS, Shell
 
 DAEMON = f"{HOME}/bin/daemon"
@@ -33,16 +33,16 @@ class JMeter:
         self.name = shell.node.name
         self.start_ms, self.offset_ms, self.round_trip_ms = 0, 0.0, 0.0
 
-    def launch(self, scene: Scene, cache_addresses: dict[int, str], limit_s: float) -> None:
+    def launch(self, workload: Workload, cache_addresses: dict[int, str], limit_s: float) -> None:
         """Start on the jobs of these caches. JMeter warms up and then waits for `start`."""
-        files = _schedule_files(scene, cache_addresses)
-        longest_playlist = max(map(len, scene.content.values()))
+        files = _schedule_files(workload, cache_addresses)
+        longest_playlist = max(map(len, workload.content.values()))
         # The shorter a segment, the more a cold JVM's delays would matter.
-        warm_up_requests = np.clip(100_000 / scene.segment_ms, 25, 2000)
+        warm_up_requests = np.clip(100_000 / workload.segment_ms, 25, 2000)
         properties = {
             "streams": len(files) - 1,
             "warm_up_rounds": math.ceil(warm_up_requests / len(WARM_UP_SIZES)),
-            "timeout_ms": round(max(30_000, 2000 * 1514 / min(stream.bytes_per_s for stream in scene.streams))),
+            "timeout_ms": round(max(30_000, 2000 * 1514 / min(stream.bytes_per_s for stream in workload.streams))),
             "httpsampler.max_bytes_to_store_per_request": 200 + 40 * longest_playlist,
         }
         files |= {name: (shipped("jmeter") / name).read_text() for name in ("streams.jmx", "run.properties")}
@@ -115,16 +115,16 @@ class JMeter:
         )
 
 
-def _schedule_files(scene: Scene, cache_addresses: dict[int, str]) -> dict[str, str]:
+def _schedule_files(workload: Workload, cache_addresses: dict[int, str]) -> dict[str, str]:
     """The warm-up's job, and a file of jobs for each thread."""
     threads: dict[tuple[int, str], list[str]] = {}
-    for number, job in enumerate(scene.jobs):
+    for number, job in enumerate(workload.jobs):
         stream = job.stream
         if stream.cache in cache_addresses:
-            place = f"{cache_addresses[stream.cache]},{port_of(stream)},{scene.edition}/{job.folder}"
+            place = f"{cache_addresses[stream.cache]},{port_of(stream)},{workload.content_id}/{job.folder}"
             line = f"{job.at_ms},{number},{job.part},{stream.name},{place},{job.first},{job.count}\n"
             threads.setdefault((stream.cache, stream.name), []).append(line)
-    place = f"{next(iter(cache_addresses.values()))},{CACHE_PLAIN_PORT},{scene.edition}/{WARM_UP_FOLDER}"
+    place = f"{next(iter(cache_addresses.values()))},{CACHE_PLAIN_PORT},{workload.content_id}/{WARM_UP_FOLDER}"
     files = {f"stream-{number}.csv": "".join(lines) for number, lines in enumerate(threads.values(), start=1)}
     return files | {"warm-up.csv": f"0,-1,warm-up,none,{place},1,{len(WARM_UP_SIZES)}\n"}
 

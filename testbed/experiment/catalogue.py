@@ -19,7 +19,7 @@ from .yaml_file import Document
 
 log = logging.getLogger(__name__)
 
-MOST_SEGMENTS = 2_000_000
+MAX_SEGMENTS = 2_000_000
 DURATION_TOLERANCE = 0.1
 
 
@@ -117,8 +117,8 @@ def _common_duration(document: Document, videos: list[VideoSizes], stated_s: flo
 def _draw_sizes(document: Document, wanted: CatalogueSettings, count: int, seed: int) -> list[np.ndarray]:
     assert wanted.duration and wanted.segment_duration and wanted.bitrate
     shortest, longest = (math.ceil(end / wanted.segment_duration - 1e-9) for end in wanted.duration)
-    if count * longest > MOST_SEGMENTS:
-        problem = f"{count * longest:,} segments are over the limit of {MOST_SEGMENTS:,}; use fewer or shorter videos."
+    if count * longest > MAX_SEGMENTS:
+        problem = f"{count * longest:,} segments are over the limit of {MAX_SEGMENTS:,}; use fewer or shorter videos."
         raise document.refusal(["catalogue"], problem)
     rng = np.random.default_rng([seed, 1])
     lengths = rng.integers(max(shortest, 1), max(longest, 1) + 1, count)

@@ -16,7 +16,7 @@ from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest
 from fasttrack.analysis.schema import validate
 
 from .catalogue import Catalogue, build_catalogue, forget_files
-from .settings import MOST_REPEATS, Settings
+from .settings import MAX_REPEATS, Settings
 from .sweep import sweep_points
 from .yaml_file import Document, read_document
 
@@ -72,7 +72,7 @@ class Point:
 
     def arrival_seed(self, repeat: int) -> int:
         """The same for every strategy, and never that of another seed's repeat."""
-        return self.settings.seed * MOST_REPEATS + repeat - 1
+        return self.settings.seed * MAX_REPEATS + repeat - 1
 
     def nominal_system(self) -> System:
         """From the stated rates, to refuse a hopeless load early. No plan or prediction uses it."""

@@ -9,16 +9,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from fasttrack.analysis import units
+from fasttrack.analysis.model.distributions import DistributionName
 from fasttrack.analysis.optimize.strategies import STRATEGIES
-from fasttrack.analysis.runs.file_formats import LawForm
 from fasttrack.analysis.schema import Record, suggest
 
 from ..providers.base import ProviderName
 from ..providers.hosts.settings import HostsSettings
 from ..providers.openstack.settings import OpenStackSettings
 
-MOST_STREAMS = 400  # of each kind on a cache; each takes a port
-MOST_REPEATS = 1000
+MAX_STREAMS = 400  # of each kind on a cache; each takes a port
+MAX_REPEATS = 1000
 
 
 def _written(parse: Callable[[str], Any]) -> BeforeValidator:
@@ -100,8 +100,8 @@ class CacheSettings(Record):
     edge_link: Bitrate
     origin_link: Bitrate
     capacity: Annotated[Capacity, _written(_capacity)]
-    hit_streams: Annotated[Whole, Field(le=MOST_STREAMS)]
-    miss_streams: Annotated[Whole, Field(le=MOST_STREAMS)]
+    hit_streams: Annotated[Whole, Field(le=MAX_STREAMS)]
+    miss_streams: Annotated[Whole, Field(le=MAX_STREAMS)]
 
 
 class SiteSettings(Record):
@@ -186,10 +186,10 @@ class Settings(Record):
 
     strategies: Annotated[tuple[Annotated[str, _written(_strategy)], ...], Listed, Field(min_length=1)]
     objective: Annotated[Literal["tail", "paper-bound"], Word] = "tail"
-    law: Annotated[LawForm, Word] = "exponential"
+    law: Annotated[DistributionName, Word] = "exponential"
     viewings: Annotated[Whole, Field(ge=1, le=10_000_000)] = 1000
     warmup_viewings: Annotated[Whole, Field(le=10_000_000)] | None = None
-    repeats: Annotated[Whole, Field(ge=1, le=MOST_REPEATS)] = 1
+    repeats: Annotated[Whole, Field(ge=1, le=MAX_REPEATS)] = 1
     seed: Whole = 1
     speed_up: Annotated[Annotated[float, Field(ge=0.01, le=10_000)] | None, _written(_speed_up)] = None  # None: auto
     calibration: CalibrationSettings = CalibrationSettings()

@@ -13,7 +13,7 @@ from fasttrack.analysis.schema import suggest, validate
 from .settings import Settings, SweepSettings
 from .yaml_file import Document, plain_key
 
-MOST_POINTS = 1000
+MAX_POINTS = 1000
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,13 @@ def _values(document: Document, sweep: SweepSettings, unit: Unit) -> list[float]
             first, last, step = (unit.parse(text) for text in (sweep.first, sweep.last, sweep.step))
             if step <= 0 or last < first:
                 raise ValueError("`to` must be at least `from`, and `step` above 0.")
-            count = math.floor(min((last - first) / step, MOST_POINTS) + 1e-9) + 1
+            count = math.floor(min((last - first) / step, MAX_POINTS) + 1e-9) + 1
             values = [first + index * step for index in range(count)]
         rounded = sorted(float(f"{value:.10g}") for value in values)
         if len(set(rounded)) < len(rounded):
             raise ValueError("a value is listed twice. To play each again, set `repeats`.")
-        if not 1 <= len(rounded) <= MOST_POINTS:
-            raise ValueError(f"give 1 to {MOST_POINTS:,} values.")
+        if not 1 <= len(rounded) <= MAX_POINTS:
+            raise ValueError(f"give 1 to {MAX_POINTS:,} values.")
     except ValueError as error:
         raise document.refusal(["sweep"], str(error)) from None
     return rounded

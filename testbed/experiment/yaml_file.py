@@ -11,9 +11,9 @@ from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.schema import Place
 from fasttrack.analysis.text import read_text
 
-MOST_CHARACTERS = 1_000_000
-MOST_VALUES = 100_000  # with aliases expanded
-MOST_DEPTH = 20
+MAX_CHARACTERS = 1_000_000
+MAX_VALUES = 100_000  # with aliases expanded
+MAX_DEPTH = 20
 KEYED_BY_NAMES = {"zones"}
 
 
@@ -42,8 +42,8 @@ def plain_key(key: str) -> str:
 
 def read_document(path: Path) -> Document:
     text = read_text(path)
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"{path}: over {MOST_CHARACTERS:,} characters, too long for an experiment file.")
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{path}: over {MAX_CHARACTERS:,} characters, too long for an experiment file.")
     try:
         root = yaml.compose(text.replace("\u00a0", " "), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
@@ -69,8 +69,8 @@ class _Reader:
 
     def value(self, node: yaml.Node, place: tuple[str | int, ...], depth: int = 0) -> Any:
         self.values += 1
-        if self.values > MOST_VALUES or depth > MOST_DEPTH:
-            raise self.refuse(node, f"over {MOST_VALUES:,} values or {MOST_DEPTH} levels; does an alias repeat itself?")
+        if self.values > MAX_VALUES or depth > MAX_DEPTH:
+            raise self.refuse(node, f"over {MAX_VALUES:,} values or {MAX_DEPTH} levels; does an alias repeat itself?")
         self.lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.SequenceNode):
             return [self.value(item, (*place, index), depth + 1) for index, item in enumerate(node.value)]

@@ -1,4 +1,4 @@
-"""A scene as Ansible's variables: ports, HTB classes and content for each node."""
+"""A workload as Ansible's variables: ports, HTB classes and content for each node."""
 
 import math
 from dataclasses import dataclass
@@ -8,25 +8,25 @@ from typing import Any
 from ..experiment.experiment import digest
 from ..experiment.topology import ORIGIN, cache_node
 from ..providers.base import Testbed
-from .workload import Scene, Stream
+from .workload import Stream, Workload
 
 HOME = "/opt/fasttrack"
 CACHE_PLAIN_PORT = 8000  # unshaped, for filling the cache and warming JMeter up
 ORIGIN_PLAIN_PORT = 8080
 FIRST_PORT = {"hit": 8001, "miss": 8501, "origin": 9001}
-LEAST_STORE_MB = 256
+MIN_STORE_MB = 256
 
 
 @dataclass(frozen=True)
-class Room:
-    """What the servers are configured for. A scene that fits needs only the playbook's quick part."""
+class ServerLimits:
+    """What the servers are configured for. A workload that fits needs only the playbook's quick part."""
 
     hit_streams: int
     miss_streams: int
     store_mb: int
 
-    def __or__(self, other: "Room") -> "Room":
-        return Room(*map(max, vars(self).values(), vars(other).values()))
+    def __or__(self, other: "ServerLimits") -> "ServerLimits":
+        return ServerLimits(*map(max, vars(self).values(), vars(other).values()))
 
 
 @dataclass(frozen=True)
@@ -41,28 +41,28 @@ class HtbClass:
 
 def store_mb(held_bytes: float, objects: int) -> int:
     # Traffic Server's store is a ring with one directory entry per 8 KB; room to spare keeps it from wrapping.
-    return LEAST_STORE_MB + math.ceil(2 * (held_bytes + 8192 * objects) / 2**20)
+    return MIN_STORE_MB + math.ceil(2 * (held_bytes + 8192 * objects) / 2**20)
 
 
-def room_for(scene: Scene) -> Room:
+def limits_for(workload: Workload) -> ServerLimits:
     hits, misses = (
-        max((stream.index + 1 for stream in scene.streams if stream.kind == kind), default=0)
+        max((stream.index + 1 for stream in workload.streams if stream.kind == kind), default=0)
         for kind in ("hit", "miss")
     )
     stores = [
-        store_mb(sum(scene.videos[folder][:count].sum() for folder, count in held.items()), sum(held.values()))
-        for held in scene.prefixes
+        store_mb(sum(workload.videos[folder][:count].sum() for folder, count in held.items()), sum(held.values()))
+        for held in workload.prefixes
     ]
-    return Room(hits, misses, max(stores))
+    return ServerLimits(hits, misses, max(stores))
 
 
 def port_of(stream: Stream) -> int:
     return FIRST_PORT[stream.kind] + stream.index
 
 
-def htb_classes(scene: Scene, clients: list[str]) -> list[HtbClass]:
+def htb_classes(workload: Workload, clients: list[str]) -> list[HtbClass]:
     classes = []
-    for number, stream in enumerate(scene.streams, start=1):
+    for number, stream in enumerate(workload.streams, start=1):
         cache = cache_node(stream.cache)
         if "edge" in stream.rates:
             classes.append(HtbClass(cache, number, "edge", stream, port_of(stream), clients[stream.cache]))
@@ -75,28 +75,30 @@ def client_home(archive: Path) -> str:
     return f"{HOME}/client/{archive.stem}"
 
 
-def inventory(testbed: Testbed, clients: list[str], scene: Scene, room: Room, archive: Path) -> dict[str, Any]:
+def inventory(
+    testbed: Testbed, clients: list[str], workload: Workload, room: ServerLimits, archive: Path
+) -> dict[str, Any]:
     """`clients` names each cache's client."""
     address = {node.name: node.address for node in testbed.nodes}
     hosts: dict[str, dict[str, Any]] = {
         node.name: {"ansible_user": _text(node.ssh.user), "base_role": node.role, "shaping_classes": []}
         for node in testbed.nodes
     }
-    for shaped in htb_classes(scene, clients):
+    for shaped in htb_classes(workload, clients):
         match = {"number": shaped.number, "port": shaped.port, "peer": address[shaped.peer]}
         hosts[shaped.node]["shaping_classes"].append(match | {"bits_per_s": shaped.stream.rates[shaped.side]})
     origin_ports = _ports("origin", room.miss_streams)
     hosts[ORIGIN] |= {
         "shaping_towards": address[cache_node(0)],
-        "origin_edition": scene.edition,
-        "origin_segment_s": scene.segment_ms / 1000,
-        "origin_videos": {folder: " ".join(map(str, sizes)) for folder, sizes in scene.content.items()},
+        "origin_content_id": workload.content_id,
+        "origin_segment_s": workload.segment_ms / 1000,
+        "origin_videos": {folder: " ".join(map(str, sizes)) for folder, sizes in workload.content.items()},
         "origin_ports": [ORIGIN_PLAIN_PORT, *origin_ports],
         "origin_connections": len(clients) * (room.miss_streams + 2),
         "origin_allowed": [address[cache_node(cache)] for cache in range(len(clients))],
     }
     for cache, client in enumerate(clients):
-        rates = [[stream.name, stream.rates] for stream in scene.streams]
+        rates = [[stream.name, stream.rates] for stream in workload.streams]
         hosts[cache_node(cache)] |= {
             "shaping_towards": address[client],
             "cache_address": address[cache_node(cache)],
@@ -108,9 +110,9 @@ def inventory(testbed: Testbed, clients: list[str], scene: Scene, room: Room, ar
             "cache_origin_ports": origin_ports,
             "cache_origin_plain_port": ORIGIN_PLAIN_PORT,
             "cache_store_mb": room.store_mb,
-            "cache_plan_digest": digest([scene.edition, scene.held(cache), rates]),
-            "cache_edition": scene.edition,
-            "cache_prefixes": scene.held(cache),
+            "cache_plan_digest": digest([workload.content_id, workload.held(cache), rates]),
+            "cache_content_id": workload.content_id,
+            "cache_prefixes": workload.held(cache),
         }
         hosts[client] |= {"client_jmeter_home": client_home(archive), "client_jmeter_archive": _text(archive)}
     return {

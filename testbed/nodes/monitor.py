@@ -59,7 +59,7 @@ def read_counters(shell: Shell) -> dict[int, Counter]:
     return {int(number, 16): Counter(float(rate) * _RATE_UNITS[unit], int(sent)) for number, rate, unit, sent in found}
 
 
-class CpuWatch:
+class CpuMonitor:
     def __init__(self, shell: Shell) -> None:
         self._node = shell.node.name
         # The loop ends by itself once nobody reads it.

@@ -59,7 +59,7 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Workload:
     segment_ms: float  # real time
     videos: dict[str, np.ndarray]  # by folder: the segments' sizes as served
     prefixes: list[dict[str, int]]  # for each cache: how many of a folder's first segments it holds
@@ -71,7 +71,7 @@ class Scene:
         return self.videos | {WARM_UP_FOLDER: WARM_UP_SIZES}
 
     @cached_property
-    def edition(self) -> str:
+    def content_id(self) -> str:
         return digest([self.segment_ms, {folder: sizes.tolist() for folder, sizes in self.content.items()}])
 
     def held(self, cache: int) -> dict[str, int]:

@@ -10,10 +10,10 @@ from statistics import median
 
 from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.testbed.campaign.calibrate import Calibrator
+from fasttrack.testbed.campaign.calibrate import CalibrationStore
 from fasttrack.testbed.campaign.campaign import start_testbed
-from fasttrack.testbed.campaign.controller import open_rig
-from fasttrack.testbed.campaign.speed_up import MOST_DRIFT, run_trial
+from fasttrack.testbed.campaign.controller import open_controller
+from fasttrack.testbed.campaign.speed_up import MAX_DRIFT, run_trial
 from fasttrack.testbed.campaign.workspace import open_workspace
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients
@@ -32,16 +32,18 @@ def trials(folder, loads):
     try:
         with (
             open_workspace(experiment, run) as workspace,
-            open_rig(testbed, cache_clients(experiment.settings), run.logs) as rig,
+            open_controller(testbed, cache_clients(experiment.settings), run.logs) as controller,
         ):
-            calibrated = Calibrator(workspace, rig, afresh=True).calibration(point, point.settings.speed_up)
+            calibrated = CalibrationStore(workspace, controller, afresh=True).calibration(
+                point, point.settings.speed_up
+            )
             for load in loads:
                 found = []
                 for repeat in range(REPEATS):
                     with workspace.drafting(run.calibration(f"trial-{load}-{repeat}")) as draft:
-                        found.append(run_trial(rig, point, calibrated, load, draft))
+                        found.append(run_trial(controller, point, calibrated, load, draft))
                 yield sorted(found, key=lambda trial: trial.drift)
-                if median(trial.drift for trial in found) > MOST_DRIFT:
+                if median(trial.drift for trial in found) > MAX_DRIFT:
                     break
     finally:
         take_down(testbed)
@@ -69,8 +71,8 @@ def main():
             for one, repeats in zip(middles, found, strict=True)
         ],
     )
-    held = [one.requests_per_s for one in middles if abs(one.drift) <= MOST_DRIFT]
-    print(f"Highest load within {MOST_DRIFT:.0%}: {f'{max(held):.0f} requests a second' if held else 'none'}")
+    held = [one.requests_per_s for one in middles if abs(one.drift) <= MAX_DRIFT]
+    print(f"Highest load within {MAX_DRIFT:.0%}: {f'{max(held):.0f} requests a second' if held else 'none'}")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from real_runs import cache, fasttrack, write_experiment
 from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.simulate.viewings import draw_viewings
-from fasttrack.testbed.campaign.arms import arm_scene
+from fasttrack.testbed.campaign.arms import arm_workload
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
@@ -169,9 +169,9 @@ def test_a_stream_with_no_share_gets_no_class_and_no_job(tmp_path):
     plan = Plan(caches=[{"name": "edge", "hit_share": [0, 0.5], "miss_share": [0.5], "origin_share": [1]} | choices])
     system = point.nominal_system()
     schedule = draw_viewings(system, plan, 20, seed=1).assign(at_ms=range(20))
-    scene, begin_ms = arm_scene(point, system, plan, schedule, speed_up=20)
-    rates = {stream.name: stream.rates for stream in scene.streams}
+    workload, begin_ms = arm_workload(point, system, plan, schedule, speed_up=20)
+    rates = {stream.name: stream.rates for stream in workload.streams}
     assert rates == {"hit-1": {"edge": 10e6}, "miss-0": {"edge": 10e6, "origin": 10e6}}
-    viewed = [job for job in scene.jobs if job.part == "viewing"]
+    viewed = [job for job in workload.jobs if job.part == "viewing"]
     assert sum(job.count for job in viewed) == system.segments[schedule["video"]].sum()
-    assert max(job.at_ms for job in scene.jobs if job.part == "probe") < begin_ms == viewed[0].at_ms
+    assert max(job.at_ms for job in workload.jobs if job.part == "probe") < begin_ms == viewed[0].at_ms

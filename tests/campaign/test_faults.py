@@ -16,7 +16,7 @@ import http.client, pathlib
 cache = http.client.HTTPConnection("{address}", 8000)
 for video in range(1, 7):
     for segment in range(1, 5):
-        cache.request("PURGE", f"/{edition}/v{{video}}/{{segment}}.ts")
+        cache.request("PURGE", f"/{content_id}/v{{video}}/{{segment}}.ts")
         cache.getresponse().read()
 END"""
 FAULTS = {
@@ -41,8 +41,8 @@ def broken(state, tmp_path_factory):
         for fault, (node, command) in FAULTS.items():
             hit[fault] = campaign.until("Arm ").split()[-1]
             campaign.until("playing")
-            edition = shells["origin"].run("ls /opt/fasttrack/origin/www").strip()
-            shells[node].run(command.format(address=shells[node].node.address, edition=edition))
+            content_id = shells["origin"].run("ls /opt/fasttrack/origin/www").strip()
+            shells[node].run(command.format(address=shells[node].node.address, content_id=content_id))
         assert campaign.finish() == 1
         assert re.search("Some viewings failed.*--redo", campaign.said)
     for shell in shells.values():

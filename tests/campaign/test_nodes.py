@@ -8,8 +8,8 @@ import pytest
 from real_runs import cache, fasttrack, processes_naming, write_experiment
 
 from fasttrack.analysis.runs.fetches import read_played
-from fasttrack.testbed.campaign.calibrate import calibration_scene
-from fasttrack.testbed.campaign.controller import open_rig
+from fasttrack.testbed.campaign.calibrate import calibration_workload
+from fasttrack.testbed.campaign.controller import open_controller
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients
 from fasttrack.testbed.lifecycle import load_testbed
@@ -53,36 +53,38 @@ def test_two_testbeds_live_side_by_side(experiment, state):
 def configured(experiment, tmp_path_factory):
     fasttrack("up", experiment)
     loaded = load_experiment(experiment)
-    scene = calibration_scene(loaded.points[None], 20)
-    with open_rig(load_testbed("default"), cache_clients(loaded.settings), tmp_path_factory.mktemp("logs")) as rig:
-        assert rig.configure(scene) > 0
-        yield rig, scene
+    workload = calibration_workload(loaded.points[None], 20)
+    with open_controller(
+        load_testbed("default"), cache_clients(loaded.settings), tmp_path_factory.mktemp("logs")
+    ) as controller:
+        assert controller.configure(workload) > 0
+        yield controller, workload
 
 
 def test_a_second_run_of_the_playbook_changes_nothing(configured):
-    rig, scene = configured
-    rig.room = None  # the whole playbook again
-    assert rig.configure(scene) == 0
+    controller, workload = configured
+    controller.room = None  # the whole playbook again
+    assert controller.configure(workload) == 0
 
 
 def test_a_cache_serves_only_its_own_client_and_origin(configured):
-    rig, scene = configured
-    address = rig.shells["cache-1"].node.address
+    controller, workload = configured
+    address = controller.shells["cache-1"].node.address
 
     def status(node, url):
         ask = f"c = h.HTTPConnection('{address}', 8001); c.request('GET', '{url}'); print(c.getresponse().status)"
-        return rig.shells[node].run(f'python3 -c "import http.client as h; {ask}" || :').strip()
+        return controller.shells[node].run(f'python3 -c "import http.client as h; {ask}" || :').strip()
 
-    playlist = f"/{scene.edition}/calibration/index.m3u8"
+    playlist = f"/{workload.content_id}/calibration/index.m3u8"
     assert status("client-1", playlist) == "200"
     assert status("client-2", playlist) != "200"
-    assert status("client-1", f"http://{rig.shells['cache-2'].node.address}:8001{playlist}") == "404"
+    assert status("client-1", f"http://{controller.shells['cache-2'].node.address}:8001{playlist}") == "404"
 
 
 def test_clients_start_together_although_their_clocks_differ(configured, tmp_path):
-    rig, scene = configured
-    rig.shells["client-2"].run("cat > /usr/local/bin/date; chmod +x /usr/local/bin/date", FAST_DATE.encode())
-    right, fast = rig.play(scene, tmp_path).clients
+    controller, workload = configured
+    controller.shells["client-2"].run("cat > /usr/local/bin/date; chmod +x /usr/local/bin/date", FAST_DATE.encode())
+    right, fast = controller.play(workload, tmp_path).clients
     assert abs(right.offset_ms) <= right.round_trip_ms
     assert abs(fast.offset_ms - 1500) <= fast.round_trip_ms
     assert fast.start_ms - right.start_ms == pytest.approx(fast.offset_ms - right.offset_ms, abs=1.01)
@@ -90,8 +92,8 @@ def test_clients_start_together_although_their_clocks_differ(configured, tmp_pat
 
 
 def test_old_classes_go_and_a_cache_may_have_no_stream(configured):
-    rig, scene = configured
-    only = next(stream for stream in scene.streams if (stream.cache, stream.name) == (1, "hit-2"))
-    rig.configure(replace(scene, streams=[replace(only, edge_share=0.25)], jobs=[]))
-    found = {shell.node.name: [one.bits_per_s for one in read_counters(shell).values()] for shell in rig.servers}
+    controller, workload = configured
+    only = next(stream for stream in workload.streams if (stream.cache, stream.name) == (1, "hit-2"))
+    controller.configure(replace(workload, streams=[replace(only, edge_share=0.25)], jobs=[]))
+    found = {shell.node.name: [one.bits_per_s for one in read_counters(shell).values()] for shell in controller.servers}
     assert found == {"origin": [], "cache-1": [], "cache-2": [5e6]}

@@ -6,7 +6,7 @@ from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.measure.fit.fitting import fit
 from fasttrack.analysis.measure.fit.links import fit_link, fixed_delay
-from fasttrack.analysis.measure.fit.shifted_exponential import Sample, Shifted
+from fasttrack.analysis.measure.fit.shifted_exponential import ShiftedExponential, TimeSample
 from fasttrack.analysis.model.system import System, load_system, save_system
 
 CLOCKS = {
@@ -32,8 +32,8 @@ def jtl(rows):
 def test_intervals_cover_the_true_law(clock, n, excess_ms):
     rng, covered, rates = np.random.default_rng(1), [], []
     for shift_ms in rng.uniform(20, 30, 300):
-        sample = Sample.of(CLOCKS[clock](shift_ms + rng.exponential(excess_ms, n), rng) / 1000)
-        law = Shifted.fit(sample)
+        sample = TimeSample.of(CLOCKS[clock](shift_ms + rng.exponential(excess_ms, n), rng) / 1000)
+        law = ShiftedExponential.fit(sample)
         shift, rate = law.shift_interval(sample), law.rate_interval(sample)
         covered.append([shift.low <= shift_ms / 1000 <= shift.high, rate.low <= 1000 / excess_ms <= rate.high])
         rates.append(law.rate_per_s)
@@ -45,15 +45,15 @@ def test_intervals_cover_the_true_law(clock, n, excess_ms):
 @pytest.mark.parametrize(("clock", "excess_ms"), [("exact", 40), ("JMeter", 40), ("JMeter", 2)])
 def test_p_values_are_uniform_under_the_law(clock, excess_ms):
     rng = np.random.default_rng(2)
-    samples = [Sample.of(CLOCKS[clock](20.4 + rng.exponential(excess_ms, 200), rng) / 1000) for _ in range(60)]
-    assert stats.kstest([Shifted.fit(sample).p_value(sample) for sample in samples], "uniform").pvalue > 0.01
+    samples = [TimeSample.of(CLOCKS[clock](20.4 + rng.exponential(excess_ms, 200), rng) / 1000) for _ in range(60)]
+    assert stats.kstest([ShiftedExponential.fit(sample).p_value(sample) for sample in samples], "uniform").pvalue > 0.01
 
 
 def test_the_distance_is_kolmogorov_and_smirnovs():
     times = np.random.default_rng(3).gamma(3, 0.1, 500)
-    law = Shifted.fit(Sample.of(times))
+    law = ShiftedExponential.fit(TimeSample.of(times))
     expected = stats.kstest(times, "expon", (law.shift_s, 1 / law.rate_per_s)).statistic
-    assert Sample.of(times).distance(law.cdf) == pytest.approx(expected)
+    assert TimeSample.of(times).distance(law.cdf) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

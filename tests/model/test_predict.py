@@ -64,7 +64,7 @@ def test_a_coarse_lattice_only_widens_the_bounds(law, monkeypatch):
     system, plan = random_case(7, "cut-through", law)
     fine = predict(system, plan, SIGMAS_S)
     monkeypatch.setattr(predict_module, "EFFORT", 1)
-    monkeypatch.setattr("fasttrack.analysis.model.queueing.lateness.LEAST_CELLS", 16)
+    monkeypatch.setattr("fasttrack.analysis.model.queueing.lateness.MIN_CELLS", 16)
     coarse = predict(system, plan, SIGMAS_S)
     assert np.all(coarse.lower <= fine.lower * (1 + 1e-3))
     assert np.all(coarse.upper >= fine.upper * (1 - 1e-3))

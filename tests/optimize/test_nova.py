@@ -9,7 +9,7 @@ from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.queueing.paper_bound import log_bounds
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.optimize.layout import to_plan
-from fasttrack.analysis.optimize.paper.bound import Bound, Network
+from fasttrack.analysis.optimize.paper.bound import AllSites, Bound
 from fasttrack.analysis.optimize.paper.nova import FIRST_T, Nova, feasible_start
 from fasttrack.analysis.optimize.problem import Problem
 from fasttrack.analysis.optimize.site import sites_of
@@ -20,18 +20,18 @@ SIGMA_S = 10.0
 
 
 def started(system, fixed_t=None):
-    network = Network([Problem.of(site, SIGMA_S, STRATEGIES["fasttrack"]) for site in sites_of(system)])
-    return Nova(network, Bound(network, feasible_start(network, FIRST_T)), fixed_t)
+    all_sites = AllSites([Problem.of(site, SIGMA_S, STRATEGIES["fasttrack"]) for site in sites_of(system)])
+    return Nova(all_sites, Bound(all_sites, feasible_start(all_sites, FIRST_T)), fixed_t)
 
 
 def check_iterates(system, iterations):
     search, totals = started(system), []
-    network = search.network
+    all_sites = search.all_sites
     for _ in range(iterations):
         point = search.value.point
-        plan = to_plan(system, list(zip([p.site for p in network.problems], network.layouts(point), strict=True)))
+        plan = to_plan(system, list(zip([p.site for p in all_sites.problems], all_sites.layouts(point), strict=True)))
         check_plan(system, plan)
-        total = logsumexp(log_bounds(system, plan, SIGMA_S, point.t[network.classes]), b=system.video_shares)
+        total = logsumexp(log_bounds(system, plan, SIGMA_S, point.t[all_sites.classes]), b=system.video_shares)
         assert search.value.total == pytest.approx(total, abs=1e-5)
         totals.append(search.value.total)
         search.iterate()

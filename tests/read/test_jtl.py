@@ -120,13 +120,13 @@ def test_quoted_messages_survive_block_borders(tmp_path_factory, messages, delim
     ("content", "message"),
     [
         ('<!DOCTYPE t [<!ENTITY e SYSTEM "secret.txt">]>\n<testResults>&e;</testResults>', "DOCTYPE"),
-        ("<testResults>" + "<sample>" * jtl_xml.MOST_DEPTH, "nested more than"),
+        ("<testResults>" + "<sample>" * jtl_xml.MAX_DEPTH, "nested more than"),
         ("<jmeterTestPlan/>", "not a JMeter result file"),
         ("label,success\na,true\n", "no 'elapsed' column"),
         ("some words\n", "not a JMeter result file"),
         (b"PK\x03\x04rest", "save the sheet as CSV"),
         ("timeStamp,elapsed\n01/02/2024 10:00:00,1\n02/02/2024 10:00:00,1\n", "day or the month first"),
-        ("elapsed" + ",x" * table.MOST_COLUMNS + "\n", "columns, the limit"),
+        ("elapsed" + ",x" * table.MAX_COLUMNS + "\n", "columns, the limit"),
     ],
     ids=lambda value: value[:20],
 )
@@ -138,10 +138,10 @@ def test_refusals_name_the_cause(save, content, message):
 @pytest.mark.parametrize(
     ("module", "limit", "content"),
     [
-        (table, "MOST_ROWS", CLEAN),
-        (jtl_xml, "MOST_ROWS", XML),
-        (csv_rows, "MOST_RECORD_BYTES", CLEAN + "x" * 50),
-        (jtl_xml, "MOST_RECORD_BYTES", XML),
+        (table, "MAX_ROWS", CLEAN),
+        (jtl_xml, "MAX_ROWS", XML),
+        (csv_rows, "MAX_RECORD_BYTES", CLEAN + "x" * 50),
+        (jtl_xml, "MAX_RECORD_BYTES", XML),
     ],
     ids=["rows", "samples", "line", "element"],
 )
@@ -153,4 +153,4 @@ def test_input_past_a_limit_is_refused(save, monkeypatch, module, limit, content
 
 def test_the_size_limit_counts_unpacked_bytes(save):
     with pytest.raises(InputError, match="the limit"):
-        list(text.stream_text(save(gzip.compress(b"a" * 10_000)), most_bytes=1000))
+        list(text.stream_text(save(gzip.compress(b"a" * 10_000)), max_bytes=1000))

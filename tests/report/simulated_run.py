@@ -14,7 +14,7 @@ from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
 from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
-from fasttrack.analysis.runs.results import Agreement, ArmResult, Calibration, Check, Comparison, LinkFit, RunResult
+from fasttrack.analysis.runs.results import Agreement, ArmResult, Check, Comparison, LinkFit, LinkFits, RunResult
 from fasttrack.analysis.simulate.replay import replay
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
@@ -181,7 +181,7 @@ def run_of(arms, missing=(), name="simulated"):
     ]
     node = {"name": "origin", "role": "origin", "cpus": 2, "memory_mb": 2048, "kernel": "6.1", "system": "Debian 12"}
     provenance = {"versions": {"fasttrack": "0.1.0", "JMeter": "5.6.3"}, "nodes": [node]}
-    calibration = Calibration("first", 20, [link_fit(side) for side in BITS_PER_S])
+    calibration = LinkFits("first", 20, [link_fit(side) for side in BITS_PER_S])
     return RunResult(manifest, provenance, [calibration], list(arms), list(missing), comparisons)
 
 

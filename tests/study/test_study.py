@@ -61,8 +61,10 @@ def test_the_groups_add_up_to_the_average(done):
 
 
 def test_a_second_call_computes_only_what_is_damaged_or_asked_differently(done, monkeypatch):
-    folder, examine, computed = done[0], study.examine, []
-    monkeypatch.setattr(study, "examine", lambda case, *rest: computed.append(case.name) or examine(case, *rest))
+    folder, compute_case, computed = done[0], study.compute_case, []
+    monkeypatch.setattr(
+        study, "compute_case", lambda case, *rest: computed.append(case.name) or compute_case(case, *rest)
+    )
     before = (folder / "arrival-rate.csv").read_bytes()
     (folder / "cases" / "pea_tail_load_3.json").write_text("{")
     study.run_study(folder, ["arrival-rate"], **TINY)

@@ -21,9 +21,9 @@ from .find_arrivals import arrivals_in
 log = logging.getLogger(__name__)
 
 HOUR_S = 3600.0
-FEWEST_TO_TEST = 30
+MIN_TO_TEST = 30
 FAR_DISPERSION = 2.0
-_MOST_BINS = 60
+_MAX_BINS = 60
 _SILENT_GAPS = 10  # a Poisson process is silent for this many mean gaps once in 22,000 times
 
 
@@ -75,7 +75,7 @@ def demand(
     if arrivals.empty:
         raise InputError(f"No viewing starts from {_date(from_s, zone_s)} to {_date(to_s, zone_s)}. Widen the window.")
     per_site = [_site(str(site), times.to_numpy(), from_s, to_s) for site, times in arrivals.groupby("site")["time_s"]]
-    dropped = [lost for source in sources for lost in source.losses.dropped]
+    dropped = [lost for source in sources for lost in source.dropped_rows.dropped]
     rates, window = _rates(arrivals, to_s - from_s), (_date(from_s, zone_s), _date(to_s, zone_s))
     return Demand(*window, dropped, rates, pd.DataFrame(per_site), arrivals.reset_index(drop=True))
 
@@ -135,10 +135,10 @@ def _site(name: str, times_s: np.ndarray, from_s: float, to_s: float) -> dict[st
     count, span_s = len(times_s), to_s - from_s
     summary = {"site": name, "viewings": count, "rate_per_s": count / span_s}
     # Whole seconds, because most logs have no finer times.
-    width_s = math.ceil(span_s / min(max(count // 5, 1), _MOST_BINS))
+    width_s = math.ceil(span_s / min(max(count // 5, 1), _MAX_BINS))
     bins = int(span_s // width_s)
     counts = np.bincount(((times_s - from_s) // width_s).astype(int), minlength=bins)[:bins]
-    if count < FEWEST_TO_TEST or bins < 5 or not counts.any():
+    if count < MIN_TO_TEST or bins < 5 or not counts.any():
         log.warning("Site '%s' has too few viewings (%d) to tell whether they arrive as Poisson.", name, count)
         return summary | {"dispersion": math.nan, "p_value": math.nan, "poisson": None}
     dispersion = float(counts.var(ddof=1) / counts.mean())

@@ -11,25 +11,26 @@ import pandas as pd
 from scipy import special
 
 from ...errors import InputError
+from ...model.distributions import DistributionName
 from ...model.system import Link
 from ...read.segment_times import read_times
 from ...read.tables.dropped_rows import Dropped
 from ...read.tables.table import Paths
 from ...schema import suggest, validate
-from .links import LawName, fit_link
-from .other_distributions import Cells, FittedLaw, fit_laws
-from .shifted_exponential import Sample, Shifted
+from .links import fit_link
+from .other_distributions import Bins, FittedDistribution, fit_distributions
+from .shifted_exponential import ShiftedExponential, TimeSample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
-FEWEST_TIMES = 10
-MOST_GROUPS = 1000
+MIN_TIMES = 10
+MAX_GROUPS = 1000
 LEVEL = 0.01
 CLOSE_KS = 0.02  # with enough times every law is rejected; nearer than this it is still of use
-FEWEST_TO_CONFIRM = 50
+MIN_TO_CONFIRM = 50
 _GROUP_COLUMNS = ["name", "n", "mean_s", "cv", "shift_s", "shift_low_s", "shift_high_s", "rate_per_s"]
 _GROUP_COLUMNS += ["rate_low_per_s", "rate_high_per_s", "ks", "p_value", "verdict", "best_law", "step_s"]
 _GROUP_COLUMNS += ["neighbour_correlation", "explanation"]
@@ -38,9 +39,9 @@ _GROUP_COLUMNS += ["neighbour_correlation", "explanation"]
 @dataclass(frozen=True, eq=False)
 class Group:
     times_s: np.ndarray
-    sample: Sample
-    shifted: Shifted
-    laws: list[FittedLaw]
+    sample: TimeSample
+    shifted: ShiftedExponential
+    laws: list[FittedDistribution]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,12 @@ class Fit:
     _fitted: dict[str, Group] = field(repr=False)
 
     def link(
-        self, group: str | None = None, law: LawName = "exponential", *, share: float = 1.0, fixed_delay_s: float = 0.0
+        self,
+        group: str | None = None,
+        law: DistributionName = "exponential",
+        *,
+        share: float = 1.0,
+        fixed_delay_s: float = 0.0,
     ) -> Link:
         """The whole link, for a system, on `share` of which the group was measured.
 
@@ -113,13 +119,13 @@ def fit(
     times = read_times(paths, [by] if isinstance(by, str) else by, column, unit)
     fitted, summaries, comparisons = {}, [], []
     for name, times_s in _enough(times.groups).items():
-        sample = Sample.of(times_s, times.coarsest_step_s)
+        sample = TimeSample.of(times_s, times.coarsest_step_s)
         if sample.values[-1] - sample.values[0] <= 1e-9 * sample.mean_s:
             log.warning("'%s': every time is %g s. That is not shifted-exponential: no rate fits.", name, sample.mean_s)
             continue
-        shifted, cells = Shifted.fit(sample), Cells(sample)
-        fitted[name] = group = Group(times_s, sample, shifted, fit_laws(sample, shifted, cells))
-        comparison = _comparison(group, cells)
+        shifted, bins = ShiftedExponential.fit(sample), Bins(sample)
+        fitted[name] = group = Group(times_s, sample, shifted, fit_distributions(sample, shifted, bins))
+        comparison = _comparison(group, bins)
         comparisons += [{"group": name} | row for row in comparison]
         summaries.append({"name": name} | _summary(group, comparison))
     groups = pd.DataFrame(summaries, columns=_GROUP_COLUMNS)
@@ -130,22 +136,22 @@ def fit(
 
 def _enough(groups: dict[str, list[np.ndarray]]) -> dict[str, np.ndarray]:
     sizes = {name: sum(map(len, parts)) for name, parts in groups.items()}
-    few = [name for name, size in sizes.items() if size < FEWEST_TIMES]
+    few = [name for name, size in sizes.items() if size < MIN_TIMES]
     if not sum(sizes.values()):
         log.warning("Too few samples to fit: none is left once failures, playlists and transactions are set aside.")
     elif few:
         named = ", ".join(f"'{name:.60}' ({sizes[name]})" for name in few[:3])
         more = f" and {len(few) - 3:,} more groups" if len(few) > 3 else ""
         pool = " `--by none` pools the groups." if len(sizes) > 1 else ""
-        log.warning("Too few samples to fit %s%s: a group needs %d.%s", named, more, FEWEST_TIMES, pool)
+        log.warning("Too few samples to fit %s%s: a group needs %d.%s", named, more, MIN_TIMES, pool)
     largest = sorted(sizes.keys() - few, key=lambda name: (-sizes[name], name))
-    if len(largest) > MOST_GROUPS:
-        log.warning("Only the largest %d of %d groups are fitted. Group by another column.", MOST_GROUPS, len(largest))
-    return {name: np.concatenate(groups[name]) for name in sorted(largest[:MOST_GROUPS])}
+    if len(largest) > MAX_GROUPS:
+        log.warning("Only the largest %d of %d groups are fitted. Group by another column.", MAX_GROUPS, len(largest))
+    return {name: np.concatenate(groups[name]) for name in sorted(largest[:MAX_GROUPS])}
 
 
-def _comparison(group: Group, cells: Cells) -> list[dict[str, Any]]:
-    aics = [law.aic(cells) for law in group.laws]
+def _comparison(group: Group, bins: Bins) -> list[dict[str, Any]]:
+    aics = [law.aic(bins) for law in group.laws]
     return [
         {
             "law": law.name,
@@ -195,7 +201,10 @@ def _verdict(group: Group, summary: dict[str, Any]) -> tuple[str, str]:
     )
     if rejected and ks > CLOSE_KS:
         steady = " The times are nearly constant." if summary["cv"] < 0.1 else ""
-        return "wrong", f"Shifted-exponential is wrong for these times: its CDF is off by {ks:.0%}.{steady}{advice}"
+        return (
+            "wrong",
+            f"Shifted-exponential is wrong for these times: its CDF is off by {ks:.0%}.{steady}{advice}",
+        )
     # The distance between CDFs hardly sees the far tail, which is what makes stalls.
     far_s = float(group.shifted.quantile(0.999)) + sample.step_s
     slow, expected = int(sample.counts[sample.values > far_s].sum()), sample.n / 1000
@@ -206,6 +215,9 @@ def _verdict(group: Group, summary: dict[str, Any]) -> tuple[str, str]:
         )
     if rejected:
         return "close", f"Shifted-exponential is not exact, but its CDF is never off by more than {ks:.1%}."
-    if sample.n < FEWEST_TO_CONFIRM:
-        return "unclear", f"Shifted-exponential is not rejected, but {sample.n} times are too few to tell laws apart."
+    if sample.n < MIN_TO_CONFIRM:
+        return (
+            "unclear",
+            f"Shifted-exponential is not rejected, but {sample.n} times are too few to tell laws apart.",
+        )
     return "fits", "Shifted-exponential fits these times."

@@ -1,21 +1,20 @@
 """The model's `Link`, fitted to measured segment times."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...model.distributions import Empirical, Gamma
+from ...model.distributions import DistributionName, Empirical, Gamma
 from ...model.system import Link
 
-LawName = Literal["exponential", "gamma", "empirical"]
-MOST_EMPIRICAL_VALUES = 500
+MAX_EMPIRICAL_VALUES = 500
 _SHAPES = (0.01, 1e6)
-_LEAST_SPREAD_S = 1e-9
+_MIN_SPREAD_S = 1e-9
 
 
-def fit_link(times_s: ArrayLike, law: LawName = "exponential", *, share: ArrayLike = 1.0, shift_s: float = 0.0) -> Link:
+def fit_link(
+    times_s: ArrayLike, law: DistributionName = "exponential", *, share: ArrayLike = 1.0, shift_s: float = 0.0
+) -> Link:
     """The link on which segments take `times_s`, each measured on `share` of it (one value, or one per time).
 
     `shift_s` is the fixed delay, which does not grow as the share shrinks; 0 is the cautious choice. Every law keeps
@@ -38,8 +37,8 @@ def fit_link(times_s: ArrayLike, law: LawName = "exponential", *, share: ArrayLi
     fitted: Gamma | Empirical | None = None
     if law not in ("exponential", "gamma", "empirical"):
         raise InputError(f"No law is named '{law}'. Use exponential, gamma or empirical.")
-    if mean - least < _LEAST_SPREAD_S:
-        floor = max(mean - _LEAST_SPREAD_S, 0.0)
+    if mean - least < _MIN_SPREAD_S:
+        floor = max(mean - _MIN_SPREAD_S, 0.0)
     elif law == "exponential":
         floor = max(least - (mean - least) / (len(work) - 1), 0.0)
     elif law == "gamma":
@@ -71,8 +70,8 @@ def _gamma(work: np.ndarray, mean: float, least: float) -> tuple[float, Gamma]:
 
 def _thinned(rising: np.ndarray) -> np.ndarray:
     """The means of equally likely slices, so that the overall mean is kept."""
-    if len(rising) <= MOST_EMPIRICAL_VALUES:
+    if len(rising) <= MAX_EMPIRICAL_VALUES:
         return rising
-    edges = np.linspace(0, len(rising), MOST_EMPIRICAL_VALUES + 1)
+    edges = np.linspace(0, len(rising), MAX_EMPIRICAL_VALUES + 1)
     sums = np.interp(edges, np.arange(len(rising) + 1), np.append(0, np.cumsum(rising)))
     return np.maximum(np.diff(sums) / np.diff(edges), 0)

@@ -17,13 +17,13 @@ from ..intervals import MISS, Interval
 
 Cdf = Callable[[np.ndarray], np.ndarray]
 
-FEWEST_ABOVE = 5  # times above the lowest cell, with fewer of which the clock is too coarse to show a law
+MIN_ABOVE = 5  # times above the lowest cell, with fewer of which the clock is too coarse to show a law
 REPLICATES = 499
 _LARGEST_REPLICATE = 1000  # the test's statistic times sqrt(n) has reached its limiting law by then
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class TimeSample:
     """Distinct times in rising order, how often each came, and the clock's tick (0 if it is too fine to see)."""
 
     values: np.ndarray
@@ -31,7 +31,7 @@ class Sample:
     step_s: float
 
     @classmethod
-    def of(cls, times_s: np.ndarray, coarsest_step_s: float = 1.0) -> "Sample":
+    def of(cls, times_s: np.ndarray, coarsest_step_s: float = 1.0) -> "TimeSample":
         values, counts = np.unique(times_s, return_counts=True)
         some = values[:: len(values) // 10_000 + 1]
         steps = (10.0**-digits for digits in range(round(-math.log10(coarsest_step_s)), 8))
@@ -68,7 +68,7 @@ class Sample:
 
     @property
     def is_too_coarse(self) -> bool:
-        return self.n_above < FEWEST_ABOVE
+        return self.n_above < MIN_ABOVE
 
     def quantile(self, share: np.ndarray | float) -> np.ndarray:
         return self.values[np.searchsorted(self.running, np.multiply(share, self.n))]
@@ -83,13 +83,13 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Shifted:
+class ShiftedExponential:
     shift_s: float
     rate_per_s: float
     step_s: float
 
     @classmethod
-    def fit(cls, sample: Sample) -> "Shifted":
+    def fit(cls, sample: TimeSample) -> "ShiftedExponential":
         """Keeps the mean. With a fine clock, the shift and the mean excess are the best unbiased estimates."""
         least, step, mean = float(sample.values[0]), sample.step_s, sample.mean_s
         shift = least - (mean - least) / (sample.n - 1)
@@ -111,14 +111,14 @@ class Shifted:
     def quantile(self, share: np.ndarray | float) -> np.ndarray:
         return self.shift_s - np.log1p(-np.asarray(share)) / self.rate_per_s
 
-    def shift_interval(self, sample: Sample) -> Interval:
+    def shift_interval(self, sample: TimeSample) -> Interval:
         """Exact for a fine clock, and a tick wider on each side for one that ticks."""
         least = float(sample.values[0])
         far, near = ((sample.mean_s - least) * (tail ** (-1 / (sample.n - 1)) - 1) for tail in (MISS, 1 - MISS))
         low, high = max(least - far - self.step_s, 0.0), max(least - near + self.step_s, 0.0)
         return Interval(self.shift_s, min(low, self.shift_s), max(high, self.shift_s))
 
-    def rate_interval(self, sample: Sample) -> Interval:
+    def rate_interval(self, sample: TimeSample) -> Interval:
         if sample.is_too_coarse:
             return Interval(self.rate_per_s, 1 / (sample.mean_s - self.shift_interval(sample).low), math.inf)
         half = min(self.rate_per_s * self.step_s / 2, 10)
@@ -126,7 +126,7 @@ class Shifted:
         low, high = special.gammaincinv(max(count, 1), [MISS, 1 - MISS]) / max(count, 1) * self.rate_per_s
         return Interval(self.rate_per_s, float(low), float(high))
 
-    def p_value(self, sample: Sample) -> float:
+    def p_value(self, sample: TimeSample) -> float:
         """By parametric bootstrap: each replicate is read off the same clock and gets its own estimates."""
         rng, size = np.random.default_rng(0), min(sample.n, _LARGEST_REPLICATE)
         observed, as_far = sample.distance(self.cdf) * math.sqrt(sample.n / size), 0
@@ -134,8 +134,10 @@ class Shifted:
             times = self.shift_s + rng.exponential(1 / self.rate_per_s, size)
             if self.step_s:
                 times = np.floor(times / self.step_s + rng.random(size)) * self.step_s
-            replicate = Sample(*np.unique(times, return_counts=True), self.step_s)
-            as_far += len(replicate.values) > 1 and replicate.distance(Shifted.fit(replicate).cdf) >= observed
+            replicate = TimeSample(*np.unique(times, return_counts=True), self.step_s)
+            as_far += (
+                len(replicate.values) > 1 and replicate.distance(ShiftedExponential.fit(replicate).cdf) >= observed
+            )
             if as_far == 50:  # Besag and Clifford's early stop
                 return as_far / done
         return (as_far + 1) / (REPLICATES + 1)

@@ -89,7 +89,7 @@ def stalls(
 ) -> Stalls:
     """Find the viewings in an HLS test's JTLs, and play each back.
 
-    Segment durations come from `playlists` (files or folders) or else `segment_s`. Playback is due `startup_s` after
+    Segment durations come from `playlists` (files or folders) or else `segment_s`. LoadRecord is due `startup_s` after
     the first playlist request starts. `segments` is how many make a whole viewing, for a test that stops videos
     early. `session` names a column that tells viewings apart; the two labels are text that marks those requests.
     """

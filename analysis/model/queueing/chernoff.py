@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..distributions import Floats, Ints, ServiceTime
-from .mg1 import MOST_EXPONENT, Queue, log_geometric_sum, log_mixed_power
+from .mg1 import MAX_EXPONENT, Queue, log_geometric_sum, log_mixed_power
 
 _FRACTIONS = special.expit(np.linspace(-6, 8, 20))
 
@@ -44,7 +44,7 @@ def shifted_bound(
     alone: Callable[[Floats], Floats],
 ) -> Floats:
     """For a tandem: the tail of one queue `alone` at x − δ, plus the chance that the `other` leg adds more than δ."""
-    steepest = min(other.mgf_limit, MOST_EXPONENT / other.mean_s)
+    steepest = min(other.mgf_limit, MAX_EXPONENT / other.mean_s)
     t = min(queue.decay_per_s, 0.9 * steepest) * np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95])[:, None]
     s = (steepest - t) * special.expit(np.linspace(-7, 4, 23))
     t, s = np.broadcast_to(t, s.shape).ravel(), s.ravel()

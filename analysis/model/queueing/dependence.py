@@ -21,8 +21,8 @@ ENOUGH_EVENTS = 200
 
 class Dependence:
     def __init__(self, system: System, plan: Plan, streams: list[Stream]) -> None:
-        most_viewings, most_segments = BUDGET[system.relay]
-        count = int(min(most_viewings, most_segments / system.segments_per_viewing))
+        max_viewings, max_segments = BUDGET[system.relay]
+        count = int(min(max_viewings, max_segments / system.segments_per_viewing))
         drawn = sample(system, plan, streams, count, SEED)
         cache, miss_stream, late_s = drawn.viewings.cache, drawn.viewings.miss_stream, drawn.late_s
         members = [np.flatnonzero(cache == number) for number in range(len(system.caches))]

@@ -9,24 +9,24 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..distributions import Empirical, Floats, Gamma, Ints, Law
+from ..distributions import Distribution, Empirical, Floats, Gamma, Ints
 
 CELLS = 160
 NEGLIGIBLE = 1e-60  # a gamma law is cut off where its tail is this small
 
 
-def sum_atoms(law: Law, counts: Ints) -> Floats:
+def sum_atoms(law: Distribution, counts: Ints) -> Floats:
     """[tighter or wider, value or probability, count, atom]."""
     known = _known_sums(law)
     return np.stack([_atoms(law, int(count), known) for count in counts], axis=2)
 
 
 @lru_cache(maxsize=32)
-def _known_sums(law: Law) -> dict[int, Floats]:
+def _known_sums(law: Distribution) -> dict[int, Floats]:
     return {}
 
 
-def _atoms(law: Law, count: int, known: dict[int, Floats]) -> Floats:
+def _atoms(law: Distribution, count: int, known: dict[int, Floats]) -> Floats:
     if count not in known:
         known[count] = _gamma_sum(law, count) if isinstance(law, Gamma) else _empirical_sum(law, count, known)
     return known[count]

@@ -14,14 +14,14 @@ from ..distributions import Floats, Ints, ServiceTime
 from . import lattice
 from .job_lengths import sum_atoms
 from .lattice import ESTIMATE, LOWER, UPPER, Tails
-from .mg1 import MOST_EXPONENT, Queue, log_geometric_sum
+from .mg1 import MAX_EXPONENT, Queue, log_geometric_sum
 
 # Added to both bounds for round-off in the transforms, which the tests find a hundred times smaller.
 ROUND_OFF = 1e-12
 # Smaller estimates would be mostly round-off, and are extended along the tail's final slope instead.
 RESOLUTION = 1e-10
 LOG_NEGLIGIBLE = math.log(1e-13)
-LEAST_CELLS, MOST_CELLS = 256, 1 << 17
+MIN_CELLS, MAX_CELLS = 256, 1 << 17
 # The lattice is refined until it parts a stream's bounds by no more than this.
 LATTICE_GAP = 0.02
 
@@ -66,16 +66,16 @@ class Lateness:
     def near(self, segments: Ints, time_s: Floats, weights: Floats, effort: float) -> Curves:
         """Curves that resolve `time_s`, as finely as about `effort` lattice cells in all allow."""
         reach_s = min(float(time_s.max()) + self.queue.time.mean_s, self.reach_s)
-        curves = self._curves(reach_s, LEAST_CELLS)
+        curves = self._curves(reach_s, MIN_CELLS)
         lower, estimate, upper = weights / weights.sum() @ curves.above(segments, time_s)
         gap = np.max((upper - lower) / np.maximum(estimate, 10 * RESOLUTION))
         # The gap is proportional to the step once it is small, and grows faster before that.
-        cells = self._cells(LEAST_CELLS * math.asinh(gap / 2) * 2 / LATTICE_GAP, effort)
-        return curves if cells == LEAST_CELLS else self._curves(reach_s, cells)
+        cells = self._cells(MIN_CELLS * math.asinh(gap / 2) * 2 / LATTICE_GAP, effort)
+        return curves if cells == MIN_CELLS else self._curves(reach_s, cells)
 
     def far(self, effort: float) -> Curves:
         """Curves over the whole tail, for means."""
-        cells = max(8 * self.reach_s / self.queue.residual_s, 2 * LEAST_CELLS)
+        cells = max(8 * self.reach_s / self.queue.residual_s, 2 * MIN_CELLS)
         return self._curves(self.reach_s, self._cells(cells, effort))
 
     def figures(self, curves: Curves, segments: Ints, time_s: Floats) -> Floats:
@@ -94,7 +94,7 @@ class Lateness:
     def _cells(self, wanted: float, effort: float) -> int:
         affordable = effort / (self._settled + 3 * len(self._sizes) + 4)
         power = min(math.ceil(math.log2(max(wanted, 1))), math.floor(math.log2(max(affordable, 1))))
-        return int(np.clip(1 << power, LEAST_CELLS, MOST_CELLS))
+        return int(np.clip(1 << power, MIN_CELLS, MAX_CELLS))
 
     @property
     def _decay_per_s(self) -> float:
@@ -103,7 +103,7 @@ class Lateness:
     @cached_property
     def _steepest_per_s(self) -> float:
         times = [self.queue.time, self.extra] if self.extra else [self.queue.time]
-        return min(min(time.mgf_limit, MOST_EXPONENT / time.mean_s) for time in times)
+        return min(min(time.mgf_limit, MAX_EXPONENT / time.mean_s) for time in times)
 
     def _reach_s(self, steepest_per_s: float) -> float:
         t = steepest_per_s * _FRACTIONS

@@ -10,7 +10,7 @@ from ..distributions import Floats, Ints, ServiceTime
 from ..streams import Stream
 
 # exp() of more than this overflows.
-MOST_EXPONENT = 700.0
+MAX_EXPONENT = 700.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Queue:
     @cached_property
     def decay_per_s(self) -> float:
         """Just under the positive root θ of Λ(B(θ) − 1) = θ, so that P(wait > x) ≤ exp(−θx)."""
-        high = min(self.time.mgf_limit, MOST_EXPONENT / self.time.mean_s)
+        high = min(self.time.mgf_limit, MAX_EXPONENT / self.time.mean_s)
         low = 1e-6 * (1 - self.load) * min(high, 1 / (self.sizes[-1] * self.time.mean_s))
         for _ in range(9):
             t = low * (high / low) ** np.linspace(0, 1, 17)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrivals import Arrivals, Viewings, random_generators
-from ..distributions import Floats, Ints, Law
+from ..distributions import Distribution, Floats, Ints
 from ..plan import Plan
 from ..streams import Stream
 from ..system import System
@@ -19,18 +19,18 @@ JOBS_AT_ONCE = 8192  # so that they stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class Sample:
+class LatenessSample:
     viewings: Viewings
     # [row, viewing], and −∞ for an empty part. The rows are the hit part and the miss part, and for a tandem
     # the miss part if only the origin leg queued and if only the edge leg did, with one segment's time on the other.
     late_s: Floats
 
 
-def sample(system: System, plan: Plan, streams: Sequence[Stream], count: int, seed: int) -> Sample:
+def sample(system: System, plan: Plan, streams: Sequence[Stream], count: int, seed: int) -> LatenessSample:
     viewings = Arrivals(system, plan, seed).draw(count)
     (rng,) = random_generators(seed, purpose=2, count=1)
     late_s = np.full((4 if system.relay == "store-and-forward" else 2, count), -np.inf)
-    alike: dict[tuple[Law, ...], list[tuple[Stream, Ints]]] = {}
+    alike: dict[tuple[Distribution, ...], list[tuple[Stream, Ints]]] = {}
     at_cache = [np.flatnonzero(viewings.cache == cache) for cache in range(len(system.caches))]
     for stream in streams:
         here = at_cache[stream.cache]
@@ -48,10 +48,12 @@ def sample(system: System, plan: Plan, streams: Sequence[Stream], count: int, se
                 rows[1:] += [leg.sample(rng, len(members)) for leg in stream.legs[::-1]]
             first = int(stream.kind == "miss")
             late_s[first : first + len(rows), members] = rows
-    return Sample(viewings, late_s)
+    return LatenessSample(viewings, late_s)
 
 
-def _jobs(rng: np.random.Generator, laws: tuple[Law, ...], times_s: Floats, segments: Ints, segment_s: float) -> Floats:
+def _jobs(
+    rng: np.random.Generator, laws: tuple[Distribution, ...], times_s: Floats, segments: Ints, segment_s: float
+) -> Floats:
     """With no queueing, when each job would end and when it could start to play, as [end or play, route, job].
 
     The routes are each leg alone, and then both if there are two. `times_s` is [job, leg, floor or scale].

@@ -19,21 +19,21 @@ NODES = 16
 LARGEST_EXPONENT = 300.0
 
 
-class Point(NamedTuple):
+class Variables(NamedTuple):
     access: Floats  # [cache, video]
     cached: Floats  # [cache, video], whole numbers
     split: Floats  # [cache, 1]: the hit streams' part of the edge link
     t: Floats  # [video]
 
 
-class Network:
+class AllSites:
     """Every site at once, since a video has one t for all of them. Identical videos are kept once."""
 
     def __init__(self, problems: list[Problem]) -> None:
         self.problems, self.system, self.sigma_s = problems, problems[0].site.system, problems[0].sigma_s
         self.caches = [cache for problem in problems for cache in problem.site.caches]
         self.site_of = np.repeat(np.arange(len(problems)), [len(problem.site.caches) for problem in problems])
-        self.streams = np.vstack([problem.site.most_streams for problem in problems])
+        self.streams = np.vstack([problem.site.max_streams for problem in problems])
         self.capacities = np.concatenate([problem.site.capacities for problem in problems])
         tables = np.zeros((4, len(self.caches), len(self.system.videos)))
         for number, problem in enumerate(problems):
@@ -69,7 +69,7 @@ class Network:
         """[queue, cache, video]"""
         return np.stack([self.lengths - cached if side == MISS else cached for side in self.sides])
 
-    def layouts(self, point: Point) -> list[Layout]:
+    def layouts(self, point: Variables) -> list[Layout]:
         layouts = []
         for number, problem in enumerate(self.problems):
             caches = self.site_of == number
@@ -85,21 +85,21 @@ class Network:
 class Queues:
     """The streams of a point. Arrays start with [queue, cache]."""
 
-    network: Network
-    point: Point
+    all_sites: AllSites
+    point: Variables
 
     @cached_property
     def legs(self) -> list[tuple[ServiceTime, ...]]:
-        return self.network.legs(self.point.split)
+        return self.all_sites.legs(self.point.split)
 
     @cached_property
     def offered(self) -> Floats:
         """The requests a second that one stream would get of each video, were its cache always chosen."""
-        return self.network.rates_per_s / np.maximum(self.network.streams.T, 1)[self.network.sides][..., None]
+        return self.all_sites.rates_per_s / np.maximum(self.all_sites.streams.T, 1)[self.all_sites.sides][..., None]
 
     @cached_property
     def segments(self) -> Floats:
-        return self.network.segments(self.point.cached)
+        return self.all_sites.segments(self.point.cached)
 
     @cached_property
     def flows(self) -> Floats:
@@ -136,8 +136,8 @@ def job_growth(segments: Floats, log_mgfs: Floats) -> Floats:
 class Bound:
     """The bound at a point. An infeasible cache or video has an infinite one."""
 
-    def __init__(self, network: Network, point: Point) -> None:
-        self.network, self.point, self.queues = network, point, Queues(network, point)
+    def __init__(self, all_sites: AllSites, point: Variables) -> None:
+        self.all_sites, self.point, self.queues = all_sites, point, Queues(all_sites, point)
         queues, t = self.queues, point.t
         self.nodes, self.from_nodes = _interpolation(t)
         self.node_log_mgfs = queues.log_mgfs(self.nodes)
@@ -150,7 +150,7 @@ class Bound:
         self.log_waits = np.log((1 - self.loads) * self.job_mgfs / (1 - self.pressure))
         self.log_terms = self._log_terms(point.cached)
         with np.errstate(divide="ignore"):
-            self.log_weights = np.log(network.importance * point.access)
+            self.log_weights = np.log(all_sites.importance * point.access)
         parts = np.where(infeasible, np.inf, self.log_weights + self._log_bounds(self.log_terms))
         self.by_cache, self.by_video = log_sum(parts, 1), log_sum(parts, 0)
         self.total = float(log_sum(self.by_cache, 0))
@@ -162,26 +162,26 @@ class Bound:
         by_pressure = by_log_wait * (1 / (1 - self.pressure) + t / (self.arrivals * self.job_mgfs))
         by_load = -by_log_wait.sum(axis=2, keepdims=True) / (1 - self.loads)
         by_arrivals = (by_log_wait * (1 / self.job_mgfs - 1)).sum(axis=2, keepdims=True) / self.arrivals
-        segments = self.network.segments(cached)
+        segments = self.all_sites.segments(cached)
         by_growth = by_pressure @ self.from_nodes.T / self.nodes
         growth = np.abs(job_growth(segments, self.node_log_mgfs) @ by_growth[..., None])[..., 0]
         by_flow = growth + by_load * segments * queues.mean_s + by_arrivals * (segments > 0)
         own = np.exp(np.minimum(self._log_bounds(self._log_terms(cached)) - self.total, LARGEST_EXPONENT))
-        return self.network.importance * own + (by_flow * queues.offered).sum(axis=0)
+        return self.all_sites.importance * own + (by_flow * queues.offered).sum(axis=0)
 
     def _log_bounds(self, log_terms: Floats) -> Floats:
-        return np.logaddexp(-self.point.t * self.network.sigma_s, log_sum(log_terms, 0))
+        return np.logaddexp(-self.point.t * self.all_sites.sigma_s, log_sum(log_terms, 0))
 
     def _log_terms(self, cached: Floats) -> Floats:
         """The sum over segments that goes with each queue's wait, as [queue, cache, video]."""
-        system, t = self.network.system, self.point.t
-        drifts, segments = self.log_mgfs - t * system.segment_s, self.network.segments(cached)
+        system, t = self.all_sites.system, self.point.t
+        drifts, segments = self.log_mgfs - t * system.segment_s, self.all_sites.segments(cached)
         log_sums = _log_geometric(drifts, segments)
         last_leg = self.log_mgfs.copy()
-        if self.network.tandem:
+        if self.all_sites.tandem:
             log_sums[1], last_leg[1] = _log_double_geometric(drifts[1], drifts[2], segments[1]), last_leg[2]
         log_sums[1:] -= t * system.segment_s * cached
-        return self.log_waits + last_leg + log_sums - t * (self.network.sigma_s + system.startup_s)
+        return self.log_waits + last_leg + log_sums - t * (self.all_sites.sigma_s + system.startup_s)
 
 
 def log_sum(logs: Floats, axis: int) -> Floats:

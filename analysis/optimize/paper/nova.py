@@ -15,7 +15,7 @@ from ..layout import TINY, Layout
 from ..problem import Problem
 from ..strategies import equal_access, equal_split
 from ..throughput import HIGHEST_LOAD, nearest_stable_access, nearest_stable_split
-from .bound import Bound, Network, Point, Queues
+from .bound import AllSites, Bound, Queues, Variables
 
 FIRST_T = 0.01
 ITERATIONS = 300
@@ -31,24 +31,24 @@ log = logging.getLogger(__name__)
 class Overload:
     """How far the loads are from stable: the objective that moves the paper's start to a feasible one."""
 
-    def __init__(self, network: Network, point: Point) -> None:
-        self.point, self.queues = point, Queues(network, point)
+    def __init__(self, all_sites: AllSites, point: Variables) -> None:
+        self.point, self.queues = point, Queues(all_sites, point)
         self.excess = np.maximum(self.queues.loads - (HIGHEST_LOAD - 0.02), 0)
         self.by_cache = (self.excess**2).sum(axis=(0, 2))
         self.total = float(self.by_cache.sum())
 
     def route_costs(self, cached: Floats) -> Floats:
         queues = self.queues
-        return (2 * self.excess * queues.mean_s * queues.offered * queues.network.segments(cached)).sum(axis=0)
+        return (2 * self.excess * queues.mean_s * queues.offered * queues.all_sites.segments(cached)).sum(axis=0)
 
 
 def minimize_bound(problems: list[Problem], fixed_t: float | None, effort: float) -> tuple[list[Layout], list[float]]:
     """The layouts, and the logarithm of the objective at the start and after each iteration."""
-    network = Network(problems)
-    point = feasible_start(network, fixed_t or FIRST_T)
+    all_sites = AllSites(problems)
+    point = feasible_start(all_sites, fixed_t or FIRST_T)
     if not point.t.all():
-        return network.layouts(point), []
-    search = Nova(network, Bound(network, point), fixed_t)
+        return all_sites.layouts(point), []
+    search = Nova(all_sites, Bound(all_sites, point), fixed_t)
     history = [search.value.total]
     for t_range, end in STAGES:
         search.t_range, first = t_range, len(history)
@@ -59,21 +59,21 @@ def minimize_bound(problems: list[Problem], fixed_t: float | None, effort: float
                 break
     if fixed_t and search.value.point.t[0] < fixed_t:
         log.warning("t = %g is not feasible here, so t is held at %.3g.", fixed_t, search.value.point.t[0])
-    return network.layouts(search.value.point), history
+    return all_sites.layouts(search.value.point), history
 
 
-def feasible_start(network: Network, t: float) -> Point:
+def feasible_start(all_sites: AllSites, t: float) -> Variables:
     """The paper's start, moved only as far as it takes to be feasible. Its t is 0 if it cannot be made stable."""
-    access, splits = np.zeros(network.allowed.shape), []
-    for number, problem in enumerate(network.problems):
+    access, splits = np.zeros(all_sites.allowed.shape), []
+    for number, problem in enumerate(all_sites.problems):
         site = problem.site
         chances = problem.access_by(nearest_stable_access(site, equal_access(site))[:, None] + 1e-12)
-        access[np.ix_(network.site_of == number, network.classes[site.videos])] = chances
+        access[np.ix_(all_sites.site_of == number, all_sites.classes[site.videos])] = chances
         splits.append(nearest_stable_split(site, equal_split(site)) if problem.split is None else problem.split)
-    fraction = np.minimum(network.capacities / ((network.allowed * network.lengths) @ network.counts + TINY), 1)
-    cached = np.where(network.pinned < 0, np.floor(fraction[:, None] * network.lengths), network.pinned)
-    point = Point(access, cached, np.concatenate(splits)[:, None], np.zeros(len(network.lengths)))
-    search = Nova(network, Overload(network, point))
+    fraction = np.minimum(all_sites.capacities / ((all_sites.allowed * all_sites.lengths) @ all_sites.counts + TINY), 1)
+    cached = np.where(all_sites.pinned < 0, np.floor(fraction[:, None] * all_sites.lengths), all_sites.pinned)
+    point = Variables(access, cached, np.concatenate(splits)[:, None], np.zeros(len(all_sites.lengths)))
+    search = Nova(all_sites, Overload(all_sites, point))
     for _ in range(ITERATIONS):
         if search.value.queues.loads.max() <= HIGHEST_LOAD:
             break
@@ -84,10 +84,10 @@ def feasible_start(network: Network, t: float) -> Point:
 
 
 class Nova:
-    def __init__(self, network: Network, value: Bound | Overload, fixed_t: float | None = None) -> None:
-        self.network, self.value, self.fixed_t = network, value, fixed_t
+    def __init__(self, all_sites: AllSites, value: Bound | Overload, fixed_t: float | None = None) -> None:
+        self.all_sites, self.value, self.fixed_t = all_sites, value, fixed_t
         self.t_range = 1.0
-        caches, videos = network.allowed.shape
+        caches, videos = all_sites.allowed.shape
         # The inverse of each proximal weight, as the length of the step that it gives.
         self.reach = {
             "access": np.full(1, 0.02),
@@ -97,27 +97,27 @@ class Nova:
         }
 
     def iterate(self) -> None:
-        problem = self.network.problems[0]
+        problem = self.all_sites.problems[0]
         if problem.access is None:
             self._step_access()
         if isinstance(self.value, Bound):
             self._step_t(self.value)
         if problem.split is None:
             self._step_split()
-        if (self.network.pinned < 0).any():
+        if (self.all_sites.pinned < 0).any():
             self._step_placement()
 
     def _step_access(self) -> None:
-        network, access = self.network, self.value.point.access
-        sites = [network.site_of == number for number in range(len(network.problems))]
-        slopes = self.value.route_costs(self.value.point.cached) / network.counts
+        all_sites, access = self.all_sites, self.value.point.access
+        sites = [all_sites.site_of == number for number in range(len(all_sites.problems))]
+        slopes = self.value.route_costs(self.value.point.cached) / all_sites.counts
         for caches in sites:
             slopes[caches] -= (slopes * access)[caches].sum(axis=0)
         slopes = np.clip(slopes / (np.abs(slopes[access > 0]).max() + 1e-100), -1e6, 1e6)
 
         def propose(reach: Floats) -> Floats:
-            moved = np.where(network.allowed, access - reach * slopes, -1e12)
-            return np.vstack([_onto_simplex(moved[caches]) for caches in sites]) * network.allowed
+            moved = np.where(all_sites.allowed, access - reach * slopes, -1e12)
+            return np.vstack([_onto_simplex(moved[caches]) for caches in sites]) * all_sites.allowed
 
         self._step("access", propose, lambda value: np.array([value.total]), 1e-9, 10.0)
 
@@ -131,7 +131,7 @@ class Nova:
                 self._accept(t=np.full_like(t, min(self.fixed_t, ceiling)))
             return
         downhill = np.where(
-            Bound(self.network, bound.point._replace(t=t * (1 - 1e-6))).by_video < bound.by_video, -1, 1
+            Bound(self.all_sites, bound.point._replace(t=t * (1 - 1e-6))).by_video < bound.by_video, -1, 1
         )
 
         def by_video(value: Bound | Overload) -> Floats:
@@ -141,7 +141,7 @@ class Nova:
         self._step("t", lambda reach: np.minimum(t * (1 + downhill * reach), ceiling), by_video, 1e-5, 0.7)
 
     def _step_split(self) -> None:
-        split, both = self.value.point.split, self.network.streams.all(axis=1, keepdims=True)
+        split, both = self.value.point.split, self.all_sites.streams.all(axis=1, keepdims=True)
         downhill = np.where(_by_cache(self._at(split=split + 1e-7)) < _by_cache(self.value), 1, -1)
 
         def propose(reach: Floats) -> Floats:
@@ -151,12 +151,12 @@ class Nova:
 
     def _step_placement(self) -> None:
         """The relaxed step is rounded before it is tried, so that every iterate has whole segments."""
-        network, point = self.network, self.value.point
-        lowest = np.maximum(network.pinned, 0)
-        highest = np.where(network.pinned < 0, network.lengths, network.pinned)
+        all_sites, point = self.all_sites, self.value.point
+        lowest = np.maximum(all_sites.pinned, 0)
+        highest = np.where(all_sites.pinned < 0, all_sites.lengths, all_sites.pinned)
         fewer, more = np.maximum(point.cached - 1, lowest), np.minimum(point.cached + 1, highest)
         rise = self.value.route_costs(more) - self.value.route_costs(fewer)
-        slopes = point.access * rise / np.maximum(more - fewer, 1) / network.counts
+        slopes = point.access * rise / np.maximum(more - fewer, 1) / all_sites.counts
         movable = np.where(slopes > 0, fewer, more) != point.cached
         slopes = np.clip(slopes / (np.abs(slopes * movable).max(axis=1, keepdims=True) + 1e-100), -1e3, 1e3)
 
@@ -164,22 +164,22 @@ class Nova:
             def lowered(price: Floats) -> Floats:
                 return np.clip(np.round(point.cached - reach * slopes - price), lowest, highest)
 
-            cheap, dear = np.zeros_like(reach), 1e3 * reach + network.lengths.max()
+            cheap, dear = np.zeros_like(reach), 1e3 * reach + all_sites.lengths.max()
             for _ in range(32):
                 price = (cheap + dear) / 2
-                fits = (lowered(price) @ network.counts <= network.capacities)[:, None]
+                fits = (lowered(price) @ all_sites.counts <= all_sites.capacities)[:, None]
                 cheap, dear = np.where(fits, cheap, price), np.where(fits, price, dear)
             return lowered(dear)
 
-        self._step("cached", propose, _by_cache, 0.51, network.lengths.max())
+        self._step("cached", propose, _by_cache, 0.51, all_sites.lengths.max())
 
     def _step(
         self,
         block: str,
         propose: Callable[[Floats], Floats],
         parts_of: Callable[[Bound | Overload], Floats],
-        least_reach: float,
-        most_reach: float,
+        min_reach: float,
+        max_reach: float,
     ) -> None:
         """Take the step for each part of the objective that it lowers, with shorter ones until some part falls."""
         current = getattr(self.value.point, block)
@@ -190,7 +190,7 @@ class Nova:
             lower = parts_of(trial) < parts_of(self.value)
             # Rounding can cancel a short step of the placement altogether.
             stuck = (moved == current).all(axis=1, keepdims=True) if block == "cached" else False
-            self.reach[block] = np.clip(reach * np.where(lower | stuck, 1.6, 0.4), least_reach, most_reach)
+            self.reach[block] = np.clip(reach * np.where(lower | stuck, 1.6, 0.4), min_reach, max_reach)
             if lower.all() and trial.total < self.value.total:
                 self.value = trial
                 return
@@ -201,7 +201,7 @@ class Nova:
                 return
 
     def _at(self, **blocks: Floats) -> Bound | Overload:
-        return type(self.value)(self.network, self.value.point._replace(**blocks))
+        return type(self.value)(self.all_sites, self.value.point._replace(**blocks))
 
     def _accept(self, **blocks: Floats) -> None:
         trial = self._at(**blocks)

@@ -11,26 +11,26 @@ from ..problem import Problem
 from ..site import MISS
 from .objective import Score, Slopes, evaluate
 
-LEAST_TRAFFIC = 1e-30
+MIN_TRAFFIC = 1e-30
 SMALL_ACCESS = 0.1  # while videos are merged, a smaller chance of a cache pays for only part of a copy there
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Descent:
     layout: Layout
     score: Score
     log_tails: list[float]  # of every step that led here
 
 
 def descend(
-    problem: Problem, start: Outcome, steps: int, rate: float, *, most_copies: Floats | None = None, blur: float = 0.0
-) -> Outcome:
+    problem: Problem, start: Descent, steps: int, rate: float, *, max_copies: Floats | None = None, blur: float = 0.0
+) -> Descent:
     """Adam with a falling rate; returns the best point seen. A chance of exactly 0 stays 0.
 
-    With `most_copies` the problem is relaxed for searching: the number of streams is real, and a video takes
+    With `max_copies` the problem is relaxed for searching: the number of streams is real, and a video takes
     room in a cache only as far as it is sent there.
     """
-    space = Coordinates(problem, start.layout, most_copies)
+    space = Coordinates(problem, start.layout, max_copies)
     momentum, power = np.zeros_like(space.point), np.zeros_like(space.point)
     best, log_tails = None, list(start.log_tails)
     for step in range(1, steps + 1):
@@ -49,7 +49,7 @@ def descend(
         pace = rate * min(step / 8, 0.02 + left) * (1 - 0.97**step) ** 0.5 / (1 - 0.85**step)
         space.point -= pace * momentum / (np.sqrt(power) + 1e-14)
     assert best is not None
-    return Outcome(*best, log_tails)
+    return Descent(*best, log_tails)
 
 
 class Coordinates:
@@ -59,8 +59,8 @@ class Coordinates:
     shared as the edge link is, since bandwidth on the faster link of a miss stream buys next to nothing.
     """
 
-    def __init__(self, problem: Problem, start: Layout, most_copies: Floats | None) -> None:
-        self.problem, self.start, self.most_copies = problem, start, most_copies
+    def __init__(self, problem: Problem, start: Layout, max_copies: Floats | None) -> None:
+        self.problem, self.start, self.max_copies = problem, start, max_copies
         site = problem.site
         self.traffic = start.traffic(site)
         fraction = np.clip(start.cached / site.lengths, 1e-9, 1 - 1e-9)
@@ -82,7 +82,7 @@ class Coordinates:
         self.free = np.isnan(site.pinned) & (start.access > 0)
         self.pinned, self.free_lengths = np.nan_to_num(site.pinned), self.free * site.lengths
         self.room = np.maximum(site.capacities - self.pinned @ site.counts, 1e-9)
-        self.relaxed = most_copies is not None and problem.access is None
+        self.relaxed = max_copies is not None and problem.access is None
         self.holders = site.counts * self.free  # how many videos pay for each cached segment
         self.may_fill = bool((self.free_lengths @ site.counts > self.room).any())
         self.squeeze = np.zeros(len(self.room))
@@ -93,14 +93,14 @@ class Coordinates:
         if self.relaxed and self.may_fill:
             self.holders = (problem.site.counts - 1 + (1 + SMALL_ACCESS) / (access + SMALL_ACCESS)) * access
         copies = start.copies
-        if self.most_copies is not None and not problem.uses_every_stream:
-            np.clip(self.copies, 0, np.log(self.most_copies), out=self.copies)
+        if self.max_copies is not None and not problem.uses_every_stream:
+            np.clip(self.copies, 0, np.log(self.max_copies), out=self.copies)
             copies = np.exp(self.copies)
         layout = Layout(access, self._cached(), _softmax(self.choice, 2), copies, start.share, start.origin_share)
         self.traffic = layout.traffic(problem.site)
         if problem.split is not None:
             return layout
-        share = normalized((self.traffic + LEAST_TRAFFIC) * np.exp(np.clip(self.share, -100, 100)), (1, 2))
+        share = normalized((self.traffic + MIN_TRAFFIC) * np.exp(np.clip(self.share, -100, 100)), (1, 2))
         return replace(layout, share=share, origin_share=normalized(share[:, MISS], 1))
 
     def _cached(self) -> Floats:
@@ -130,7 +130,7 @@ class Coordinates:
             by_share, by_origin = slopes.log_share.copy(), slopes.log_origin_share
             by_share[:, MISS] += by_origin - layout.origin_share * by_origin.sum(axis=1, keepdims=True)
             by_share -= layout.share * by_share.sum(axis=(1, 2), keepdims=True)
-            by_traffic = by_traffic + by_share / (self.traffic + LEAST_TRAFFIC)
+            by_traffic = by_traffic + by_share / (self.traffic + MIN_TRAFFIC)
         parts, requests = layout.parts(site), (layout.access * site.rates_per_s)[:, None]
         by_segment = np.einsum("jsg,jsgv->jsv", by_traffic, layout.choice)
         by_access = slopes.access + (by_segment * parts).sum(axis=1) * site.rates_per_s

@@ -231,15 +231,15 @@ def log_tail(
     highest = -np.inf
     for stream in range(streams):
         cache, side, group = stream // (2 * groups), stream // groups % 2, stream % groups
-        flow, segments, times, most_cached = flows[stream], parts[cache, side], timing[cache, side, group], -1.0
+        flow, segments, times, max_cached = flows[stream], parts[cache, side], timing[cache, side, group], -1.0
         for video in range(videos):
             rate = rates[video] * access[cache, video] * choice[cache, side, group, video]
             if rate * segments[video] > 1e-40:
                 flow[video] = rate / times[COPIES]
-                most_cached = max(most_cached, parts[cache, 0, video])
-        if most_cached < 0:
+                max_cached = max(max_cached, parts[cache, 0, video])
+        if max_cached < 0:
             continue
-        longest_s = threshold_s + side * most_cached * segment_s
+        longest_s = threshold_s + side * max_cached * segment_s
         step, factors[stream] = _wait(flow, segments, times, longest_s, ladders[stream], tails[stream])
         steps[stream] = step
         for cell in range(CELLS + 1):

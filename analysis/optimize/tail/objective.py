@@ -7,7 +7,7 @@ import numpy as np
 from ...model.distributions import Floats
 from ..layout import Layout
 from ..problem import Problem
-from ..site import MISS, Site
+from ..site import MISS, SiteArrays
 from ..throughput import HIGHEST_LOAD
 from . import kernel
 from .kernel import COPIES, DEVIATION, LEAD, MEAN, SKEW
@@ -68,7 +68,7 @@ def evaluate(problem: Problem, layout: Layout, traffic: Floats, blur: float = 0.
 class _Timing:
     """Each stream as one queue. A miss stream runs at its slower link's pace, and a tandem's other link adds a lead."""
 
-    def __init__(self, site: Site, layout: Layout) -> None:
+    def __init__(self, site: SiteArrays, layout: Layout) -> None:
         edge, origin = site.edge, site.origin
         stretch = layout.copies / np.maximum(layout.share, 1e-30)
         origin_stretch = layout.copies[:, MISS] / np.maximum(layout.origin_share, 1e-30)

@@ -8,35 +8,35 @@ from scipy.ndimage import uniform_filter1d
 from ...model.distributions import Floats, Ints
 from ..layout import Layout, normalized
 from ..problem import Problem
-from ..site import Site
-from .descent import Outcome, descend
+from ..site import SiteArrays
+from .descent import Descent, descend
 from .objective import Score
 from .starts import STARTS, THIN_STREAM_STARTS, Start, first_layout, overlaps
 
-DUST = 0.01
+MIN_CHANCE = 0.01
 UNSCORED = Score(True, np.inf, 0.0)
 
 
-def minimize_tail(problem: Problem, rng: np.random.Generator, effort: float) -> Outcome:
+def minimize_tail(problem: Problem, rng: np.random.Generator, effort: float) -> Descent:
     """A layout in whole segments and whole streams. It is unstable only if no stable one was found."""
     site = problem.site
     count = max(24, 5 * len(site.caches))
     coarse, classes = site.similar_videos(count), site.similar_videos(4 * count)
-    found, most_copies = _search(problem.merged(coarse), rng, effort)
+    found, max_copies = _search(problem.merged(coarse), rng, effort)
     merged, parents = problem.merged(classes), coarse[np.unique(classes, return_index=True)[1]]
     layout = found.layout.for_members(site.merged(coarse), merged.site, parents)
     # A video that was put with the wrong class needs some chance of another cache to move there. Near full load, so
     # large a move can lose more than it finds, so a gentle descent runs beside it.
     mixed = replace(layout, access=merged.access_by(layout.access + 0.1 * _neighbours(merged.site, layout.access)))
     tries = [
-        descend(merged, replace(found, layout=start), _steps(steps, effort), rate, most_copies=most_copies)
+        descend(merged, replace(found, layout=start), _steps(steps, effort), rate, max_copies=max_copies)
         for start, steps, rate in ((mixed, 200, 0.15), (layout, 80, 0.04))
     ]
     found = min(tries, key=lambda outcome: outcome.score)
-    layout = _without_dust(merged, found.layout).for_members(merged.site, site, classes)
+    layout = _without_tiny_chances(merged, found.layout).for_members(merged.site, site, classes)
     layout = replace(layout, copies=np.round(layout.copies))
     if problem.access is None:
-        layout = replace(layout, access=_deal_out(site, layout.access, classes))
+        layout = replace(layout, access=_assign_whole_videos(site, layout.access, classes))
     refined = descend(problem, replace(found, layout=layout), _steps(150, effort), 0.05)
     rounded = [_round(problem, refined, dither, _steps(40, effort)) for dither in (False, True)]
     return min(rounded, key=lambda outcome: outcome.score)
@@ -46,27 +46,27 @@ def _steps(usual: float, effort: float) -> int:
     return max(20, round(usual * effort**0.5))
 
 
-def _search(problem: Problem, rng: np.random.Generator, effort: float) -> tuple[Outcome, Floats]:
+def _search(problem: Problem, rng: np.random.Generator, effort: float) -> tuple[Descent, Floats]:
     """Descend a little from every start, and further from the better ones. Returns the best and its most copies."""
     size = effort * max(1.0, len(problem.site.caches) / 4)
 
-    def from_start(start: Start, rate: float, blur: float) -> tuple[Outcome, Floats]:
+    def from_start(start: Start, rate: float, blur: float) -> tuple[Descent, Floats]:
         layout, most = first_layout(problem, start, rng)
-        first = Outcome(layout, UNSCORED, [])
-        return descend(problem, first, _steps(120, size), rate, most_copies=most, blur=blur), most
+        first = Descent(layout, UNSCORED, [])
+        return descend(problem, first, _steps(120, size), rate, max_copies=most, blur=blur), most
 
     starts = [STARTS[number % len(STARTS)] for number in range(max(2, round(6 * size**0.5)))]
     field = [from_start(start, rate=0.3, blur=0.2) for start in starts]
     if problem.access is not None and problem.split is None:
         field += [from_start(start, rate=0.1, blur=0.0) for start in THIN_STREAM_STARTS]
     field = [
-        (descend(problem, outcome, _steps(200, size), 0.2, most_copies=most), most)
+        (descend(problem, outcome, _steps(200, size), 0.2, max_copies=most), most)
         for outcome, most in sorted(field, key=lambda entry: entry[0].score)[:2]
     ]
     return min(field, key=lambda entry: entry[0].score)
 
 
-def _neighbours(site: Site, access: Floats) -> Floats:
+def _neighbours(site: SiteArrays, access: Floats) -> Floats:
     """Each cache's access, averaged over the videos of about the same length."""
     order = np.argsort(site.lengths, kind="stable")
     nearby = np.empty_like(access)
@@ -74,17 +74,17 @@ def _neighbours(site: Site, access: Floats) -> Floats:
     return np.maximum(nearby, 0)
 
 
-def _without_dust(problem: Problem, layout: Layout) -> Layout:
+def _without_tiny_chances(problem: Problem, layout: Layout) -> Layout:
     """Make exact zeros of chances too small to matter."""
-    access = layout.access if problem.access is not None else _swept(layout.access, 0)
-    return replace(layout, access=access, choice=_swept(layout.choice, 2))
+    access = layout.access if problem.access is not None else _rounded_to_zero(layout.access, 0)
+    return replace(layout, access=access, choice=_rounded_to_zero(layout.choice, 2))
 
 
-def _swept(chances: Floats, axis: int) -> Floats:
-    return normalized(chances * (chances >= DUST * chances.max(axis=axis, keepdims=True)), axis)
+def _rounded_to_zero(chances: Floats, axis: int) -> Floats:
+    return normalized(chances * (chances >= MIN_CHANCE * chances.max(axis=axis, keepdims=True)), axis)
 
 
-def _deal_out(site: Site, access: Floats, classes: Ints) -> Floats:
+def _assign_whole_videos(site: SiteArrays, access: Floats, classes: Ints) -> Floats:
     """Give each cache whole videos of a class instead of a part of each, so that it need not store them all."""
     dealt = np.zeros_like(access)
     for number in range(classes.max() + 1):
@@ -92,12 +92,12 @@ def _deal_out(site: Site, access: Floats, classes: Ints) -> Floats:
         members = members[np.argsort(site.lengths[members], kind="stable")]
         caches = np.flatnonzero(access[:, members[0]])
         dealt[np.ix_(caches, members)] = overlaps(access[caches, members[0]], site.traffic[members])
-    return _swept(dealt, 0)
+    return _rounded_to_zero(dealt, 0)
 
 
-def _round(problem: Problem, refined: Outcome, dither: bool, steps: int) -> Outcome:
+def _round(problem: Problem, refined: Descent, dither: bool, steps: int) -> Descent:
     """Whole segments, and the rest adjusted to them. Dithering keeps a cache's traffic where videos round alike."""
-    site, layout = problem.site, _without_dust(problem, refined.layout)
+    site, layout = problem.site, _without_tiny_chances(problem, refined.layout)
     cached = np.where(np.isnan(site.pinned), layout.cached * (layout.access > 0), site.pinned)
     whole = np.floor(cached)
     for cache, rests in enumerate(cached - whole):
@@ -112,4 +112,4 @@ def _round(problem: Problem, refined: Outcome, dither: bool, steps: int) -> Outc
             whole[cache, order[::-1][whole[cache, order[::-1]] > 0][:surplus]] -= 1
     fixed = replace(problem, site=replace(site, pinned=whole))
     outcome = descend(fixed, replace(refined, layout=replace(layout, cached=whole)), steps, 0.03)
-    return descend(fixed, replace(outcome, layout=_without_dust(fixed, outcome.layout)), steps // 2, 0.01)
+    return descend(fixed, replace(outcome, layout=_without_tiny_chances(fixed, outcome.layout)), steps // 2, 0.01)

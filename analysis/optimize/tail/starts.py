@@ -39,9 +39,9 @@ STARTS = (
 THIN_STREAM_STARTS = tuple(Start((1, 1), 0.5, 0, hit_share=share) for share in (0.6, 0.7, 0.8, 0.9))
 
 
-def most_copies(problem: Problem, groups: Floats) -> Floats:
+def max_copies(problem: Problem, groups: Floats) -> Floats:
     """The allowed streams, dealt out to `groups` [cache, hit or miss] groups. The other groups get 0."""
-    streams, groups = problem.site.most_streams[..., None], groups[..., None]
+    streams, groups = problem.site.max_streams[..., None], groups[..., None]
     places = np.arange(int(groups.max()))
     return np.where(places < groups, streams // groups + (places < streams % groups), 0)
 
@@ -50,8 +50,8 @@ def first_layout(problem: Problem, start: Start, rng: np.random.Generator) -> tu
     """A layout, and the most streams that each of its groups may have."""
     site = problem.site
     wanted = (1, 1) if problem.access is not None else (GROUPS, GROUPS) if problem.split is not None else start.groups
-    groups = np.clip(site.most_streams, 1, wanted)
-    most = most_copies(problem, groups)
+    groups = np.clip(site.max_streams, 1, wanted)
+    most = max_copies(problem, groups)
     order = np.lexsort((site.rates_per_s / site.counts, site.lengths))
 
     speeds = 1 / site.edge.work_s[:, 0]

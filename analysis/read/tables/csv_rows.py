@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from .dropped_rows import Losses
+from .dropped_rows import DroppedRows
 
-MOST_RECORD_BYTES = 64 * 2**20
-MOST_UNQUOTED_LINES = 50
+MAX_RECORD_BYTES = 64 * 2**20
+MAX_UNQUOTED_LINES = 50
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
 
 Mend = Callable[[list[str]], list[str] | None]
 
-csv.field_size_limit(max(csv.field_size_limit(), MOST_RECORD_BYTES))
+csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_BYTES))
 
 
 def whole_lines(texts: Iterable[str], path: Path) -> Iterator[str]:
@@ -28,8 +28,8 @@ def whole_lines(texts: Iterable[str], path: Path) -> Iterator[str]:
             yield f"{rest}{lines}\n"
             rest = ""
         rest += tail
-        if len(rest) > MOST_RECORD_BYTES:
-            raise InputError(f"{path}: a line is longer than {MOST_RECORD_BYTES // 2**20} MiB, the limit for a row.")
+        if len(rest) > MAX_RECORD_BYTES:
+            raise InputError(f"{path}: a line is longer than {MAX_RECORD_BYTES // 2**20} MiB, the limit for a row.")
     if rest:
         yield rest + "\n"
 
@@ -38,11 +38,11 @@ class _RecordGoesOn(Exception):
     """The block ends within a record."""
 
 
-class Records:
-    """Records of `width` fields. `mend` is asked to repair, or refuse, each that was written without proper quotes."""
+class CsvRows:
+    """CsvRows of `width` fields. `mend` is asked to repair, or refuse, each that was written without proper quotes."""
 
-    def __init__(self, delimiter: str, width: int, losses: Losses, mend: Mend | None = None) -> None:
-        self._delimiter, self._width, self._losses, self._mend = delimiter, width, losses, mend
+    def __init__(self, delimiter: str, width: int, dropped_rows: DroppedRows, mend: Mend | None = None) -> None:
+        self._delimiter, self._width, self._losses, self._mend = delimiter, width, dropped_rows, mend
 
     def blocks(self, lines: Iterable[str], first_line: int) -> Iterator[tuple[bytes, np.ndarray]]:
         """Blocks of well-formed CSV in UTF-8, each with the line at which every record began."""
@@ -53,7 +53,7 @@ class Records:
                 block = block.replace(b"\0", b"")
             if not block:
                 continue
-            self._load(block, is_last=text is None or len(rest) > MOST_RECORD_BYTES)
+            self._load(block, is_last=text is None or len(rest) > MAX_RECORD_BYTES)
             whole, kept, used = self._sort_out(first_line)
             if kept.size:
                 yield whole, kept + first_line
@@ -120,7 +120,7 @@ class Records:
                 return whole, reader.line_num
         text = ""
         for span, more in enumerate(self._lines_from(line), start=1):
-            if span > 1 and (not self._mend or self._is_plain[line + span - 1] or span > MOST_UNQUOTED_LINES):
+            if span > 1 and (not self._mend or self._is_plain[line + span - 1] or span > MAX_UNQUOTED_LINES):
                 break
             text += more
             fields = text[:-1].split(self._delimiter)

@@ -24,7 +24,7 @@ class Dropped:
         return f"{self.file}: dropped {rows}: {self.reason}."
 
 
-class Losses:
+class DroppedRows:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._by_reason: dict[str, Dropped] = {}

@@ -17,17 +17,17 @@ from ...schema import suggest
 from ...text import stream_text
 from ...units import bytes_in, seconds_in
 from .cells import Numbers, Quantity
-from .csv_rows import Mend, Records, whole_lines
-from .dropped_rows import Losses
+from .csv_rows import CsvRows, Mend, whole_lines
+from .dropped_rows import DroppedRows
 
 log = logging.getLogger(__name__)
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 DELIMITERS = ",;\t|"
-MOST_TITLE_LINES = 50
-MOST_COLUMNS = 10_000
-MOST_ROWS = 200_000_000
+MAX_TITLE_LINES = 50
+MAX_COLUMNS = 10_000
+MAX_ROWS = 200_000_000
 _JMETER_DELIMITER = re.compile(r'^timeStamp([ -/:-@^~])[\w"]')  # JMeter lets its users choose any
 _SUMMARY_WORDS = {"total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt"}
 
@@ -61,7 +61,7 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.losses = Losses(path)
+        self.dropped_rows = DroppedRows(path)
         self._rest = stream_text(path)
         self.head = next(self._rest, "")
 
@@ -76,8 +76,8 @@ class Source:
 
 class Sheet:
     def __init__(self, source: Source, delimiter: str, names: list[str], skipped_lines: int) -> None:
-        if len(names) > MOST_COLUMNS:
-            raise InputError(f"{source.path}: more than {MOST_COLUMNS:,} columns, the limit for a table.")
+        if len(names) > MAX_COLUMNS:
+            raise InputError(f"{source.path}: more than {MAX_COLUMNS:,} columns, the limit for a table.")
         self.source, self.delimiter, self.names = source, delimiter, [name.strip() for name in names]
         self._skipped_lines = skipped_lines
         self._numbers = Numbers(delimiter)
@@ -95,7 +95,7 @@ class Sheet:
         best, most = None, (0, 0)
         # The semicolon is first, so that a lone column keeps its decimal commas.
         for delimiter in dict.fromkeys([";", *DELIMITERS, *_JMETER_DELIMITER.findall(source.head[:11])]):
-            for line, row in enumerate(source.first_rows(delimiter, MOST_TITLE_LINES)):
+            for line, row in enumerate(source.first_rows(delimiter, MAX_TITLE_LINES)):
                 if any(re.fullmatch(r"[\d.,:/ -]*\d", cell) for cell in row):
                     continue
                 found = {key(cell) for cell in row if key(cell) in known or stem_and_unit(cell)[0] in known}
@@ -106,7 +106,7 @@ class Sheet:
     @classmethod
     def of_bare_numbers(cls, source: Source, name: str) -> "Sheet | None":
         """A file with one number on each line and no header."""
-        rows = [row for row in source.first_rows(";", MOST_TITLE_LINES) if "".join(row).strip()]
+        rows = [row for row in source.first_rows(";", MAX_TITLE_LINES) if "".join(row).strip()]
         if rows and all(len(row) == 1 and re.fullmatch(r"\d*[.,]?\d+([eE][+-]?\d+)? ?\w*\s*", row[0]) for row in rows):
             return cls(source, ";" if any("," in row[0] for row in rows) else ",", [name], 0)
         return None
@@ -142,11 +142,11 @@ class Sheet:
     ) -> Iterator[pd.DataFrame]:
         """Frames indexed by line, with columns by position. `texts` picks a block's text columns from its bytes."""
         rows = 0
-        records = Records(self.delimiter, len(self.names), self.source.losses, mend)
+        records = CsvRows(self.delimiter, len(self.names), self.source.dropped_rows, mend)
         for block, lines in records.blocks(self._body(), self._skipped_lines + 1):
             rows += len(lines)
-            if rows > MOST_ROWS:
-                raise InputError(f"{self.source.path}: more than {MOST_ROWS:,} rows, the limit for a table.")
+            if rows > MAX_ROWS:
+                raise InputError(f"{self.source.path}: more than {MAX_ROWS:,} rows, the limit for a table.")
             as_text = set(texts(block)) - set(quantities)
             frame = self._parse(block, set(quantities), as_text)
             # pandas' own reading of 1.234 stands only once the decimal mark is known.

@@ -19,7 +19,7 @@ from ...plot.style import Style, strategy_style
 from ...runs.results import ArmResult
 from ..arms import by_strategy
 
-MOST_NAMED_INVALID = 4
+MAX_NAMED_INVALID = 4
 SDTP_KEY = "Marks: measured, 95% interval. Lines: predicted, shaded between proved bounds."
 _LETTERS_PER_IN = 21
 
@@ -86,7 +86,7 @@ def add_footnote(figure: Figure, key: str, arms: Sequence[ArmResult]) -> None:
     invalid = [arm for arm in arms if not arm.valid]
     reasons = [
         f"{plain(arm.name)} (failed {', '.join(plain(check.name) for check in arm.checks if not check.passed)})"
-        for arm in invalid[:MOST_NAMED_INVALID]
+        for arm in invalid[:MAX_NAMED_INVALID]
     ]
     if len(invalid) > len(reasons):
         reasons.append(f"{len(invalid) - len(reasons)} more, with reasons in the CSV")

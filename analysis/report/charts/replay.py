@@ -11,7 +11,7 @@ from ..arms import arm_columns, grouped
 from .marks import Chart, add_footnote, strategy_legend
 
 # More marks than this make a PDF that is slow to open, so they become a picture inside it.
-MOST_VECTOR_MARKS = 3000
+MAX_VECTOR_MARKS = 3000
 
 
 def stalls_vs_replay(result: RunResult) -> Chart | None:
@@ -32,7 +32,7 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
     # The fewest go on top, where they can be seen.
     for (strategy, valid), table in sorted(tables.items(), key=lambda item: -len(item[1])):
         fill = {"markeredgewidth": 0, "alpha": 0.75} if valid else {"markeredgewidth": 0.5, "markerfacecolor": "white"}
-        marks = strategy_style(strategy).points | fill | {"markersize": 3, "rasterized": len(data) > MOST_VECTOR_MARKS}
+        marks = strategy_style(strategy).points | fill | {"markersize": 3, "rasterized": len(data) > MAX_VECTOR_MARKS}
         axes.plot(table["replay_stall_s"], table["stall_s"], **marks)
     linear_s = 10.0 ** np.ceil(np.log10(quarter_s))
     logarithmic = top_s > 5 * linear_s

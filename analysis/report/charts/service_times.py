@@ -13,11 +13,11 @@ from ...plot.figure_files import SMALL_TEXT_PT, add_legend, new_figure, plain, s
 from ...plot.style import series_style
 from ...runs.results import LinkFit, RunResult
 from ..arms import grouped, spread
-from ..wording import LAW_NAMES, bitrate
+from ..wording import DISTRIBUTION_NAMES, bitrate
 from .marks import Chart
 
-MOST_PANELS = 4
-MOST_SHARES = 4
+MAX_PANELS = 4
+MAX_SHARES = 4
 MARKS = 20
 _PAPER_LINE: dict[str, Any] = {"linestyle": (0, (2, 1.5)), "linewidth": 0.7}
 _USED_LINE: dict[str, Any] = {"linestyle": "solid", "linewidth": 1.0}
@@ -28,7 +28,7 @@ def service_times(result: RunResult) -> Chart | None:
     if not links:
         return None
     kinds = grouped(links, lambda pair: (pair[1].side, pair[1].bits_per_s))
-    shown = spread([kinds[kind][0] for kind in sorted(kinds)], MOST_PANELS)
+    shown = spread([kinds[kind][0] for kind in sorted(kinds)], MAX_PANELS)
     columns = 2 if len(shown) == 4 else len(shown)
     height_in = 0.3 + 2.1 * math.ceil(len(shown) / columns)
     figure, panels = new_figure(len(shown), columns, wide=len(shown) > 1, height_in=height_in)
@@ -38,7 +38,7 @@ def service_times(result: RunResult) -> Chart | None:
         if number % columns == 0:
             axes.set_ylabel("Share of segments done")
     handles = [Line2D([], [], color="black", marker="o", markersize=3, linestyle="none", label="measured")]
-    handles += [Line2D([], [], color="black", label=LAW_NAMES[form], **line) for form, line in lines.items()]
+    handles += [Line2D([], [], color="black", label=DISTRIBUTION_NAMES[form], **line) for form, line in lines.items()]
     add_legend(figure, handles, columns=3 if len(shown) > 1 else 2)
     caption = (
         "The distribution of a segment’s time at each calibrated bandwidth, in model seconds. The solid line is the "
@@ -64,7 +64,7 @@ def _steps(times_s: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _draw(axes: Axes, link: LinkFit, lines: dict[str, dict]) -> None:
     measured = _times_by_share(link)
-    shares = spread(list(measured), MOST_SHARES)
+    shares = spread(list(measured), MAX_SHARES)
     every_s = np.concatenate([measured[share] for share in shares])
     first_s, last_s = np.quantile(every_s[every_s > 0], [0.002, 0.998]) * [0.6, 1.3]
     grid_s = np.geomspace(first_s, last_s, 400)

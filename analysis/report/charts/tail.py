@@ -24,7 +24,7 @@ from ..arms import (
     spread,
     threshold_s,
 )
-from ..wording import LAW_NAMES, capital, swept_name, with_unit
+from ..wording import DISTRIBUTION_NAMES, capital, swept_name, with_unit
 from .marks import (
     SDTP_KEY,
     Chart,
@@ -37,7 +37,7 @@ from .marks import (
     strategy_legend,
 )
 
-MOST_PANELS = 3
+MAX_PANELS = 3
 _MEASURED = Style("#000000", "o", "solid")
 
 
@@ -45,7 +45,7 @@ def sdtp_vs_sigma(result: RunResult) -> Chart | None:
     if not result.arms:
         return None
     points, sweep = by_point(result.arms), result.manifest.sweep
-    shown = spread(list(points), MOST_PANELS)
+    shown = spread(list(points), MAX_PANELS)
     drawn = [arm for point in shown for arm in points[point]]
     figure, panels = new_figure(len(shown), len(shown), wide=len(shown) > 1)
     for axes, point in zip(panels, shown, strict=True):
@@ -97,8 +97,8 @@ def sdtp_by_law(result: RunResult) -> Chart | None:
             | {f"predicted_{form}": prediction.sdtp[index] for form, prediction in laws.items()}
             for index, (sigma_s, measured) in enumerate(zip(arm.curve.sigma_s, _measured(arm), strict=True))
         ]
-    forms = [form for form in LAW_NAMES if any(form in predictions_by_law(result, arm) for arm in arms)]
-    handles = [Line2D([], [], label=LAW_NAMES[form], **law_style(form).line) for form in forms]
+    forms = [form for form in DISTRIBUTION_NAMES if any(form in predictions_by_law(result, arm) for arm in arms)]
+    handles = [Line2D([], [], label=DISTRIBUTION_NAMES[form], **law_style(form).line) for form in forms]
     add_legend(figure, [Line2D([], [], label="measured", **_MEASURED.points), *handles], 5 if len(arms) > 1 else 2)
     key = "Marks: measured, 95% interval. Lines: predicted under each law that can carry the plan."
     add_footnote(figure, key + _limits(arms), arms)

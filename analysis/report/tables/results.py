@@ -7,7 +7,7 @@ import numpy as np
 from ...runs.results import ArmResult, RunResult
 from ...runs.size_order import size_order
 from ..arms import at_point, featured, stalls_over, threshold_s
-from ..wording import LAW_NAMES, capital, number, setting, with_unit
+from ..wording import DISTRIBUTION_NAMES, capital, number, setting, with_unit
 from .table import Cell, Row, Table, difference_cell, measured_cell
 
 # Segments to simulate in each order, shared among the strategies: about a second of CPU.
@@ -87,7 +87,7 @@ def comparison_table(result: RunResult) -> Table:
 
 def law_table(result: RunResult) -> Table:
     fitted = {form for calibration in result.calibrations for link in calibration.links for form in link.laws}
-    forms = [form for form in LAW_NAMES if form in fitted]
+    forms = [form for form in DISTRIBUTION_NAMES if form in fitted]
     rows = [
         Row(
             [_arm_cell(result, arm), measured_cell(arm.measured), *(_law_cell(result, arm, form) for form in forms)],
@@ -95,7 +95,9 @@ def law_table(result: RunResult) -> Table:
         )
         for arm in result.arms
     ]
-    headings = [Cell(capital(LAW_NAMES[form]), "used" if form == result.manifest.law else "") for form in forms]
+    headings = [
+        Cell(capital(DISTRIBUTION_NAMES[form]), "used" if form == result.manifest.law else "") for form in forms
+    ]
     caption = "SDTP at the threshold, for the plan that was played."
     return Table("What each law predicts", caption, ["Arm", Cell("Measured", "95% interval"), *headings], rows)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...model.streams import cache_rates, streams_of
-from ...runs.results import ArmResult, Calibration, RunResult
+from ...runs.results import ArmResult, LinkFits, RunResult
 from ..arms import at_point
-from ..wording import LAW_NAMES, bitrate, count, number, percent, setting
+from ..wording import DISTRIBUTION_NAMES, bitrate, count, number, percent, setting
 from .table import Cell, Row, Table
 
 _SIZES = {"shifted-exponential": "a minimum plus an exponential", "gamma": "gamma", "files": "from the given files"}
@@ -54,8 +54,8 @@ def node_table(result: RunResult) -> Table:
     return Table("Nodes", caption, list(keys.values()), rows, text_columns=4)
 
 
-def link_table(result: RunResult, calibration: Calibration) -> Table:
-    forms = [form for form in LAW_NAMES if all(form in link.ks for link in calibration.links)]
+def link_table(result: RunResult, calibration: LinkFits) -> Table:
+    forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in calibration.links)]
     rows = []
     for link in calibration.links:
         law, best = link.laws[result.manifest.law], min(link.ks.values())
@@ -65,10 +65,11 @@ def link_table(result: RunResult, calibration: Calibration) -> Table:
         cells += [" to ".join(costs), *(Cell(f"{link.ks[form]:.3f}", strong=link.ks[form] == best) for form in forms)]
         rows.append(Row(cells))
     headings: list[Cell | str] = ["Link", "Segments", "Shift (s)", "Transfer (s)", "Rate (1/s)", "Fixed cost"]
-    headings += [Cell("KS", LAW_NAMES[form].replace("exponential ", "")) for form in forms]
+    headings += [Cell("KS", DISTRIBUTION_NAMES[form].replace("exponential ", "")) for form in forms]
     caption = (
         f"On share w of a link a segment takes shift + (transfer + X) / w, where X has mean 1 / rate. These are the "
-        f"values of the law in use ({LAW_NAMES[result.manifest.law]}), at a speed-up of {calibration.speed_up:g}. "
+        f"values of the distribution in use ({DISTRIBUTION_NAMES[result.manifest.law]}), at a speed-up of "
+        f"{calibration.speed_up:g}. "
         "Fixed cost is the part of a mean segment’s time that does not depend on its size, over the calibrated "
         "shares. KS is each law’s Kolmogorov-Smirnov distance from the measured times; the closest is bold."
     )

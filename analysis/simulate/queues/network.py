@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrivals import Arrivals, Viewings, random_generators
-from ...model.distributions import Floats, Ints, Law
+from ...model.distributions import Distribution, Floats, Ints
 from ...model.plan import Plan
 from ...model.streams import Stream
 from ...model.system import System
@@ -17,7 +17,7 @@ SEGMENTS_PER_BATCH = 400_000
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ServedViewings:
     """How late each viewing's parts were; negative is early, and an empty part is infinitely early."""
 
     viewings: Viewings
@@ -54,7 +54,7 @@ class Network:
             [cached] + [self._lengths[viewings.video] - cached] * misses
         )
 
-    def serve(self, viewings: Viewings, queue: Ints, count: Ints, first: Ints, draws: Floats) -> Outcome:
+    def serve(self, viewings: Viewings, queue: Ints, count: Ints, first: Ints, draws: Floats) -> ServedViewings:
         """Serve the viewings, and restart the clock at the last arrival so that long runs keep their precision."""
         segment_s, startup_s = self._system.segment_s, self._system.startup_s
 
@@ -69,13 +69,13 @@ class Network:
 
         due_s = startup_s + count[0] * segment_s
         miss_s = ready_s(slice(1, 3) if self._tandem else 1) - due_s
-        return Outcome(viewings, ready_s(0) - startup_s, miss_s)
+        return ServedViewings(viewings, ready_s(0) - startup_s, miss_s)
 
 
-def run(system: System, plan: Plan, streams: list[Stream], viewings: int, seed: int) -> Iterator[Outcome]:
+def run(system: System, plan: Plan, streams: list[Stream], viewings: int, seed: int) -> Iterator[ServedViewings]:
     """Random viewings through queues that start empty, a batch at a time."""
     network, arrivals = Network(system, plan), Arrivals(system, plan, seed)
-    laws: dict[Law, int] = {}
+    laws: dict[Distribution, int] = {}
     law_of = np.zeros(network.floor_s.shape, dtype=np.int64)
     for stream in streams:
         for leg, time in enumerate(stream.legs, start=stream.kind == "miss"):
@@ -92,7 +92,7 @@ def run(system: System, plan: Plan, streams: list[Stream], viewings: int, seed: 
         yield network.serve(batch, queue, count, first, draws)
 
 
-def _draw(rng: np.random.Generator, laws: list[Law], law_of: Ints, count: Ints) -> tuple[Ints, Floats]:
+def _draw(rng: np.random.Generator, laws: list[Distribution], law_of: Ints, count: Ints) -> tuple[Ints, Floats]:
     """Where each part's draws begin, and the draws, law after law."""
     first = np.zeros_like(count)
     draws: list[Floats] = []

@@ -28,7 +28,7 @@ from .resources import (
 from .settings import OpenStackSettings
 
 SHARED = "shared"  # the part that is no single node's
-MOST_NAMES_SHOWN = 20
+MAX_NAMES_SHOWN = 20
 RESERVED_ADDRESSES = 6  # network, broadcast, router and up to three DHCP servers
 
 
@@ -210,5 +210,5 @@ class _Survey:
 
 def _choices(names: list[str]) -> str:
     names = sorted(set(names))
-    more = f" and {len(names) - MOST_NAMES_SHOWN} more" if len(names) > MOST_NAMES_SHOWN else ""
-    return f"It has: {', '.join(names[:MOST_NAMES_SHOWN]) or 'none'}{more}."
+    more = f" and {len(names) - MAX_NAMES_SHOWN} more" if len(names) > MAX_NAMES_SHOWN else ""
+    return f"It has: {', '.join(names[:MAX_NAMES_SHOWN]) or 'none'}{more}."

@@ -35,7 +35,7 @@ def wait_for_start(cache: http.client.HTTPConnection) -> None:
 def hold(module: AnsibleModule, cache: http.client.HTTPConnection) -> int:
     wanted, unwanted = [], []
     for video, count in module.params["prefixes"].items():
-        folder = f"/{module.params['edition']}/{video}"
+        folder = f"/{module.params['content_id']}/{video}"
         wanted += [f"{folder}/index.m3u8", *(f"{folder}/{number}.ts" for number in range(1, count + 1))]
         unwanted.append(f"{folder}/{count + 1}.ts")
 
@@ -63,7 +63,7 @@ def main() -> None:
         {
             "address": {"required": True},
             "port": {"type": "int", "required": True},
-            "edition": {"required": True},
+            "content_id": {"required": True},
             "prefixes": {"type": "dict", "required": True},  # folder: how many of its first segments
         }
     )

@@ -34,6 +34,6 @@
   cached_prefixes:
     address: "{{ cache_address }}"
     port: "{{ cache_plain_port }}"
-    edition: "{{ cache_edition }}"
+    content_id: "{{ cache_content_id }}"
     prefixes: "{{ cache_prefixes }}"
   tags: [plan]

@@ -22,20 +22,20 @@ def main() -> None:
     module = AnsibleModule(
         {
             "root": {"type": "path", "required": True},
-            "edition": {"required": True},  # a digest of the content, which names its folder
+            "content_id": {"required": True},  # a digest of the content, which names its folder
             "segment_s": {"type": "float", "required": True},
             "videos": {"type": "dict", "required": True},  # folder: sizes in bytes, separated by spaces
         }
     )
     root = Path(module.params["root"])
-    edition = root / module.params["edition"]
-    if edition.exists():
+    published = root / module.params["content_id"]
+    if published.exists():
         module.exit_json(changed=False)
     os.umask(0o022)
     shutil.rmtree(root, ignore_errors=True)
     for name, sizes in module.params["videos"].items():
         write_video(root / "draft" / name, [int(size) for size in str(sizes).split()], module.params["segment_s"])
-    (root / "draft").rename(edition)
+    (root / "draft").rename(published)
     module.exit_json(changed=True)
 
 

@@ -2,7 +2,7 @@
 - name: Write the playlists and segments
   hls_catalogue:
     root: /opt/fasttrack/origin/www
-    edition: "{{ origin_edition }}"
+    content_id: "{{ origin_content_id }}"
     segment_s: "{{ origin_segment_s }}"
     videos: "{{ origin_videos }}"
   tags: [plan]

@@ -24,14 +24,14 @@ from .cases import SIGMA_S, Case
 TAIL_EFFORT = 0.5
 
 
-class Settings(Record):
+class StudySettings(Record):
     videos: int
     requests: int
     seed: int
     effort: float
 
 
-class Row(Record):
+class CaseRow(Record):
     """The figures at one threshold, for all videos or for one group of them."""
 
     sigma_s: float
@@ -47,28 +47,28 @@ class Row(Record):
     requests: int
 
 
-class Finding(Record):
+class CaseResult(Record):
     """A case with no stable plan has no rows, and its note says why."""
 
     format: Literal[1] = 1
     version: str
-    settings: Settings
-    rows: list[Row]
+    settings: StudySettings
+    rows: list[CaseRow]
     log10_history: list[float]
     notes: list[str]
     cpu_s: float
 
 
-def stored_finding(path: Path, settings: Settings) -> Finding | None:
+def stored_result(path: Path, settings: StudySettings) -> CaseResult | None:
     """What an earlier study left, if it had the same settings and version."""
     try:
-        finding = load_json(Finding, path)
+        computed = load_json(CaseResult, path)
     except InputError:
         return None
-    return finding if (finding.settings, finding.version) == (settings, version("fasttrack")) else None
+    return computed if (computed.settings, computed.version) == (settings, version("fasttrack")) else None
 
 
-def examine(case: Case, settings: Settings, path: Path) -> Finding:
+def compute_case(case: Case, settings: StudySettings, path: Path) -> CaseResult:
     started_s = time.process_time()
     with _warnings() as records:
         try:
@@ -76,7 +76,7 @@ def examine(case: Case, settings: Settings, path: Path) -> Finding:
             notes = [record.getMessage() for record in records]
         except UnstableError as error:
             rows, history, notes = [], [], [str(error)]
-    finding = Finding(
+    computed = CaseResult(
         version=version("fasttrack"),
         settings=settings,
         rows=rows,
@@ -84,11 +84,11 @@ def examine(case: Case, settings: Settings, path: Path) -> Finding:
         notes=notes,
         cpu_s=time.process_time() - started_s,
     )
-    write_json(path, finding.model_dump(mode="json"))
-    return finding
+    write_json(path, computed.model_dump(mode="json"))
+    return computed
 
 
-def _figures(case: Case, settings: Settings) -> tuple[list[Row], list[float]]:
+def _figures(case: Case, settings: StudySettings) -> tuple[list[CaseRow], list[float]]:
     system = case.system(settings.videos, settings.seed)
     effort = settings.effort * (TAIL_EFFORT if case.objective == "tail" else 1)
     result = optimize(system, SIGMA_S, case.strategy, case.objective, settings.seed, effort=effort)
@@ -98,7 +98,7 @@ def _figures(case: Case, settings: Settings) -> tuple[list[Row], list[float]]:
     requests = settings.requests if worth_it else max(1, settings.requests // 5)
     simulation = simulate(system, result.plan, case.sigmas_s, requests, settings.seed)
     rows = [
-        Row(
+        CaseRow(
             sigma_s=sigma_s,
             predicted=prediction.sdtp[at],
             lower=prediction.lower[at],
@@ -115,13 +115,13 @@ def _figures(case: Case, settings: Settings) -> tuple[list[Row], list[float]]:
     return rows + list(_group_rows(system, case.groups, prediction, simulation)), list(result.log10_history)
 
 
-def _group_rows(system: System, groups: int, prediction: Prediction, simulation: Simulation) -> Iterator[Row]:
+def _group_rows(system: System, groups: int, prediction: Prediction, simulation: Simulation) -> Iterator[CaseRow]:
     for group in range(groups):
         members = np.split(np.arange(len(system.videos)), groups)[group]
         requests = simulation.video_requests[members]
         stalled = np.nansum(simulation.video_sdtp[0, members] * requests)
         # A group's videos are requested equally often, so its average is a plain mean.
-        yield Row(
+        yield CaseRow(
             sigma_s=SIGMA_S,
             group=group + 1,
             predicted=prediction.video_sdtp[0, members].mean(),
