@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 
+from .number_text import EITHER_WAY, shown_mark, value_of, without_spaces
+
 _SECONDS = {
     name: seconds
     for seconds, names in {
@@ -66,17 +68,6 @@ def parse_bitrate(text: Written) -> float:
     return number * _PREFIXES[prefix.lower()] * (1 if in_bits else 8)
 
 
-def parse_size(text: Written) -> int:
-    """Bytes, from "500 kB" (1000 each), "2 MiB" (1024 each) or "8 Mbit"."""
-    number, unit = _split(_clean(text), text, "a size", "500 kB")
-    scale = bytes_in(unit) if unit else 1.0
-    if scale is None:
-        if _AMOUNT.fullmatch(unit):
-            raise ValueError(f"{text!r} could be bits or bytes. Write {unit[:-1]}B or {unit[:-1]}bit.")
-        raise ValueError(f"{text!r} is not a size. Use B, kB, MB, GB, KiB, MiB or GiB, as in '500 kB'.")
-    return round(number * scale)
-
-
 def parse_frequency(text: Written) -> float:
     """Events per second, from "0.02 /s", "72 per hour", "5 requests/min" or "3 per 10 min"."""
     number, unit = _split(_clean(text), text, "a rate", "72 per hour")
@@ -110,6 +101,12 @@ def parse_number(text: Written) -> float:
     return number
 
 
+def parse_signed(text: Written) -> float:
+    """A number that may be negative."""
+    cleaned = _clean(text)
+    return -parse_number(cleaned[1:]) if cleaned.startswith("-") else parse_number(text)
+
+
 def seconds_in(unit: str) -> float | None:
     return _SECONDS.get(_clean(unit).lower().rstrip("."))
 
@@ -140,16 +137,8 @@ def _split(cleaned: str, text: Written, kind: str, example: str, needs_unit: boo
 
 
 def _number(digits: str, text: Written) -> float:
-    digits = re.sub(r"[ '’_](?=\d{3}(?!\d))", "", digits)
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
+    digits = without_spaces(re.sub(r"_(?=\d{3}(?!\d))", "", digits))
+    if EITHER_WAY.fullmatch(digits) and "," in digits:
         whole, decimal = digits.replace(",", ""), digits.replace(",", ".")
         raise ValueError(f"{text!r} could mean {whole} or {decimal}. Write one of those.")
-    for group, point in (",.", ".,"):
-        grouped = rf"[+-]?[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}}){{2,}}|(?:[{group}]\d{{3}})+[{point}]\d+)"
-        if re.fullmatch(grouped, digits):
-            digits = digits.replace(group, "")
-            break
-    try:
-        return float(digits.replace(",", ".")) if "_" not in digits else math.nan
-    except ValueError:
-        return math.nan
+    return math.nan if "_" in digits else value_of(digits, shown_mark(digits) or ".")

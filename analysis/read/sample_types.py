@@ -52,7 +52,7 @@ def looks_like_segment(label: str) -> bool:
 def kinds_of(labels: Texts, urls: np.ndarray | None, messages: np.ndarray | None) -> "pd.Categorical[str]":
     kinds = each_distinct(labels, lambda label: KINDS.index(_label_kind(label)), np.int8)
     if urls is not None:
-        # The plugin's labels are sure. Any other label yields to the URL.
+        # The plugin's labels are reliable. For any other label, the URL decides.
         unsure = each_distinct(labels, lambda label: not plugin_type(label))
         by_url = each_distinct(urls[unsure], lambda url: KINDS.index(_url_kind(url)), np.int8)
         kinds[unsure] = np.where(by_url, by_url, kinds[unsure])

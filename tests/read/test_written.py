@@ -14,7 +14,7 @@ from fasttrack.analysis.text import read_text
     [
         (units.parse_duration, 90, ["90 s", "90s", "1,5 min", "1 min 30 s", "0:01:30", "90 000 ms", "90\xa0Seconds"]),
         (units.parse_bitrate, 2e8, ["200 Mbit/s", "200Mbps", "0.2 Gbit/s", "25 MB/s", "200 megabits per second"]),
-        (units.parse_size, 2048, ["2 KiB", "2.048 kB", "2048 bytes"]),
+        (units.parse_signed, -1234.5, ["-1,234.5", "−1.234,5", "-1 234,5"]),
         (units.parse_frequency, 0.02, ["0.02 /s", "72 per hour", "12 per 10 min"]),
         (units.parse_fraction, 0.4, ["40%", "40 %", "0,4", 0.4]),
     ],

@@ -1,6 +1,5 @@
 """Numbers, truth values and names as spreadsheets and people write them."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Callable
@@ -10,14 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...number_text import EITHER_WAY, OTHER_MARK, shown_mark, value_of, without_spaces
 
 Texts = np.ndarray | pd.Series
 
 _NUMBER_AND_UNIT = re.compile(r"([+-]?[\d.,]+(?:[eE][+-]?\d+)?) ?(\D*)")
-_SPACE_IN_NUMBER = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = {group: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{point}\d+)?") for group, point in (",.", ".,")}
-_OTHER_MARK = {",": ".", ".": ","}
 # Spreadsheets write truth values in their own language.
 TRUTH = dict.fromkeys(["true", "1", "yes", "ok", "wahr", "vrai", "verdadero", "vero", "waar", "истина"], 1.0)
 TRUTH |= dict.fromkeys(["false", "0", "no", "ko", "falsch", "faux", "falso", "onwaar", "ложь"], 0.0)
@@ -51,17 +47,17 @@ class Numbers:
             values = cells.to_numpy(float) * _bare_scale(quantity, place)
             return np.where(np.isfinite(values), values, np.nan)
         codes, texts = pd.factorize(cells.to_numpy(object))
-        parts = [_NUMBER_AND_UNIT.fullmatch(_SPACE_IN_NUMBER.sub("", _plain(text))) for text in texts]
+        parts = [_NUMBER_AND_UNIT.fullmatch(without_spaces(_plain(text))) for text in texts]
         digits = [part[1] for part in parts if part]
-        self._marks |= {mark for number in digits if (mark := _shown_mark(number))}
+        self._marks |= {mark for number in digits if (mark := shown_mark(number))}
         all_marked = not any(number.isdigit() for number in digits)
         values = np.full(len(texts), np.nan)
         for index, part in enumerate(parts):
             scale = part and (quantity.scale_of(part[2]) if part[2] else _bare_scale(quantity, place))
             if not part or not scale:
                 continue
-            mark = _shown_mark(part[1]) or "."
-            if either := _EITHER_WAY.fullmatch(part[1]):
+            mark = shown_mark(part[1]) or "."
+            if either := EITHER_WAY.fullmatch(part[1]):
                 mark = self._likely_mark(either[1], quantity.whole and not part[2], all_marked)
                 if not mark:
                     raise InputError(
@@ -69,7 +65,7 @@ class Numbers:
                         "could mark decimals or thousands. Save the table without thousands separators, "
                         "with decimal points and commas between the fields."
                     )
-            values[index] = _value(part[1], mark) * scale
+            values[index] = value_of(part[1], mark) * scale
         return values[codes]
 
     def _likely_mark(self, written: str, whole: bool, all_marked: bool) -> str:
@@ -78,7 +74,7 @@ class Numbers:
         customary = written == ("," if self._delimiter == ";" else ".")
         if customary and all_marked:
             return written
-        return _OTHER_MARK[written] if whole and not customary else ""
+        return OTHER_MARK[written] if whole and not customary else ""
 
 
 def truths(cells: pd.Series) -> np.ndarray:
@@ -124,24 +120,3 @@ def _bare_scale(quantity: Quantity, place: str) -> float:
     if quantity.scale is None:
         raise InputError(f"{place}: its unit is not given. Add it to the column's name, as in 'time_ms' or 'time (s)'.")
     return quantity.scale
-
-
-def _shown_mark(number: str) -> str | None:
-    """The decimal mark, where the number alone proves it."""
-    if number.isdigit() or _EITHER_WAY.fullmatch(number):
-        return None
-    for group, pattern in _GROUPED.items():
-        if pattern.fullmatch(number):
-            return _OTHER_MARK[group]
-    marks = re.findall("[.,]", number)
-    return marks[0] if len(marks) == 1 else None
-
-
-def _value(number: str, mark: str) -> float:
-    if _GROUPED[_OTHER_MARK[mark]].fullmatch(number):
-        number = number.replace(_OTHER_MARK[mark], "")
-    try:
-        value = float(number.replace(mark, "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
