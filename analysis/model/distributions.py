@@ -1,4 +1,4 @@
-"""The laws of a segment's service time.
+"""The distributions of a segment's service time.
 
 A `Distribution` is the shape of the random part, scaled to mean 1. A `ServiceTime` puts it in seconds.
 """
@@ -21,7 +21,7 @@ MAX_MGF_POINTS = 256
 
 
 class Gamma(Record):
-    """Shape 1 is the exponential law; the coefficient of variation is 1 / sqrt(shape)."""
+    """Shape 1 is the exponential distribution; the coefficient of variation is 1 / sqrt(shape)."""
 
     kind: Literal["gamma"] = "gamma"
     shape: float = Field(ge=0.01, le=1e6)
@@ -127,7 +127,7 @@ class Empirical(Record):
 
 
 class _Table:
-    """What an empirical law works out once."""
+    """What an empirical distribution works out once."""
 
     def __init__(self, values: tuple[float, ...]) -> None:
         self.hash = hash(values)
@@ -159,6 +159,7 @@ class ServiceTime:
     floor_s: float
     scale_s: float
     law: Distribution = EXPONENTIAL
+    shift_s: float = 0.0  # the part of `floor_s` that does not depend on the segment's size
 
     @property
     def mean_s(self) -> float:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import FastTrackError
 from .distributions import Floats
 from .plan import Plan, check_plan
 from .queueing.dependence import Dependence
@@ -17,6 +18,7 @@ from .thresholds import check_sigmas
 
 # Lattice cells to share among all the queues, which sets the time that a prediction may take.
 EFFORT = 12e6
+ROUND_OFF = 1e-7
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,12 @@ class Prediction:
     video_paper_bound: Floats
     video_mean_stall_s: Floats  # [video]
     busiest_load: float  # the highest ρ of any stream
+
+    def at(self, sigma_s: float) -> "Prediction":
+        """The figures at one of its thresholds."""
+        index = [self.sigma_s.tolist().index(sigma_s)]
+        by_threshold = [name for key in ("sdtp", "lower", "upper", "paper_bound") for name in (key, f"video_{key}")]
+        return replace(self, **{name: getattr(self, name)[index] for name in ("sigma_s", *by_threshold)})
 
 
 def predict(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Prediction:
@@ -65,7 +73,7 @@ def predict(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Prediction
 
     # A tail cannot rise, so a bound at one threshold also serves its neighbours.
     upper = np.minimum.accumulate(np.minimum(upper, 1), axis=1)
-    lower = np.maximum.accumulate(np.minimum(lower, upper)[:, ::-1], axis=1)[:, ::-1]
+    lower = _at_most(np.maximum.accumulate(lower[:, ::-1], axis=1)[:, ::-1], upper)
     sdtp = np.clip(np.minimum.accumulate(estimate[:, : len(sigmas)], axis=1), lower, upper)
     tables = [table[position] for table in (sdtp.T, lower.T, upper.T, video_bounds(system, streams, requests, sigmas))]
     means_s = estimate[:, len(sigmas) :] @ np.diff(bands_s)
@@ -86,6 +94,16 @@ def predict(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Prediction
         video_mean_stall_s=by_video[4],
         busiest_load=max(stream.load for stream in streams),
     )
+
+
+def _at_most(lower: Floats, upper: Floats) -> Floats:
+    """Round-off may put a lower bound a hair over its upper one. Any more means that one of them is wrong."""
+    if (wrong := lower > upper * (1 + ROUND_OFF) + ROUND_OFF**2).any():
+        raise FastTrackError(
+            f"The model's bounds contradict each other: {lower[wrong][0]:.6g} is above {upper[wrong][0]:.6g}. This is "
+            "a fault in FastTrack; please report it with the system and the plan. `simulate` does not use them."
+        )
+    return np.minimum(lower, upper)
 
 
 def _bands_s(first_s: float, last_s: float) -> Floats:

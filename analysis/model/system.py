@@ -1,10 +1,12 @@
 """`system.json`: the videos, the demand at each site, and the caches with their links."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
 from ..files import write_json
@@ -37,7 +39,7 @@ class Link(_Numbers):
 
     @property
     def unit_law(self) -> Distribution:
-        """The law of X, scaled to mean 1."""
+        """The distribution of X, scaled to mean 1."""
         return self.law or EXPONENTIAL
 
     @property
@@ -46,7 +48,13 @@ class Link(_Numbers):
         return self.transfer_s + 1 / self.rate_per_s
 
     def on_share(self, share: float) -> ServiceTime:
-        return ServiceTime(self.shift_s + self.transfer_s / share, 1 / self.rate_per_s / share, self.unit_law)
+        floor_s = self.shift_s + self.transfer_s / share
+        return ServiceTime(floor_s, 1 / self.rate_per_s / share, self.unit_law, self.shift_s)
+
+
+def cut_through_time(edge_shift: ArrayLike, origin_shift: ArrayLike, edge: ArrayLike, origin: ArrayLike) -> Floats:
+    """A miss pays both links' fixed delays and the longer transfer time. `Cache.miss_legs` is its distribution."""
+    return np.add(edge_shift, origin_shift) + np.maximum(edge, origin)
 
 
 class Video(_Numbers):
@@ -75,11 +83,11 @@ class Cache(_Numbers):
         if relay == "store-and-forward":
             return origin, edge
         origin_s, edge_s = self.origin_link.work_s / origin_share, self.edge_link.work_s / edge_share
-        # On a tie the more variable link counts, so that rounding never picks the kinder one.
+        # On a tie the more variable link counts, so that rounding never picks the optimistic one.
         tied = abs(origin_s - edge_s) <= 1e-12 * edge_s
         origin_is_slower = origin.variance > edge.variance if tied else origin_s > edge_s
         slower, other = (origin, self.edge_link) if origin_is_slower else (edge, self.origin_link)
-        return (ServiceTime(slower.floor_s + other.shift_s, slower.scale_s, slower.law),)
+        return (replace(slower, floor_s=slower.floor_s + other.shift_s, shift_s=slower.shift_s + other.shift_s),)
 
 
 class System(_Numbers):

@@ -22,7 +22,7 @@ class LinkColumns(NamedTuple):
     shift_s: Floats
     work_s: Floats
     deviation_s: Floats
-    skew: Floats  # half the law's skewness
+    skew: Floats  # half the distribution's skewness
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ def sites_of(system: System) -> list[SiteArrays]:
         if not len(videos):
             continue
         caches = [c for c in system.caches if c.site == site.name and c.hit_streams + c.miss_streams > 0]
-        # A weight of 0 would leave nothing to descend on; so little changes no other video's tail.
+        # A weight of 0 gives no gradient. This floor is too small to change any other video's plan.
         importance = np.maximum(importance, 1e-12 * rates / rates.sum())
         shape = len(caches), len(videos)
         lengths = system.segments[videos].astype(float)

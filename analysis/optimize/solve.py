@@ -24,9 +24,9 @@ log = logging.getLogger(__name__)
 def solve(system: System, sigma_s: float, strategy: str, objective: str, seed: int, effort: float) -> Optimized:
     _check_arguments(sigma_s, strategy, objective, seed, effort)
     rules = STRATEGIES[strategy]
-    if rules.t is not None and objective == "tail":
+    if rules.objective not in (None, objective):
         log.warning("%s has meaning only under the paper's bound, so that is its objective.", strategy)
-        objective = "paper-bound"
+    objective = rules.objective or objective
     check_capacity(system)
     problems = [Problem.of(site, sigma_s, rules) for site in sites_of(system)]
     if objective == "tail":

@@ -20,14 +20,17 @@ if TYPE_CHECKING:
 class Strategy:
     """A rule left as None is a block for the solver. Access and split are moved if they cannot be stable."""
 
-    name: str
-    summary: str
     access: Callable[[SiteArrays], Floats] | None = None  # a weight for each cache; its streams are then chosen evenly
     split: Callable[[SiteArrays], Floats] | None = (
         None  # the hit streams' part of each edge link; streams are then equal
     )
     placement: Callable[[SiteArrays], Floats] | None = None  # whole segments as [cache, video]
     t: float | None = None  # the Chernoff parameter, which only the paper's bound has
+
+    @property
+    def objective(self) -> str | None:
+        """The one that it must use, if any."""
+        return None if self.t is None else "paper-bound"
 
 
 def equal_access(site: SiteArrays) -> Floats:
@@ -63,15 +66,18 @@ def hottest_placement(site: SiteArrays) -> Floats:
     return np.array([site.hottest_placement(capacity) for capacity in site.capacities])
 
 
+# Figures take their styles from this order, so add new ones at the end.
 STRATEGIES = {
-    strategy.name: strategy
-    for strategy in (
-        Strategy("fasttrack", "everything optimized"),
-        Strategy("pea", "equal access to caches and streams", access=equal_access),
-        Strategy("peb", "equal bandwidth for the streams of each kind", split=equal_split),
-        Strategy("psp", "access in proportion to each cache's speed", access=access_by_speed),
-        Strategy("pec", "equal room in the cache for each video", placement=equal_placement),
-        Strategy("chf", "the hottest videos cached whole", placement=hottest_placement),
-        Strategy("fixed-t", "the paper's bound with t held at 0.01", t=0.01),
-    )
+    "fasttrack": Strategy(),
+    "pea": Strategy(access=equal_access),
+    "psp": Strategy(access=access_by_speed),
+    "chf": Strategy(placement=hottest_placement),
+    "peb": Strategy(split=equal_split),
+    "pec": Strategy(placement=equal_placement),
+    "fixed-t": Strategy(t=0.01),
 }
+
+
+def strategy_number(name: str) -> int:
+    """Its place in STRATEGIES, or −1 for one from a later version."""
+    return list(STRATEGIES).index(name) if name in STRATEGIES else -1

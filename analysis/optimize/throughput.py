@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..model.distributions import Floats
+from ..model.system import cut_through_time
 from .site import HIT, MISS, SiteArrays
 
-# The paper moves an unstable start to the nearest stable point, but the stable set is open: this closes it.
+# The paper moves an unstable start to the nearest stable point. With loads just under 1 there is none, so stop here.
 HIGHEST_LOAD = 0.95
 _SPLITS = np.linspace(0.0025, 0.9975, 399)
 
@@ -56,7 +57,7 @@ def _segments_per_s(site: SiteArrays, splits: Floats) -> tuple[Floats, Floats]:
         hit_s = edge.shift_s + edge.work_s * hit_streams / splits
         edge_s, origin_s = edge.work_s * miss_streams / (1 - splits), origin.work_s * miss_streams
         if site.system.relay == "cut-through":
-            miss_s = edge.shift_s + origin.shift_s + np.maximum(edge_s, origin_s)
+            miss_s = cut_through_time(edge.shift_s, origin.shift_s, edge_s, origin_s)
         else:
             miss_s = np.maximum(edge.shift_s + edge_s, origin.shift_s + origin_s)
         return np.nan_to_num(hit_streams / hit_s), np.nan_to_num(miss_streams / miss_s)

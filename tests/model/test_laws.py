@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from model_cases import one_stream
 from scipy import stats
 
 from fasttrack.analysis.model.distributions import Empirical, Gamma, ServiceTime
 from fasttrack.analysis.model.queueing.job_lengths import sum_atoms
+from fasttrack.analysis.model.system import Link, cut_through_time
 
 LAWS = [Gamma(shape=1), Gamma(shape=0.5), Gamma(shape=20), Empirical(values=[0, 2, 2, 5, 11])]
 
@@ -59,3 +61,11 @@ def test_sums_lie_between_their_two_discrete_laws(count):
         assert np.all(tighter <= excess + 1e-9)
         assert np.all(excess <= wider + 1e-9)
         assert wider == pytest.approx(tighter, rel=0.05, abs=1e-9)
+
+
+@pytest.mark.parametrize(("origin_share", "edge_share", "mean_s"), [(1, 0.1, 2.03), (0.1, 1, 5.03)])
+def test_a_cut_through_miss_pays_both_shifts_and_the_slower_transfer(origin_share, edge_share, mean_s):
+    edge, origin = Link(shift_s=0.01, transfer_s=0.1, rate_per_s=10), Link(shift_s=0.02, rate_per_s=2)
+    (leg,) = one_stream(0.1, 1, edge, origin)[0].caches[0].miss_legs("cut-through", origin_share, edge_share)
+    assert (leg.mean_s, leg.shift_s) == pytest.approx((mean_s, 0.03))
+    assert cut_through_time(0.01, 0.02, 0.2 / edge_share, 0.5 / origin_share) == pytest.approx(mean_s)

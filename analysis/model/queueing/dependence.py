@@ -2,7 +2,7 @@
 
 They are how much a tandem adds to its two queues, and how often a viewing's two parts are late together.
 Both are ratios of counts on the same viewings, so they have little noise, and they change slowly with the
-threshold. Past the longest stalls that the simulation shows often enough, they are held level.
+threshold. Past the longest stalls that the simulation shows often enough, they are held constant.
 """
 
 import numpy as np
@@ -36,7 +36,7 @@ class Dependence:
         slower = legs.max(axis=0)
         if len(tandem_s) < ENOUGH_EVENTS / 10:
             return slower
-        # Half of a small sample is the most that can stand for its tail.
+        # In a small sample, at most the upper half is taken as the tail.
         events = min(ENOUGH_EVENTS, len(tandem_s) // 2)
         level_s = np.minimum(columns_s, np.nextafter(max(origin_s[-events], edge_s[-events]), -np.inf))
         ratio = _count(tandem_s, level_s) / (_count(origin_s, level_s) + _count(edge_s, level_s))

@@ -1,7 +1,7 @@
-"""The sum of n draws of a law, held between two discrete laws of the same mean.
+"""A job's length, which is a sum of n segment times, held between two discrete distributions of the same mean.
 
-Gathering each cell's probability at its own mean gives a law that is less variable than the sum (smaller in the
-convex order), and spreading it to the cell's ends gives one that is more so. Both errors are of second order.
+Putting each cell's probability at the cell's mean gives one that varies less than the sum (it is smaller in the convex
+order). Splitting it between the cell's ends gives one that varies more. Both errors are of second order.
 """
 
 from functools import lru_cache
@@ -12,7 +12,7 @@ from scipy import special
 from ..distributions import Distribution, Empirical, Floats, Gamma, Ints
 
 CELLS = 160
-NEGLIGIBLE = 1e-60  # a gamma law is cut off where its tail is this small
+NEGLIGIBLE = 1e-60  # a gamma distribution is cut off where its tail is this small
 
 
 def sum_atoms(law: Distribution, counts: Ints) -> Floats:
@@ -38,7 +38,7 @@ def _gamma_sum(law: Gamma, count: int) -> Floats:
     edges = _edges(least, most, shape, np.sqrt(shape))
 
     def cell_masses(shape: float) -> Floats:
-        # Each half from its own end, where the small probabilities are exact.
+        # Use the CDF below the mean and the tail above it, so that small probabilities keep their digits.
         from_left, from_right = np.diff(special.gammainc(shape, edges)), -np.diff(special.gammaincc(shape, edges))
         return np.where(edges[1:] < shape, from_left, from_right)
 

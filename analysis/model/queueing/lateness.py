@@ -22,7 +22,7 @@ ROUND_OFF = 1e-12
 RESOLUTION = 1e-10
 LOG_NEGLIGIBLE = math.log(1e-13)
 MIN_CELLS, MAX_CELLS = 256, 1 << 17
-# The lattice is refined until it parts a stream's bounds by no more than this.
+# The lattice is refined until a stream's two bounds differ by no more than this share.
 LATTICE_GAP = 0.02
 
 

@@ -30,7 +30,7 @@ class Tails:
         """[side, ...]: the chance that each variable exceeds each time. The two arguments broadcast."""
         last = self.table.shape[-1] - 1
         steps = np.clip(time_s / self.step_s, 0, last + 1)
-        # A time that falls on the lattice is read on its safe side.
+        # A time exactly on a lattice point is rounded the way that keeps each bound a bound.
         down, up = (np.maximum(steps + nudge, 0).astype(np.int64) for nudge in (1e-9, -1e-9))
         lower = self._at(LOWER, variable, down) * (down <= last)
         middle = np.maximum(steps - 0.5, 0)
@@ -85,7 +85,7 @@ def overshoot(first_spectrum: Spectrum, second_tails: Floats) -> Floats:
 
 
 def less(tails: Floats, steps: float) -> Floats:
-    """The tails of max(0, variable - steps). Past the lattice, the lower is 0 and the others stay level."""
+    """The tails of max(0, variable - steps). Past the lattice, the lower is 0 and the others stay constant."""
     cells = tails.shape[-1]
     whole = int(min(steps + 1e-9, cells))
     part = float(np.clip(steps - whole, 0, 1))

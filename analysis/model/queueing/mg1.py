@@ -73,7 +73,7 @@ def log_mixed_power(log_a: Floats, log_b: Floats, count: ArrayLike, *, summed: b
     high, low = np.maximum(log_a, log_b), np.minimum(log_a, log_b)
     if not summed:
         return (np.subtract(count, 1)) * high + log_geometric_sum(low - high, count) - (low - high)
-    # This is a divided difference. Parting a tie upwards keeps it accurate, and a bound a bound.
+    # A divided difference. Equal values are moved apart to avoid 0/0: upwards, so that it stays a bound.
     high = np.maximum(high, low + 1e-8 * np.maximum(1, np.abs(low)))
     top, bottom = log_geometric_sum(high, count), log_geometric_sum(low, count)
     return top + np.log(np.expm1(bottom - top) / np.expm1(low - high)) - high

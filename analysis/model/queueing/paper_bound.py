@@ -12,7 +12,7 @@ from ..streams import Stream, cache_rates, merge_alike, streams_of
 from ..system import System
 from .mg1 import Queue, log_geometric_sum, log_mixed_power
 
-# Fractions of a video's largest t, crowded at both ends.
+# Fractions of a video's largest t, with more points near 0 and 1.
 _FRACTIONS = special.expit(np.linspace(-7, 11, 46))
 
 

@@ -64,7 +64,7 @@ def _jobs(
         block = longest_first[start : start + JOBS_AT_ONCE]
         floor_s, scale_s = times_s[block].T.copy()
         floor_s -= segment_s
-        # How far each route is behind the playing, and the furthest that it has been.
+        # How far each route is behind playback, and the furthest that it has been.
         behind_s, most_s = np.zeros((2, jobs.shape[1], len(block)))
         behind_s[2:] = most_s[:] = -np.inf
         for going in np.searchsorted(-segments[block], -np.arange(segments[block[0]])):
@@ -85,7 +85,7 @@ def _jobs(
 
 def _queued(arrival_s: Floats, work_s: Floats, ready_s: Floats) -> Floats:
     """When one stream's jobs could start to play, from their arrival: on the stream, then on each leg alone."""
-    # Shortening idle ages changes no wait, and keeps the clock precise.
+    # A gap that is long enough to empty the queue is capped: no wait changes, and times stay small and precise.
     arrival_s = np.minimum(np.diff(arrival_s, prepend=0), 1000 * work_s.max()).cumsum()
     waits_s = [np.maximum(_backlog(arrival_s, leg_s, leg_s), 0) for leg_s in work_s[:2]]
     alone_s = waits_s + ready_s[:2]

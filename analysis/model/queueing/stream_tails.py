@@ -32,7 +32,7 @@ def lateness_of(stream: Stream, segment_s: float) -> list[Lateness]:
 
 
 def part_tails(stream: Stream, legs: list[Lateness], sigmas_s: Floats, bands_s: Floats, effort: float) -> PartTails:
-    # Videos that bring the same number of segments by the same deadline fare alike.
+    # Videos with the same number of segments and the same deadline have the same tail, so compute it once.
     keys = stream.segments[stream.videos] + 1j * stream.due_s[stream.videos]
     kinds, kind_of = np.unique(keys, return_inverse=True)
     segments, due_s = kinds.real.astype(np.int64), kinds.imag[:, None]

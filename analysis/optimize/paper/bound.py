@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+from scipy.special import logsumexp
 
 from ...model.distributions import Floats, ServiceTime
 from ..layout import TINY, Layout
@@ -152,8 +154,8 @@ class Bound:
         with np.errstate(divide="ignore"):
             self.log_weights = np.log(all_sites.importance * point.access)
         parts = np.where(infeasible, np.inf, self.log_weights + self._log_bounds(self.log_terms))
-        self.by_cache, self.by_video = log_sum(parts, 1), log_sum(parts, 0)
-        self.total = float(log_sum(self.by_cache, 0))
+        self.by_cache, self.by_video = logsumexp(parts, 1), logsumexp(parts, 0)
+        self.total = float(logsumexp(self.by_cache, 0))
 
     def route_costs(self, cached: Floats) -> Floats:
         """The slope of `total` in each access, with `cached` there: the video's own bound and what it adds to waits."""
@@ -170,7 +172,7 @@ class Bound:
         return self.all_sites.importance * own + (by_flow * queues.offered).sum(axis=0)
 
     def _log_bounds(self, log_terms: Floats) -> Floats:
-        return np.logaddexp(-self.point.t * self.all_sites.sigma_s, log_sum(log_terms, 0))
+        return np.logaddexp(-self.point.t * self.all_sites.sigma_s, logsumexp(log_terms, 0))
 
     def _log_terms(self, cached: Floats) -> Floats:
         """The sum over segments that goes with each queue's wait, as [queue, cache, video]."""
@@ -184,12 +186,6 @@ class Bound:
         return self.log_waits + last_leg + log_sums - t * (self.all_sites.sigma_s + system.startup_s)
 
 
-def log_sum(logs: Floats, axis: int) -> Floats:
-    highest = np.clip(logs.max(axis=axis, keepdims=True), -1e300, 1e300)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.log(np.exp(logs - highest).sum(axis=axis)) + highest.squeeze(axis)
-
-
 def _log_geometric(x: Floats, count: Floats) -> Floats:
     """The logarithm of the sum of exp(k x) over k from 0 to count - 1."""
     fall = -np.maximum(np.abs(x), TINY)
@@ -200,7 +196,7 @@ def _log_geometric(x: Floats, count: Floats) -> Floats:
 def _log_double_geometric(x: Floats, y: Floats, count: Floats) -> Floats:
     """The logarithm of the sum of exp(i x + k y) over i, k >= 0 with i + k < count."""
     some = np.maximum(count, 1)
-    # The closed form is a difference quotient; parting equal arguments changes it by one part in 1e9.
+    # The closed form is a difference quotient; moving equal arguments apart changes it by one part in 1e9.
     middle, half = (x + y) / 2, np.maximum(np.abs(x - y) / 2, 3e-5 / some)
     high, low = (middle + sign * half + _log_geometric(middle + sign * half, some) for sign in (1, -1))
     quotient = high - middle - half + np.log(np.expm1(low - high) / np.expm1(-2 * half))
@@ -216,6 +212,4 @@ def _interpolation(t: Floats) -> tuple[Floats, Floats]:
     nodes = low + (distinct[-1] - low) * (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2
     signs = (-1.0) ** np.arange(NODES)
     signs[[0, -1]] /= 2
-    gaps = t - nodes[:, None]
-    weights = signs[:, None] / np.where(gaps == 0, 1e-200, gaps)
-    return nodes, weights / weights.sum(axis=0)
+    return nodes, BarycentricInterpolator(nodes, np.eye(NODES), wi=signs)(t).T

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from ...model.distributions import Floats
 from ..layout import TINY, Layout, normalized
@@ -13,6 +13,11 @@ from .objective import Score, Slopes, evaluate
 
 MIN_TRAFFIC = 1e-30
 SMALL_ACCESS = 0.1  # while videos are merged, a smaller chance of a cache pays for only part of a copy there
+# Adam's 1 − β₁ and 1 − β₂. Its averages are short, since a descent has only a few hundred steps.
+MOMENTUM_WEIGHT, POWER_WEIGHT = 0.15, 0.03
+# The learning rate rises over the first steps, and then falls in a straight line to this part of itself.
+RAMP_STEPS, LAST_RATE = 8, 0.02
+CLIPPING = 0.2  # no part of a gradient passes 1 over this
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,7 @@ class Descent:
 def descend(
     problem: Problem, start: Descent, steps: int, rate: float, *, max_copies: Floats | None = None, blur: float = 0.0
 ) -> Descent:
-    """Adam with a falling rate; returns the best point seen. A chance of exactly 0 stays 0.
+    """Adam with a falling learning rate; returns the best point seen. A chance of exactly 0 stays 0.
 
     With `max_copies` the problem is relaxed for searching: the number of streams is real, and a video takes
     room in a cache only as far as it is sent there.
@@ -42,11 +47,12 @@ def descend(
         if smear == 0 and (best is None or score < best[1]):
             best = layout, score
         gradient = space.gradient(layout, slopes)
-        # One step beside an overload must not drown the memory of all the others.
-        gradient /= max(1.0, -score.log_tail, 0.2 * float(np.abs(gradient).max()))
-        momentum += 0.15 * (gradient - momentum)
-        power += 0.03 * (gradient**2 - power)
-        pace = rate * min(step / 8, 0.02 + left) * (1 - 0.97**step) ** 0.5 / (1 - 0.85**step)
+        # Gradient clipping: next to an overload one huge gradient would swamp Adam's averages.
+        gradient /= max(1.0, -score.log_tail, CLIPPING * float(np.abs(gradient).max()))
+        momentum += MOMENTUM_WEIGHT * (gradient - momentum)
+        power += POWER_WEIGHT * (gradient**2 - power)
+        scheduled = rate * min(step / RAMP_STEPS, LAST_RATE + left)
+        pace = scheduled * (1 - (1 - POWER_WEIGHT) ** step) ** 0.5 / (1 - (1 - MOMENTUM_WEIGHT) ** step)
         space.point -= pace * momentum / (np.sqrt(power) + 1e-14)
     assert best is not None
     return Descent(*best, log_tails)
@@ -89,14 +95,14 @@ class Coordinates:
 
     def layout(self) -> Layout:
         problem, start = self.problem, self.start
-        access = start.access if problem.access is not None else _softmax(self.access, 0)
+        access = start.access if problem.access is not None else softmax(self.access, 0)
         if self.relaxed and self.may_fill:
             self.holders = (problem.site.counts - 1 + (1 + SMALL_ACCESS) / (access + SMALL_ACCESS)) * access
         copies = start.copies
         if self.max_copies is not None and not problem.uses_every_stream:
             np.clip(self.copies, 0, np.log(self.max_copies), out=self.copies)
             copies = np.exp(self.copies)
-        layout = Layout(access, self._cached(), _softmax(self.choice, 2), copies, start.share, start.origin_share)
+        layout = Layout(access, self._cached(), softmax(self.choice, 2), copies, start.share, start.origin_share)
         self.traffic = layout.traffic(problem.site)
         if problem.split is not None:
             return layout
@@ -153,11 +159,6 @@ class Coordinates:
             slopes.log_copies,
         )
         return np.concatenate([block.ravel() for block in blocks])
-
-
-def _softmax(logits: Floats, axis: int) -> Floats:
-    powers = np.exp(logits - logits.max(axis=axis, keepdims=True))
-    return powers / powers.sum(axis=axis, keepdims=True)
 
 
 def _softmax_slopes(chances: Floats, slopes: Floats, axis: int) -> Floats:

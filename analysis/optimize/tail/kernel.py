@@ -8,21 +8,19 @@ three moments, and a request's own lateness is a logistic with about the right m
 from math import exp, log, log1p, sqrt
 
 import numpy as np
-from numba import njit
 
+from ...compiling import compiled
 from ...model.distributions import Floats
 
 CELLS = 48
 REACH = 16.0  # the lattice's longest span, in mean residual jobs
 SLOPE_CELLS = 8
 FULL_LOAD = 0.998  # a busier stream is evaluated at this load, and the caller's penalty pushes it back
-LOGISTIC = 1.7  # standard deviations in one unit of the logistic nearest to a normal law
+LOGISTIC = 1.7  # standard deviations in one unit of the logistic nearest to a normal distribution
 # Rows of a stream's timing: a segment's mean, deviation and skew, a delay added to every request, and its copies.
 MEAN, DEVIATION, SKEW, LEAD, COPIES = range(5)
 # What the forward pass keeps of each request for the backward one.
 LOG_TAIL, LOW, HIGH, FRACTION, BY_WAIT, BY_SLACK, BY_SEGMENTS, BY_MEAN, BY_DEVIATION = range(9)
-
-compiled = njit(cache=True, error_model="numpy")
 
 
 @compiled

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.distributions import Floats
+from ...model.system import cut_through_time
 from ..layout import Layout
 from ..problem import Problem
 from ..site import MISS, SiteArrays
@@ -36,7 +37,7 @@ class Slopes(NamedTuple):
 
 
 def evaluate(problem: Problem, layout: Layout, traffic: Floats, blur: float = 0.0) -> tuple[Score, Slopes]:
-    """`blur` smears the threshold by that part of itself, which gives a slope to requests that always stall."""
+    """`blur` smooths the threshold by that part of itself, which gives a gradient to requests that always stall."""
     site, system = problem.site, problem.site.system
     timing = _Timing(site, layout)
     threshold_s = problem.sigma_s + system.startup_s
@@ -94,7 +95,7 @@ class _Timing:
             miss[..., MEAN] = np.maximum(miss[..., MEAN], origin.shift_s + self.origin_work_s)
         else:
             self.origin_is_slower = self.origin_work_s > self.work_s[:, MISS]
-            miss[..., MEAN] = edge.shift_s + origin.shift_s + np.maximum(self.origin_work_s, self.work_s[:, MISS])
+            miss[..., MEAN] = cut_through_time(edge.shift_s, origin.shift_s, self.work_s[:, MISS], self.origin_work_s)
         np.copyto(miss[..., DEVIATION], origin_deviation_s, where=self.origin_is_slower)
         np.copyto(miss[..., SKEW], origin.skew, where=self.origin_is_slower)
 

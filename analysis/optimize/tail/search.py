@@ -13,32 +13,40 @@ from .descent import Descent, descend
 from .objective import Score
 from .starts import STARTS, THIN_STREAM_STARTS, Start, first_layout, overlaps
 
-MIN_CHANCE = 0.01
+MIN_CHANCE = 0.01  # of the largest in its row; smaller ones become 0
+# The constants below trade time against the SDTP reached, and were chosen by trial.
+MIN_CLASSES, CLASSES_PER_CACHE = 24, 5  # of similar videos, in the search
+FINER = 4  # times as many classes, in the refinement
+NEIGHBOURS_WEIGHT = 0.1  # how much of the access of videos of like length is mixed in before refining
+FAST_REFINEMENT, SLOW_REFINEMENT, BY_VIDEO = (200, 0.15), (80, 0.04), (150, 0.05)  # steps at effort 1, learning rate
+ROUNDING_STEPS = 40
 UNSCORED = Score(True, np.inf, 0.0)
 
 
 def minimize_tail(problem: Problem, rng: np.random.Generator, effort: float) -> Descent:
     """A layout in whole segments and whole streams. It is unstable only if no stable one was found."""
     site = problem.site
-    count = max(24, 5 * len(site.caches))
-    coarse, classes = site.similar_videos(count), site.similar_videos(4 * count)
+    count = max(MIN_CLASSES, CLASSES_PER_CACHE * len(site.caches))
+    coarse, classes = site.similar_videos(count), site.similar_videos(FINER * count)
     found, max_copies = _search(problem.merged(coarse), rng, effort)
     merged, parents = problem.merged(classes), coarse[np.unique(classes, return_index=True)[1]]
     layout = found.layout.for_members(site.merged(coarse), merged.site, parents)
-    # A video that was put with the wrong class needs some chance of another cache to move there. Near full load, so
-    # large a move can lose more than it finds, so a gentle descent runs beside it.
-    mixed = replace(layout, access=merged.access_by(layout.access + 0.1 * _neighbours(merged.site, layout.access)))
+    # A video that was put in the wrong class can move to another cache only if it has some chance of going there.
+    # Near full load so large a change can do harm, so a descent with a low learning rate runs beside it.
+    mixed = replace(
+        layout, access=merged.access_by(layout.access + NEIGHBOURS_WEIGHT * _neighbours(merged.site, layout.access))
+    )
     tries = [
         descend(merged, replace(found, layout=start), _steps(steps, effort), rate, max_copies=max_copies)
-        for start, steps, rate in ((mixed, 200, 0.15), (layout, 80, 0.04))
+        for start, steps, rate in ((mixed, *FAST_REFINEMENT), (layout, *SLOW_REFINEMENT))
     ]
     found = min(tries, key=lambda outcome: outcome.score)
     layout = _without_tiny_chances(merged, found.layout).for_members(merged.site, site, classes)
     layout = replace(layout, copies=np.round(layout.copies))
     if problem.access is None:
         layout = replace(layout, access=_assign_whole_videos(site, layout.access, classes))
-    refined = descend(problem, replace(found, layout=layout), _steps(150, effort), 0.05)
-    rounded = [_round(problem, refined, dither, _steps(40, effort)) for dither in (False, True)]
+    refined = descend(problem, replace(found, layout=layout), _steps(BY_VIDEO[0], effort), BY_VIDEO[1])
+    rounded = [_round(problem, refined, dither, _steps(ROUNDING_STEPS, effort)) for dither in (False, True)]
     return min(rounded, key=lambda outcome: outcome.score)
 
 
@@ -75,7 +83,7 @@ def _neighbours(site: SiteArrays, access: Floats) -> Floats:
 
 
 def _without_tiny_chances(problem: Problem, layout: Layout) -> Layout:
-    """Make exact zeros of chances too small to matter."""
+    """Round negligible chances to exactly 0."""
     access = layout.access if problem.access is not None else _rounded_to_zero(layout.access, 0)
     return replace(layout, access=access, choice=_rounded_to_zero(layout.choice, 2))
 

@@ -83,9 +83,9 @@ def first_layout(problem: Problem, start: Start, rng: np.random.Generator) -> tu
     return Layout(access, cached, normalized(choice, 2), copies, share, normalized(share[:, MISS], 1)), most
 
 
-def overlaps(rooms: Floats, sizes: Floats) -> Floats:
-    """Pour `sizes` into `rooms` in order, both scaled to the same total: the part of each size in each room."""
-    walls = np.append(0, np.cumsum(rooms)) * (sizes.sum() / rooms.sum())
-    walls[0], walls[-1] = -np.inf, np.inf
+def overlaps(targets: Floats, sizes: Floats) -> Floats:
+    """Cut the items, in order, into runs with totals in proportion to `targets`: each one's part as [run, item]."""
+    cuts = np.append(0, np.cumsum(targets)) * (sizes.sum() / targets.sum())
+    cuts[0], cuts[-1] = -np.inf, np.inf
     starts = np.cumsum(sizes) - sizes
-    return np.diff(np.clip((walls[:, None] - starts) / sizes, 0, 1), axis=0)
+    return np.diff(np.clip((cuts[:, None] - starts) / sizes, 0, 1), axis=0)
