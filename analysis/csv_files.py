@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +41,11 @@ def write_csv(frame: pd.DataFrame, path: Path | str) -> None:
         draft.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
-def read_csv(path: Path | str, text: Collection[str] = ()) -> pd.DataFrame:
-    """Undo `write_csv`. The columns named in `text` stay text even if they hold only digits."""
+def read_csv(path: Path | str) -> pd.DataFrame:
+    """Undo `write_csv`."""
     content = io.StringIO("".join(stream_text(Path(path), may_be_cut=False)))
     try:
-        frame = pd.read_csv(content, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], **_EXACT)
+        frame = pd.read_csv(content, keep_default_na=False, na_values=[""], **_EXACT)
     except (pd.errors.EmptyDataError, pd.errors.ParserError) as error:
         raise InputError(f"{path}: not a table that FastTrack wrote: {str(error).strip()}.") from None
     for name in _text_columns(frame):

@@ -31,4 +31,4 @@ startup_delay: 4 s
 threshold: 2 s            # a viewing counts as stalled when it stalls longer than this
 strategies: [fasttrack, pea]
 viewings: 500
-speed_up: 4               # the links then run at 4 times their rates, which the cloud's network must carry
+speed_up: 4               # divides every size and duration by 4; the links keep their rates

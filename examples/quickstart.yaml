@@ -35,11 +35,11 @@ catalogue:
   duration: 48 s to 80 s
   segment_duration: 4 s
   bitrate: 3 Mbit/s
-  size_law: shifted-exponential  # a least size plus an exponential, which gives the paper's law of times
+  size_law: shifted-exponential  # a minimum size plus an exponential, which gives the paper's distribution of times
   size_variation: 20%            # the sizes' standard deviation, over their mean
   popularity_skew: 0.5           # Zipf's exponent; 0 makes all videos equally popular
 
-startup_delay: 2 s           # how long a player waits before it begins
+startup_delay: 2 s           # how long after its arrival a viewing is due to start playing
 threshold: 4 s               # σ: the SDTP is the chance that a viewing stalls for longer than this in all
 
 strategies: [fasttrack, pea] # also peb, psp, pec, chf and fixed-t

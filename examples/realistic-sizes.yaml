@@ -1,4 +1,4 @@
-# Segment sizes like those of real encodings, and a law that fits them better than the paper's.
+# Segment sizes like those of real encodings, and a distribution that fits them better than the paper's.
 format: 1
 name: Realistic sizes
 provider: local
@@ -34,7 +34,7 @@ catalogue:
   duration: 48 s to 80 s
   segment_duration: 4 s
   bitrate: 3 Mbit/s
-  # Real sizes have a bell-like law and follow the scenes: in ten public streams, neighbouring
+  # Real sizes have a bell-like distribution and follow the scenes: in ten public streams, neighbouring
   # sizes had correlations from -0.5 to 0.8.
   size_law: gamma
   size_variation: 35%
@@ -43,7 +43,7 @@ catalogue:
   # For your own videos, keep only `popularity_skew`, and name HLS folders, playlists or size traces:
   # files: [videos/, more/master.m3u8, sizes.csv]
 
-law: gamma                   # what plans and predictions use; the report also shows the other laws
+law: gamma                   # what plans and predictions use; the report also shows the other distributions
 
 startup_delay: 2 s
 threshold: 2 s

@@ -51,7 +51,7 @@ def find_everything(cloud: str | None, experiment: Path | None) -> tuple[list[Le
 def _named_places(cloud: str | None, experiment: Path | None) -> list[Place]:
     places: list[Place] = [("openstack", {"cloud": cloud})] if cloud else []
     if experiment:
-        settings = load_experiment(experiment).settings
+        settings = load_experiment(experiment, as_first_release=True).settings  # no needless setting may stop this
         places.append((settings.provider, settings.provider_settings))
     return places
 

@@ -21,7 +21,7 @@ from .providers.ssh import Shell, make_key, openssh_config
 log = logging.getLogger(__name__)
 
 STATE_FILE = "testbed.json"
-SSH_PATIENCE_S = 30
+SSH_TIMEOUT_S = 30
 
 
 def provider_for(name: ProviderName, settings: dict[str, Any]) -> Provider:
@@ -87,17 +87,20 @@ def bring_up(name: str, provider: ProviderName, settings: dict[str, Any], specs:
     nodes = provider_for(provider, settings).up(testbed)
     testbed = _save(testbed.model_copy(update={"nodes": tuple(nodes)}))
     write_text(testbed.ssh_config, openssh_config(testbed), mode=0o600)
-    patience_s = settings.get("ssh_timeout_s", SSH_PATIENCE_S)
-    if patience_s > SSH_PATIENCE_S:
-        log.info("Waiting up to %g s for SSH", patience_s)
+    timeout_s = settings.get("ssh_timeout_s", SSH_TIMEOUT_S)
+    if timeout_s > SSH_TIMEOUT_S:
+        log.info("Waiting up to %g s for SSH", timeout_s)
     with ThreadPoolExecutor(len(nodes)) as pool:
-        list(pool.map(lambda node: Shell(node, testbed.known_hosts, patience_s).close(), nodes))
+        list(pool.map(lambda node: Shell(node, testbed.known_hosts, timeout_s).close(), nodes))
     return testbed
 
 
 def take_down(testbed: Testbed) -> None:
     provider_for(testbed.provider, testbed.settings).down(testbed)
-    shutil.rmtree(_folder(testbed.name), ignore_errors=True)
+    folder = _folder(testbed.name)
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():
+        log.warning("%s could not be removed, and may hold the testbed's private key. Delete it by hand.", folder)
 
 
 def _new_testbed(name: str, provider: ProviderName, settings: dict[str, Any], specs: Sequence[NodeSpec]) -> Testbed:

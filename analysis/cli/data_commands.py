@@ -1,15 +1,21 @@
 """`fit`, `stalls` and `demand`."""
 
+import logging
 from collections.abc import Callable
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..errors import InputError
-from ..units import parse_duration, parse_fraction, parse_number
+from ..files import sparing
+from ..units import parse_fraction
+from .options import parsed, seconds
 from .output import JsonFlag
+
+log = logging.getLogger(__name__)
 
 USUAL_SIGMAS_S = [0.0, 1.0, 2.0, 5.0, 10.0]
 DayFirst = Annotated[
@@ -41,7 +47,7 @@ def fit(
         typer.Option(metavar="CACHE.edge=GROUP", help="A cache's edge or origin link to set from a group. Repeat it."),
     ] = None,
     law: Annotated[
-        DistributionChoice, typer.Option(help="The law of the fitted links.")
+        DistributionChoice, typer.Option(help="The distribution of the fitted links.")
     ] = DistributionChoice.exponential,
     share: Annotated[str, typer.Option(metavar="FRACTION", help="The share of the link that was measured.")] = "1",
     fixed_delay: Annotated[
@@ -49,20 +55,25 @@ def fit(
     ] = "0",
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit the law of segment times, and say whether shifted-exponential is right."""
+    """Fit the distribution of segment times, and say whether shifted-exponential is right."""
     from ..measure.fit import fitting
     from . import data_output, exports
 
     if bool(system) != bool(link) or (system and not out):
         raise InputError("--system, --link and --out go together: --system system.json --link c0.edge --out FOLDER.")
-    part, delay_s = _parsed("--share", share, parse_fraction), _seconds("--fixed-delay", fixed_delay)
+    part, delay_s = parsed("--share", share, parse_fraction), seconds("--fixed-delay", fixed_delay)
+    if not 0 < part <= 1:
+        raise InputError(f"--share: a share of a link is above 0 and at most 100%, not {share}.")
     result = fitting.fit(files, by=[] if by == ["none"] else by or None, column=column, unit=unit)
-    links = {name: result.link(name, law.value, share=part, fixed_delay_s=delay_s) for name in result.groups["name"]}
-    if system and link and out:
-        exports.save_linked_system(system, link, links, result, out / "system.json")
+    link_of = partial(result.link, law=law.value, share=part, fixed_delay_s=delay_s)
+    if not (link or as_json) and (law, part, delay_s) != (DistributionChoice.exponential, 1, 0):
+        log.warning("--law, --share and --fixed-delay have no effect here. They shape the links of --link and --json.")
     if out:
-        exports.save_fit(result, out)
-    data_output.show_fit(result, links, as_json)
+        with sparing([*files, *filter(None, [system])]):
+            if system and link:
+                exports.save_linked_system(system, link, link_of, result, out / "system.json")
+            exports.save_fit(result, out)
+    data_output.show_fit(result, link_of, as_json)
 
 
 def stalls(
@@ -94,22 +105,23 @@ def stalls(
     from ..measure.stalls.stalls import stalls
     from . import data_output, exports
 
-    sigmas_s = [_seconds("--sigma", text) for text in sigma] if sigma else USUAL_SIGMAS_S
+    sigmas_s = [seconds("--sigma", text) for text in sigma] if sigma else USUAL_SIGMAS_S
     result = stalls(
         files,
-        segment_s=None if segment_duration is None else _seconds("--segment-duration", segment_duration),
+        segment_s=None if segment_duration is None else seconds("--segment-duration", segment_duration),
         playlists=playlist,
-        startup_s=_seconds("--startup-delay", startup_delay),
+        startup_s=seconds("--startup-delay", startup_delay),
         segments=segments,
         session=session,
         segment_label=segment_label,
         playlist_label=playlist_label,
         day_first=day_first,
     )
-    if out:
-        exports.save_stalls(result, out)
-    if p1203:
-        exports.save_p1203(result, p1203)
+    with sparing([*files, *(playlist or [])]):
+        if out:
+            exports.save_stalls(result, out)
+        if p1203:
+            exports.save_p1203(result, p1203)
     data_output.show_stalls(result, sigmas_s, as_json)
 
 
@@ -133,7 +145,7 @@ def demand(
     from ..measure.demand.demand import demand
     from . import data_output
 
-    if out and (out.is_dir() or out.resolve() in [file.resolve() for file in files]):
+    if out and (out.is_dir() or out.resolve() in [file.resolve() for file in files]):  # before the long read
         raise InputError(f"{out}: is a folder or one of the logs. Give --out a new file's name, such as demand.csv.")
     result = demand(
         files,
@@ -147,17 +159,6 @@ def demand(
     if out:
         write_csv(result.rates, out)
     data_output.show_demand(result, as_json)
-
-
-def _seconds(flag: str, text: str) -> float:
-    return _parsed(flag, text, parse_duration if text.strip()[-1:].isalpha() or ":" in text else parse_number)
-
-
-def _parsed(flag: str, text: str, parse: Callable[[str], float]) -> float:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 PANEL = "Your own data"

@@ -2,12 +2,13 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..errors import InputError
 from .output import print_json, print_table
 
 if TYPE_CHECKING:
@@ -21,13 +22,13 @@ log = logging.getLogger(__name__)
 MAX_ROWS_SHOWN = 20
 
 
-def show_fit(result: "Fit", links: Mapping[str, "Link"], as_json: bool) -> None:
+def show_fit(result: "Fit", link_of: Callable[[str], "Link"], as_json: bool) -> None:
     groups = _records(result.groups)
     for group in groups:
         group["laws"] = _records(result.laws[result.laws["group"] == group["name"]].drop(columns="group"))
-        group["link"] = links[group["name"]].model_dump(mode="json", exclude_none=True)
     if as_json:
         for group in groups:
+            group["link"] = _link(link_of, group["name"])
             if group["verdict"] == "wrong":
                 log.warning("'%s': %s", group["name"], group["explanation"])
         total_ms = result.elapsed_sum_ms if result.elapsed_sum_ms % 1 else int(result.elapsed_sum_ms)
@@ -35,9 +36,18 @@ def show_fit(result: "Fit", links: Mapping[str, "Link"], as_json: bool) -> None:
         print_json(counts | {"left_out": result.left_out, "dropped": _dropped(result), "groups": groups})
         return
     others = "".join(f", {count:,} {kind}s" for kind, count in result.left_out.items())
-    print(f"Read {result.rows:,} samples. Left out of the laws: {result.failed:,} failed{others}.")
+    print(f"Read {result.rows:,} samples. Not fitted: {result.failed:,} failed{others}.")
     for group in groups:
         _show_group(group)
+
+
+def _link(link_of: Callable[[str], "Link"], group: str) -> dict[str, Any] | None:
+    """A fixed delay that suits the group of interest may be too long for another."""
+    try:
+        return link_of(group).model_dump(mode="json", exclude_none=True)
+    except InputError as error:
+        log.warning("%s That group gets no link.", error)
+        return None
 
 
 def _show_group(group: dict[str, Any]) -> None:
@@ -49,7 +59,7 @@ def _show_group(group: dict[str, Any]) -> None:
     print(f"Shift (ms) {shift}, rate (1/s) {rate}, KS {group['ks']:.3f}{test}")
     print(group["explanation"], end="\n\n")
     print_table(
-        ["law", "KS", "ΔAIC", "99th percentile (ms)", "parameters"],
+        ["distribution", "KS", "ΔAIC", "99th percentile (ms)", "parameters"],
         (
             [
                 law["law"],

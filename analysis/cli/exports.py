@@ -2,13 +2,13 @@
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..csv_files import write_csv
 from ..errors import InputError
-from ..files import write_json
+from ..files import delete, write_json
 from ..model.system import Link, load_system, save_system
 from ..schema import suggest
 
@@ -38,7 +38,7 @@ def save_fit(result: "Fit", folder: Path) -> None:
 
 
 def save_linked_system(
-    source: Path, choices: Sequence[str], links: Mapping[str, Link], result: "Fit", target: Path
+    source: Path, choices: Sequence[str], link_of: Callable[[str], Link], result: "Fit", target: Path
 ) -> None:
     """Each choice is CACHE.edge=GROUP or CACHE.origin=GROUP; with one group, its name may be left out."""
     _check_folder(target.parent)
@@ -53,9 +53,10 @@ def save_linked_system(
         if cache not in caches:
             raise InputError(f"{source}: no cache is named '{cache}'. {suggest(cache, list(caches))}")
         group = result.group_named(group)
-        if verdicts[group] == "wrong" and links[group].law is None:
-            log.warning("%s.%s gets a law that is wrong for '%s'. Use --law empirical.", cache, side, group)
-        caches[cache] = caches[cache].model_copy(update={f"{side}_link": links[group]})
+        link = link_of(group)
+        if verdicts[group] == "wrong" and link.law is None:
+            log.warning("%s.%s gets a distribution that is wrong for '%s'. Use --law empirical.", cache, side, group)
+        caches[cache] = caches[cache].model_copy(update={f"{side}_link": link})
     save_system(system.model_copy(update={"caches": list(caches.values())}), target)
     log.info("Wrote %s.", target)
 
@@ -70,7 +71,7 @@ def save_stalls(result: "Stalls", folder: Path) -> None:
         save_figure(result.figure(), result.tail(), folder / "sdtp")
     else:
         for ending in ("pdf", "png", "csv"):
-            (folder / f"sdtp.{ending}").unlink(missing_ok=True)
+            delete(folder / f"sdtp.{ending}")
     log.info("Wrote the results to %s.", folder)
 
 

@@ -7,23 +7,26 @@ from typing import Annotated, Any
 
 import typer
 
+from .options import seconds
 from .output import JsonFlag, print_json, print_table
 
 SystemFile = Annotated[Path, typer.Argument(metavar="SYSTEM", help="A system.json.")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json for that system.")]
-Sigmas = Annotated[list[float], typer.Option("--sigma", help="A stall threshold in seconds. Repeat it for several.")]
+Sigmas = Annotated[
+    list[str], typer.Option("--sigma", metavar="S", help="A stall threshold, as 2 or 500ms. Repeat it for several.")
+]
 PerVideo = Annotated[bool, typer.Option("--per-video", help="Also give each video's figures.")]
 
 
 def predict(
-    system_file: SystemFile, plan_file: PlanFile, sigmas: Sigmas, per_video: PerVideo = False, as_json: JsonFlag = False
+    system_file: SystemFile, plan_file: PlanFile, sigma: Sigmas, per_video: PerVideo = False, as_json: JsonFlag = False
 ) -> None:
     """Compute how likely a plan's viewings are to stall, with proved bounds."""
     from ..model.plan import load_plan
     from ..model.predict import predict
     from ..model.system import load_system
 
-    system = load_system(system_file)
+    system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
     result = predict(system, load_plan(plan_file, system), sigmas)
     keys = ["sdtp", "lower", "upper", "paper_bound"]
     averages = {key: getattr(result, key).tolist() for key in ["sigma_s", *keys]}
@@ -39,7 +42,7 @@ def predict(
 def simulate(
     system_file: SystemFile,
     plan_file: PlanFile,
-    sigmas: Sigmas,
+    sigma: Sigmas,
     requests: Annotated[int, typer.Option(help="How many viewings to count, after a warm-up.")] = 1_000_000,
     seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
     per_video: PerVideo = False,
@@ -50,7 +53,7 @@ def simulate(
     from ..model.system import load_system
     from ..simulate.simulate import simulate
 
-    system = load_system(system_file)
+    system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
     result = simulate(system, load_plan(plan_file, system), sigmas, requests, seed)
     averages = {key: getattr(result, key).tolist() for key in ["sigma_s", "sdtp", "ci_low", "ci_high"]}
     videos = _videos(result, [video.name for video in system.videos], ["sdtp", "requests"]) if per_video else {}

@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, UnstableError
+from ..optimize.strategies import STRATEGIES
 from .model_commands import SystemFile
+from .options import seconds
 from .output import JsonFlag, print_json, print_table
 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
@@ -16,11 +18,9 @@ Effort = Annotated[float, typer.Option(help="Above 1 searches longer, below 1 sh
 
 def optimize(
     system_file: SystemFile,
-    sigma: Annotated[float, typer.Option(help="The stall threshold in seconds.")],
+    sigma: Annotated[str, typer.Option(metavar="S", help="The stall threshold, as 2 or 500ms.")],
     out: Annotated[Path, typer.Option(metavar="PLAN", help="Where to write the plan.")],
-    strategy: Annotated[
-        str, typer.Option(help="fasttrack, or a baseline: pea, peb, psp, pec, chf or fixed-t.")
-    ] = "fasttrack",
+    strategy: Annotated[str, typer.Option(help=f"One of {', '.join(STRATEGIES)}.")] = "fasttrack",
     objective: Annotated[str, typer.Option(help="tail, or paper-bound for the paper's algorithm.")] = "tail",
     seed: Seed = 0,
     effort: Effort = 1.0,
@@ -37,15 +37,16 @@ def optimize(
     from ..model.system import load_system
     from ..optimize import optimize
 
+    sigma_s = seconds("--sigma", sigma)
+    if not history and "paper-bound" in (objective, strategy in STRATEGIES and STRATEGIES[strategy].objective):
+        history = out.parent / f"{out.stem}.history.csv"
     _check_outputs(system_file, {"--out": out, "--history": history})
     system = load_system(system_file)
     try:
-        result = optimize(system, sigma, strategy, objective, seed, effort=effort)
+        result = optimize(system, sigma_s, strategy, objective, seed, effort=effort)
     except UnstableError as error:
         raise UnstableError(f"{system_file}: {error}") from None
     save_plan(result.plan, out)
-    if result.objective == "paper-bound":
-        history = history or out.with_name(f"{out.stem}.history.csv")
     if history:
         result.save_history(history)
     summary = result.summary()
@@ -55,7 +56,7 @@ def optimize(
     keys = ["sdtp", "lower", "upper", "paper_bound"]
     worst = summary["worst_video"]
     print_table(
-        [f"predicted at σ = {sigma:g} s", "SDTP", "lower bound", "upper bound", "paper's bound"],
+        [f"predicted at σ = {sigma_s:g} s", "SDTP", "lower bound", "upper bound", "paper's bound"],
         [
             [name, *(f"{figures[key]:.4g}" for key in keys)]
             for name, figures in (("average", summary), (f"worst-off video, {worst['name']}", worst))

@@ -1,9 +1,12 @@
 """The figures of `fit` and `stalls`."""
 
+import math
+
 import pandas as pd
 from matplotlib.figure import Figure
 
 from .figure_files import add_legend, label_decades, new_figure, plain, set_title
+from .intervals import draw_intervals
 from .style import GUIDE, series_style
 
 _MEASURED = series_style(4)
@@ -26,9 +29,9 @@ def fit_figure(curves: pd.DataFrame, name: str, count: int) -> Figure:
     cdf.set(xlabel=f"Segment time ({unit})", ylabel="Share of segments (CDF)")
     span = (max(low - (most - low) / 10, 0), most + (most - low) / 10)
     qq.plot(span, span, color=GUIDE, linewidth=0.6, zorder=1)
-    qq.set(xlim=span, ylim=span, xlabel=f"Measured quantile ({unit})", ylabel=f"Law's quantile ({unit})")
+    qq.set(xlim=span, ylim=span, xlabel=f"Measured quantile ({unit})", ylabel=f"Fitted quantile ({unit})")
     set_title(cdf, f"{plain(name)}: {count:,} times")
-    set_title(qq, "Q-Q: a right law follows the diagonal")
+    set_title(qq, "Q-Q: a good fit follows the diagonal")
     add_legend(figure, columns=5)
     return figure
 
@@ -39,9 +42,11 @@ def tail_figure(tail: pd.DataFrame, viewings: int) -> Figure:
     axes.plot(tail["sigma_s"], tail["sdtp"].where(tail["sdtp"] > 0), label="measured", **style.line)
     band = tail["sigma_s"], tail["ci_low"], tail["ci_high"]
     axes.fill_between(*band, color=style.color, alpha=0.18, linewidth=0, label="95% interval")
-    axes.set(yscale="log", ylim=(min(0.5 / viewings, 0.05), 1.1), xlim=(0, tail["sigma_s"].max()))
+    axes.set(yscale="log", ylim=(10.0 ** math.floor(math.log10(0.5 / viewings)), 1.1), xlim=(0, tail["sigma_s"].max()))
     axes.set(xlabel="Stall threshold σ (s)", ylabel="SDTP: P(stall > σ)")
     label_decades(axes.yaxis)
+    none_seen = tail[tail["sdtp"] == 0].head(1)  # the first upper limit says all that the later ones would
+    draw_intervals(axes, none_seen["sigma_s"], none_seen[["sdtp", "ci_low", "ci_high"]], style)
     set_title(axes, f"{viewings:,} complete viewings" + ("" if tail["sdtp"].any() else ", none stalled"))
     add_legend(figure)
     return figure

@@ -40,18 +40,12 @@ _STYLES = (
     Style("#56b4e9", "*", (0, (4, 1, 1, 1, 1, 1))),
     Style("#332288", "p", (0, (1, 3))),
 )
-_STRATEGIES = ("fasttrack", "pea", "psp", "chf", "peb", "pec", "fixed-t")
-_LAWS = ("exponential", "paper", "gamma", "empirical")
+_DISTRIBUTIONS = ("exponential", "paper", "gamma", "empirical")
 
 
 def series_style(index: int) -> Style:
     return _STYLES[index % len(_STYLES)]
 
 
-def strategy_style(strategy: str) -> Style:
-    """The same style for a strategy in every figure of every run."""
-    return _STYLES[_STRATEGIES.index(strategy) if strategy in _STRATEGIES else -1]
-
-
-def law_style(form: str) -> Style:
-    return _STYLES[_LAWS.index(form)]
+def distribution_style(form: str) -> Style:
+    return _STYLES[_DISTRIBUTIONS.index(form)]

@@ -4,9 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
+from ..runs.agreement import MODEL_RULE, REPLAY_RULE
+from ..runs.grouping import by_point, by_strategy
 from ..runs.results import ArmResult, RunResult
-from .arms import by_point, by_strategy, threshold_s, usable
-from .wording import count, listing, percent, setting, swept_name
+from .arms import threshold_s
+from .wording import capital, count, listing, percent, setting, swept_name
 
 Verdict = Literal["fewer", "more", "unclear", "mixed", "unpaired"]
 
@@ -19,7 +21,7 @@ class Answer:
 
 
 def answer(result: RunResult) -> Answer:
-    arms = list(filter(usable, result.arms))
+    arms = [arm for arm in result.arms if arm.usable]
     if not arms:
         cause = "no finished arm is valid" if result.arms else "no arm has finished"
         if any(arm.valid for arm in result.arms):
@@ -29,24 +31,26 @@ def answer(result: RunResult) -> Answer:
     # Chosen without a look at the figures, since picking the winner first would flatter it.
     subject = "fasttrack" if "fasttrack" in strategies else next(iter(strategies))
     headline = _one_point if result.manifest.sweep is None else _over_sweep
-    support = [*_agreement(arms), *_replay(arms)]
+    ours = strategies.pop(subject)
+    support = [*_other_figures(result, ours, strategies), *_agreement(arms), *_replay(arms), *_clustering(arms)]
     if len(result.comparisons) > 1:
         support.append(
             f"Each of the {len(result.comparisons)} paired comparisons has its own 95% interval, "
             "so between equal strategies up to one in twenty would show a difference by chance."
         )
-    return Answer(headline(result, strategies.pop(subject), strategies), support, _caution(result))
+    return Answer(headline(result, ours, strategies), support, _caution(result))
 
 
-def verdict(result: RunResult, ours: list[ArmResult], theirs: list[ArmResult]) -> Verdict:
-    """How many of `ours` viewings stalled beside `theirs`, if every pair of repeats says the same."""
+def verdict(result: RunResult, ours: list[ArmResult], theirs: list[ArmResult], figure: str = "sdtp") -> Verdict:
+    """How a figure of `ours` compares with that of `theirs`, if every pair of repeats says the same."""
     our_names, their_names = ({arm.name for arm in arms} for arms in (ours, theirs))
     found: set[Verdict] = set()
     for pair in result.comparisons:
+        difference = getattr(pair, figure)
         if pair.first in our_names and pair.second in their_names:
-            low, high = pair.sdtp.low, pair.sdtp.high
+            low, high = difference.low, difference.high
         elif pair.second in our_names and pair.first in their_names:
-            low, high = -pair.sdtp.high, -pair.sdtp.low
+            low, high = -difference.high, -difference.low
         else:
             continue
         found.add("fewer" if high < 0 else "more" if low > 0 else "unclear")
@@ -73,9 +77,15 @@ def _over_sweep(result: RunResult, ours: list[ArmResult], others: dict[str, list
     assert result.manifest.sweep is not None
     points, stalled = by_point(ours), f"stalled for more than {_threshold(ours)}"
     opening = f"Over {count(len(points), 'value')} of the {swept_name(result.manifest.sweep)}"
-    clauses = [f"{opening}, the share of viewings that {stalled} with {ours[0].strategy} was {_brief(ours)}"]
+    first = f"{opening}, the share of viewings that {stalled} with {ours[0].strategy} was {_brief(ours)}"
+    return "; ".join([first, *_tallies(result, ours, others, "sdtp")]) + "."
+
+
+def _tallies(result: RunResult, ours: list[ArmResult], others: dict[str, list[ArmResult]], figure: str) -> list[str]:
+    """A clause for each verdict, with the number of a sweep's points at which it holds."""
+    points = by_point(ours)
     found = {
-        name: Counter(verdict(result, arms, by_point(theirs).get(point, [])) for point, arms in points.items())
+        name: Counter(verdict(result, arms, by_point(theirs).get(point, []), figure) for point, arms in points.items())
         for name, theirs in others.items()
     }
     wordings: dict[str, list[Verdict]] = {
@@ -84,11 +94,35 @@ def _over_sweep(result: RunResult, ours: list[ArmResult], others: dict[str, list
         "not clearly different from": ["unclear", "mixed"],
         "not compared with": ["unpaired"],
     }
+    clauses = []
     for wording, kinds in wordings.items():
         amounts = {name: sum(tally[kind] for kind in kinds) for name, tally in found.items()}
-        if parts := [f"{name} ({amount} of {len(points)})" for name, amount in amounts.items() if amount]:
+        parts = [
+            f"{name} ({amount} of {len(points)})" if result.manifest.sweep else name
+            for name, amount in amounts.items()
+            if amount
+        ]
+        if parts:
             clauses.append(f"{wording} {listing(parts)}")
-    return "; ".join(clauses) + "."
+    return clauses
+
+
+def _other_figures(result: RunResult, ours: list[ArmResult], others: dict[str, list[ArmResult]]) -> list[str]:
+    if not others:
+        return []
+    mean, any_stall = ("; ".join(_tallies(result, ours, others, figure)) for figure in ("mean_stall_s", "any_stall"))
+    return [
+        f"With {ours[0].strategy}, the mean stall was {mean}. The share of viewings with any stall was {any_stall}."
+    ]
+
+
+def _clustering(arms: list[ArmResult]) -> list[str]:
+    if not any(arm.clustering == "simulated" for arm in arms):
+        return []
+    return [
+        "Stalls come in clusters, which makes intervals wider. How they cluster in this system is taken from the "
+        "simulator, or from the measurements where those show more. How common they are is only measured."
+    ]
 
 
 def _threshold(arms: list[ArmResult]) -> str:
@@ -125,10 +159,7 @@ def _agreement(arms: list[ArmResult]) -> list[str]:
     if len(arms) <= 4:
         predicted = [f"{percent(arm.predicted.sdtp[0], 2)} for {arm.name}" for arm in arms]
         sentences.append(f"The model predicted {listing(predicted)}.")
-    sentences.append(
-        "The prediction, give or take 10%, meets the measured interval "
-        f"in {len(arms) - len(missed)} of {count(len(arms), 'valid arm')}."
-    )
+    sentences.append(f"{capital(MODEL_RULE)} in {len(arms) - len(missed)} of {count(len(arms), 'valid arm')}.")
     if missed:
         named = missed if len(missed) <= 4 else [*missed[:3], f"{len(missed) - 3} more"]
         sentences.append(f"It misses in {listing(named)}.")
@@ -143,7 +174,7 @@ def _replay(arms: list[ArmResult]) -> list[str]:
         return []
     return [
         f"Of {count(stalled, 'viewing')} that stalled at all, on the testbed or in the simulator’s replay, "
-        f"{near:,} were within 10% (or a quarter of a segment) of the replay."
+        f"{near:,} were {REPLAY_RULE}."
     ]
 
 

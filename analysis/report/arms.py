@@ -1,6 +1,6 @@
-"""Choosing, grouping and labelling a run's arms."""
+"""An arm's figures and labels, as the charts and tables share them."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,43 +11,11 @@ from ..runs.results import ArmResult, RunResult
 from .wording import DISTRIBUTION_NAMES, swept
 
 Item = TypeVar("Item")
-Key = TypeVar("Key", bound=Hashable)
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """Groups in order of first appearance."""
-    groups: dict[Key, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return groups
-
-
-def by_strategy(arms: Iterable[ArmResult]) -> dict[str, list[ArmResult]]:
-    return grouped(arms, lambda arm: arm.strategy)
-
-
-def by_point(arms: Iterable[ArmResult]) -> dict[float | None, list[ArmResult]]:
-    return grouped(arms, lambda arm: arm.point)
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:
     """At most `most` items, evenly spaced from the first to the last."""
     return [items[round(place)] for place in np.linspace(0, len(items) - 1, min(most, len(items)))]
-
-
-def featured(result: RunResult) -> list[ArmResult]:
-    """One arm for each strategy, at the middle one of the points where most strategies have a valid arm."""
-    points = [
-        [next(filter(usable, repeats), repeats[0]) for repeats in by_strategy(arms).values()]
-        for arms in by_point(result.arms).values()
-    ]
-    most = max((sum(map(usable, arms)) for arms in points), default=0)
-    fullest = [arms for arms in points if sum(map(usable, arms)) == most]
-    return fullest[len(fullest) // 2] if fullest else []
-
-
-def usable(arm: ArmResult) -> bool:
-    return arm.valid and arm.measured is not None
 
 
 def threshold_s(arm: ArmResult) -> float:
@@ -58,8 +26,8 @@ def stalls_over(arm: ArmResult, sigma_s: float) -> int:
     return int(np.count_nonzero(arm.counted["stall_s"].to_numpy() > sigma_s))
 
 
-def predictions_by_law(result: RunResult, arm: ArmResult) -> dict[str, Prediction]:
-    found = {**arm.other_laws, result.manifest.law: arm.curve}
+def predictions_by_distribution(result: RunResult, arm: ArmResult) -> dict[str, Prediction]:
+    found = {**arm.other_distributions, result.manifest.law: arm.curve}
     return {form: found[form] for form in DISTRIBUTION_NAMES if form in found}
 
 
@@ -70,7 +38,7 @@ def at_point(result: RunResult, point: float | None) -> str:
 
 
 def invalid_reason(arm: ArmResult) -> str:
-    return " ".join(f"{check.name}: {check.detail}" for check in arm.checks if not check.passed)
+    return " ".join(f"{check.name}: {check.detail}" for check in arm.checks if check.invalidates)
 
 
 def arm_columns(arm: ArmResult) -> dict[str, Any]:

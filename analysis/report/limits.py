@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..runs.grouping import featured
 from ..runs.results import RunResult
 from ..runs.size_order import neighbour_correlation
-from .arms import featured
 from .wording import DISTRIBUTION_NAMES, count, listing, percent
 
 
@@ -13,7 +13,7 @@ def limits(result: RunResult) -> dict[str, str]:
     paragraphs = {
         "Speed-up and fixed cost": _speed_up(result),
         "Where the randomness comes from": _randomness(result),
-        "Which law fits": _best_law(result),
+        "Which distribution fits": _best_distribution(result),
         "A catalogue is a sample": _catalogue(result),
         "Neighbouring sizes": _neighbours(result),
         "Weights": _weights(result),
@@ -41,57 +41,54 @@ def _speed_up(result: RunResult) -> str:
 
 def _randomness(result: RunResult) -> str:
     sources = {
-        "shifted-exponential": "These sizes were drawn as a minimum plus an exponential, which gives the paper’s "
-        "shifted-exponential law at each share by construction. "
-        "Its fit here is no evidence that real videos follow it.",
-        "gamma": "These sizes were drawn from a gamma law, which gives gamma times by construction. "
-        "Its fit here is no evidence that real videos follow it.",
-        "files": "These sizes came from the experiment’s files, so no law holds by construction.",
+        "shifted-exponential": "These sizes were drawn as a minimum plus an exponential, so the times are "
+        "shifted-exponential by construction. That is no evidence that real videos are.",
+        "gamma": "These sizes were drawn from a gamma distribution, so the times are gamma by construction. "
+        "That is no evidence that real videos are.",
+        "files": "These sizes came from the experiment’s files, so no distribution holds by construction.",
     }
-    return (
-        "On a shaped link equal segments take equal time, so the law of the times is the law of the sizes. "
-        + sources[result.manifest.sizes]
-    )
+    cause = "On a shaped link equal segments take equal time, so times vary only as the sizes do. "
+    return cause + sources[result.manifest.sizes]
 
 
-def _best_law(result: RunResult) -> str:
+def _best_distribution(result: RunResult) -> str:
     links = [link for calibration in result.calibrations for link in calibration.links]
     if not links:
         return ""
     forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in links)]
     distances = [f"{np.mean([link.ks[form] for link in links]):.3f} ({DISTRIBUTION_NAMES[form]})" for form in forms]
     return (
-        "The paper’s law is an exponential with one shift for every bandwidth, so its fit depends on which shares were "
-        "calibrated. The others add a transfer term, which grows as the share shrinks; exponential with transfer is "
-        "still a shifted exponential at any one bandwidth. Averaged over the links, the Kolmogorov-Smirnov distances "
+        "The paper’s distribution is an exponential with one shift for every bandwidth, so its fit depends on which "
+        "shares were calibrated. The others add a transfer time, which grows as the share shrinks. At any one "
+        "bandwidth, “exponential with transfer” is still a shifted exponential. The mean Kolmogorov-Smirnov distances "
         f"from the calibration’s times are {listing(distances)}; smaller is closer. "
-        f"The law in this run’s plans and predictions: {DISTRIBUTION_NAMES[result.manifest.law]}."
+        f"The distribution in this run’s plans and predictions: {DISTRIBUTION_NAMES[result.manifest.law]}."
     )
 
 
 def _catalogue(result: RunResult) -> str:
-    if not (arms := featured(result)):
+    if not (arms := featured(result.arms)):
         return ""
     shares = arms[0].system.video_shares
     effective = round(1 / float(shares @ shares))
     uneven = f", whose uneven demand makes them count as about {effective:,}" if effective < len(shares) else ""
     return (
-        "A video’s sizes are the same at every viewing, and its early segments decide most stalls, so a few videos "
-        f"stand for the law badly. This catalogue has {count(len(shares), 'video')}{uneven}. The replay knows their "
-        "sizes and the prediction does not. The measured intervals cover chance in the arrivals, not in the catalogue."
+        "A video’s sizes are the same at every viewing, and its first segments decide most stalls. So with few videos, "
+        f"stalls depend on their particular sizes. This catalogue has {count(len(shares), 'video')}{uneven}. The "
+        "replay knows their sizes and the prediction does not. The measured intervals cover chance in the arrivals, "
+        "not in the catalogue."
     )
 
 
 def _neighbours(result: RunResult) -> str:
-    arms = featured(result)
+    arms = featured(result.arms)
     if not arms or (correlation := neighbour_correlation(arms[0].segment_bytes)) is None:
         return ""
     written = f"{round(correlation, 2) + 0:.2f}".replace("-", "−")
     return (
         f"The model takes segment sizes as independent. Here a size’s correlation with the next is {written}, counting "
-        "differences between videos. Above zero, large segments come in rows, which no law of single segments "
-        "describes; below zero, they alternate with small ones. "
-        "The table below gives the error that this leaves, and that of these videos’ particular openings."
+        "differences between videos. Above zero, large segments follow each other; below zero, they alternate with "
+        "small ones. The table below gives the error from this, and from the sizes of these videos’ first segments."
     )
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..files import write_text
+from ..files import delete, write_text
 from ..plot.figure_files import COLUMN_IN, save_figure
-from ..runs.results import ArmResult, RunResult
+from ..runs.grouping import grouped, warnings_by_topic
+from ..runs.results import RunResult
+from ..version import code_version
 from .answer import answer
-from .arms import grouped, invalid_reason
+from .arms import invalid_reason
 from .charts.marks import Chart
 from .charts.replay import stalls_vs_replay
 from .charts.service_times import service_times
@@ -19,6 +21,7 @@ from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from .charts.tail import sdtp_by_law, sdtp_vs_sigma
 from .limits import limits
 from .tables import results, setup
+from .wording import capital
 
 CHARTS = {
     "sdtp-vs-sweep": sdtp_vs_sweep,
@@ -64,7 +67,7 @@ def _save_figures(result: RunResult, folder: Path) -> list[_Picture]:
         else:
             # One left by an earlier report would pass for this one's.
             for ending in ("pdf", "png", "csv"):
-                (folder / f"{name}.{ending}").unlink(missing_ok=True)
+                delete(folder / f"{name}.{ending}")
     return pictures
 
 
@@ -72,17 +75,20 @@ def _content(result: RunResult) -> dict[str, Any]:
     checks = [check for arm in result.arms for check in arm.checks]
     return {
         "result": result,
+        "analysed_by": code_version(),
+        "capital": capital,
         "answer": answer(result),
         "checks": grouped(checks, lambda check: check.name),
-        "warnings": grouped(
-            [(text, arm.name) for arm in result.arms for text in arm.warnings[_failures(arm) :]], lambda pair: pair[0]
-        ),
+        # The page gives the reasons of invalid arms by themselves.
+        "warnings": {
+            topic: texts for topic, texts in warnings_by_topic(result.arms).items() if not topic.startswith("invalid")
+        },
         "missing": grouped(result.missing, lambda arm: arm.reason),
         "results": [
             results.sdtp_table(result),
             results.comparison_table(result),
             results.stall_table(result),
-            results.law_table(result),
+            results.distribution_table(result),
         ],
         "links": [setup.link_table(result, calibration) for calibration in result.calibrations],
         "plans": [(arm, setup.plan_table(arm)) for arm in result.arms],
@@ -91,7 +97,3 @@ def _content(result: RunResult) -> dict[str, Any]:
         "limits": limits(result),
         "size_order": results.size_order_table(result),
     }
-
-
-def _failures(arm: ArmResult) -> int:
-    return sum(not check.passed for check in arm.checks)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..runs.file_formats import Sweep
 
 DISTRIBUTION_NAMES = {
-    "paper": "paper’s law",
+    "paper": "paper’s distribution",
     "exponential": "exponential with transfer",
     "gamma": "gamma",
     "empirical": "empirical",

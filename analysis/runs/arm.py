@@ -13,10 +13,10 @@ from ..model.system import System, load_system
 from ..schema import load_json
 from ..simulate.replay import replay
 from .calibration import Calibration
-from .checks import run_checks
-from .fetches import read_played
+from .check import Check
+from .checks.all_checks import run_checks
 from .file_formats import ArmRecord
-from .results import Check
+from .load import read_load
 
 DECIMALS = 6
 
@@ -30,6 +30,7 @@ class MeasuredArm:
     segments: pd.DataFrame
     sessions: pd.DataFrame
     checks: list[Check]
+    playlist_ratio: float  # the mean playlist that a stream carried, over its mean segment; 0 if it carried none
 
     @property
     def counted(self) -> pd.DataFrame:
@@ -50,11 +51,11 @@ def read_arm_record(folder: Path) -> ArmRecord:
     return load_json(ArmRecord, folder / "arm.json")
 
 
-def measure_arm(folder: Path, calibrated: Calibration) -> MeasuredArm:
+def measure_arm(folder: Path, calibration: Calibration) -> MeasuredArm:
     record, system = read_arm_record(folder), load_system(folder / "system.json")
     plan, schedule = load_plan(folder / "plan.json", system), read_csv(folder / "schedule.csv")
-    played = read_played(folder)
-    viewed = played.segments[played.segments["part"] == "viewing"].sort_values(["session", "segment"])
+    load = read_load(folder)
+    viewed = load.segments[load.segments["part"] == "viewing"].sort_values(["session", "segment"])
     model_s = record.speed_up / 1000
     cache_names = np.array([cache.name for cache in system.caches], object)
     segments = pd.DataFrame(
@@ -65,7 +66,7 @@ def measure_arm(folder: Path, calibrated: Calibration) -> MeasuredArm:
             "stream": viewed["stream"],
             "hit": viewed["hit"].where(viewed["ok"]).astype("Int64"),
             "bytes": viewed["body"],
-            "start_s": ((viewed["start_ms"] - record.begin_ms) * model_s).round(DECIMALS),
+            "start_s": ((viewed["asked_ms"] - record.begin_ms) * model_s).round(DECIMALS),
             "done_s": ((viewed["done_ms"].where(viewed["ok"]) - record.begin_ms) * model_s).round(DECIMALS),
         }
     )
@@ -74,7 +75,7 @@ def measure_arm(folder: Path, calibrated: Calibration) -> MeasuredArm:
         segments["session"], segments["segment"], segments["done_s"], arrival_s, system.segment_s, system.startup_s
     ).to_numpy()
     complete = np.isfinite(stall_s)
-    replayed_s = replay(system, plan, schedule, calibrated.expected_ms(viewed) * model_s)
+    replayed_s = replay(system, plan, schedule, calibration.expected_ms(viewed) * model_s)
     sessions = pd.DataFrame(
         {
             "session": schedule["session"],
@@ -87,7 +88,8 @@ def measure_arm(folder: Path, calibrated: Calibration) -> MeasuredArm:
             "replay_stall_s": np.where(complete, replayed_s, np.nan).round(DECIMALS),
         }
     )
-    sizes = dict(list(played.sizes.groupby("folder")["body"]))
+    playlists = load.fetches.query("viewing >= 0 and segment == 0")["bytes"]
+    sizes = dict(list(load.sizes.groupby("folder")["body"]))
     return MeasuredArm(
         record=record,
         system=system,
@@ -95,5 +97,6 @@ def measure_arm(folder: Path, calibrated: Calibration) -> MeasuredArm:
         segment_bytes=[sizes[video_folder(index)].to_numpy() * record.speed_up for index in range(len(system.videos))],
         segments=segments[viewed["ok"]],
         sessions=sessions,
-        checks=run_checks(played, calibrated, sessions),
+        playlist_ratio=float(playlists.mean() / viewed["body"].mean()) if len(playlists) else 0.0,
+        checks=run_checks(load, calibration, sessions),
     )

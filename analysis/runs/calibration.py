@@ -1,10 +1,10 @@
-"""Link laws from a calibration.
+"""Link distributions from a calibration.
 
 On a shaped link a segment takes a fixed delay plus its bytes over the bandwidth. That line is fitted to the measured
-times, and the laws to what it gives for the sizes that viewers request.
+times, and the distributions to what it gives for the sizes that viewers request.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import get_args
@@ -16,10 +16,10 @@ from scipy import optimize, stats
 from ..errors import InputError
 from ..measure.fit.links import fit_link
 from ..model.distributions import DistributionName
-from ..model.system import Link
+from ..model.system import Link, cut_through_time
 from ..schema import load_json
-from .fetches import read_played
 from .file_formats import CalibrationRecord
+from .load import read_load
 from .results import LinkFit, LinkFits
 
 SIDES = {"edge": "hit", "origin": "miss"}  # each link, and the kind of stream that it alone slowed
@@ -39,16 +39,25 @@ class Calibration:
     lines: dict[str, list[Line]]  # by side, then cache
     segments: pd.DataFrame  # the measured ones
 
+    @property
+    def cache_names(self) -> list[str]:
+        return [cache.name for cache in self.record.caches]
+
+    @property
+    def segment_ms(self) -> float:
+        """How long a segment plays, in real time."""
+        return 1000 * self.record.segment_s / self.record.speed_up
+
     def expected_ms(self, segments: pd.DataFrame) -> np.ndarray:
         """From the columns cache, kind, body, edge_share and origin_share alone. A missing share is no limit."""
         cache, wire_bytes = segments["cache"].to_numpy(), segments["body"].to_numpy() + self.header_bytes
-        shift, pace = np.zeros((2, len(segments)))
-        for side, lines in self.lines.items():
-            crossed = (segments["kind"] == "miss").to_numpy() | (side == "edge")
-            shift += crossed * np.array([line.shift_ms for line in lines])[cache]
-            whole_link = np.array([line.ms_per_byte for line in lines])[cache]
-            pace = np.fmax(pace, whole_link / segments[f"{side}_share"].to_numpy(float))
-        return shift + wire_bytes * pace
+        is_miss = (segments["kind"] == "miss").to_numpy()
+        shifts_ms, transfers_ms = [], []
+        for side, crossed in (("edge", True), ("origin", is_miss)):
+            shift_ms, ms_per_byte = np.array([astuple(line) for line in self.lines[side]])[cache].T
+            shifts_ms.append(shift_ms * crossed)
+            transfers_ms.append(np.nan_to_num(wire_bytes * (ms_per_byte / segments[f"{side}_share"].to_numpy(float))))
+        return cut_through_time(shifts_ms[0], shifts_ms[1], transfers_ms[0], transfers_ms[1])
 
     def links(self, form: str) -> list[tuple[Link, Link]]:
         """Each cache's edge link and origin link, in model seconds."""
@@ -69,7 +78,7 @@ class Calibration:
         sizes = np.array(self.record.typical_bytes)
         shift_s, byte_s = line.shift_ms * model_s, line.ms_per_byte * model_s
         whole_link_s = shift_s + (sizes + self.header_bytes) * byte_s
-        laws = {"paper": _paper_law(times_s, shares)}
+        laws = {"paper": _paper_distribution(times_s, shares)}
         laws |= {form: fit_link(whole_link_s, form, shift_s=shift_s) for form in get_args(DistributionName)}
         setting = self.record.caches[cache]
         return LinkFit(
@@ -90,7 +99,7 @@ class Calibration:
 
 def read_calibration(folder: Path) -> Calibration:
     record = load_json(CalibrationRecord, folder / "calibration.json")
-    segments = read_played(folder).segments
+    segments = read_load(folder).segments
     if failed := int((~segments["ok"]).sum()):
         raise InputError(f"{folder}: {failed:,} of the calibration's {len(segments):,} segments are not in its JTLs.")
     segments = segments.dropna(subset="time_ms")
@@ -123,7 +132,7 @@ def _fit_line(rows: pd.DataFrame, side: str) -> Line:
     return Line(round(float(shift), 6), float(slope / scale))
 
 
-def _paper_law(times_s: np.ndarray, shares: np.ndarray) -> Link:
+def _paper_distribution(times_s: np.ndarray, shares: np.ndarray) -> Link:
     """One shift for every share and a rate in proportion to it, by maximum likelihood."""
     shift_s = float(times_s.min())
     return Link(shift_s=shift_s, rate_per_s=1 / max(float(np.mean((times_s - shift_s) * shares)), 1e-12))

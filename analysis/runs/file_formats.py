@@ -5,6 +5,8 @@ from typing import Literal
 from ..model.distributions import DistributionName
 from ..schema import Record
 
+ClientKind = Literal["jmeter-streams"]
+
 
 class Sweep(Record):
     setting: str  # its key in the experiment file
@@ -34,13 +36,13 @@ class Manifest(Record):
     provider: str
     seed: int
     sigma_s: float
-    law: DistributionName  # the form that plans and predictions use
+    law: DistributionName  # the distribution that plans and predictions use
     sizes: Literal["shifted-exponential", "gamma", "files"]  # where the segment sizes come from
     bits_per_s: float  # the videos' mean bitrate
     strategies: tuple[str, ...]
     caches: tuple[CacheSetting, ...]
     sweep: Sweep | None
-    arms: tuple[ArmSpec, ...]  # in the order of playing
+    arms: tuple[ArmSpec, ...]  # in the order in which they run
 
 
 class ClientRecord(Record):
@@ -48,7 +50,7 @@ class ClientRecord(Record):
     start_ms: int  # the schedule's zero, on this client's clock
     offset_ms: float  # how far its clock was ahead of the controller's
     round_trip_ms: float  # of the probe that measured the offset, which is off by half of this at most
-    finished: bool  # JMeter reached the end of its plan
+    finished: bool  # it reached the end of its schedule
 
 
 class CpuRecord(Record):
@@ -72,14 +74,22 @@ class ClassRecord(Record):
 
 
 class LoadRecord(Record):
-    """playback.json: what was seen while JMeter played one schedule. Times are real, not model, times."""
+    """playback.json: what the nodes reported during one load. Times are real, not model, times."""
 
     format: Literal[1] = 1
+    client_kind: ClientKind = "jmeter-streams"  # the default is not written, so the first release reads the file
     started: str
     clients: tuple[ClientRecord, ...]
     cpu: tuple[CpuRecord, ...]
     classes: tuple[ClassRecord, ...]
     stopped_servers: tuple[str, ...]
+
+
+class CacheCpuRecord(Record):
+    """cache-cpu.json: the part of one core that each cache's Traffic Server used, every two seconds."""
+
+    format: Literal[1] = 1
+    busy: dict[str, tuple[float, ...]]  # by node
 
 
 class CalibrationRecord(Record):

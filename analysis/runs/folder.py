@@ -1,10 +1,13 @@
 """Where things are in a run's folder. An arm or a calibration gets its place by one rename, when it is whole."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..schema import load_json
+from ..text import read_text
 from .file_formats import Manifest
 
 
@@ -28,6 +31,13 @@ class RunFolder:
         if not self.manifest_file.is_file():
             raise InputError(f"{self.path}: not a run's folder, as it has no run.json. Give the folder of `run --out`.")
         return load_json(Manifest, self.manifest_file)
+
+    def provenance(self) -> dict[str, Any]:
+        try:
+            return json.loads(read_text(self.provenance_file))
+        except json.JSONDecodeError as error:
+            place = f"{self.provenance_file}, line {error.lineno}"
+            raise InputError(f"{place}: not valid JSON. Restore it from a copy of the run.") from None
 
     def arm(self, name: str) -> Path:
         return self.path / "arms" / name

@@ -1,51 +1,60 @@
 """A run's results, from its raw files alone. Nothing here writes a file."""
 
-import json
 import math
-from itertools import combinations
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..measure.intervals import paired_difference
 from ..text import read_text
 from .arm import MeasuredArm, measure_arm, read_arm_record
 from .calibration import read_calibration
+from .check import Check
 from .file_formats import ArmSpec, Manifest
 from .folder import RunFolder
-from .results import ArmResult, Comparison, MissingArm, RunResult
-from .versus_model import judge_arm
+from .grouping import featured, grouped
+from .results import ArmResult, MissingArm, RunResult
+from .versus_model import judge_together, under_other_distributions
 
 GRID_STEPS = 12
 
 
 def read_run(run: RunFolder) -> RunResult:
-    manifest = run.manifest()
+    manifest, provenance = run.manifest(), run.provenance()
     specs = sorted(manifest.arms, key=lambda arm: (arm.point or 0, manifest.strategies.index(arm.strategy), arm.repeat))
-    played = [spec for spec in specs if run.arm(spec.name).is_dir()]
-    used = {spec: read_arm_record(run.arm(spec.name)).calibration for spec in played}
+    used = {spec: read_arm_record(run.arm(spec.name)).calibration for spec in specs if run.arm(spec.name).is_dir()}
     names = dict.fromkeys(used.values() or run.calibration_names())
     calibrations = {name: read_calibration(run.calibration(name)) for name in names}
-    measured = {spec: measure_arm(run.arm(spec.name), calibrations[used[spec]]) for spec in played}
-    grid_s = _grid_s(manifest, list(measured.values()))
-    arms = [judge_arm(spec, arm, calibrations[used[spec]], manifest.law, grid_s) for spec, arm in measured.items()]
+    measured = {spec: measure_arm(run.arm(spec.name), calibrations[name]) for spec, name in used.items()}
+    if false_axis := _check_sweep(manifest, provenance):
+        measured = {spec: replace(arm, checks=[false_axis, *arm.checks]) for spec, arm in measured.items()}
+    grid_s, comparisons = _grid_s(manifest, list(measured.values())), []
+    judged: dict[str, ArmResult] = {}
+    for together in grouped(measured, lambda spec: (spec.point, spec.repeat)).values():
+        arms, pairs = judge_together({spec: measured[spec] for spec in together}, grid_s)
+        judged |= {arm.name: arm for arm in arms}
+        comparisons += pairs
+    for arm in featured(judged[spec.name] for spec in measured):
+        others = under_other_distributions(arm, calibrations[arm.calibration], manifest.law)
+        judged[arm.name] = replace(arm, other_distributions=others)
     return RunResult(
         manifest=manifest,
-        provenance=_provenance(run.provenance_file),
-        calibrations=[calibrated.summary for calibrated in calibrations.values()],
-        arms=arms,
+        provenance=provenance,
+        calibrations=[calibration.summary for calibration in calibrations.values()],
+        arms=[judged[spec.name] for spec in measured],
         missing=[_missing(run, spec) for spec in specs if spec not in measured],
-        comparisons=_comparisons(arms),
+        comparisons=comparisons,
     )
 
 
-def _provenance(path: Path) -> dict[str, Any]:
-    try:
-        return json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON. Restore it from a copy of the run.") from None
+def _check_sweep(manifest: Manifest, provenance: dict[str, Any]) -> Check | None:
+    """The first release ran this sweep, which is now refused."""
+    of_sites = manifest.sweep and manifest.sweep.setting.lower().startswith("sites")
+    if of_sites and provenance.get("experiment", {}).get("total_arrival_rate"):
+        return Check(
+            "sweep", "failed", "`total_arrival_rate` overrode the swept rate, so the sweep's values are false."
+        )
+    return None
 
 
 def _missing(run: RunFolder, spec: ArmSpec) -> MissingArm:
@@ -65,13 +74,3 @@ def _grid_s(manifest: Manifest, arms: list[MeasuredArm]) -> list[float]:
     grid_s = step_s * np.arange(GRID_STEPS + 1)
     thresholds_s = {manifest.sigma_s, *(arm.record.sigma_s for arm in arms)}  # a sweep may give each arm its own
     return sorted(thresholds_s.union(grid_s[~np.isclose(grid_s[:, None], list(thresholds_s)).any(axis=1)].tolist()))
-
-
-def _comparisons(arms: list[ArmResult]) -> list[Comparison]:
-    comparisons = []
-    for first, second in combinations([arm for arm in arms if arm.valid], 2):
-        if (first.point, first.repeat) == (second.point, second.repeat):
-            one, two = (arm.counted["stall_s"].to_numpy() for arm in (first, second))
-            in_sdtp = paired_difference(one, two, float(first.predicted.sigma_s[0]))
-            comparisons.append(Comparison(first.name, second.name, len(one), in_sdtp, paired_difference(one, two)))
-    return comparisons

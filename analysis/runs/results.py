@@ -1,7 +1,7 @@
 """What a run found, as the summary and the report show it. Every time is in model seconds."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from ..measure.intervals import Interval
 from ..model.plan import Plan
 from ..model.predict import Prediction
 from ..model.system import Link, System
+from .agreement import Agreement
+from .check import Check
 from .file_formats import Manifest
 
 
@@ -17,10 +19,10 @@ from .file_formats import Manifest
 class LinkFit:
     cache: str
     side: str  # "edge" or "origin"
-    bits_per_s: float  # as the experiment set it; no law uses this
+    bits_per_s: float  # as the experiment set it; no distribution uses this
     samples: pd.DataFrame  # share, bytes, time_s: one row per measured segment
-    laws: dict[str, Link]  # by form: "paper" (no transfer term), "exponential", "gamma", "empirical"
-    ks: dict[str, float]  # by form: the Kolmogorov-Smirnov distance from the measured times
+    laws: dict[str, Link]  # by name: "paper" (no transfer term), "exponential", "gamma", "empirical"
+    ks: dict[str, float]  # by name: the Kolmogorov-Smirnov distance from the measured times
     fixed_cost: dict[float, float]  # by share: the part of a mean segment's time that does not depend on its size
 
 
@@ -32,19 +34,9 @@ class LinkFits:
 
 
 @dataclass(frozen=True)
-class Check:
-    """A self-check of the testbed. How well the model agrees is never one."""
-
-    name: str
-    passed: bool
-    detail: str  # one sentence with the figure and its limit
-
-
-@dataclass(frozen=True)
-class Agreement:
-    within_error: bool  # the prediction, give or take 10%, meets the measured interval
-    stalled: int  # counted viewings that stalled, measured or replayed
-    near_replay: int  # those within 10%, or a quarter of a segment's duration, of their replay
+class ArmWarning:
+    topic: str  # reads after the names of several arms, so that they can share one message
+    text: str  # with this arm's own figures
 
 
 @dataclass(frozen=True)
@@ -62,18 +54,25 @@ class ArmResult:
     sessions: pd.DataFrame  # sessions.csv; both stalls are NaN for an incomplete viewing
     counted: pd.DataFrame  # its complete rows after the warm-up, in order of arrival
     measured: Interval | None  # SDTP at the threshold; None if no viewing counts
+    any_stall: Interval | None  # the SDTP at a threshold of 0
     mean_stall: Interval | None
+    clustering: Literal["simulated", "measured"]  # where the intervals learn how stalls cluster
     predicted: Prediction  # at the threshold alone
     curve: Prediction  # on a grid of σ that all the run's arms share
     measured_curve: list[Interval]  # on that grid; empty if no viewing counts
-    other_laws: dict[str, Prediction]  # on that grid, by form, where the plan is stable under that form
     agreement: Agreement
     checks: list[Check]
-    warnings: list[str]  # failed checks first
+    warnings: list[ArmWarning]  # those of the checks first
+    # Only in a featured arm: the curve under each other distribution with which the plan is stable.
+    other_distributions: dict[str, Prediction] = field(default_factory=dict)
 
     @property
     def valid(self) -> bool:
-        return all(check.passed for check in self.checks)
+        return not any(check.invalidates for check in self.checks)
+
+    @property
+    def usable(self) -> bool:
+        return self.valid and self.measured is not None
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,10 @@ class Comparison:
     second: str
     viewings: int
     sdtp: Interval
+    any_stall: Interval
     mean_stall_s: Interval
+    # Where `sdtp` includes zero: the share of simulated pairs of runs, as long as these, in which it does not.
+    chance_to_decide: float | None = None
 
 
 @dataclass(frozen=True)

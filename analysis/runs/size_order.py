@@ -22,10 +22,10 @@ class SizeOrder:
 
     viewings: int
     independent: Interval  # shuffled across all the viewings, as the model takes them
-    correlated: Interval  # each video in its order, from a random segment and round to the one before
-    as_played: Interval  # each video from its first segment
+    correlated: Interval  # each video in its order, starting at a random segment and wrapping round
+    as_watched: Interval  # each video from its first segment
     from_correlation: Interval  # correlated − independent
-    from_openings: Interval  # as_played − correlated
+    from_first_segments: Interval  # as_watched − correlated
 
 
 def neighbour_correlation(segment_bytes: list[np.ndarray]) -> float | None:
@@ -52,24 +52,24 @@ def size_order(system: System, plan: Plan, segment_bytes: list[np.ndarray], sigm
     # Every video twice over, so that a viewing can start anywhere in it. The mean keeps the model's load.
     twice = np.concatenate([np.tile(sizes, 2) for sizes in segment_bytes]).astype(float)
     starts = 2 * (system.segments.cumsum() - system.segments)[video]
-    as_played = twice[_runs(starts, lengths)]
-    mean = as_played.mean()
+    as_watched = twice[_runs(starts, lengths)]
+    mean = as_watched.mean()
     rng = np.random.default_rng(0)
     orders = (
-        as_played[rng.integers(len(as_played), size=len(as_played))],
+        as_watched[rng.integers(len(as_watched), size=len(as_watched))],
         twice[_runs(starts + rng.integers(lengths), lengths)],
-        as_played,
+        as_watched,
     )
     warm_up = count // 20
     stalls = [replay(system, plan, viewings, *(fixed_s + work_s * (sizes / mean)))[warm_up:] for sizes in orders]
-    independent, correlated, played = (tail_interval(one, sigma_s) for one in stalls)
+    independent, correlated, watched = (tail_interval(one, sigma_s) for one in stalls)
     return SizeOrder(
         viewings=count - warm_up,
         independent=independent,
         correlated=correlated,
-        as_played=played,
+        as_watched=watched,
         from_correlation=paired_difference(stalls[1], stalls[0], sigma_s),
-        from_openings=paired_difference(stalls[2], stalls[1], sigma_s),
+        from_first_segments=paired_difference(stalls[2], stalls[1], sigma_s),
     )
 
 
@@ -83,10 +83,7 @@ def _costs(system: System, plan: Plan) -> Floats:
     width = max(1, *(max(len(part.hit_share), len(part.miss_share)) for part in plan.caches))
     costs = np.zeros((2, 1 + (system.relay == "store-and-forward"), len(system.caches), 2, width))
     for stream in streams_of(system, plan):
-        cache, miss = system.caches[stream.cache], stream.kind == "miss"
-        shifts_s = [cache.edge_link.shift_s, cache.origin_link.shift_s][: 1 + miss]
-        if len(stream.legs) == 1:
-            shifts_s = [sum(shifts_s)]
-        for leg, (time, shift_s) in enumerate(zip(reversed(stream.legs), shifts_s, strict=True)):
-            costs[:, leg, stream.cache, int(miss), stream.index] = shift_s, time.mean_s - shift_s
+        for leg, time in enumerate(reversed(stream.legs)):
+            place = leg, stream.cache, int(stream.kind == "miss"), stream.index
+            costs[:, *place] = time.shift_s, time.mean_s - time.shift_s
     return costs

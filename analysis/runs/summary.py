@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..measure.intervals import Interval
+from ..version import code_version
 from .results import ArmResult, RunResult
 
 
@@ -13,6 +14,7 @@ def summary_of(result: RunResult) -> dict[str, Any]:
     return {
         "format": 1,
         "name": manifest.name,
+        "analysed_by": code_version(),
         "sigma_s": manifest.sigma_s,
         "law": manifest.law,
         "sweep": manifest.sweep and manifest.sweep.model_dump(),
@@ -21,7 +23,9 @@ def summary_of(result: RunResult) -> dict[str, Any]:
         "comparisons": [
             {"first": pair.first, "second": pair.second, "sessions": pair.viewings}
             | _interval(pair.sdtp, "sdtp", "sdtp_low", "sdtp_high")
+            | _interval(pair.any_stall, "any_stall", "any_stall_low", "any_stall_high")
             | _interval(pair.mean_stall_s, "mean_stall_s", "mean_stall_low_s", "mean_stall_high_s")
+            | {"chance_to_decide": pair.chance_to_decide}
             for pair in result.comparisons
         ],
     }
@@ -45,10 +49,15 @@ def _arm(arm: ArmResult) -> dict[str, Any]:
         "paper_bound": float(predicted.paper_bound[0]),
         **_interval(arm.mean_stall, "mean_stall_s", "mean_stall_low_s", "mean_stall_high_s"),
         "predicted_mean_stall_s": predicted.mean_stall_s,
+        **_interval(arm.any_stall, "any_stall", "any_stall_low", "any_stall_high"),
+        "clustering": arm.clustering,
         "agreement": asdict(arm.agreement),
         "valid": arm.valid,
-        "warnings": arm.warnings,
-        "checks": [asdict(check) for check in arm.checks],
+        "warnings": [warning.text for warning in arm.warnings],
+        "checks": [
+            {"name": check.name, "passed": check.passed, "result": check.result, "detail": check.detail}
+            for check in arm.checks
+        ],
     }
 
 

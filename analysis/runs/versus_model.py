@@ -1,104 +1,145 @@
-"""An arm's measurements set against the model."""
+"""Arms' measurements, set against the model and against each other."""
+
+from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from ..errors import UnstableError
-from ..measure.intervals import Interval, mean_interval, tail_interval, viewings_needed
+from ..measure.intervals import (
+    Interval,
+    chance_to_decide,
+    mean_interval,
+    paired_difference,
+    tail_interval,
+    viewings_needed,
+)
+from ..measure.simulated_runs import SimulatedRuns
 from ..model.predict import Prediction, predict
+from ..simulate.repeats import MAX_VIEWINGS, simulate_runs
+from .agreement import MODEL_TOLERANCE, Agreement, agreement
 from .arm import MeasuredArm
 from .calibration import Calibration
 from .file_formats import ArmSpec
-from .results import Agreement, ArmResult
+from .results import ArmResult, ArmWarning, Comparison
 
-MODEL_TOLERANCE = 0.1
-REPLAY_TOLERANCE = 0.1
-REPLAY_SLACK = 0.25  # of a segment's duration
 NEAR_REPLAY_SHARE = 0.9
 MAX_USEFUL_VIEWINGS = 10**9
+MAX_PLAYLIST_RATIO = 0.1
 
 
-def judge_arm(spec: ArmSpec, arm: MeasuredArm, calibrated: Calibration, law: str, grid_s: list[float]) -> ArmResult:
-    sigma_s, counted = arm.record.sigma_s, arm.counted
-    stalls = counted["stall_s"].to_numpy()
-    predicted = predict(arm.system, arm.plan, [sigma_s])
-    measured = tail_interval(stalls, sigma_s) if len(stalls) else None
-    agreement = _agreement(counted, measured, float(predicted.sdtp[0]), arm.system.segment_s)
-    warnings = [f"Invalid ({check.name}): {check.detail}" for check in arm.checks if not check.passed]
-    if measured and not warnings:
-        warnings += _findings(agreement, measured, float(predicted.sdtp[0]))
+def judge_together(arms: dict[ArmSpec, MeasuredArm], grid_s: list[float]) -> tuple[list[ArmResult], list[Comparison]]:
+    """Arms on the same arrivals, and each pair of the valid ones. `grid_s` must hold their threshold."""
+    judged = [(_judge(spec, arm, grid_s, runs), runs) for spec, arm in arms.items() for runs in [_simulated(arm)]]
+    pairs = combinations([(arm, runs) for arm, runs in judged if arm.usable], 2)
+    return [arm for arm, _ in judged], [_compare(*first, *second) for first, second in pairs]
+
+
+def under_other_distributions(arm: ArmResult, calibration: Calibration, used: str) -> dict[str, Prediction]:
+    predictions = {}
+    for name in [name for name in calibration.summary.links[0].laws if name != used]:
+        caches = [
+            cache.model_copy(update={"edge_link": edge, "origin_link": origin})
+            for cache, (edge, origin) in zip(arm.system.caches, calibration.links(name), strict=True)
+        ]
+        try:
+            system = arm.system.model_copy(update={"caches": caches})
+            predictions[name] = predict(system, arm.plan, arm.curve.sigma_s.tolist())
+        except UnstableError:
+            continue
+    return predictions
+
+
+def _simulated(arm: MeasuredArm) -> SimulatedRuns | None:
+    if not 0 < len(arm.counted) <= MAX_VIEWINGS:
+        return None
+    return simulate_runs(arm.system, arm.plan, len(arm.counted), warmup=int(arm.sessions["warmup"].sum()))
+
+
+def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: SimulatedRuns | None) -> ArmResult:
+    sigma_s, stalls = arm.record.sigma_s, arm.counted["stall_s"].to_numpy()
+    curve = predict(arm.system, arm.plan, grid_s)
+    predicted = curve.at(sigma_s)
+    sdtp = float(predicted.sdtp[0])
+    tails = {each_s: tail_interval(stalls, each_s, simulated=runs) for each_s in grid_s if len(stalls)}
+    measured = tails.get(sigma_s)
+    agreed = agreement(arm.counted, measured, sdtp, arm.system.segment_s)
+    warnings = _check_warnings(arm)
+    if measured and not any(check.invalidates for check in arm.checks):
+        warnings += _disagreements(agreed, measured, sdtp)
     if measured:
-        warnings += _too_short(stalls, sigma_s, float(predicted.sdtp[0]))
+        warnings += _too_short(stalls, sigma_s, sdtp, runs)
     return ArmResult(
         **spec.model_dump(),
         speed_up=arm.record.speed_up,
-        calibration=calibrated.name,
+        calibration=arm.record.calibration,
         system=arm.system,
         plan=arm.plan,
         segment_bytes=arm.segment_bytes,
         segments=arm.segments,
         sessions=arm.sessions,
-        counted=counted,
+        counted=arm.counted,
         measured=measured,
-        mean_stall=mean_interval(stalls) if len(stalls) else None,
+        any_stall=tail_interval(stalls, 0, simulated=runs) if measured else None,
+        mean_stall=mean_interval(stalls, simulated=runs) if measured else None,
+        clustering="simulated" if runs else "measured",
         predicted=predicted,
-        curve=predict(arm.system, arm.plan, grid_s),
-        measured_curve=[tail_interval(stalls, each_s) for each_s in grid_s] if len(stalls) else [],
-        other_laws=_under_other_laws(arm, calibrated, law, grid_s),
-        agreement=agreement,
+        curve=curve,
+        measured_curve=list(tails.values()),
+        agreement=agreed,
         checks=arm.checks,
         warnings=warnings,
     )
 
 
-def _agreement(counted: pd.DataFrame, measured: Interval | None, predicted: float, segment_s: float) -> Agreement:
-    stalled = counted[(counted["stall_s"] > 0) | (counted["replay_stall_s"] > 0)]
-    allowed_s = np.maximum(REPLAY_TOLERANCE * stalled["replay_stall_s"], REPLAY_SLACK * segment_s)
-    low, high = predicted * (1 - MODEL_TOLERANCE), predicted * (1 + MODEL_TOLERANCE)
-    return Agreement(
-        within_error=measured is not None and measured.low <= high and low <= measured.high,
-        stalled=len(stalled),
-        near_replay=int(((stalled["stall_s"] - stalled["replay_stall_s"]).abs() <= allowed_s).sum()),
-    )
+def _compare(
+    first: ArmResult, first_runs: SimulatedRuns | None, second: ArmResult, second_runs: SimulatedRuns | None
+) -> Comparison:
+    one, two = (arm.counted["stall_s"].to_numpy() for arm in (first, second))
+    sigma_s, runs = float(first.predicted.sigma_s[0]), (first_runs, second_runs) if first_runs and second_runs else None
+    sdtp, any_stall, mean_s = (paired_difference(one, two, at_s, simulated=runs) for at_s in (sigma_s, 0, None))
+    chance = chance_to_decide(runs, sigma_s) if runs and not sdtp.excludes_zero else None
+    return Comparison(first.name, second.name, len(one), sdtp, any_stall, mean_s, chance)
 
 
-def _findings(agreement: Agreement, measured: Interval, predicted: float) -> list[str]:
-    findings = []
-    if not agreement.within_error:
-        findings.append(
-            f"The predicted SDTP, {predicted:.3g}, is more than {MODEL_TOLERANCE:.0%} outside the measured interval, "
-            f"{measured.low:.3g} to {measured.high:.3g}. This is a finding about the model; the arm is valid."
+def _check_warnings(arm: MeasuredArm) -> list[ArmWarning]:
+    warnings = [
+        ArmWarning(f"invalid ({check.summary})", f"Invalid ({check.name}): {check.detail}")
+        for check in sorted(arm.checks, key=lambda check: not check.failed)
+        if check.invalidates
+    ]
+    if arm.playlist_ratio > MAX_PLAYLIST_RATIO:
+        text = (
+            f"The version that ran this arm fetched a playlist, {arm.playlist_ratio:.0%} of a segment's size, before "
+            "each job. That time is in the measured stalls and not in the model; `--redo` leaves it out."
         )
-    if agreement.near_replay < NEAR_REPLAY_SHARE * agreement.stalled:
-        findings.append(
-            f"Only {agreement.near_replay:,} of {agreement.stalled:,} stalled viewings are near their replay. "
+        warnings.append(ArmWarning("delayed by their playlists, which the model leaves out", text))
+    return warnings
+
+
+def _disagreements(agreed: Agreement, measured: Interval, predicted: float) -> list[ArmWarning]:
+    warnings = []
+    if not agreed.within_error:
+        text = (
+            f"The predicted SDTP, {predicted:.3g}, is more than {MODEL_TOLERANCE:.0%} outside the measured interval, "
+            f"{measured.low:.3g} to {measured.high:.3g}. The model is off here; the arm is valid."
+        )
+        warnings.append(ArmWarning("valid, but the predicted SDTP is outside the measured interval", text))
+    if agreed.near_replay < NEAR_REPLAY_SHARE * agreed.stalled:
+        text = (
+            f"Only {agreed.near_replay:,} of {agreed.stalled:,} stalled viewings are near their replay. "
             "A lower speed-up makes the machine's pauses matter less."
         )
-    return findings
+        warnings.append(ArmWarning("often far from their replay; try a lower speed-up", text))
+    return warnings
 
 
-def _too_short(stalls: np.ndarray, sigma_s: float, predicted: float) -> list[str]:
-    needed = viewings_needed(stalls, sigma_s, expected=predicted)
+def _too_short(stalls: np.ndarray, sigma_s: float, predicted: float, runs: SimulatedRuns | None) -> list[ArmWarning]:
+    needed = viewings_needed(stalls, sigma_s, expected=predicted, simulated=runs)
     if needed <= len(stalls):
         return []
     amount = f"about {needed:,}" if needed < MAX_USEFUL_VIEWINGS else f"over {MAX_USEFUL_VIEWINGS:,}"
-    return [
+    text = (
         f"Too short for its threshold: {int((stalls > sigma_s).sum()):,} of {len(stalls):,} viewings stalled for over "
-        f"{sigma_s:g} s. Measuring the SDTP to within half of itself needs {amount} viewings."
-    ]
-
-
-def _under_other_laws(
-    arm: MeasuredArm, calibrated: Calibration, law: str, grid_s: list[float]
-) -> dict[str, Prediction]:
-    predictions = {}
-    for form in [form for form in calibrated.summary.links[0].laws if form != law]:
-        caches = [
-            cache.model_copy(update={"edge_link": edge, "origin_link": origin})
-            for cache, (edge, origin) in zip(arm.system.caches, calibrated.links(form), strict=True)
-        ]
-        try:
-            predictions[form] = predict(arm.system.model_copy(update={"caches": caches}), arm.plan, grid_s)
-        except UnstableError:
-            continue
-    return predictions
+        f"{sigma_s:g} s. Measuring the SDTP to within ±50% needs {amount} viewings."
+    )
+    return [ArmWarning("too short to measure the SDTP to within ±50%; raise `viewings`", text)]

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..measure.intervals import BLOCKS, Series, proportion_interval, series_interval
+from ..measure.batch_means import BLOCKS, Series
+from ..measure.intervals import proportion_interval, series_interval
 from ..model.distributions import Floats, Ints
 from ..model.plan import Plan, check_plan
 from ..model.queueing.mg1 import Queue
@@ -110,7 +111,7 @@ class _Tally:
         )
         levels = np.searchsorted(self._thresholds_s, sigmas_s) + 1
         tails = np.array(
-            [proportion_interval(Series.of_events(worth * sizes, worth * block_above[:, at]), stalls) for at in levels]
+            [proportion_interval(Series.of_events(worth * sizes, worth * block_above[:, at])) for at in levels]
         )
         mean = series_interval(stalls)
         requested = np.where(counts > 0, counts, np.nan)

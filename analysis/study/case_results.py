@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Literal
@@ -18,6 +17,7 @@ from ..model.system import System
 from ..optimize import optimize
 from ..schema import Record, load_json
 from ..simulate.simulate import Simulation, simulate
+from ..version import code_version
 from .cases import SIGMA_S, Case
 
 # For every strategy alike, to halve the time. It costs PEB about 15% and the others 2% at most.
@@ -60,12 +60,12 @@ class CaseResult(Record):
 
 
 def stored_result(path: Path, settings: StudySettings) -> CaseResult | None:
-    """What an earlier study left, if it had the same settings and version."""
+    """What an earlier study left, if it had the same settings and code."""
     try:
         computed = load_json(CaseResult, path)
     except InputError:
         return None
-    return computed if (computed.settings, computed.version) == (settings, version("fasttrack")) else None
+    return computed if (computed.settings, computed.version) == (settings, code_version()) else None
 
 
 def compute_case(case: Case, settings: StudySettings, path: Path) -> CaseResult:
@@ -77,7 +77,7 @@ def compute_case(case: Case, settings: StudySettings, path: Path) -> CaseResult:
         except UnstableError as error:
             rows, history, notes = [], [], [str(error)]
     computed = CaseResult(
-        version=version("fasttrack"),
+        version=code_version(),
         settings=settings,
         rows=rows,
         log10_history=history,

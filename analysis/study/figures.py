@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..optimize.strategies import strategy_number
 from ..plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, new_figure, save_figure, set_title
-from ..plot.style import GUIDE, Style, series_style, strategy_style
+from ..plot.intervals import draw_intervals
+from ..plot.style import GUIDE, Style, series_style
 from .case_results import CaseResult, CaseRow
 from .cases import SIGMA_S, Case
 from .paper_system import GROUP_SCALES
@@ -23,13 +24,6 @@ SDTP = f"P(stall > {SIGMA_S:g} s)"
 OBJECTIVES = {"tail": "Minimizing the tail", "paper-bound": "Minimizing the paper's bound"}
 NAMES = {"fasttrack": "FastTrack", "fixed-t": "Fixed t"}
 PAPER_ALGORITHM = series_style(7)
-_NONE_SEEN: dict[str, Any] = {
-    "marker": "v",
-    "markerfacecolor": "none",
-    "markersize": 4,
-    "markeredgewidth": 0.6,
-    "linestyle": "none",
-}
 
 
 def save(name: str, case_results: CaseResults, folder: Path) -> list[Path]:
@@ -61,17 +55,17 @@ def _convergence(case_results: CaseResults) -> Drawn:
     tables = []
     for axes, (case, computed) in zip(panels, case_results.items(), strict=True):
         paper, steps = case.objective == "paper-bound", np.arange(len(computed.log10_history))
-        style = strategy_style("fasttrack")
+        style = _style("fasttrack")
         axes.plot(steps, 10 ** np.minimum(computed.log10_history, 300), **style.line)
         final = _table({case: computed}).assign(step=len(steps) - 1)
-        _simulated(axes, final["step"], final, series_style(1))
         axes.plot(final["step"], final["predicted"], marker="_", markersize=12, color="black")
         set_title(axes, OBJECTIVES[case.objective])
-        _finish(axes, "Iteration" if paper else "Step from the best start", f"Objective, and {SDTP}")
+        _scale(axes, final, "Iteration" if paper else "Step from the best start", f"Objective, and {SDTP}")
+        _simulated(axes, final["step"], final, series_style(1))
         earlier = {"objective": case.objective, "step": steps[:-1], "log10_objective": computed.log10_history[:-1]}
         tables += [pd.DataFrame(earlier), final]
     handles = [
-        Line2D([], [], label="the solver's objective", **strategy_style("fasttrack").line),
+        Line2D([], [], label="the solver's objective", **_style("fasttrack").line),
         Line2D([], [], label="final plan, predicted", marker="_", markersize=12, color="black", linestyle="none"),
         Line2D([], [], label="final plan, simulated", **series_style(1).points),
     ]
@@ -83,13 +77,14 @@ def _threshold(case_results: CaseResults) -> Drawn:
     figure, panels = new_figure(2, 2, wide=True, height_in=2.9)
     table, styles = _table(case_results).drop(columns="scale"), {}
     for axes, (objective, title) in zip(panels, OBJECTIVES.items(), strict=True):
-        for strategy, rows in table[table["objective"] == objective].groupby("strategy", sort=False):
-            style = strategy_style(str(strategy))
+        shown = table[table["objective"] == objective]
+        _scale(axes, shown, "Stall threshold σ (s)", "P(stall > σ)")
+        for strategy, rows in shown.groupby("strategy", sort=False):
+            style = _style(str(strategy))
             styles[_name(str(strategy))] = style
             _series(axes, rows["sigma_s"], rows, style)
         set_title(axes, f"{title} at σ = {SIGMA_S:g} s")
-        _finish(axes, "Stall threshold σ (s)", "P(stall > σ)")
-    _legend(figure, styles, 5)
+    _legend(figure, styles, table, 5)
     return figure, table
 
 
@@ -97,16 +92,16 @@ def _sweep(label: str) -> Callable[[CaseResults], Drawn]:
     def draw(case_results: CaseResults) -> Drawn:
         figure, (axes,) = new_figure(height_in=3.0)
         table, styles = _table(case_results).query(f"sigma_s == {SIGMA_S}"), {}
+        _scale(axes, table, label, SDTP)
         for (strategy, objective), rows in table.groupby(["strategy", "objective"], sort=False):
-            name, style = _name(str(strategy)), strategy_style(str(strategy))
+            name, style = _name(str(strategy)), _style(str(strategy))
             if objective == "paper-bound":
                 name, style = "Paper's algorithm", PAPER_ALGORITHM
             styles[name] = style
             _series(axes, rows["scale"], rows, style)
         axes.set_xticks(table["scale"].unique())
-        _finish(axes, label, SDTP)
         _name_unstable(axes, table)
-        _legend(figure, styles, 3 if len(styles) > 2 else 2)
+        _legend(figure, styles, table, 3 if len(styles) > 2 else 2)
         return figure, table
 
     return draw
@@ -118,14 +113,18 @@ def _groups(case_results: CaseResults) -> Drawn:
     styles = {f"Group {at + 1} (×{scale})": series_style(at) for at, scale in enumerate(GROUP_SCALES)}
     titles = "Groups differ in requests", "Groups differ in requests and in each request's weight"
     for axes, weights, title in zip(panels, (False, True), titles, strict=True):
+        _scale(axes, table[(table["weights"] == weights) & table["group"].notna()], "Videos in each group", SDTP)
         for group, style in enumerate(styles.values(), 1):
             rows = table[(table["weights"] == weights) & (table["group"] == group)]
             _series(axes, rows["videos_per_group"], rows, style)
         set_title(axes, title)
         axes.set_xticks(table["videos_per_group"].unique())
-        _finish(axes, "Videos in each group", SDTP)
-    _legend(figure, styles, 6)
+    _legend(figure, styles, table, 6)
     return figure, table
+
+
+def _style(strategy: str) -> Style:
+    return series_style(strategy_number(strategy))
 
 
 def _name(strategy: str) -> str:
@@ -138,22 +137,22 @@ def _series(axes: Axes, x: pd.Series, rows: pd.DataFrame, style: Style) -> None:
 
 
 def _simulated(axes: Axes, x: pd.Series, rows: pd.DataFrame, style: Style) -> None:
-    """A simulation that saw no stall gives only an upper limit."""
-    seen, none = rows["simulated"] > 0, (rows["simulated"] == 0) & rows["ci_high"].notna()
-    axes.plot(x[seen], rows["simulated"][seen], **style.points)
-    axes.vlines(x[seen], rows["ci_low"][seen], rows["ci_high"][seen], color=style.color, linewidth=0.7)
-    if none.any():
-        axes.plot(x[none], rows["ci_high"][none], color=style.color, gid="none seen", **_NONE_SEEN)
+    known = rows["simulated"].notna()
+    draw_intervals(axes, x[known], rows.loc[known, ["simulated", "ci_low", "ci_high"]], style)
 
 
-def _finish(axes: Axes, x_label: str, y_label: str) -> None:
-    values = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in axes.lines])
+def _scale(axes: Axes, rows: pd.DataFrame, x_label: str, y_label: str) -> None:
+    """Make room for `rows`, and for the lines that are already drawn."""
+    limits = rows["ci_high"].where(rows["simulated"] == 0)
+    drawn = [np.asarray(line.get_ydata(), dtype=float) for line in axes.lines]
+    values = np.concatenate([rows["predicted"], rows["simulated"], limits, *drawn])
     values = values[values > 0]
     axes.set(xlabel=x_label, ylabel=y_label)
     if values.max(initial=1) < 10 * values.min(initial=1):  # a logarithmic axis would have a single label
         axes.set_ylim(0, values.max(initial=1))
         return
-    axes.set_ylim(max(values.min(initial=1), LOWEST_SHOWN) / 2, 1.5 * values.max(initial=1))
+    bottom = 10.0 ** np.floor(np.log10(max(values.min(initial=1) / 2, LOWEST_SHOWN)))
+    axes.set_ylim(bottom, 1.5 * values.max(initial=1))
     axes.set_yscale("log")
     label_decades(axes.yaxis)
 
@@ -169,14 +168,15 @@ def _name_unstable(axes: Axes, table: pd.DataFrame) -> None:
         axes.text(0.98, 0.03, text, transform=axes.transAxes, ha="right", va="bottom", fontsize=SMALL_TEXT_PT)
 
 
-def _legend(figure: Figure, styles: dict[str, Style], columns: int) -> None:
+def _legend(figure: Figure, styles: dict[str, Style], table: pd.DataFrame, columns: int) -> None:
     handles = [Line2D([], [], label=name, **style.joined_points) for name, style in styles.items()]
     handles += [
         Line2D([], [], label="predicted", color=GUIDE, linewidth=1.1),
         Line2D([], [], label="simulated", color=GUIDE, marker="o", markersize=3.5, linestyle="none"),
     ]
-    if any(line.get_gid() == "none seen" for axes in figure.axes for line in axes.lines):
-        handles.append(Line2D([], [], label="none seen: 95% limit", color=GUIDE, **_NONE_SEEN))
+    if (table["simulated"] == 0).any():
+        key = "On the bottom edge: none seen, with a bar to the upper limit."
+        figure.supxlabel(key, fontsize=SMALL_TEXT_PT - 1, x=0.012, ha="left", color="#333333")
     add_legend(figure, handles, columns)
 
 

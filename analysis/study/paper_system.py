@@ -21,7 +21,7 @@ GROUP_BASE_RATE_PER_S = 0.0001
 
 
 def paper_lengths(videos: int, seed: int = 0) -> Ints:
-    """Segments of each video, from the Pareto law cut off at an hour.
+    """Segments of each video, from the Pareto distribution cut off at an hour.
 
     One length comes from each of `videos` equally likely ranges, so that a small catalogue has the load of a large one.
     """

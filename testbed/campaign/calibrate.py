@@ -1,20 +1,24 @@
 """Measuring segment times on every link, at several shares."""
 
 import logging
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json
-from fasttrack.analysis.runs import checks
 from fasttrack.analysis.runs.calibration import Calibration, read_calibration
-from fasttrack.analysis.runs.fetches import read_played
+from fasttrack.analysis.runs.checks.machines import check_servers
+from fasttrack.analysis.runs.checks.timing import check_calibration
+from fasttrack.analysis.runs.checks.traffic import check_counters, check_hits
 from fasttrack.analysis.runs.file_formats import CalibrationRecord
+from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.schema import load_json
 
+from ..clients.schedule import Schedule, staggered
 from ..experiment.experiment import Point, digest
-from ..nodes.workload import Stream, Workload, one_after_another, sped_up
+from ..nodes.workload import TrafficClass, Workload, sped_up
 from .controller import Controller
 from .workspace import Workspace
 
@@ -23,25 +27,30 @@ log = logging.getLogger(__name__)
 FOLDER = "calibration"
 TYPICAL_SIZES = 500
 SHORTEST_MS = 8  # JMeter's times are whole milliseconds
+ATTEMPTS = 3
 
 
-def calibration_workload(point: Point, speed_up: float) -> Workload:
+class UnsteadyError(TestbedError):
+    """No calibration passed its check."""
+
+
+def calibration_schedule(point: Point, speed_up: float) -> Schedule:
     """Hits time the edge link; misses, with the edge left unshaped, time the origin link."""
     sizes = sped_up(point.catalogue.typical_sizes(point.settings.calibration.segments), speed_up)
     shuffled = np.random.default_rng(0).permutation(sizes)
-    videos = {FOLDER: np.append(round(sizes.mean()), shuffled)}  # a walk's first segment is not timed
+    videos = {FOLDER: np.append(round(sizes.mean()), shuffled)}  # a job's first segment is not timed
     segment_ms = 1000 * point.catalogue.segment_s / speed_up
-    streams = []
+    classes = []
     for number, cache in enumerate(point.settings.caches):
         edge, origin = (
             point.settings.calibration.shares or _shares(8000 * sizes.mean() / rate, segment_ms)
             for rate in (cache.edge_link, cache.origin_link)
         )
-        streams += [Stream(number, "hit", index, share, None, cache) for index, share in enumerate(edge)]
-        streams += [Stream(number, "miss", index, None, share, cache) for index, share in enumerate(origin)]
-    slowest_first = sorted(streams, key=lambda stream: stream.bytes_per_s)
-    jobs = one_after_another([(stream, FOLDER) for stream in slowest_first], "calibration", videos)
-    return Workload(segment_ms, videos, [{FOLDER: len(videos[FOLDER])}] * len(point.settings.caches), streams, jobs)
+        classes += [TrafficClass(number, "hit", index, share, None, cache) for index, share in enumerate(edge)]
+        classes += [TrafficClass(number, "miss", index, None, share, cache) for index, share in enumerate(origin)]
+    workload = Workload(segment_ms, videos, [{FOLDER: len(videos[FOLDER])}] * len(point.settings.caches), classes)
+    slowest_first = sorted(classes, key=lambda shaped: shaped.bytes_per_s)
+    return staggered(workload, [(shaped, FOLDER) for shaped in slowest_first], "calibration")
 
 
 def _shares(whole_link_ms: float, segment_ms: float) -> list[float]:
@@ -52,23 +61,35 @@ def _shares(whole_link_ms: float, segment_ms: float) -> list[float]:
 
 
 class CalibrationStore:
-    """Calibrates only where no earlier calibration holds for these machines, links, sizes and speed-up."""
+    """Calibrates only where no earlier calibration passed its check on these machines, links, sizes and speed-up."""
 
     def __init__(self, workspace: Workspace, controller: Controller, afresh: bool) -> None:
-        self._workspace, self._rig = workspace, controller
+        self._workspace, self._controller = workspace, controller
         self._machines = [facts["boot_id"] for facts in controller.facts()]
         run = workspace.run
         earlier = [] if afresh else map(run.calibration, run.calibration_names())
         self._saved = {load_json(CalibrationRecord, folder / "calibration.json").key: folder for folder in earlier}
-        self._read: dict[str, Calibration] = {}
+        self._passed: dict[str, Calibration] = {}
 
     def calibration(self, point: Point, speed_up: float) -> Calibration:
         record = self._record(point, speed_up)
-        if record.key not in self._saved:
-            self._saved[record.key] = self._measure(calibration_workload(point, speed_up), record)
-        if record.key not in self._read:
-            self._read[record.key] = read_calibration(self._saved[record.key])
-        return self._read[record.key]
+        if record.key not in self._passed:
+            self._passed[record.key] = self._first_to_pass(point, record)
+        return self._passed[record.key]
+
+    def _first_to_pass(self, point: Point, record: CalibrationRecord) -> Calibration:
+        """One that fails stays in the run's folder as evidence, and is never used."""
+        saved = [self._saved[record.key]] if record.key in self._saved else []
+        fresh = (self._measure(calibration_schedule(point, record.speed_up), record) for _ in range(ATTEMPTS))
+        for folder in chain(saved, fresh):
+            calibration = read_calibration(folder)
+            if (check := check_calibration(calibration)).passed:
+                return calibration
+            log.warning("Calibration %s failed its check, and is not used. %s", folder.name, check.detail)
+        raise UnsteadyError(
+            f"{ATTEMPTS} calibrations in a row failed their check; the last is in {folder}. Stop other work on the "
+            "testbed's machines, lower `speed_up`, or raise `calibration.segments`."
+        )
 
     def _record(self, point: Point, speed_up: float) -> CalibrationRecord:
         record = CalibrationRecord(
@@ -81,24 +102,24 @@ class CalibrationStore:
         decisive = [record.model_dump(), point.settings.calibration.model_dump(), self._machines]
         return record.model_copy(update={"key": digest(decisive)})
 
-    def _measure(self, workload: Workload, record: CalibrationRecord) -> Path:
+    def _measure(self, schedule: Schedule, record: CalibrationRecord) -> Path:
         run = self._workspace.run
         name = str(max(map(int, run.calibration_names()), default=0) + 1)
         log.info("Calibrating %d links at speed-up %g", 2 * len(record.caches), record.speed_up)
-        self._rig.configure(workload)
+        self._controller.configure(schedule.workload)
         with self._workspace.drafting(run.calibration(name)) as draft:
-            self._rig.play(workload, draft)
+            self._controller.run_load(schedule, draft)
             write_json(draft / "calibration.json", record.model_dump(mode="json"))
             _require_sound(draft, [cache.name for cache in record.caches])
         return run.calibration(name)
 
 
 def _require_sound(folder: Path, names: list[str]) -> None:
-    played = read_played(folder)
-    found = [checks.check_jmeter(played.record), checks.check_servers(played.record)]
-    found += [checks.check_counters(played, names), checks.check_hits(played.segments, names)]
+    load = read_load(folder)
+    found = [load.client_output.check_completion(load.record.clients), check_servers(load.record)]
+    found += [check_counters(load, names), check_hits(load.segments, names)]
     problems = [check.detail for check in found if not check.passed]
-    if failed := int((~played.segments["ok"]).sum()):
-        problems.append(f"{failed:,} of {len(played.segments):,} segments failed.")
+    if failed := int((~load.segments["ok"]).sum()):
+        problems.append(f"{failed:,} of {len(load.segments):,} segments failed.")
     if problems:
         raise TestbedError(f"The calibration failed. {' '.join(problems)} Its files are in {folder}.")

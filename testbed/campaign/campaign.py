@@ -1,4 +1,4 @@
-"""A whole run: bring the testbed up, play each arm that is left, take it down, and report."""
+"""A whole run: bring the testbed up, run each arm that is left, take it down, and report."""
 
 import logging
 import signal
@@ -53,7 +53,9 @@ def run_campaign(
                 with open_controller(nodes, cache_clients(experiment.settings), run.logs) as controller:
                     _run_arms(experiment, arms, workspace, controller, recalibrate)
             else:
-                log.info("Every arm in %s is finished. `--redo ARM` plays one again.", out)
+                log.info("Every arm in %s is finished. `--redo ARM` runs one again.", out)
+                if recalibrate:
+                    log.warning("--recalibrate has no effect here. Add `--redo ARM`.")
         log.info("Writing the report")
         return build_report(out)
 
@@ -67,33 +69,33 @@ def start_testbed(experiment: Experiment, name: str) -> Testbed:
 def _run_arms(
     experiment: Experiment, arms: list[ArmSpec], workspace: Workspace, controller: Controller, afresh: bool
 ) -> None:
-    controller.least_room = reduce(or_, map(_room_for_any_plan, experiment.points.values()))
+    controller.limits = reduce(or_, map(_limits_for_any_plan, experiment.points.values()))
     calibrations = CalibrationStore(workspace, controller, afresh)
     run, recorded = workspace.run, False
     for number, spec in enumerate(arms, start=1):
         point = experiment.points[spec.point]
         speed_up = point.settings.speed_up or choose_speed_up(experiment, workspace, controller, calibrations)
-        calibrated = calibrations.calibration(point, speed_up)
+        calibration = calibrations.calibration(point, speed_up)
         log.info("Arm %d of %d: %s", number, len(arms), spec.name)
         try:
-            planned = make_plan(point, spec.strategy, calibrated)
+            planned = make_plan(point, spec.strategy, calibration)
         except UnstableError as error:
             log.warning("%s is left out: %s", spec.name, in_experiment_terms(error))
             write_text(run.unstable(spec.name), f"{in_experiment_terms(error)}\n")
             continue
         with workspace.drafting(run.arm(spec.name)) as draft:
-            measured = run_arm(controller, spec, point, planned, calibrated, draft)
+            measured = run_arm(controller, spec, point, planned, calibration, draft)
             if not recorded:  # only now are the servers sure to be installed
                 record_nodes(run, controller.facts(), spec.name)
                 recorded = True
         run.unstable(spec.name).unlink(missing_ok=True)
-        failed = [check.name for check in measured.checks if not check.passed]
+        failed = [check.summary for check in measured.checks if check.invalidates]
         stalled = int((measured.counted["stall_s"] > point.settings.threshold).sum())
         verdict = f"invalid ({', '.join(failed)})" if failed else "every self-check passed"
         log.info("  %d of %d viewings stalled past the threshold; %s", stalled, len(measured.counted), verdict)
 
 
-def _room_for_any_plan(point: Point) -> ServerLimits:
+def _limits_for_any_plan(point: Point) -> ServerLimits:
     caches, catalogue = point.settings.caches, point.catalogue
     segments = int(catalogue.lengths.sum())
     held = min(segments, max(cache.capacity.of(segments) for cache in caches))
@@ -128,7 +130,7 @@ def _take_down(name: str | None) -> None:
 
 @contextmanager
 def _one_more_interrupt_ignored() -> Iterator[None]:
-    """`make` and impatient fingers send Ctrl-C twice."""
+    """`make` passes Ctrl-C on, so it often comes twice."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -1,4 +1,4 @@
-"""A testbed in use: it takes a workload, plays it and hands back the raw records."""
+"""A testbed in use: it configures the nodes, runs a load on them and saves the raw records."""
 
 import logging
 import time
@@ -12,117 +12,168 @@ from typing import Any, TypeVar
 from fasttrack.analysis.csv_files import write_csv
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json, write_text
-from fasttrack.analysis.runs.file_formats import ClassRecord, CpuRecord, LoadRecord
+from fasttrack.analysis.runs.file_formats import CacheCpuRecord, ClassRecord, ClientRecord, LoadRecord
+from fasttrack.analysis.version import source_digest
 
-from ..clients.jmeter_streams import DAEMON, JMeter
+from ..clients.base import Client
+from ..clients.jmeter_streams import JMeterStreams
+from ..clients.schedule import Schedule
+from ..experiment.experiment import digest
 from ..experiment.topology import cache_node
-from ..nodes.inventory import HOME, HtbClass, ServerLimits, client_home, htb_classes, inventory, limits_for
-from ..nodes.monitor import Counter, CpuMonitor, node_facts, read_counters
+from ..nodes.inventory import DAEMON, HOME, HtbClass, ServerLimits, htb_classes, inventory, limits_for
+from ..nodes.monitor import CacheCpuMonitor, ClassCounter, CpuMonitor, measure_clock, node_facts, read_counters
 from ..nodes.playbook import Playbook, open_playbook
 from ..nodes.workload import Workload
 from ..providers.base import Testbed
 from ..providers.ssh import Shell
-from ..setup.jmeter_home import client_archive
 
 log = logging.getLogger(__name__)
 
 PROGRESS_EVERY_S = 30
+STAMP_FILE = f"{HOME}/configured"  # a digest of what the whole playbook last set this node up for
+# A load is stopped once it has taken this many times its expected time, and then this much more.
+OVERRUN_FACTOR, OVERRUN_S = 1.5, 60
+# Clients get a second's notice of the start, and more for each thread that they must make. A node whose round trip
+# is longer than a local one's is that much slower at everything.
+NOTICE_S, NOTICE_PER_QUEUE_S, MAX_NOTICE_S, LOCAL_ROUND_TRIP_MS = 1.0, 0.01, 120, 3
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-Counters = dict[str, dict[int, Counter]]
+Result = TypeVar("Result")
+Counters = dict[str, dict[int, ClassCounter]]
 
 
 class Controller:
-    def __init__(self, testbed: Testbed, shells: dict[str, Shell], clients: list[str], playbook: Playbook) -> None:
-        """`clients` names each cache's client."""
-        self.testbed, self.shells, self.clients, self.playbook = testbed, shells, clients, playbook
-        self.archive = client_archive()
-        self.jmeters = [JMeter(shells[name], client_home(self.archive)) for name in dict.fromkeys(clients)]
+    def __init__(
+        self, testbed: Testbed, shells: dict[str, Shell], cache_clients: list[str], playbook: Playbook
+    ) -> None:
+        """`cache_clients` names each cache's client."""
+        self.testbed, self.shells, self.cache_clients, self.playbook = testbed, shells, cache_clients, playbook
+        self.clients: list[Client] = [JMeterStreams(shells[name]) for name in dict.fromkeys(cache_clients)]
         self.servers = [shell for shell in shells.values() if shell.node.role != "client"]
-        self.room: ServerLimits | None = None
-        self.least_room = ServerLimits(0, 0, 0)
+        self.limits = ServerLimits(0, 0, 0)  # they only grow, so that most arms need no new server configuration
+        self._stamp: str | None = None
 
     def facts(self) -> list[dict[str, Any]]:
         return _on_all(node_facts, self.shells.values())
 
     def configure(self, workload: Workload) -> int:
-        """Returns how many of the playbook's tasks changed something."""
-        room = limits_for(workload) | (self.room or self.least_room)
-        variables = inventory(self.testbed, self.clients, workload, room, self.archive)
-        changed = self.playbook.run(variables, only_plan=room == self.room)
-        self.room = room
+        """Run the playbook, or only its quick part where the rest is done. Returns how many tasks changed something."""
+        self.limits |= limits_for(workload)
+        installs = {client.name: client.ansible_variables() for client in self.clients}
+        variables = inventory(self.testbed, self.cache_clients, workload, self.limits, installs)
+        addresses = [node.address for node in self.testbed.nodes]
+        stamp = digest([source_digest("playbooks"), vars(self.limits), addresses, self.cache_clients, installs])
+        if stamp == self._stamp:
+            return self.playbook.run(variables, only_plan=True)
+        changed = self._configure_again(variables, stamp)
+        if changed is None:
+            self._on_every_node(f"rm -f {STAMP_FILE}")
+            changed = self.playbook.run(variables, only_plan=False)
+            self._on_every_node(f"cat > {STAMP_FILE}", stamp.encode())
+        self._stamp = stamp
         return changed
 
-    def play(self, workload: Workload, folder: Path) -> LoadRecord:
-        """Play a configured workload, and write its raw records into `folder`."""
-        write_csv(workload.jobs_table(), folder / "jobs.csv")
-        write_csv(workload.sizes_table(), folder / "sizes.csv")
-        limit_s = 1.5 * workload.duration_s + 60
+    def _configure_again(self, variables: dict[str, Any], stamp: str) -> int | None:
+        """The quick part on nodes that an earlier command set up in the same way; None if they need the rest."""
+        if set(self._on_every_node(f"[ ! -f {STAMP_FILE} ] || cat {STAMP_FILE}")) != {stamp}:
+            return None
+        try:
+            return self.playbook.run(variables, only_plan=True)
+        except TestbedError:
+            log.info("  the nodes have changed since they were set up, so they are set up again")
+            return None
+
+    def run_load(self, schedule: Schedule, folder: Path) -> LoadRecord:
+        """Run a schedule whose workload is configured, and write its raw records into `folder`."""
+        write_csv(schedule.jobs_table(), folder / "jobs.csv")
+        write_csv(schedule.workload.sizes_table(), folder / "sizes.csv")
+        limit_s = OVERRUN_FACTOR * schedule.duration_s + OVERRUN_S
         before = self._counters()
-        _on_all(lambda jmeter: self._get_ready(jmeter, workload, limit_s), self.jmeters)
-        for jmeter in self.jmeters:
-            jmeter.measure_clock()
+        _on_all(lambda client: client.prepare(schedule, self._caches_of(client), limit_s), self.clients)
+        clocks = {client: measure_clock(client.shell) for client in self.clients}
         machines = {facts["boot_id"]: facts["name"] for facts in reversed(self.facts())}
-        watches = [CpuMonitor(self.shells[name]) for name in machines.values()]
-        # Time to tell every client, and for JMeter to make its threads. A slow node shows in its round trip.
-        slowness = max(1.0, max(jmeter.round_trip_ms for jmeter in self.jmeters) / 3)
-        lead_s = min(slowness * (1 + 0.01 * len(workload.streams)), 120)
-        started = time.time() + lead_s
-        _on_all(lambda jmeter: jmeter.start(1000 * started), self.jmeters)
-        log.info("  playing for about %s", duration(lead_s + workload.duration_s))
-        cpu = self._wait(watches, lead_s + workload.duration_s, lead_s + limit_s)
-        clients = _on_all(lambda jmeter: jmeter.collect(folder), self.jmeters)
+        monitors = [CpuMonitor(self.shells[name]) for name in machines.values()]
+        cache_monitors = [CacheCpuMonitor(shell) for shell in self.servers if shell.node.role == "cache"]
+        slowness = max(1.0, max(clock.round_trip_ms for clock in clocks.values()) / LOCAL_ROUND_TRIP_MS)
+        notice_s = min(slowness * (NOTICE_S + NOTICE_PER_QUEUE_S * len(schedule.queues)), MAX_NOTICE_S)
+        started = time.time() + notice_s
+        starts_ms = {client: round(1000 * started + clock.offset_ms) for client, clock in clocks.items()}
+        _on_all(lambda client: client.start(starts_ms[client]), self.clients)
+        log.info("  sending load for about %s", duration(notice_s + schedule.duration_s))
+        self._wait([*monitors, *cache_monitors], notice_s + schedule.duration_s, notice_s + limit_s)
+        cpu = tuple(monitor.finish() for monitor in monitors)
+        cache_cpu = CacheCpuRecord(busy={monitor.node: monitor.finish() for monitor in cache_monitors})
+        finished = _on_all(lambda client: client.collect(folder), self.clients)
         after = self._counters()
         record = LoadRecord(
+            client_kind=self.clients[0].kind,
             started=datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
-            clients=tuple(clients),
-            cpu=tuple(cpu),
-            classes=tuple(_class_record(shaped, before, after) for shaped in htb_classes(workload, self.clients)),
+            clients=tuple(
+                ClientRecord(
+                    name=client.name,
+                    start_ms=starts_ms[client],
+                    offset_ms=round(clock.offset_ms, 3),
+                    round_trip_ms=round(clock.round_trip_ms, 3),
+                    finished=reached_end,
+                )
+                for (client, clock), reached_end in zip(clocks.items(), finished, strict=True)
+            ),
+            cpu=cpu,
+            classes=tuple(
+                _class_record(shaped, before, after) for shaped in htb_classes(schedule.workload, self.cache_clients)
+            ),
             stopped_servers=tuple(shell.node.name for shell in self.servers if not _serves(shell)),
         )
-        write_json(folder / "playback.json", record.model_dump(mode="json"))
+        write_json(folder / "cache-cpu.json", cache_cpu.model_dump(mode="json"))
+        content = {"format": record.format} | record.model_dump(mode="json", exclude_defaults=True)
+        write_json(folder / "playback.json", content)
         return record
 
     def keep_logs(self, folder: Path) -> None:
         for name, shell in self.shells.items():
-            with suppress(TestbedError, OSError):
+            try:
                 text = shell.run_as_root(f"tail -v -n 200 {HOME}/*/log/* {HOME}/client/work/*.log; :", timeout_s=20)
                 write_text(folder / f"{name}.log", text)
+            except (TestbedError, OSError) as error:
+                log.warning("The logs of %s were not saved: %s", name, error)
 
     def stop_load(self) -> None:
-        for jmeter in self.jmeters:
-            with suppress(TestbedError):
-                jmeter.stop()
+        for client in self.clients:
+            with suppress(TestbedError):  # a client that cannot be reached ends at its own time limit
+                client.stop()
 
-    def _get_ready(self, jmeter: JMeter, workload: Workload, limit_s: float) -> None:
-        own = [cache for cache, client in enumerate(self.clients) if client == jmeter.name]
-        jmeter.launch(workload, {cache: self.shells[cache_node(cache)].node.address for cache in own}, limit_s)
-        jmeter.wait_until_ready()
+    def _caches_of(self, client: Client) -> dict[int, str]:
+        own = [cache for cache, name in enumerate(self.cache_clients) if name == client.name]
+        return {cache: self.shells[cache_node(cache)].node.address for cache in own}
 
-    def _wait(self, watches: list[CpuMonitor], expected_s: float, limit_s: float) -> list[CpuRecord]:
+    def _wait(self, monitors: list[CpuMonitor | CacheCpuMonitor], expected_s: float, limit_s: float) -> None:
+        """Until the clients end, a node is lost or the time is up."""
         began, told_s = time.monotonic(), 0.0
         while (passed_s := time.monotonic() - began) < limit_s:
-            if not all(watch.poll() for watch in watches) or all(jmeter.has_ended for jmeter in self.jmeters):
+            for monitor in monitors:
+                monitor.poll()
+            lost = not all(shell.is_connected for shell in self.shells.values())
+            if lost or all(client.has_ended for client in self.clients):
                 break
             if passed_s - told_s >= max(PROGRESS_EVERY_S, expected_s / 10):
                 told_s = passed_s
                 log.info("  %s of about %s", duration(passed_s), duration(expected_s))
             time.sleep(0.2)
-        return [watch.finish() for watch in watches]
 
     def _counters(self) -> Counters:
         return dict(zip([shell.node.name for shell in self.servers], _on_all(read_counters, self.servers), strict=True))
 
+    def _on_every_node(self, command: str, stdin: bytes = b"") -> list[str]:
+        return _on_all(lambda shell: shell.run_as_root(command, stdin), self.shells.values())
+
 
 @contextmanager
-def open_controller(testbed: Testbed, clients: list[str], logs: Path) -> Iterator[Controller]:
+def open_controller(testbed: Testbed, cache_clients: list[str], logs: Path) -> Iterator[Controller]:
     logs.mkdir(parents=True, exist_ok=True)
     with ExitStack() as opened:
         shells = {node.name: opened.enter_context(Shell(node, testbed.known_hosts)) for node in testbed.nodes}
-        controller = Controller(
-            testbed, shells, clients, opened.enter_context(open_playbook(testbed, logs / "ansible.log"))
-        )
-        controller.stop_load()  # a killed run may have left its JMeter playing
+        playbook = opened.enter_context(open_playbook(testbed, logs / "ansible.log"))
+        controller = Controller(testbed, shells, cache_clients, playbook)
+        controller.stop_load()  # a killed run may have left its clients running
         opened.callback(controller.keep_logs, logs)
         opened.callback(controller.stop_load)
         yield controller
@@ -134,7 +185,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
-def _on_all(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+def _on_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     pool = ThreadPoolExecutor(32)
     try:
         return list(pool.map(work, items))
@@ -151,9 +202,9 @@ def _class_record(shaped: HtbClass, before: Counters, after: Counters) -> ClassR
     return ClassRecord.model_validate(
         {
             "side": shaped.side,
-            "cache": shaped.stream.cache,
-            "stream": shaped.stream.name,
-            "planned_bits_per_s": shaped.stream.rates[shaped.side],
+            "cache": shaped.traffic_class.cache,
+            "stream": shaped.traffic_class.name,
+            "planned_bits_per_s": shaped.traffic_class.rates[shaped.side],
             "before_bits_per_s": first and first.bits_per_s,
             "after_bits_per_s": last and last.bits_per_s,
             "sent_bytes": last.sent_bytes - first.sent_bytes if first and last else 0,

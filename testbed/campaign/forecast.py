@@ -1,11 +1,11 @@
-"""What a run would play, from the stated rates alone."""
+"""A run's arms, traffic and time, from the stated rates alone."""
 
 from dataclasses import dataclass
 
 from fasttrack.analysis.runs.file_formats import ArmSpec
 
 from ..experiment.experiment import Experiment, digest
-from .calibrate import calibration_workload
+from .calibrate import calibration_schedule
 from .speed_up import TRIAL_S, highest_speed_up
 
 # Planning, configuring, starting JMeter and testing the streams, on two cores.
@@ -34,9 +34,9 @@ def forecast(experiment: Experiment, arms: list[ArmSpec]) -> tuple[list[ArmForec
         bits_per_s = 8 * catalogue.segments_per_s * catalogue.mean_bytes
         seconds = PREPARATION_S + model_s / speed_up
         rows.append(ArmForecast(arm.name, viewings, speed_up, catalogue.segments_per_s * speed_up, bits_per_s, seconds))
-        workload = calibration_workload(point, speed_up)
-        key = digest([workload.content_id, [stream.rates for stream in workload.streams]])
-        calibrations_s[key] = PREPARATION_S + workload.duration_s
+        schedule = calibration_schedule(point, speed_up)
+        key = digest([schedule.workload.content_id, [shaped.rates for shaped in schedule.workload.classes]])
+        calibrations_s[key] = PREPARATION_S + schedule.duration_s
         if not settings.speed_up:
             calibrations_s["trial"] = PREPARATION_S + TRIAL_S
     return rows, sum(row.seconds for row in rows) + sum(calibrations_s.values())

@@ -1,6 +1,5 @@
 """provenance.json: what ran, from which seeds, with which programs, on which machines."""
 
-import json
 import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -8,11 +7,12 @@ from typing import Any
 
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.folder import RunFolder
+from fasttrack.analysis.version import FIRST_RELEASE, code_version
 
 from ..experiment.experiment import Experiment
 from ..setup.jmeter_home import jmeter_home, jmeter_version
 
-PACKAGES = {"FastTrack": "fasttrack", "Ansible": "ansible-core", "NumPy": "numpy", "SciPy": "scipy"}
+PACKAGES = {"Ansible": "ansible-core", "NumPy": "numpy", "SciPy": "scipy"}
 
 
 def first_provenance(experiment: Experiment) -> dict[str, Any]:
@@ -37,7 +37,7 @@ def record_nodes(run: RunFolder, nodes: list[dict[str, Any]], first_arm: str) ->
     found = [pair for node in nodes for pair in [*node["versions"].items(), ("kernel", node["kernel"])]]
     for program in dict(found):
         versions[program] = ", ".join(sorted({number for name, number in found if name == program}))
-    provenance = json.loads(run.provenance_file.read_text(encoding="utf-8"))
+    provenance = run.provenance()
     if provenance["nodes"]:
         provenance["resumed"].append({"started": _now(), "from_arm": first_arm, "versions": versions, "nodes": nodes})
     else:
@@ -45,8 +45,15 @@ def record_nodes(run: RunFolder, nodes: list[dict[str, Any]], first_arm: str) ->
     write_json(run.provenance_file, provenance)
 
 
+def has_arms_from_first_release(run: RunFolder) -> bool:
+    if not (any(run.path.glob("arms/*")) and run.provenance_file.exists()):
+        return False
+    return run.provenance()["versions"]["FastTrack"] == FIRST_RELEASE
+
+
 def _own_versions() -> dict[str, str]:
-    return {name: version(package) for name, package in PACKAGES.items()} | {"Python": platform.python_version()}
+    packages = {name: version(package) for name, package in PACKAGES.items()}
+    return {"FastTrack": code_version(), **packages, "Python": platform.python_version()}
 
 
 def _now() -> str:

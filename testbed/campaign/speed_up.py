@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -12,13 +12,14 @@ import numpy as np
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibration
-from fasttrack.analysis.runs.fetches import read_played
+from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.schema import Record, load_json
 
+from ..clients.schedule import Job, Schedule
 from ..experiment.experiment import Experiment, Point
 from ..experiment.settings import MAX_STREAMS
-from ..nodes.workload import Job, Stream, Workload
-from .calibrate import FOLDER, CalibrationStore, calibration_workload
+from ..nodes.workload import TrafficClass
+from .calibrate import FOLDER, CalibrationStore, UnsteadyError, calibration_schedule
 from .controller import Controller
 from .workspace import Workspace
 
@@ -44,7 +45,7 @@ class Trial:
     bits_per_s: float
     drift: float  # of the mean segment time from the calibration; infinite if a segment failed
     p95_error: float
-    busy: float
+    busy: float  # of a machine's CPU or a cache's one core; infinite if one was not sampled
 
 
 def highest_speed_up(points: Iterable[Point]) -> float:
@@ -69,40 +70,51 @@ def choose_speed_up(
         return load_json(Choice, saved).speed_up
     busiest = max(experiment.points.values(), key=lambda point: point.catalogue.segments_per_s)
     speed_up = highest_speed_up(experiment.points.values())
-    for _ in range(MAX_TRIALS):
-        if speed_up == 1:
-            break
-        calibrated = calibrations.calibration(busiest, speed_up)
-        log.info("Trying the busiest load at speed-up %g", speed_up)
-        with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}")) as draft:
-            trial = run_trial(controller, busiest, calibrated, busiest.catalogue.segments_per_s * speed_up, draft)
-        log.info("  segment times %+.1f%% from the calibration, CPU %.0f%% busy", 100 * trial.drift, 100 * trial.busy)
-        if abs(trial.drift) <= MAX_DRIFT and trial.busy <= MAX_BUSY:
-            break
+    tried: list[float] = []
+    while speed_up not in tried and len(tried) < MAX_TRIALS:
+        if _holds(busiest, speed_up, workspace, controller, calibrations):
+            write_json(saved, Choice(speed_up=speed_up).model_dump())
+            return speed_up
+        tried.append(speed_up)
         speed_up = _round_down(speed_up / 2)
-    else:
-        raise TestbedError(
-            f"In {MAX_TRIALS} trials, at ever lower speed-ups, this testbed could not hold the load accurately. Stop "
-            "other work on its machines, lower the bitrate or the arrival rates, or set `speed_up` to a number."
-        )
-    write_json(saved, Choice(speed_up=speed_up).model_dump())
-    return speed_up
+    values = " or ".join(f"{each:g}" for each in tried)
+    raise TestbedError(
+        f"This testbed could not hold the load accurately at a speed-up of {values}. "
+        "Stop other work on its machines, lower the bitrate or the arrival rates, or set `speed_up` to a number."
+    )
+
+
+def _holds(
+    point: Point, speed_up: float, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
+) -> bool:
+    try:
+        calibration = calibrations.calibration(point, speed_up)
+    except UnsteadyError:
+        return False
+    log.info("Trying the busiest load at speed-up %g", speed_up)
+    with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}")) as draft:
+        trial = run_trial(controller, point, calibration, point.catalogue.segments_per_s * speed_up, draft)
+    log.info("  segment times %+.1f%% from the calibration, CPU %.0f%% busy", 100 * trial.drift, 100 * trial.busy)
+    return abs(trial.drift) <= MAX_DRIFT and trial.busy <= MAX_BUSY
 
 
 def run_trial(
-    controller: Controller, point: Point, calibrated: Calibration, requests_per_s: float, folder: Path
+    controller: Controller, point: Point, calibration: Calibration, requests_per_s: float, folder: Path
 ) -> Trial:
-    workload = _trial_scene(point, calibrated.record.speed_up, requests_per_s)
-    controller.configure(workload)
-    record = controller.play(workload, folder)
-    segments = read_played(folder).segments
+    schedule = _trial_schedule(point, calibration.record.speed_up, requests_per_s)
+    controller.configure(schedule.workload)
+    controller.run_load(schedule, folder)
+    load = read_load(folder)
+    assert load.cache_cpu
+    segments = load.segments
     timed = segments.dropna(subset="time_ms")
     # The first and last samples are partly idle, and would lower a mean.
-    busy = max((float(np.median(cpu.busy)) for cpu in record.cpu if cpu.busy), default=0.0)
+    samples = [*(cpu.busy for cpu in load.record.cpu), *load.cache_cpu.busy.values()]
+    busy = max(float(np.median(each)) if each else math.inf for each in samples)
     if not segments["ok"].all():
         return Trial(0, 0, math.inf, math.inf, busy)
-    took_ms, expected_ms = timed["time_ms"].to_numpy(), calibrated.expected_ms(timed)
-    achieved = 1000 * len(workload.streams) / took_ms.mean()
+    took_ms, expected_ms = timed["time_ms"].to_numpy(), calibration.expected_ms(timed)
+    achieved = 1000 * len(schedule.queues) / took_ms.mean()
     return Trial(
         requests_per_s=achieved,
         bits_per_s=8 * achieved * timed["body"].mean(),
@@ -112,27 +124,27 @@ def run_trial(
     )
 
 
-def _trial_scene(point: Point, speed_up: float, requests_per_s: float) -> Workload:
+def _trial_schedule(point: Point, speed_up: float, requests_per_s: float) -> Schedule:
     """Streams that are always busy, half of them misses, each at about the pace of playback."""
-    base, caches = calibration_workload(point, speed_up), point.settings.caches
+    base, caches = calibration_schedule(point, speed_up).workload, point.settings.caches
     count = int(np.clip(round(requests_per_s * base.segment_ms / 1000), 2, 2 * MAX_STREAMS * len(caches)))
     each_per_s, sizes = requests_per_s / count, base.videos[FOLDER]
     bits_per_s = 8 * sizes.mean() * each_per_s * 1.05  # with headers
-    streams = []
+    classes = []
     for number in range(count):
         index, cache = divmod(number // 2, len(caches))
         links, miss = caches[cache], number % 2
         origin_share = min(1.0, 2 * bits_per_s / links.origin_link) if miss else None
         edge_share = min(1.0, bits_per_s / links.edge_link)
-        streams.append(Stream(cache, "miss" if miss else "hit", index, edge_share, origin_share, links))
+        classes.append(TrafficClass(cache, "miss" if miss else "hit", index, edge_share, origin_share, links))
     wanted = max(4, round(TRIAL_S * each_per_s))
-    walks = [min(len(sizes), wanted - done) for done in range(0, wanted, len(sizes))]
+    lengths = [min(len(sizes), wanted - done) for done in range(0, wanted, len(sizes))]
     jobs = [
-        Job(stream, round(1000 * number / count), "trial", FOLDER, 1, length)
-        for number, stream in enumerate(streams)
-        for length in walks
+        Job(shaped, round(1000 * number / count), "trial", FOLDER, 1, length)
+        for number, shaped in enumerate(classes)
+        for length in lengths
     ]
-    return Workload(base.segment_ms, base.videos, base.prefixes, streams, jobs)
+    return Schedule(replace(base, classes=classes), jobs)
 
 
 def _round_down(speed_up: float) -> float:

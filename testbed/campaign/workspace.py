@@ -1,6 +1,5 @@
 """A run's folder while one process works in it."""
 
-import json
 import logging
 import shutil
 from collections.abc import Iterator, Sequence
@@ -69,7 +68,7 @@ def refuse_other_work(experiment: Experiment, run: RunFolder) -> None:
         if any(not entry.name.startswith(".") for entry in run.path.iterdir()):
             raise InputError(f"{run.path} holds other files and is no run's folder. Give `--out` a new or empty one.")
     elif run.manifest().fingerprint != experiment.manifest().fingerprint and any(run.path.glob("arms/*")):
-        earlier = json.loads(run.provenance_file.read_text(encoding="utf-8"))["identity"]
+        earlier = run.provenance()["identity"]
         changed = ", ".join(list(_differences(earlier, experiment.identity()))[:6])
         raise InputError(
             f"{experiment.document.path} is not the experiment that {run.path} holds results of: {changed} changed. "
@@ -115,5 +114,7 @@ def _begin(experiment: Experiment, run: RunFolder) -> None:
         shutil.rmtree(run.path / "unstable", ignore_errors=True)
         run.calibration("speed-up.json").unlink(missing_ok=True)
     write_json(run.manifest_file, manifest.model_dump(mode="json"))
-    write_text(run.path / "experiment.yaml", experiment.document.text)
+    copy = run.path / "experiment.yaml"
+    if not (copy.exists() and copy.samefile(experiment.document.path)):
+        write_text(copy, experiment.document.text)
     write_json(run.provenance_file, first_provenance(experiment))

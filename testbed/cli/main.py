@@ -3,11 +3,13 @@
 import logging
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
 from fasttrack.analysis.cli import data_commands, model_commands, plan_commands
 from fasttrack.analysis.errors import FastTrackError
+from fasttrack.analysis.version import code_version
 
 from . import run_commands, testbed_commands
 
@@ -20,6 +22,21 @@ app = typer.Typer(
 for module in (run_commands, testbed_commands, plan_commands, model_commands, data_commands):
     for command in module.COMMANDS:
         app.command(rich_help_panel=module.PANEL)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fasttrack {code_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Name the code that is running.")
+    ] = False,
+) -> None:
+    pass
 
 
 class _Progress(logging.Formatter):

@@ -12,12 +12,13 @@ from fasttrack.analysis.errors import InputError, TestbedError, UnstableError
 
 if TYPE_CHECKING:
     from fasttrack.analysis.measure.intervals import Interval
-    from fasttrack.analysis.runs.results import RunResult
+    from fasttrack.analysis.runs.results import ArmResult, RunResult
 
     from ..experiment.experiment import Experiment
 
 log = logging.getLogger(__name__)
 
+MAX_ARMS_NAMED = 4
 ExperimentFile = Annotated[Path, typer.Argument(help="The experiment's YAML file.", show_default=False)]
 
 
@@ -75,25 +76,31 @@ def run(
     experiment: ExperimentFile,
     out: Annotated[Path | None, typer.Option(help="The run's folder.", show_default="runs/EXPERIMENT")] = None,
     testbed: Annotated[str | None, typer.Option(help="Use or make the testbed of this name, and leave it up.")] = None,
-    redo: Annotated[list[str] | None, typer.Option(metavar="ARM", help="Play this arm again, alone.")] = None,
+    redo: Annotated[list[str] | None, typer.Option(metavar="ARM", help="Run this arm again, alone.")] = None,
     recalibrate: Annotated[bool, typer.Option("--recalibrate", help="Reuse no earlier calibration.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the arms, their traffic and time.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Build the testbed, calibrate, plan, play the load, report and take it down. Run again, it resumes."""
+    """Build the testbed, calibrate, plan, send load, report and take it down. Run again, it resumes."""
+    from fasttrack.analysis.files import sparing
+    from fasttrack.analysis.runs.folder import RunFolder
+
     from ..campaign.campaign import run_campaign
+    from ..campaign.provenance import has_arms_from_first_release
     from ..experiment.experiment import load_experiment
 
-    loaded, out = load_experiment(experiment), out or Path("runs") / experiment.stem
+    out = out or Path("runs") / experiment.stem
+    loaded = load_experiment(experiment, as_first_release=has_arms_from_first_release(RunFolder(out)))
     if dry_run:
         _forecast(loaded, out, testbed, redo or [], as_json)
         return
-    result, page = run_campaign(loaded, out, testbed, redo or [], recalibrate)
+    with sparing(loaded.input_files):
+        result, page = run_campaign(loaded, out, testbed, redo or [], recalibrate)
     _show(result, page, as_json)
     if not result.arms:
         raise UnstableError(f"{experiment}: no strategy can carry this load. {result.missing[0].reason}")
     if invalid := [arm for arm in result.arms if not arm.valid]:
-        again = "To play the invalid arms again, add: " + " ".join(f"--redo {arm.name}" for arm in invalid)
+        again = "To run the invalid arms again, add: " + " ".join(f"--redo {arm.name}" for arm in invalid)
         if not all(arm.sessions["complete"].all() for arm in invalid):
             raise TestbedError(f"Some viewings failed; see {out / 'logs'}. {again}")
         log.warning("%s", again)
@@ -146,13 +153,16 @@ def _forecast(experiment: "Experiment", out: Path, testbed: str | None, redo: li
 
 
 def _show(result: "RunResult", page: Path, as_json: bool) -> None:
+    from fasttrack.analysis.runs.grouping import grouped, warnings_by_topic
     from fasttrack.analysis.runs.summary import summary_of
 
-    for arm in result.arms:
-        for warning in arm.warnings:
-            log.warning("%s: %s", arm.name, warning)
-    for missing in result.missing:
-        log.warning("%s has no result. %s", missing.name, missing.reason)
+    for topic, texts in warnings_by_topic(result.arms).items():
+        if len(texts) == 1:
+            log.warning("%s: %s", *next(iter(texts.items())))
+        else:
+            log.warning("%s are %s. The report has each one's figures.", _arms_named(list(texts)), topic)
+    for reason, missing in grouped(result.missing, lambda arm: arm.reason).items():
+        log.warning("No result for %s. %s", _arms_named([arm.name for arm in missing]), reason)
     if as_json:
         print_json(summary_of(result) | {"report": str(page.absolute())})
         return
@@ -166,12 +176,24 @@ def _show(result: "RunResult", page: Path, as_json: bool) -> None:
                 _measured_sdtp(arm.measured),
                 f"{arm.predicted.sdtp[0]:.3g}",
                 f"{arm.mean_stall.estimate:.3g} s" if arm.mean_stall and arm.mean_stall.estimate else "none seen",
-                "passed" if arm.valid else "INVALID",
+                _check_results(arm),
             ]
             for arm in result.arms
         ],
     )
     print(f"\nReport: {page.absolute()}")
+
+
+def _arms_named(names: list[str]) -> str:
+    if len(names) > MAX_ARMS_NAMED:
+        return f"{len(names)} arms ({', '.join(names[:MAX_ARMS_NAMED])}, ...)"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _check_results(arm: "ArmResult") -> str:
+    if arm.valid:
+        return "passed" if all(check.passed for check in arm.checks) else "valid, some not measured"
+    return "INVALID" if any(check.failed for check in arm.checks) else "INVALID, some not measured"
 
 
 def _measured_sdtp(measured: "Interval | None") -> str:

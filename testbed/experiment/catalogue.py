@@ -1,25 +1,23 @@
 """The videos, their segment sizes and the demand for them."""
 
 import logging
-import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from fasttrack.analysis.read.demand_table import read_demand
 from fasttrack.analysis.read.video_sizes import VideoSizes, read_videos
 from fasttrack.analysis.schema import suggest
 
-from .settings import CatalogueSettings, Settings
+from .generated_sizes import draw_sizes
+from .settings import Settings
 from .yaml_file import Document
 
 log = logging.getLogger(__name__)
 
-MAX_SEGMENTS = 2_000_000
 DURATION_TOLERANCE = 0.1
 
 
@@ -54,13 +52,11 @@ class Catalogue:
         return np.diff(sums) * count
 
 
-def build_catalogue(document: Document, settings: Settings) -> Catalogue:
+def build_catalogue(document: Document, settings: Settings, as_first_release: bool = False) -> Catalogue:
     wanted = settings.catalogue
-    demand = _demand(_beside(document, wanted.demand)) if wanted.demand else None
+    demand = _demand(document.beside(wanted.demand)) if wanted.demand else None
     if wanted.files:
-        videos = _videos(
-            tuple(_beside(document, file) for file in wanted.files), wanted.bitrate, wanted.segment_duration
-        )
+        videos = _videos(tuple(document.beside(file) for file in wanted.files), wanted.bitrate, wanted.segment_duration)
         names, sizes = [video.name for video in videos], [video.sizes_bytes for video in videos]
         segment_s = _common_duration(document, videos, wanted.segment_duration)
     else:
@@ -68,17 +64,13 @@ def build_catalogue(document: Document, settings: Settings) -> Catalogue:
         names = generated if demand is None else list(demand["video"].unique())
         assert wanted.segment_duration
         segment_s = wanted.segment_duration
-        sizes = _draw_sizes(document, wanted, len(names), settings.seed)
+        sizes = draw_sizes(document, wanted, len(names), settings.seed, as_first_release)
     rates = _zipf_rates(document, settings, len(names)) if demand is None else _rates(document, settings, demand, names)
     if not rates.any():
         raise document.refusal(["sites"], "no site has requests; give one an arrival rate above 0.")
     if settings.total_arrival_rate:
         rates *= settings.total_arrival_rate / rates.sum()
     return Catalogue(names, sizes, segment_s, rates)
-
-
-def _beside(document: Document, name: str) -> Path:
-    return document.path.parent / Path(name).expanduser()
 
 
 # A sweep asks for the same files at every point.
@@ -110,31 +102,8 @@ def _common_duration(document: Document, videos: list[VideoSizes], stated_s: flo
             "The model has one segment duration: use videos that share it.",
         )
     if pooled.std() > DURATION_TOLERANCE * segment_s:
-        log.warning("Segments last %.3g to %.3g s; all are played as %.3g s.", pooled.min(), pooled.max(), segment_s)
+        log.warning("Segments last %.3g to %.3g s; all are taken as %.3g s.", pooled.min(), pooled.max(), segment_s)
     return segment_s
-
-
-def _draw_sizes(document: Document, wanted: CatalogueSettings, count: int, seed: int) -> list[np.ndarray]:
-    assert wanted.duration and wanted.segment_duration and wanted.bitrate
-    shortest, longest = (math.ceil(end / wanted.segment_duration - 1e-9) for end in wanted.duration)
-    if count * longest > MAX_SEGMENTS:
-        problem = f"{count * longest:,} segments are over the limit of {MAX_SEGMENTS:,}; use fewer or shorter videos."
-        raise document.refusal(["catalogue"], problem)
-    rng = np.random.default_rng([seed, 1])
-    lengths = rng.integers(max(shortest, 1), max(longest, 1) + 1, count)
-    scores = rng.standard_normal((count, lengths.max()))
-    for column in range(1, scores.shape[1]):
-        scores[:, column] *= math.sqrt(1 - wanted.size_correlation**2)
-        scores[:, column] += wanted.size_correlation * scores[:, column - 1]
-    # Early segments decide most stalls, so each position is spread evenly over the law, across the videos.
-    chances = (scores.argsort(axis=0).argsort(axis=0) + rng.random(scores.shape)) / count
-    variation = wanted.size_variation
-    if wanted.size_law == "gamma" and variation:
-        relative = special.gammaincinv(variation**-2, chances) * variation**2
-    else:
-        relative = 1 - variation - variation * np.log1p(-chances)
-    sizes = np.round(relative * wanted.bitrate * wanted.segment_duration / 8).astype(np.int64)
-    return [row[:length] for row, length in zip(sizes, lengths, strict=True)]
 
 
 def _zipf_rates(document: Document, settings: Settings, count: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from fasttrack.analysis.errors import UnstableError
+from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
 from fasttrack.analysis.optimize import check_stable
 from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
 from fasttrack.analysis.schema import validate
 
 from .catalogue import Catalogue, build_catalogue, forget_files
+from .no_effect import settings_with_no_effect
 from .settings import MAX_REPEATS, Settings
 from .sweep import sweep_points
 from .yaml_file import Document, read_document
+
+log = logging.getLogger(__name__)
 
 GOODPUT = 1448 / 1514  # of TCP over Ethernet; only for estimates that are made before calibration
 
@@ -94,8 +98,13 @@ class Experiment:
     def name(self) -> str:
         return self.settings.name or self.document.path.stem
 
+    @property
+    def input_files(self) -> list[Path]:
+        catalogue = self.settings.catalogue
+        return [self.document.path, *map(self.document.beside, filter(None, [*catalogue.files, catalogue.demand]))]
+
     def arms(self) -> list[ArmSpec]:
-        """In the order of playing: shuffled, so that a slow change of the machines favours no strategy or point."""
+        """In running order: shuffled, so that a slow change of the machines favours no strategy or point."""
         repeats = self.settings.repeats
         arms = [
             ArmSpec(
@@ -111,7 +120,7 @@ class Experiment:
         return [arms[index] for index in np.random.default_rng([self.settings.seed, 2]).permutation(len(arms))]
 
     def identity(self) -> dict[str, Any]:
-        """All that decides the results, and so not the comments, the files' places or the patience with a cloud."""
+        """All that decides the results, and so not the comments, the files' places or a cloud's time-outs."""
         stated = self.settings.model_dump(mode="json", exclude_defaults=True, exclude={"openstack", "hosts", "sweep"})
         section = getattr(self.settings, self.settings.provider, None)
         machines = section.model_dump(mode="json", exclude_defaults=True) if section else {}
@@ -153,8 +162,11 @@ def in_experiment_terms(error: UnstableError) -> str:
     return str(error).replace("arrival_rates_per_s", "the arrival rate").replace("capacity_segments", "capacity")
 
 
-def load_experiment(path: Path) -> Experiment:
-    """Read the file and all that it names, and refuse a load that no plan can carry."""
+def load_experiment(path: Path, as_first_release: bool = False) -> Experiment:
+    """Read the file and all that it names. Refuse a setting with no effect, and a load that no plan can carry.
+
+    `as_first_release` lets a run that it began go on: with the same sizes, and with a warning for such a setting.
+    """
     document = read_document(path)
     settings = validate(Settings, document.content, path, document.line_of)
     sweep = None
@@ -162,7 +174,14 @@ def load_experiment(path: Path) -> Experiment:
     if settings.sweep:
         sweep, swept = sweep_points(document, settings.sweep)
     forget_files()
-    points = {value: Point(value, each, build_catalogue(document, each)) for value, each in swept.items()}
+    points = {
+        value: Point(value, each, build_catalogue(document, each, as_first_release)) for value, each in swept.items()
+    }
+    built = {value: (point.settings, point.catalogue) for value, point in points.items()}
+    if ignored := "\n".join(map(str, settings_with_no_effect(document, settings, built))):
+        if not as_first_release:
+            raise InputError(ignored)
+        log.warning("%s", ignored)
     for point in points.values():
         try:
             check_stable(point.nominal_system())

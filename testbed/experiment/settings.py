@@ -40,10 +40,6 @@ def _whole(text: str) -> int:
     return int(number)
 
 
-def _signed(text: str) -> float:
-    return -units.parse_number(text[1:]) if text[:1] in ("-", "−") else units.parse_number(text)
-
-
 def _speed_up(text: str) -> float | None:
     return None if text.lower() == "auto" else units.parse_number(text.rstrip("x× "))
 
@@ -113,7 +109,7 @@ class SiteSettings(Record):
     @model_validator(mode="after")
     def _has_work_for_each_client(self) -> Self:
         if self.clients > len(self.caches):
-            raise ValueError(f"each client plays whole caches, so set `clients` to {len(self.caches)} or fewer.")
+            raise ValueError(f"each client serves whole caches, so set `clients` to {len(self.caches)} or fewer.")
         return self
 
 
@@ -124,7 +120,7 @@ class CatalogueSettings(Record):
     bitrate: Bitrate | None = None
     size_law: Annotated[Literal["shifted-exponential", "gamma"], Word] = "shifted-exponential"
     size_variation: Annotated[Fraction, Field(le=1)] = 0.2
-    size_correlation: Annotated[float, Field(gt=-1, lt=1), _written(_signed)] = 0.0
+    size_correlation: Annotated[float, Field(gt=-1, lt=1), _written(units.parse_signed)] = 0.0
     popularity_skew: Annotated[Number, Field(le=10)] = 0.8
     files: Annotated[tuple[str, ...], Listed] = ()
     demand: str | None = None

@@ -22,7 +22,7 @@ class Unit:
     parse: Callable[[str], float]
 
 
-NUMBER = Unit("", lambda text: math.copysign(units.parse_number(text.lstrip("-")), -1 if text[:1] == "-" else 1))
+NUMBER = Unit("", units.parse_signed)
 SECONDS = Unit("s", units.parse_duration)
 PER_SECOND = Unit("/s", units.parse_frequency)
 MEGABITS = Unit("Mbit/s", lambda text: units.parse_bitrate(text) / 1e6)
@@ -73,7 +73,7 @@ def _values(document: Document, sweep: SweepSettings, unit: Unit) -> list[float]
             values = [first + index * step for index in range(count)]
         rounded = sorted(float(f"{value:.10g}") for value in values)
         if len(set(rounded)) < len(rounded):
-            raise ValueError("a value is listed twice. To play each again, set `repeats`.")
+            raise ValueError("a value is listed twice. To run each again, set `repeats`.")
         if not 1 <= len(rounded) <= MAX_POINTS:
             raise ValueError(f"give 1 to {MAX_POINTS:,} values.")
     except ValueError as error:

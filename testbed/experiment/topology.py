@@ -1,4 +1,4 @@
-"""Which nodes an experiment needs, and which client plays which cache."""
+"""Which nodes an experiment needs, and which client sends load to which cache."""
 
 from ..providers.base import NodeSpec
 from .settings import Settings
@@ -11,7 +11,7 @@ def cache_node(index: int) -> str:
 
 
 def cache_clients(settings: Settings) -> list[str]:
-    """For each cache, the client that plays all its viewings, so that each viewing is timed by one clock."""
+    """For each cache, the client that makes all its requests, so that each viewing is timed by one clock."""
     clients, first = [], 1
     for site in settings.sites:
         clients += [f"client-{first + index % site.clients}" for index in range(len(site.caches))]

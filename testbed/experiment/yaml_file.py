@@ -30,6 +30,10 @@ class Document:
             (self.lines[key] for end in range(len(place), 0, -1) if (key := (*place[:end],)) in self.lines), None
         )
 
+    def beside(self, name: str) -> Path:
+        """A path that the file gives."""
+        return self.path.parent / Path(name).expanduser()
+
     def refusal(self, place: Place, problem: str) -> InputError:
         line = self.line_of(place)
         key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")

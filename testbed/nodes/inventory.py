@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from ..experiment.experiment import digest
 from ..experiment.topology import ORIGIN, cache_node
 from ..providers.base import Testbed
-from .workload import Stream, Workload
+from .workload import TrafficClass, Workload
 
 HOME = "/opt/fasttrack"
+DAEMON = f"{HOME}/bin/daemon"
 CACHE_PLAIN_PORT = 8000  # unshaped, for filling the cache and warming JMeter up
 ORIGIN_PLAIN_PORT = 8080
 FIRST_PORT = {"hit": 8001, "miss": 8501, "origin": 9001}
@@ -34,7 +34,7 @@ class HtbClass:
     node: str
     number: int
     side: str
-    stream: Stream
+    traffic_class: TrafficClass
     port: int
     peer: str  # a node's name
 
@@ -46,7 +46,7 @@ def store_mb(held_bytes: float, objects: int) -> int:
 
 def limits_for(workload: Workload) -> ServerLimits:
     hits, misses = (
-        max((stream.index + 1 for stream in workload.streams if stream.kind == kind), default=0)
+        max((traffic_class.index + 1 for traffic_class in workload.classes if traffic_class.kind == kind), default=0)
         for kind in ("hit", "miss")
     )
     stores = [
@@ -56,29 +56,33 @@ def limits_for(workload: Workload) -> ServerLimits:
     return ServerLimits(hits, misses, max(stores))
 
 
-def port_of(stream: Stream) -> int:
-    return FIRST_PORT[stream.kind] + stream.index
+def port_of(traffic_class: TrafficClass) -> int:
+    return FIRST_PORT[traffic_class.kind] + traffic_class.index
 
 
 def htb_classes(workload: Workload, clients: list[str]) -> list[HtbClass]:
     classes = []
-    for number, stream in enumerate(workload.streams, start=1):
-        cache = cache_node(stream.cache)
-        if "edge" in stream.rates:
-            classes.append(HtbClass(cache, number, "edge", stream, port_of(stream), clients[stream.cache]))
-        if "origin" in stream.rates:
-            classes.append(HtbClass(ORIGIN, number, "origin", stream, FIRST_PORT["origin"] + stream.index, cache))
+    for number, traffic_class in enumerate(workload.classes, start=1):
+        cache = cache_node(traffic_class.cache)
+        if "edge" in traffic_class.rates:
+            classes.append(
+                HtbClass(cache, number, "edge", traffic_class, port_of(traffic_class), clients[traffic_class.cache])
+            )
+        if "origin" in traffic_class.rates:
+            classes.append(
+                HtbClass(ORIGIN, number, "origin", traffic_class, FIRST_PORT["origin"] + traffic_class.index, cache)
+            )
     return classes
 
 
-def client_home(archive: Path) -> str:
-    return f"{HOME}/client/{archive.stem}"
-
-
 def inventory(
-    testbed: Testbed, clients: list[str], workload: Workload, room: ServerLimits, archive: Path
+    testbed: Testbed,
+    clients: list[str],
+    workload: Workload,
+    limits: ServerLimits,
+    client_variables: dict[str, dict[str, str]],
 ) -> dict[str, Any]:
-    """`clients` names each cache's client."""
+    """`clients` names each cache's client, and `client_variables` has what each needs to be installed."""
     address = {node.name: node.address for node in testbed.nodes}
     hosts: dict[str, dict[str, Any]] = {
         node.name: {"ansible_user": _text(node.ssh.user), "base_role": node.role, "shaping_classes": []}
@@ -86,35 +90,36 @@ def inventory(
     }
     for shaped in htb_classes(workload, clients):
         match = {"number": shaped.number, "port": shaped.port, "peer": address[shaped.peer]}
-        hosts[shaped.node]["shaping_classes"].append(match | {"bits_per_s": shaped.stream.rates[shaped.side]})
-    origin_ports = _ports("origin", room.miss_streams)
+        hosts[shaped.node]["shaping_classes"].append(match | {"bits_per_s": shaped.traffic_class.rates[shaped.side]})
+    origin_ports = _ports("origin", limits.miss_streams)
     hosts[ORIGIN] |= {
         "shaping_towards": address[cache_node(0)],
         "origin_content_id": workload.content_id,
         "origin_segment_s": workload.segment_ms / 1000,
         "origin_videos": {folder: " ".join(map(str, sizes)) for folder, sizes in workload.content.items()},
         "origin_ports": [ORIGIN_PLAIN_PORT, *origin_ports],
-        "origin_connections": len(clients) * (room.miss_streams + 2),
+        "origin_connections": len(clients) * (limits.miss_streams + 2),
         "origin_allowed": [address[cache_node(cache)] for cache in range(len(clients))],
     }
     for cache, client in enumerate(clients):
-        rates = [[stream.name, stream.rates] for stream in workload.streams]
+        rates = [[traffic_class.name, traffic_class.rates] for traffic_class in workload.classes]
         hosts[cache_node(cache)] |= {
             "shaping_towards": address[client],
             "cache_address": address[cache_node(cache)],
             "cache_client": address[client],
             "cache_origin": address[ORIGIN],
             "cache_plain_port": CACHE_PLAIN_PORT,
-            "cache_hit_ports": _ports("hit", room.hit_streams),
-            "cache_miss_ports": _ports("miss", room.miss_streams),
+            "cache_hit_ports": _ports("hit", limits.hit_streams),
+            "cache_miss_ports": _ports("miss", limits.miss_streams),
             "cache_origin_ports": origin_ports,
             "cache_origin_plain_port": ORIGIN_PLAIN_PORT,
-            "cache_store_mb": room.store_mb,
+            "cache_store_mb": limits.store_mb,
             "cache_plan_digest": digest([workload.content_id, workload.held(cache), rates]),
             "cache_content_id": workload.content_id,
             "cache_prefixes": workload.held(cache),
         }
-        hosts[client] |= {"client_jmeter_home": client_home(archive), "client_jmeter_archive": _text(archive)}
+    for client, variables in client_variables.items():
+        hosts[client] |= {name: _text(value) for name, value in variables.items()}
     return {
         f"{role}s": {"hosts": {node.name: hosts[node.name] for node in testbed.nodes if node.role == role}}
         for role in ("origin", "cache", "client")

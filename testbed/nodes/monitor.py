@@ -1,6 +1,7 @@
-"""What the nodes say about themselves: their facts, their CPU and tc's counters."""
+"""What the nodes say about themselves: their facts, clocks, CPU and tc's counters."""
 
 import re
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from fasttrack.analysis.runs.file_formats import CpuRecord
 
-from ..providers.ssh import Shell
+from ..providers.ssh import SSH_FAULTS, Shell
 from .inventory import HOME
 
 SAMPLE_S = 2
+CLOCK_PROBES = 10
 _RATE_UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _FACTS = """
 cat /proc/sys/kernel/random/boot_id; nproc; awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo; uname -r
@@ -26,9 +28,15 @@ _PROGRAMS = {
 
 
 @dataclass(frozen=True)
-class Counter:
+class ClassCounter:
     bits_per_s: float
     sent_bytes: int
+
+
+@dataclass(frozen=True)
+class ClockOffset:
+    offset_ms: float  # how far the node's clock is ahead of the controller's
+    round_trip_ms: float
 
 
 def node_facts(shell: Shell) -> dict[str, Any]:
@@ -53,30 +61,78 @@ def node_facts(shell: Shell) -> dict[str, Any]:
     }
 
 
-def read_counters(shell: Shell) -> dict[int, Counter]:
+def read_counters(shell: Shell) -> dict[int, ClassCounter]:
     listing = shell.run_as_root(f'read -r name _ < {HOME}/shaping/interface; tc -s class show dev "$name"')
     found = re.findall(r"class htb fa57:(\w+) .*? ceil ([\d.]+)([KMGT]?)bit .*\n\s*Sent (\d+) bytes", listing)
-    return {int(number, 16): Counter(float(rate) * _RATE_UNITS[unit], int(sent)) for number, rate, unit, sent in found}
+    return {
+        int(number, 16): ClassCounter(float(rate) * _RATE_UNITS[unit], int(sent)) for number, rate, unit, sent in found
+    }
 
 
-class CpuMonitor:
-    def __init__(self, shell: Shell) -> None:
-        self._node = shell.node.name
-        # The loop ends by itself once nobody reads it.
-        self._channel = shell.start(f'while read -r line < /proc/stat && echo "$line"; do sleep {SAMPLE_S}; done')
+def measure_clock(shell: Shell) -> ClockOffset:
+    """The quickest of several round trips gives the offset."""
+    channel = shell.start("while read -r _; do date +%s%N; done", stdin=None)
+    answers, probes = channel.makefile("r"), []
+    try:
+        for _ in range(CLOCK_PROBES):
+            sent_ms = time.time() * 1000
+            channel.sendall(b"\n")
+            there_ms = int(answers.readline()) / 1e6
+            back_ms = time.time() * 1000
+            probes.append(ClockOffset(there_ms - (sent_ms + back_ms) / 2, back_ms - sent_ms))
+    except (*SSH_FAULTS, ValueError) as error:
+        raise shell.lost(error) from None
+    channel.close()
+    return min(probes, key=lambda probe: probe.round_trip_ms)
+
+
+class _Sampler:
+    """A line of counters from a node every SAMPLE_S. The loop ends by itself once nobody reads it."""
+
+    def __init__(self, shell: Shell, print_line: str) -> None:
+        self.node = shell.node.name
+        self._channel = shell.start(shell.as_root(f"while {print_line}; do sleep {SAMPLE_S}; done"))
         self._output = b""
 
     def poll(self) -> bool:
-        """Whether the node is still there."""
+        """Whether it is still sampling."""
         while self._channel.recv_ready():
             self._output += self._channel.recv(1 << 16)
         return not self._channel.exit_status_ready()
 
-    def finish(self) -> CpuRecord:
-        self.poll()
+    def _steps(self, columns: list[int]) -> np.ndarray:
+        """Stop, and give the counters' growth as [sample, column]. A very short load still gets one sample."""
+        deadline = time.monotonic() + 5 * SAMPLE_S
+        while self.poll() and self._output.count(b"\n") < 2 and time.monotonic() < deadline:
+            time.sleep(0.05)
         self._channel.close()
-        lines = self._output.decode().split("\n")[:-1]
-        ticks = np.diff(np.array([line.split()[1:9] for line in lines], float).reshape(-1, 8), axis=0)
+        rows = [[line.split()[at] for at in columns] for line in self._output.decode().split("\n")[:-1]]
+        return np.diff(np.array(rows, float).reshape(-1, len(columns)), axis=0)
+
+
+class CpuMonitor(_Sampler):
+    def __init__(self, shell: Shell) -> None:
+        super().__init__(shell, 'read -r line < /proc/stat && echo "$line"')
+
+    def finish(self) -> CpuRecord:
+        ticks = self._steps(list(range(1, 9)))
         parts = ticks / np.maximum(ticks.sum(axis=1, keepdims=True), 1)
         idle, steal = parts[:, 3] + parts[:, 4], parts[:, 7]
-        return CpuRecord(node=self._node, busy=(1 - idle - steal).round(3).tolist(), steal=steal.round(3).tolist())
+        return CpuRecord(node=self.node, busy=(1 - idle - steal).round(3).tolist(), steal=steal.round(3).tolist())
+
+
+class CacheCpuMonitor(_Sampler):
+    """Traffic Server's own CPU time."""
+
+    TICKS_PER_S = 100  # Linux's USER_HZ
+    UPTIME, USER, SYSTEM = 0, 12, 13  # in a line of the uptime and then /proc/PID/stat from its third field
+
+    def __init__(self, shell: Shell) -> None:
+        reads = (
+            "read -r pid _ < /run/fasttrack/cache.pid && read -r stat < /proc/$pid/stat && read -r up _ < /proc/uptime"
+        )
+        super().__init__(shell, reads + ' && echo "$up ${stat##*) }"')
+
+    def finish(self) -> tuple[float, ...]:
+        passed_s, user, system = self._steps([self.UPTIME, self.USER, self.SYSTEM]).T
+        return tuple(((user + system) / self.TICKS_PER_S / passed_s).round(3).tolist())

@@ -26,7 +26,7 @@ from ..providers.base import Testbed
 log = logging.getLogger(__name__)
 
 PROGRESS_EVERY_S = 60
-PATIENCE_S = 3 * 3600  # installing packages in a slow VM can take an hour
+TIMEOUT_S = 3 * 3600  # installing packages in a slow VM can take an hour
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Playbook:
                 failures.append(f"{data.get('host')}: {data.get('task')}: {' '.join(reasons).strip()[-600:]}")
             return event["event"] == "playbook_on_stats"
 
-        cancelled, deadline = threading.Event(), time.monotonic() + PATIENCE_S
+        cancelled, deadline = threading.Event(), time.monotonic() + TIMEOUT_S
         thread, runner = ansible_runner.run_async(
             private_data_dir=str(self.work),
             playbook=str(shipped("playbooks") / "site.yml"),

@@ -40,7 +40,7 @@ class Testbed(Record):
 
     format: Literal[1] = 1
     name: str
-    id: str  # random, so that a namesake is never taken for this testbed
+    id: str  # random, so that another testbed of the same name is never taken for it
     folder: Path  # private to the user; holds the key, known_hosts and the provider's own files
     provider: ProviderName
     settings: dict[str, Any]  # the provider's section of the experiment; never a secret

@@ -29,9 +29,9 @@ logging.getLogger("paramiko").addHandler(logging.NullHandler())
 class Shell:
     """One SSH connection to a node. Every wait has a limit."""
 
-    def __init__(self, node: Node, known_hosts: Path, patience_s: float = 0) -> None:
+    def __init__(self, node: Node, known_hosts: Path, timeout_s: float = 0) -> None:
         self.node = node
-        deadline = time.monotonic() + patience_s
+        deadline = time.monotonic() + timeout_s
         while True:
             self._open = ExitStack()
             try:
@@ -41,7 +41,7 @@ class Shell:
                 self._open.close()
                 if time.monotonic() >= deadline:
                     raise TestbedError(f"{node.name}: no SSH as {node.ssh.user}@{node.ssh.host}: {error}") from None
-                time.sleep(max(0.1, min(2.0, patience_s / 300)))
+                time.sleep(max(0.1, min(2.0, timeout_s / 300)))
 
     def _connect(self, route: SshRoute, known_as: str | None, known_hosts: Path) -> paramiko.SSHClient:
         client = paramiko.SSHClient()
@@ -127,6 +127,11 @@ class Shell:
             return channel.recv(1 << 20)
         except SSH_FAULTS as error:
             raise self.lost(error) from None
+
+    @property
+    def is_connected(self) -> bool:
+        transport = self._client.get_transport()
+        return transport is not None and transport.is_active()
 
     def lost(self, error: Exception) -> TestbedError:
         return TestbedError(f"{self.node.name} stopped answering over SSH ({str(error) or 'timed out'}).")

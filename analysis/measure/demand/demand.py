@@ -15,7 +15,7 @@ from ...read.access_logs import read_request_log
 from ...read.tables.dates import has_zone, read_moments
 from ...read.tables.dropped_rows import Dropped
 from ...read.tables.table import Paths, Source, distinct_paths
-from ..intervals import MISS
+from ..batch_means import MISS
 from .find_arrivals import arrivals_in
 
 log = logging.getLogger(__name__)

@@ -99,7 +99,7 @@ def _entries(playlists: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
     entries = playlists[rank == rank.groupby(playlists["visit"]).transform("min")]
     if segments.empty:
         return entries[entries["path"] == entries.groupby("visit")["path"].transform("first")]
-    # A reload or a second look at the playlist starts nothing: each viewer also fetches each segment.
+    # A reload is no new viewing, so a client's viewings are capped at its fetches of its most fetched segment.
     viewers = segments.groupby(["visit", "number"], dropna=False).size().groupby("visit").max()
     asked = entries.groupby("visit")["visit"]
     count = asked.transform("size")

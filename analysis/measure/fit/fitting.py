@@ -1,4 +1,4 @@
-"""`fit`: the law of each group's segment times, and whether shifted-exponential is right for it."""
+"""`fit`: the distribution of each group's segment times, and whether shifted-exponential is right for it."""
 
 import logging
 import math
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 MIN_TIMES = 10
 MAX_GROUPS = 1000
 LEVEL = 0.01
-CLOSE_KS = 0.02  # with enough times every law is rejected; nearer than this it is still of use
+CLOSE_KS = 0.02  # with enough times every distribution is rejected; nearer than this it is still of use
 MIN_TO_CONFIRM = 50
 _GROUP_COLUMNS = ["name", "n", "mean_s", "cv", "shift_s", "shift_low_s", "shift_high_s", "rate_per_s"]
 _GROUP_COLUMNS += ["rate_low_per_s", "rate_high_per_s", "ks", "p_value", "verdict", "best_law", "step_s"]
@@ -46,7 +46,7 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`groups` has a row for each group, and `laws` one for each group and law. The counts are over all samples."""
+    """`groups` has a row for each group, and `laws` one for each group and distribution. Counts are of all rows."""
 
     rows: int
     failed: int
@@ -71,7 +71,8 @@ class Fit:
         """
         fitted = self._group(group)
         if not 0 <= fixed_delay_s <= fitted.shifted.shift_s:
-            raise InputError(f"The fixed delay must be from 0 to the fitted shift, {fitted.shifted.shift_s:g} s.")
+            name, shift_s = self.group_named(group), fitted.shifted.shift_s
+            raise InputError(f"The fixed delay must be from 0 to the fitted shift of '{name}', {shift_s:g} s.")
         if not 0 < share <= 1:
             raise InputError(f"A share of a link is above 0 and at most 1, not {share:g}.")
         if law != "exponential":
@@ -80,7 +81,7 @@ class Fit:
         return validate(Link, {"shift_s": fixed_delay_s, "transfer_s": transfer_s, "rate_per_s": rate}, "the link")
 
     def curves(self, group: str | None = None) -> pd.DataFrame:
-        """The measured quantiles and each law's, in seconds, which is what `figure` draws."""
+        """The measured quantiles and each distribution's, in seconds, which is what `figure` draws."""
         fitted = self._group(group)
         n = fitted.sample.n
         ranks = np.concatenate([np.linspace(1, n, 150), n + 1 - np.geomspace(1, n / 10, 30)])
@@ -192,7 +193,7 @@ def _verdict(group: Group, summary: dict[str, Any]) -> tuple[str, str]:
     sample, ks, rejected = group.sample, summary["ks"], summary["p_value"] < LEVEL
     if sample.is_too_coarse:
         return "unclear", (
-            f"No law can be told: nearly all times are within a tick ({sample.step_s * 1000:g} ms) of the smallest. "
+            f"No fit can be judged: nearly all times are within a tick ({sample.step_s * 1000:g} ms) of the smallest. "
             "They are as good as constant, and the rate means little."
         )
     advice = (
@@ -218,6 +219,6 @@ def _verdict(group: Group, summary: dict[str, Any]) -> tuple[str, str]:
     if sample.n < MIN_TO_CONFIRM:
         return (
             "unclear",
-            f"Shifted-exponential is not rejected, but {sample.n} times are too few to tell laws apart.",
+            f"Shifted-exponential is not rejected, but {sample.n} times are too few to tell distributions apart.",
         )
     return "fits", "Shifted-exponential fits these times."

@@ -17,8 +17,8 @@ def fit_link(
 ) -> Link:
     """The link on which segments take `times_s`, each measured on `share` of it (one value, or one per time).
 
-    `shift_s` is the fixed delay, which does not grow as the share shrinks; 0 is the cautious choice. Every law keeps
-    the mean. The gamma law also keeps the variance and, where a floor under the smallest time allows, the skewness.
+    `shift_s` is the fixed delay, which does not grow as the share shrinks; 0 is the cautious choice. Every fit keeps
+    the mean. A gamma fit also keeps the variance and, where its minimum time allows, the skewness.
     """
     times, shares = np.broadcast_arrays(np.asarray(times_s, float), np.asarray(share, float))
     if times.ndim != 1 or times.size < 2 or not np.isfinite(times).all() or times.min() < 0:
@@ -36,7 +36,7 @@ def fit_link(
     least = float(work.min())
     fitted: Gamma | Empirical | None = None
     if law not in ("exponential", "gamma", "empirical"):
-        raise InputError(f"No law is named '{law}'. Use exponential, gamma or empirical.")
+        raise InputError(f"No distribution is named '{law}'. Use exponential, gamma or empirical.")
     if mean - least < _MIN_SPREAD_S:
         floor = max(mean - _MIN_SPREAD_S, 0.0)
     elif law == "exponential":
@@ -46,17 +46,6 @@ def fit_link(
     else:
         floor, fitted = least, Empirical(values=tuple(_thinned(np.sort(work) - least).tolist()))
     return Link(shift_s=shift_s, transfer_s=floor, rate_per_s=1 / (mean - floor), law=fitted)
-
-
-def fixed_delay(times_s: ArrayLike, sizes_bytes: ArrayLike, share: ArrayLike = 1.0) -> float | None:
-    """The time that a segment of no bytes would take, or None unless size over share explains the times well."""
-    times, loads = np.asarray(times_s, float), np.asarray(sizes_bytes, float) / np.asarray(share, float)
-    if len(times) < 3 or not loads.std() > 0.05 * loads.mean() or not times.std():
-        return None
-    covariance = np.mean((times - times.mean()) * (loads - loads.mean()))
-    if covariance < 0.9 * times.std() * loads.std():
-        return None
-    return float(np.clip(times.mean() - covariance / loads.var() * loads.mean(), 0, times.min()))
 
 
 def _gamma(work: np.ndarray, mean: float, least: float) -> tuple[float, Gamma]:

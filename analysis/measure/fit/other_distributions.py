@@ -1,4 +1,4 @@
-"""The laws that the shifted exponential is compared with, fitted by maximum likelihood to the same bins."""
+"""The distributions that the shifted exponential is compared with, fitted by maximum likelihood to the same bins."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,7 @@ class FittedDistribution:
 
 
 class Bins:
-    """The first and the last cell are open, so that every law has the same data to explain."""
+    """The first and the last bin are open, so that every distribution has the same data to explain."""
 
     def __init__(self, sample: TimeSample) -> None:
         ends = np.unique(np.searchsorted(sample.running, _SHARES * sample.n))

@@ -1,4 +1,4 @@
-"""The shifted-exponential law: its estimates, their intervals and a test, for times read off a clock that ticks.
+"""The shifted exponential: its estimates, their intervals and a test, for times that a clock has rounded.
 
 A time is the difference of two clock readings, so it is the true time rounded up or down at random, and the mean is
 kept. The two lowest ticks depend on how the clock rounds, and count as one cell. Above them the ticks of an
@@ -13,13 +13,14 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..intervals import MISS, Interval
+from ..batch_means import MISS
+from ..intervals import Interval
 
 Cdf = Callable[[np.ndarray], np.ndarray]
 
-MIN_ABOVE = 5  # times above the lowest cell, with fewer of which the clock is too coarse to show a law
+MIN_ABOVE = 5  # times above the lowest cell, with fewer of which the clock is too coarse to show a distribution
 REPLICATES = 499
-_LARGEST_REPLICATE = 1000  # the test's statistic times sqrt(n) has reached its limiting law by then
+_LARGEST_REPLICATE = 1000  # the test's statistic times sqrt(n) has reached its limiting distribution by then
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class ShiftedExponential:
             start = sample.first_above
             ticks = float((sample.values[start:] - least - 2 * step) @ sample.counts[start:]) / step / sample.n_above
             if ticks > 1e-6:
-                # Times of another law must not drag the shift away from the smallest of them.
+                # Times of another distribution must not drag the shift away from the smallest of them.
                 shift = min(max(mean - step / math.log1p(1 / ticks), shift - step), least + step)
         shift = max(shift, 0.0)
         return cls(shift, 1 / (mean - shift), step)

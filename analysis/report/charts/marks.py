@@ -10,14 +10,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from ...measure.intervals import Interval
+from ...optimize.strategies import strategy_number
 from ...plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, plain
-from ...plot.style import Style, strategy_style
+from ...plot.style import Style, series_style
+from ...runs.grouping import by_strategy
 from ...runs.results import ArmResult
-from ..arms import by_strategy
 
 MAX_NAMED_INVALID = 4
 SDTP_KEY = "Marks: measured, 95% interval. Lines: predicted, shaded between proved bounds."
@@ -33,25 +33,9 @@ class Chart:
     arms: Sequence[ArmResult] = ()  # those drawn
 
 
-def draw_measured(
-    axes: Axes, places: ArrayLike, intervals: Sequence[Interval], style: Style, valid: bool, aside_pt: float = 0
-) -> None:
-    """Points with their intervals, hollow if invalid.
-
-    With no stall seen, the point lies on the bottom edge: at its upper limit it would pass for a measurement.
-    """
-    x = np.asarray(places, float)
-    estimate, low, high = np.array(intervals, float).reshape(-1, 3).T
-    barred = (estimate > 0) | np.isfinite(high)
-    aside = axes.transData + ScaledTranslation(aside_pt / 72, 0, axes.figure.dpi_scale_trans)
-    points = style.points
-    points.update(markerfacecolor=style.color if valid else "white", markeredgewidth=0.7, zorder=3, transform=aside)
-    bottom, top = axes.get_ylim()
-    bars = np.clip([low[barred], high[barred], np.full(barred.sum(), np.nan)], bottom, top)
-    axes.plot(np.repeat(x[barred], 3), bars.T.ravel(), color=style.color, linewidth=0.7, transform=aside)
-    axes.plot(x, np.maximum(estimate, bottom), clip_on=False, in_layout=False, **points)
-    if (estimate == 0).any():
-        label_decades(axes.yaxis, open_below=True)
+def strategy_style(strategy: str) -> Style:
+    """The same style for a strategy in every figure of every run."""
+    return series_style(strategy_number(strategy))
 
 
 def draw_bracket(axes: Axes, places: ArrayLike, lower: ArrayLike, upper: ArrayLike, style: Style) -> None:
@@ -85,7 +69,7 @@ def add_footnote(figure: Figure, key: str, arms: Sequence[ArmResult]) -> None:
     """Say how to read the marks and which arms are invalid, inside the figure, since it travels without the page."""
     invalid = [arm for arm in arms if not arm.valid]
     reasons = [
-        f"{plain(arm.name)} (failed {', '.join(plain(check.name) for check in arm.checks if not check.passed)})"
+        f"{plain(arm.name)} ({', '.join(check.summary for check in arm.checks if check.invalidates)})"
         for arm in invalid[:MAX_NAMED_INVALID]
     ]
     if len(invalid) > len(reasons):

@@ -5,10 +5,12 @@ import pandas as pd
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ...plot.figure_files import new_figure
-from ...plot.style import GUIDE, strategy_style
+from ...plot.style import GUIDE
+from ...runs.agreement import REPLAY_SLACK, REPLAY_TOLERANCE, replay_margin_s, stalled_viewings
+from ...runs.grouping import grouped
 from ...runs.results import ArmResult, RunResult
-from ..arms import arm_columns, grouped
-from .marks import Chart, add_footnote, strategy_legend
+from ..arms import arm_columns
+from .marks import Chart, add_footnote, strategy_legend, strategy_style
 
 # More marks than this make a PDF that is slow to open, so they become a picture inside it.
 MAX_VECTOR_MARKS = 3000
@@ -21,10 +23,11 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
         return None
     data = pd.concat([stalled[arm.name] for arm in arms], ignore_index=True)
     figure, (axes,) = new_figure(height_in=3.2)
-    quarter_s = min(arm.system.segment_s for arm in arms) / 4
-    top_s = 1.3 * max(data["stall_s"].max(), data["replay_stall_s"].max(), 2 * quarter_s)
+    segment_s = min(arm.system.segment_s for arm in arms)
+    slack_s = REPLAY_SLACK * segment_s
+    top_s = 1.3 * max(data["stall_s"].max(), data["replay_stall_s"].max(), 2 * slack_s)
     line_s = np.append(0, np.geomspace(top_s / 1e4, top_s, 200))
-    margin_s = np.maximum(line_s / 10, quarter_s)
+    margin_s = replay_margin_s(line_s, segment_s)
     axes.fill_between(line_s, line_s - margin_s, line_s + margin_s, color=GUIDE, alpha=0.15, linewidth=0)
     axes.plot(line_s, line_s, color=GUIDE, linewidth=0.6)
     series = grouped(arms, lambda arm: (arm.strategy, arm.valid))
@@ -34,7 +37,7 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
         fill = {"markeredgewidth": 0, "alpha": 0.75} if valid else {"markeredgewidth": 0.5, "markerfacecolor": "white"}
         marks = strategy_style(strategy).points | fill | {"markersize": 3, "rasterized": len(data) > MAX_VECTOR_MARKS}
         axes.plot(table["replay_stall_s"], table["stall_s"], **marks)
-    linear_s = 10.0 ** np.ceil(np.log10(quarter_s))
+    linear_s = 10.0 ** np.ceil(np.log10(slack_s))
     logarithmic = top_s > 5 * linear_s
     if logarithmic:
         axes.set_xscale("symlog", linthresh=linear_s)
@@ -49,7 +52,7 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
     axes.set(xlim=limits, ylim=limits, xlabel="Replayed stall (s)", ylabel="Measured stall (s)")
     strategy_legend(figure, arms, lines=False)
     scale = f" Logarithmic above {linear_s:g} s." if logarithmic else ""
-    add_footnote(figure, f"Shading: within 10%, or {quarter_s:g} s.{scale}", arms)
+    add_footnote(figure, f"Shading: within {REPLAY_TOLERANCE:.0%}, or {slack_s:g} s.{scale}", arms)
     caption = (
         "One mark for each counted viewing that stalled, on the testbed or in its replay. The replay is the simulator "
         "on the same arrivals, routes and segment sizes, with the calibrated links. It sees none of the arm’s "
@@ -59,6 +62,5 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
 
 
 def _stalled(arm: ArmResult) -> pd.DataFrame:
-    table = arm.counted[["session", "stall_s", "replay_stall_s"]]
-    table = table[(table["stall_s"] > 0) | (table["replay_stall_s"] > 0)]
+    table = stalled_viewings(arm.counted)[["session", "stall_s", "replay_stall_s"]]
     return pd.DataFrame(arm_columns(arm) | {name: table[name] for name in table.columns})

@@ -1,4 +1,4 @@
-"""The calibration's segment times at several bandwidths, with the fitted laws."""
+"""The calibration's segment times at several bandwidths, with the fitted distributions."""
 
 import math
 from typing import Any
@@ -11,8 +11,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ...plot.figure_files import SMALL_TEXT_PT, add_legend, new_figure, plain, set_title
 from ...plot.style import series_style
+from ...runs.grouping import grouped
 from ...runs.results import LinkFit, RunResult
-from ..arms import grouped, spread
+from ..arms import spread
 from ..wording import DISTRIBUTION_NAMES, bitrate
 from .marks import Chart
 
@@ -47,7 +48,7 @@ def service_times(result: RunResult) -> Chart | None:
     if len(shown) < len(links):
         caption += f" The panels show {len(shown)} of the {len(links)} calibrated links; the CSV has them all."
     data = pd.concat([_table(name, link) for name, link in links], ignore_index=True)
-    return Chart("Segment times and their fitted laws", caption, figure, data)
+    return Chart("Segment times and their fitted distributions", caption, figure, data)
 
 
 def _times_by_share(link: LinkFit) -> dict[float, np.ndarray]:

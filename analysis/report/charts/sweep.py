@@ -9,21 +9,22 @@ from matplotlib.figure import Figure
 
 from ...measure.intervals import Interval
 from ...plot.figure_files import new_figure, plain
-from ...plot.style import strategy_style
+from ...plot.intervals import draw_intervals
 from ...runs.file_formats import Sweep
+from ...runs.grouping import by_point, by_strategy, grouped
 from ...runs.results import ArmResult, RunResult
-from ..arms import arm_columns, by_point, by_strategy, grouped, measured_columns, predicted_columns, spread, threshold_s
+from ..arms import arm_columns, measured_columns, predicted_columns, spread, threshold_s
 from ..wording import capital, setting, swept_name
 from .marks import (
     SDTP_KEY,
     Chart,
     add_footnote,
     draw_bracket,
-    draw_measured,
     fit_log_scale,
     limit_key,
     side_by_side,
     strategy_legend,
+    strategy_style,
 )
 
 _GAPS = " Marks are set slightly apart. A line breaks where an arm is missing, and shows the mean of any repeats."
@@ -89,7 +90,7 @@ def _draw(
     for ((strategy, _), arms), aside_pt in zip(series.items(), side_by_side(len(series)), strict=True):
         for valid, alike in grouped(filter(measured, arms), lambda arm: arm.valid).items():
             places, intervals = np.array([arm.point for arm in alike]), list(filter(None, map(measured, alike)))
-            draw_measured(axes, places, intervals, strategy_style(strategy), valid, aside_pt)
+            draw_intervals(axes, places, intervals, strategy_style(strategy), valid, aside_pt)
     for strategy, arms in by_strategy(result.arms).items():
         values = _along(result, arms, predicted)
         known = np.pad(np.isfinite(values), 1)

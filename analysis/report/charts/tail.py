@@ -1,4 +1,4 @@
-"""SDTP against the threshold σ: by strategy, and by law of the segment times."""
+"""SDTP against the threshold σ: by strategy, and by distribution of the segment times."""
 
 import math
 
@@ -10,17 +10,17 @@ from matplotlib.lines import Line2D
 from ...measure.intervals import Interval
 from ...model.predict import Prediction
 from ...plot.figure_files import add_legend, new_figure, plain, set_title
-from ...plot.style import GUIDE, Style, law_style, strategy_style
+from ...plot.intervals import draw_intervals
+from ...plot.style import GUIDE, Style, distribution_style
 from ...runs.file_formats import Sweep
+from ...runs.grouping import by_point, featured
 from ...runs.results import ArmResult, RunResult
 from ..arms import (
     arm_columns,
     at_point,
-    by_point,
-    featured,
     measured_columns,
     predicted_columns,
-    predictions_by_law,
+    predictions_by_distribution,
     spread,
     threshold_s,
 )
@@ -30,11 +30,11 @@ from .marks import (
     Chart,
     add_footnote,
     draw_bracket,
-    draw_measured,
     fit_log_scale,
     limit_key,
     side_by_side,
     strategy_legend,
+    strategy_style,
 )
 
 MAX_PANELS = 3
@@ -76,20 +76,20 @@ def sdtp_vs_sigma(result: RunResult) -> Chart | None:
 
 
 def sdtp_by_law(result: RunResult) -> Chart | None:
-    arms = [arm for arm in featured(result) if len(predictions_by_law(result, arm)) > 1]
+    arms = [arm for arm in featured(result.arms) if len(predictions_by_distribution(result, arm)) > 1]
     if not arms:
         return None
     columns = len(arms) if len(arms) <= 4 else math.ceil(len(arms) / 2)
     height_in = 0.4 + 2.0 * math.ceil(len(arms) / columns)
     figure, panels = new_figure(len(arms), columns, wide=len(arms) > 1, height_in=height_in)
-    rows, lines = [], [line for arm in arms for line in predictions_by_law(result, arm).values()]
+    rows, lines = [], [line for arm in arms for line in predictions_by_distribution(result, arm).values()]
     for number, (axes, arm) in enumerate(zip(panels, arms, strict=True)):
-        laws = predictions_by_law(result, arm)
+        laws = predictions_by_distribution(result, arm)
         _frame(axes, arms, lines, arm, first=number % columns == 0)
         set_title(axes, plain(arm.name, 24))
         _draw_curve(axes, arm, _MEASURED)
         for form, prediction in laws.items():
-            axes.plot(prediction.sigma_s, prediction.sdtp, **law_style(form).line)
+            axes.plot(prediction.sigma_s, prediction.sdtp, **distribution_style(form).line)
         rows += [
             arm_columns(arm)
             | {"sigma_s": sigma_s}
@@ -97,16 +97,18 @@ def sdtp_by_law(result: RunResult) -> Chart | None:
             | {f"predicted_{form}": prediction.sdtp[index] for form, prediction in laws.items()}
             for index, (sigma_s, measured) in enumerate(zip(arm.curve.sigma_s, _measured(arm), strict=True))
         ]
-    forms = [form for form in DISTRIBUTION_NAMES if any(form in predictions_by_law(result, arm) for arm in arms)]
-    handles = [Line2D([], [], label=DISTRIBUTION_NAMES[form], **law_style(form).line) for form in forms]
+    forms = [
+        form for form in DISTRIBUTION_NAMES if any(form in predictions_by_distribution(result, arm) for arm in arms)
+    ]
+    handles = [Line2D([], [], label=DISTRIBUTION_NAMES[form], **distribution_style(form).line) for form in forms]
     add_legend(figure, [Line2D([], [], label="measured", **_MEASURED.points), *handles], 5 if len(arms) > 1 else 2)
-    key = "Marks: measured, 95% interval. Lines: predicted under each law that can carry the plan."
+    key = "Marks: measured, 95% interval. Lines: predicted under each distribution that can carry the plan."
     add_footnote(figure, key + _limits(arms), arms)
     caption = (
-        f"What each law, fitted to the same calibration, predicts for the same plan{at_point(result, arms[0].point)}. "
-        "A law under which the plan would be overloaded has no line."
+        f"What each distribution predicts for the same plan{at_point(result, arms[0].point)}. All are fitted to the "
+        "same calibration. A distribution under which the plan would be overloaded has no line."
     )
-    return Chart("SDTP under each law", caption, figure, pd.DataFrame(rows), arms)
+    return Chart("SDTP under each distribution", caption, figure, pd.DataFrame(rows), arms)
 
 
 def _point_title(sweep: Sweep, point: float) -> str:
@@ -129,7 +131,7 @@ def _frame(axes: Axes, on_scale: list[ArmResult], lines: list[Prediction], arm: 
 def _draw_curve(axes: Axes, arm: ArmResult, style: Style, aside_pt: float = 0) -> None:
     # The first upper limit says all that the later ones would.
     intervals = arm.measured_curve[: 1 + sum(interval.estimate > 0 for interval in arm.measured_curve)]
-    draw_measured(axes, arm.curve.sigma_s[: len(intervals)], intervals, style, arm.valid, aside_pt)
+    draw_intervals(axes, arm.curve.sigma_s[: len(intervals)], intervals, style, arm.valid, aside_pt)
 
 
 def _measured(arm: ArmResult) -> list[Interval | None]:

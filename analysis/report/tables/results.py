@@ -1,12 +1,10 @@
 """The tables of what was measured and predicted."""
 
-from math import isclose
-
-import numpy as np
-
+from ...runs.agreement import MODEL_RULE, REPLAY_RULE
+from ...runs.grouping import featured
 from ...runs.results import ArmResult, RunResult
 from ...runs.size_order import size_order
-from ..arms import at_point, featured, stalls_over, threshold_s
+from ..arms import at_point, stalls_over, threshold_s
 from ..wording import DISTRIBUTION_NAMES, capital, number, setting, with_unit
 from .table import Cell, Row, Table, difference_cell, measured_cell
 
@@ -32,10 +30,7 @@ def sdtp_table(result: RunResult) -> Table:
     ]
     headings: list[Cell | str] = ["Arm", "σ (s)", "Viewings over σ", Cell("Measured", "95% interval")]
     headings += [Cell("Predicted", "proved bounds"), "Paper’s bound", "Agree"]
-    caption = (
-        "They agree if the prediction, give or take 10%, meets the measured interval. "
-        "A disagreement is a finding about the model, and never makes an arm invalid."
-    )
+    caption = f"They agree if {MODEL_RULE}. A disagreement says that the model is off, and never makes an arm invalid."
     return Table("SDTP at the threshold", caption, headings, rows)
 
 
@@ -44,6 +39,7 @@ def stall_table(result: RunResult) -> Table:
         Row(
             [
                 _arm_cell(result, arm),
+                measured_cell(arm.any_stall),
                 measured_cell(arm.mean_stall),
                 number(arm.predicted.mean_stall_s),
                 f"{arm.agreement.near_replay:,} of {arm.agreement.stalled:,}" if arm.agreement.stalled else "–",
@@ -54,13 +50,14 @@ def stall_table(result: RunResult) -> Table:
         )
         for arm in result.arms
     ]
-    headings: list[Cell | str] = ["Arm", Cell("Measured mean\u00a0(s)", "95% interval"), "Predicted mean\u00a0(s)"]
+    headings: list[Cell | str] = ["Arm", Cell("Any stall", "95% interval")]
+    headings += [Cell("Measured mean\u00a0(s)", "95% interval"), "Predicted mean\u00a0(s)"]
     headings += ["Stalls near their replay", "Incomplete viewings", "Busiest stream’s load\u00a0ρ"]
     caption = (
-        "A stall is near its replay if within 10% of it, or a quarter of a segment’s duration. "
-        "Incomplete viewings are out of all that were played, the warm-up included, and are in no other figure."
+        f"A stall is near its replay if it is {REPLAY_RULE}. "
+        "Incomplete viewings are counted with the warm-up, and are in no other figure."
     )
-    return Table("Mean stall and replay", caption, headings, rows)
+    return Table("Any stall, mean stall and replay", caption, headings, rows)
 
 
 def comparison_table(result: RunResult) -> Table:
@@ -71,58 +68,66 @@ def comparison_table(result: RunResult) -> Table:
                 pair.second,
                 f"{pair.viewings:,}",
                 difference_cell(pair.sdtp),
+                difference_cell(pair.any_stall),
                 difference_cell(pair.mean_stall_s),
+                "–" if pair.chance_to_decide is None else f"{pair.chance_to_decide:.0%}",
             ]
         )
         for pair in result.comparisons
     ]
     headings: list[Cell | str] = ["First", "Second", "Shared viewings"]
-    headings += [Cell("SDTP", "95% interval"), Cell("Mean stall (s)", "95% interval")]
+    headings += [Cell(name, "95% interval") for name in ("SDTP", "Any stall", "Mean stall (s)")]
+    headings.append(Cell("Chance to decide", "simulated"))
     caption = (
         "The first arm’s figure minus the second’s, on the same arrivals, for valid arms only. Below zero, the first "
-        "stalls less. A difference is bold if its interval excludes zero."
+        "stalls less. A difference is bold if its interval excludes zero. Where the SDTP’s does not, the last column "
+        "says how often a simulated pair of runs of this length would tell the two apart."
     )
     return Table("Strategies in pairs", caption, headings, rows, text_columns=2)
 
 
-def law_table(result: RunResult) -> Table:
+def distribution_table(result: RunResult) -> Table:
     fitted = {form for calibration in result.calibrations for link in calibration.links for form in link.laws}
     forms = [form for form in DISTRIBUTION_NAMES if form in fitted]
     rows = [
         Row(
-            [_arm_cell(result, arm), measured_cell(arm.measured), *(_law_cell(result, arm, form) for form in forms)],
+            [
+                _arm_cell(result, arm),
+                measured_cell(arm.measured),
+                *(_distribution_cell(result, arm, form) for form in forms),
+            ],
             arm,
         )
-        for arm in result.arms
+        for arm in featured(result.arms)
     ]
     headings = [
         Cell(capital(DISTRIBUTION_NAMES[form]), "used" if form == result.manifest.law else "") for form in forms
     ]
-    caption = "SDTP at the threshold, for the plan that was played."
-    return Table("What each law predicts", caption, ["Arm", Cell("Measured", "95% interval"), *headings], rows)
+    caption = "SDTP at the threshold, for each strategy’s plan."
+    return Table("What each distribution predicts", caption, ["Arm", Cell("Measured", "95% interval"), *headings], rows)
 
 
 def size_order_table(result: RunResult) -> Table:
-    arms = featured(result)
+    arms = featured(result.arms)
     rows, viewings = [], 0
     for arm in arms:
         found = size_order(arm.system, arm.plan, arm.segment_bytes, threshold_s(arm), SIZE_ORDER_SEGMENTS // len(arms))
-        tails = map(measured_cell, (found.independent, found.correlated, found.as_played))
-        errors = map(difference_cell, (found.from_correlation, found.from_openings))
+        tails = map(measured_cell, (found.independent, found.correlated, found.as_watched))
+        errors = map(difference_cell, (found.from_correlation, found.from_first_segments))
         rows.append(Row([arm.name, *tails, *errors], arm))
         viewings = found.viewings
     headings = [
         Cell("Arm"),
         Cell("Independent", "as the model"),
         Cell("Correlated", "from anywhere"),
-        Cell("As played", "from the start"),
+        Cell("As watched", "from the start"),
         Cell("Correlation adds"),
-        Cell("Openings add"),
+        Cell("First segments add"),
     ]
     caption = (
         f"Simulated, not measured: SDTP at the threshold{at_point(result, arms[0].point) if arms else ''}, over "
         f"{viewings:,} viewings with this catalogue’s sizes in three orders, with 95% intervals. Independent draws "
-        "each size from all the videos. Correlated keeps each video’s order but starts at a random segment. As played "
+        "each size from all the videos. Correlated keeps each video’s order but starts at a random segment. As watched "
         "starts at the first. The last two columns are the steps between them, which the prediction leaves out; one is "
         "bold if its interval excludes zero."
     )
@@ -134,15 +139,12 @@ def _arm_cell(result: RunResult, arm: ArmResult) -> Cell:
     return Cell(arm.name, with_unit(sweep, arm.point) if sweep and arm.point is not None else "")
 
 
-def _law_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
+def _distribution_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
     if form == result.manifest.law:
         return Cell(number(arm.predicted.sdtp[0]))
-    if (prediction := arm.other_laws.get(form)) is None:
-        return Cell("overloaded", "under this law")
-    # In a sweep of the threshold, the curves may not pass through this arm's own.
-    nearest = int(np.abs(prediction.sigma_s - threshold_s(arm)).argmin())
-    sigma_s = float(prediction.sigma_s[nearest])
-    return Cell(number(prediction.sdtp[nearest]), "" if isclose(sigma_s, threshold_s(arm)) else f"at σ = {sigma_s:g} s")
+    if (prediction := arm.other_distributions.get(form)) is None:
+        return Cell("overloaded", "under this distribution")
+    return Cell(number(prediction.at(threshold_s(arm)).sdtp[0]))
 
 
 def _bracket(arm: ArmResult) -> str:

@@ -71,7 +71,7 @@ def link_table(result: RunResult, calibration: LinkFits) -> Table:
         f"values of the distribution in use ({DISTRIBUTION_NAMES[result.manifest.law]}), at a speed-up of "
         f"{calibration.speed_up:g}. "
         "Fixed cost is the part of a mean segment’s time that does not depend on its size, over the calibrated "
-        "shares. KS is each law’s Kolmogorov-Smirnov distance from the measured times; the closest is bold."
+        "shares. KS is each distribution’s Kolmogorov-Smirnov distance from the measured times; the closest is bold."
     )
     name = f", calibration {calibration.name}" if len(result.calibrations) > 1 else ""
     return Table(f"Fitted links{name}", caption, headings, rows)

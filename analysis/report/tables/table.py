@@ -42,5 +42,6 @@ def measured_cell(interval: Interval | None) -> Cell:
 
 
 def difference_cell(interval: Interval) -> Cell:
-    clear = interval.low > 0 or interval.high < 0
-    return Cell(signed(interval.estimate), f"{signed(interval.low)} to {signed(interval.high)}", strong=clear)
+    return Cell(
+        signed(interval.estimate), f"{signed(interval.low)} to {signed(interval.high)}", strong=interval.excludes_zero
+    )

@@ -1,20 +1,10 @@
 """The simulator's inner loop, compiled."""
 
-from collections.abc import Callable
-
-import numba
-
+from ...compiling import compiled
 from ...model.distributions import Floats, Ints
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
-    try:
-        return numba.njit(cache=True)(function)
-    except RuntimeError:  # no folder is writable, so compile in each process
-        return numba.njit(function)
-
-
-@_compiled
+@compiled
 def serve(
     arrival_s: Floats,
     stream: Ints,
@@ -45,7 +35,7 @@ def serve(
             ready_s[viewing] = ready
 
 
-@_compiled
+@compiled
 def relay(
     arrival_s: Floats,
     stream: Ints,

@@ -1,7 +1,7 @@
 """All of a plan's queues, and viewings passing through them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from . import kernel
 
 # Small enough to stay in the processor's cache, and large enough to hide Python's overhead.
 SEGMENTS_PER_BATCH = 400_000
+EMPTYING_PAUSE_S = 1e7  # longer than any queue takes to drain
 
 
 @dataclass(frozen=True)
@@ -25,14 +26,19 @@ class ServedViewings:
     miss_s: Floats
 
     @property
+    def late_s(self) -> Floats:
+        return np.maximum(self.hit_s, self.miss_s)
+
+    @property
     def stall_s(self) -> Floats:
-        return np.maximum(np.maximum(self.hit_s, self.miss_s), 0)
+        return np.maximum(self.late_s, 0)
 
 
 class Network:
     """Tables are [leg, queue]. Leg 0 serves hits, and the others serve misses in turn."""
 
-    def __init__(self, system: System, plan: Plan) -> None:
+    def __init__(self, system: System, plan: Plan, streams: Sequence[Stream] = ()) -> None:
+        """Without `streams`, the draws are the segments' times themselves."""
         self._system = system
         self._lengths = system.segments
         self._cached = np.array([part.cached_segments for part in plan.caches], dtype=np.int64)
@@ -41,6 +47,13 @@ class Network:
         shape = (2 + self._tandem, len(plan.caches) * self._width)
         self.floor_s, self.scale_s = np.zeros(shape), np.ones(shape)
         self._free_s = np.zeros(shape)
+        self.laws: dict[Distribution, int] = {}
+        self.distribution_of = np.zeros(shape, dtype=np.int64)
+        for stream in streams:
+            for leg, time in enumerate(stream.legs, start=stream.kind == "miss"):
+                place = leg, self.queue(stream.cache, stream.index)
+                self.floor_s[place], self.scale_s[place] = time.floor_s, time.scale_s
+                self.distribution_of[place] = self.laws.setdefault(time.law, len(self.laws))
 
     def queue(self, cache: Ints | int, stream: Ints | int) -> Ints:
         return np.multiply(cache, self._width) + np.maximum(stream, 0)
@@ -74,30 +87,44 @@ class Network:
 
 def run(system: System, plan: Plan, streams: list[Stream], viewings: int, seed: int) -> Iterator[ServedViewings]:
     """Random viewings through queues that start empty, a batch at a time."""
-    network, arrivals = Network(system, plan), Arrivals(system, plan, seed)
-    laws: dict[Distribution, int] = {}
-    law_of = np.zeros(network.floor_s.shape, dtype=np.int64)
-    for stream in streams:
-        for leg, time in enumerate(stream.legs, start=stream.kind == "miss"):
-            place = leg, network.queue(stream.cache, stream.index)
-            network.floor_s[place], network.scale_s[place] = time.floor_s, time.scale_s
-            law_of[place] = laws.setdefault(time.law, len(laws))
+    network = Network(system, plan, streams)
+    for batch, segments in _batches(network, system, plan, viewings, seed):
+        yield network.serve(batch, *segments)
 
-    (rng,) = random_generators(seed, purpose=1, count=1)
+
+def run_twice(
+    system: System, plan: Plan, streams: list[Stream], viewings: int, seed: int, empty_every: int
+) -> Iterator[tuple[ServedViewings, ServedViewings]]:
+    """As `run`, and the same viewings again through queues that are emptied before every `empty_every` of them."""
+    steady, emptied, done = Network(system, plan, streams), Network(system, plan, streams), 0
+    for batch, segments in _batches(steady, system, plan, viewings, seed):
+        pauses = np.cumsum((done + np.arange(len(batch.video))) % empty_every == 0)
+        paused = replace(batch, arrival_s=batch.arrival_s + EMPTYING_PAUSE_S * pauses)
+        yield steady.serve(batch, *segments), emptied.serve(paused, *segments)
+        done += len(batch.video)
+
+
+def _batches(
+    network: Network, system: System, plan: Plan, viewings: int, seed: int
+) -> Iterator[tuple[Viewings, tuple[Ints, Ints, Ints, Floats]]]:
+    """Viewings, with the other arguments of `Network.serve`."""
+    arrivals, (rng,) = Arrivals(system, plan, seed), random_generators(seed, purpose=1, count=1)
     size = int(np.clip(SEGMENTS_PER_BATCH / system.segments_per_viewing, 16, 16_384))
     for start in range(0, viewings, size):
         batch = arrivals.draw(min(size, viewings - start))
         queue, count = network.route(batch)
-        first, draws = _draw(rng, list(laws), np.take_along_axis(law_of, queue, axis=1), count)
-        yield network.serve(batch, queue, count, first, draws)
+        first, draws = _draw(rng, list(network.laws), np.take_along_axis(network.distribution_of, queue, axis=1), count)
+        yield batch, (queue, count, first, draws)
 
 
-def _draw(rng: np.random.Generator, laws: list[Distribution], law_of: Ints, count: Ints) -> tuple[Ints, Floats]:
-    """Where each part's draws begin, and the draws, law after law."""
+def _draw(
+    rng: np.random.Generator, laws: list[Distribution], distribution_of: Ints, count: Ints
+) -> tuple[Ints, Floats]:
+    """Where each part's draws begin, and the draws, grouped by distribution."""
     first = np.zeros_like(count)
     draws: list[Floats] = []
     for number, law in enumerate(laws):
-        wanted = count * (law_of == number)
+        wanted = count * (distribution_of == number)
         ends = wanted.cumsum().reshape(count.shape)
         first += (ends - wanted + sum(map(len, draws))) * (wanted > 0)
         draws.append(law.sample(rng, int(ends[-1, -1])))

@@ -10,7 +10,8 @@ ip link set lo up
 ip address add "$address" dev eth0
 ip link set eth0 up
 # A stock VM's congestion control, whatever the host prefers.
-ip route replace "$network" dev eth0 congctl cubic || true
+ip route replace "$network" dev eth0 congctl cubic ||
+    echo "warning: This kernel has no cubic, so the nodes use its default congestion control. Try: modprobe tcp_cubic" >&2
 
 # The node's own changes live in memory, so they end with it.
 mount -t tmpfs -o mode=755 tmpfs scratch

@@ -1,7 +1,9 @@
 """Nodes as sets of namespaces on this machine, booted from the node image."""
 
 import contextlib
+import logging
 import os
+import re
 import select
 import signal
 import subprocess
@@ -22,8 +24,10 @@ from ..base import Leftover, Node, NodeSpec, Provider, SshRoute, Testbed
 from ..ssh import answers, make_key
 from . import hub
 
+log = logging.getLogger(__name__)
+
 HUB_MARK = "fasttrack-testbed"
-PATIENCE_S = 120
+TIMEOUT_S = 120
 
 
 class LocalProvider(Provider):
@@ -72,14 +76,16 @@ def _start_hub(testbed: Testbed, nodes: list[Node]) -> None:
     command += [sys.executable, "-P", "-m", hub.__name__, HUB_MARK, testbed.id, testbed.name]
     command += [str(testbed.folder), str(image_folder()), *(f"{node.name}={node.address}" for node in nodes)]
     with (
-        log_file.open("wb") as log,
+        log_file.open("wb") as output,
         subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log, env=host_environment()
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=output, env=host_environment()
         ) as starter,
     ):
         assert starter.stdout
-        if not (select.select([starter.stdout], [], [], PATIENCE_S)[0] and starter.stdout.readline()):
+        if not (select.select([starter.stdout], [], [], TIMEOUT_S)[0] and starter.stdout.readline()):
             raise TestbedError(f"The local nodes did not boot:\n{log_file.read_text(errors='replace')[-1000:]}")
+    for warning in dict.fromkeys(re.findall(r"^warning: (.*)", log_file.read_text(errors="replace"), re.MULTILINE)):
+        log.warning("%s", warning)
 
 
 def _running_hubs() -> dict[tuple[str, str], list[int]]:
@@ -107,5 +113,5 @@ def _stop_hub(testbed_id: str) -> None:
             with contextlib.suppress(ProcessLookupError):
                 signal.pidfd_send_signal(handle, signal.SIGKILL)
         # Process 1 ends last in its namespace, so its end confirms that every node is gone.
-        if not all(select.select([handle], [], [], PATIENCE_S)[0] for handle in handles):
+        if not all(select.select([handle], [], [], TIMEOUT_S)[0] for handle in handles):
             raise TestbedError("The local nodes did not end. Try `fasttrack down --all` again.")

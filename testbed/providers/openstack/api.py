@@ -1,4 +1,4 @@
-"""A session with the cloud: signing in, retrying what is passing, and errors that a user can act on."""
+"""A session with the cloud: signing in, retrying transient faults, and errors that a user can act on."""
 
 import json
 import logging
@@ -29,7 +29,7 @@ T = TypeVar("T")
 CLOUD_FAULTS = (sdk.SDKException, keystone.ClientException, requests.RequestException)
 UNREACHABLE = (keystone.ConnectionError, keystone.DiscoveryFailure, requests.RequestException)
 FIRST_PAUSE_S = 1
-PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
+TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
 CREDENTIALS_HINT = (
     "Name an entry of your clouds.yaml with `cloud:` in the experiment's openstack section, "
     "or load the cloud's openrc file to set the OS_* variables."
@@ -72,13 +72,13 @@ class Api:
             return False
 
     def call(self, purpose: str, request: Callable[[], T]) -> T:
-        """Send `request`, again if the fault is passing. So it must be safe to repeat."""
+        """Send `request`, again after a transient fault. So it must be safe to repeat."""
         with _explained(purpose):
             for attempt in range(self.access.api_retries):
                 try:
                     return request()
                 except CLOUD_FAULTS as error:
-                    if not _is_passing(error):
+                    if not _is_transient(error):
                         raise
                     log.info("Could not %s; trying again.", purpose)
                 time.sleep(FIRST_PAUSE_S * min(2**attempt, 30))
@@ -155,10 +155,10 @@ def _is_unanswered(error: Exception) -> bool:
     return isinstance(error, UNREACHABLE) and _status(error) is None
 
 
-def _is_passing(error: Exception) -> bool:
+def _is_transient(error: Exception) -> bool:
     if isinstance(error, keystone.SSLError):
         return False
-    return _is_unanswered(error) or _status(error) in PASSING_STATUSES
+    return _is_unanswered(error) or _status(error) in TRANSIENT_STATUSES
 
 
 @contextmanager

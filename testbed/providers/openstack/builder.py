@@ -34,7 +34,7 @@ from .resources import (
 log = logging.getLogger(__name__)
 
 MAKE_KEY = "fasttrack-make"
-FAULT_PATIENCE_S = 10
+FAULT_TIMEOUT_S = 10
 
 
 def has_failed(resource: Resource) -> bool:
@@ -229,7 +229,7 @@ class Builder:
         if failed.kind is VOLUME:
             return f"`openstack volume message list` gives the reason for volume {failed.record.id}."
         # Nova records the fault a moment after the status, and a listing may leave it out.
-        for _ in polling(FAULT_PATIENCE_S):
+        for _ in polling(FAULT_TIMEOUT_S):
             if fault := self.api.call("read the server", partial(self.nova.get_server, failed.record.id)).fault:
                 break
         reason = (fault or {}).get("message", "The cloud gave no reason.").strip()

@@ -6,7 +6,7 @@ from http import HTTPStatus
 
 from ansible.module_utils.basic import AnsibleModule
 
-START_PATIENCE_S = 120
+START_TIMEOUT_S = 120
 FILL_ATTEMPTS = 5
 ONLY_IF_CACHED = {"Cache-Control": "only-if-cached"}
 FILL = {"X-Fill": "1"}  # the origin lets a cache keep only the answers to such requests
@@ -20,7 +20,7 @@ def status(cache: http.client.HTTPConnection, path: str, headers: dict[str, str]
 
 
 def wait_for_start(cache: http.client.HTTPConnection) -> None:
-    deadline = time.monotonic() + START_PATIENCE_S
+    deadline = time.monotonic() + START_TIMEOUT_S
     while True:
         try:
             status(cache, "/", ONLY_IF_CACHED)
@@ -67,7 +67,7 @@ def main() -> None:
             "prefixes": {"type": "dict", "required": True},  # folder: how many of its first segments
         }
     )
-    cache = http.client.HTTPConnection(module.params["address"], module.params["port"], timeout=START_PATIENCE_S)
+    cache = http.client.HTTPConnection(module.params["address"], module.params["port"], timeout=START_TIMEOUT_S)
     try:
         wait_for_start(cache)
         filled = hold(module, cache)

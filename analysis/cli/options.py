@@ -1,0 +1,18 @@
+"""Reading quantities from flags."""
+
+from collections.abc import Callable
+
+from ..errors import InputError
+from ..units import parse_duration, parse_number
+
+
+def seconds(flag: str, text: str) -> float:
+    """A number of seconds, or a duration with its unit."""
+    return parsed(flag, text, parse_duration if text.strip()[-1:].isalpha() or ":" in text else parse_number)
+
+
+def parsed(flag: str, text: str, parse: Callable[[str], float]) -> float:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -1,0 +1,93 @@
+"""Segment sizes with a given distribution and a given correlation between neighbours."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special
+
+from fasttrack.analysis.runs.size_order import neighbour_correlation
+
+from .settings import CatalogueSettings
+from .yaml_file import Document
+
+MAX_SEGMENTS = 2_000_000
+CORRELATION_TOLERANCE = 0.02
+MAX_NOISE_CORRELATION = 0.9999
+# Few segments often cannot be put in an order with the correlation asked for, so a small catalogue gets more draws.
+MAX_DRAWS, SEGMENTS_IN_ALL_DRAWS = 500, 200_000
+
+Sizes = list[np.ndarray]
+
+
+def draw_sizes(document: Document, wanted: CatalogueSettings, count: int, seed: int, as_first_release: bool) -> Sizes:
+    """`as_first_release` gives the sizes of a run that it began, whose correlation is lower than was asked."""
+    assert wanted.duration and wanted.segment_duration
+    shortest, longest = (max(1, math.ceil(end / wanted.segment_duration - 1e-9)) for end in wanted.duration)
+    if count * longest > MAX_SEGMENTS:
+        problem = f"{count * longest:,} segments are over the limit of {MAX_SEGMENTS:,}; use fewer or shorter videos."
+        raise document.refusal(["catalogue"], problem)
+    rng = np.random.default_rng([seed, 1])
+    lengths = rng.integers(shortest, longest + 1, count)
+    shape, target = (count, lengths.max()), wanted.size_correlation
+    if not target or as_first_release:
+        return _sizes(wanted, lengths, _correlated(rng.standard_normal(shape), target), rng.random(shape))
+    reached = []
+    for _ in range(np.clip(SEGMENTS_IN_ALL_DRAWS // lengths.sum(), 1, MAX_DRAWS)):
+        sizes = _nearest(partial(_correlated_sizes, wanted, lengths, rng.standard_normal((2, *shape))), target)
+        if (correlation := neighbour_correlation(sizes)) is None:
+            problem = "it has no effect on sizes that do not vary or have too few neighbours. Remove it."
+            raise document.refusal(["catalogue", "size_correlation"], problem)
+        if abs(correlation - target) <= CORRELATION_TOLERANCE:
+            return sizes
+        reached.append(correlation)
+    raise document.refusal(
+        ["catalogue", "size_correlation"],
+        f"these sizes get no nearer to {target:g} than {min(reached, key=lambda value: abs(value - target)):.2f}. "
+        "Ask for that, or use more segments or `size_law: gamma`.",
+    )
+
+
+def _nearest(sizes_at: Callable[[float], Sizes], target: float) -> Sizes:
+    """Ranking and a skewed distribution both weaken the noise's correlation, so find the one that gives `target`."""
+
+    def error(of_noise: float) -> float:
+        return (neighbour_correlation(sizes_at(of_noise)) or 0.0) - target
+
+    if error(MAX_NOISE_CORRELATION) <= 0:
+        return sizes_at(MAX_NOISE_CORRELATION)
+    if error(-MAX_NOISE_CORRELATION) >= 0:
+        return sizes_at(-MAX_NOISE_CORRELATION)
+    return sizes_at(optimize.brentq(error, -MAX_NOISE_CORRELATION, MAX_NOISE_CORRELATION, xtol=1e-4))
+
+
+def _correlated_sizes(wanted: CatalogueSettings, lengths: np.ndarray, noise: np.ndarray, correlation: float) -> Sizes:
+    """With few videos the slices are wide, so the places within them are correlated too, and cover 0 to 1 evenly."""
+    scores, within = (_correlated(part, correlation) for part in noise)
+    places = (within.argsort(axis=None).argsort().reshape(within.shape) + 0.5) / within.size
+    return _sizes(wanted, lengths, scores, places)
+
+
+def _correlated(noise: np.ndarray, correlation: float) -> np.ndarray:
+    """Each row as a first-order autoregressive series."""
+    scores = noise.copy()
+    for column in range(1, scores.shape[1]):
+        scores[:, column] = scores[:, column] * math.sqrt(1 - correlation**2) + correlation * scores[:, column - 1]
+    return scores
+
+
+def _sizes(wanted: CatalogueSettings, lengths: np.ndarray, scores: np.ndarray, places: np.ndarray) -> Sizes:
+    """Early segments decide most stalls, so at each position the videos take equal slices of the distribution.
+
+    `scores` ranks the videos, and `places` puts each within its slice. Both are [video, position].
+    """
+    assert wanted.segment_duration and wanted.bitrate
+    chances = (scores.argsort(axis=0).argsort(axis=0) + places) / len(lengths)
+    variation = wanted.size_variation
+    if wanted.size_law == "gamma" and variation:
+        relative = special.gammaincinv(variation**-2, chances) * variation**2
+    else:
+        relative = 1 - variation - variation * np.log1p(-chances)
+    sizes = np.round(relative * wanted.bitrate * wanted.segment_duration / 8).astype(np.int64)
+    return [row[:length] for row, length in zip(sizes, lengths, strict=True)]

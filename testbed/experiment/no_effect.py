@@ -1,0 +1,79 @@
+"""Settings that would be ignored. A figure labelled with one would be wrong, so they are refused."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.optimize.strategies import STRATEGIES
+from fasttrack.analysis.read.playlists import Playlist
+from fasttrack.analysis.read.video_sizes import video_files
+from fasttrack.analysis.schema import Place
+
+from .catalogue import Catalogue
+from .settings import Settings
+from .yaml_file import Document, plain_key
+
+Points = Mapping[Any, tuple[Settings, Catalogue]]
+
+
+def settings_with_no_effect(document: Document, settings: Settings, points: Points) -> list[InputError]:
+    found = [*_ignored(document, settings, [each for each, _ in points.values()]), *_false_sweep(settings, points)]
+    return [document.refusal(place, problem) for place, problem in found]
+
+
+def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> Iterator[tuple[Place, str]]:
+    for provider in ("openstack", "hosts"):
+        if getattr(settings, provider) and settings.provider != provider:
+            fix = f"Set `provider: {provider}`, or remove the section."
+            yield [provider], f"it has no effect, since the provider is {settings.provider}. {fix}"
+    if cloud := settings.openstack:
+        unused = dict.fromkeys(
+            ["subnet_range", "dns_servers"] if cloud.network else [], "`network` names one that exists"
+        )
+        unused |= {} if cloud.floating_ip else {"external_network": "`floating_ip` is false"}
+        for key in sorted(cloud.model_fields_set.intersection(unused)):
+            yield ["openstack", key], f"it has no effect, since {unused[key]}. Remove one of the two."
+    catalogue = settings.catalogue
+    if catalogue.size_law == "gamma" and not any(each.catalogue.size_variation for each in swept):
+        yield ["catalogue", "size_law"], "it has no effect, since `size_variation` is 0. Remove one of the two."
+    if catalogue.files and catalogue.bitrate and not _has_master_playlist(document, catalogue.files):
+        yield ["catalogue", "bitrate"], "it only picks a master playlist's variant, and `files` has none. Remove it."
+    objectives = {STRATEGIES[name].objective or settings.objective for name in settings.strategies}
+    if "objective" in settings.model_fields_set and settings.objective not in objectives:
+        yield ["objective"], f"it has no effect, since these strategies always use {objectives.pop()}. Remove it."
+
+
+def _has_master_playlist(document: Document, names: tuple[str, ...]) -> bool:
+    contents = (content for name in names for _, content in video_files(document.beside(name)))
+    return any(isinstance(content, Playlist) and content.variants for content in contents)
+
+
+def _false_sweep(settings: Settings, points: Points) -> Iterator[tuple[Place, str]]:
+    if not settings.sweep:
+        return
+    setting = settings.sweep.setting
+    if plain_key(setting.split(".")[-1]) == "arrival_rate" and settings.total_arrival_rate:
+        problem = f"`total_arrival_rate` would scale every value of {setting} away. Remove it, or sweep it instead."
+        yield ["sweep", "setting"], problem
+        return
+    seen: dict[str, float] = {}
+    for value, point in points.items():
+        if (earlier := seen.setdefault(_effect(*point), value)) != value:
+            problem = f"{setting} gives the very same experiment at {earlier:g} and at {value:g}."
+            yield ["sweep"], f"{problem} Choose values further apart, or another setting."
+            return
+
+
+def _effect(settings: Settings, catalogue: Catalogue) -> str:
+    """A digest of all that a sweep can change, after rounding to whole segments and choosing variants."""
+    total = int(catalogue.lengths.sum())
+    caches = [
+        (cache.model_dump(exclude={"capacity"}), min(cache.capacity.of(total), total)) for cache in settings.caches
+    ]
+    others = settings.model_dump(exclude={"sites", "catalogue", "total_arrival_rate"})
+    arrays = (np.concatenate(catalogue.sizes_bytes), catalogue.lengths, catalogue.rates_per_s.astype(np.float32))
+    content = repr([caches, others, catalogue.segment_s]).encode() + b"".join(array.tobytes() for array in arrays)
+    return hashlib.sha256(content).hexdigest()
