@@ -32,7 +32,8 @@ def draw_sizes(document: Document, wanted: CatalogueSettings, count: int, seed: 
     lengths = rng.integers(shortest, longest + 1, count)
     shape, target = (count, lengths.max()), wanted.size_correlation
     if not target or as_first_release:
-        return _sizes(wanted, lengths, _correlated(rng.standard_normal(shape), target), rng.random(shape))
+        chances = _chances(lengths, _correlated(rng.standard_normal(shape), target), rng.random(shape))
+        return _sizes(wanted, lengths, chances)
     reached = []
     for _ in range(np.clip(SEGMENTS_IN_ALL_DRAWS // lengths.sum(), 1, MAX_DRAWS)):
         sizes = _nearest(partial(_correlated_sizes, wanted, lengths, rng.standard_normal((2, *shape))), target)
@@ -63,10 +64,11 @@ def _nearest(sizes_at: Callable[[float], Sizes], target: float) -> Sizes:
 
 
 def _correlated_sizes(wanted: CatalogueSettings, lengths: np.ndarray, noise: np.ndarray, correlation: float) -> Sizes:
-    """With few videos the slices are wide, so the places within them are correlated too, and cover 0 to 1 evenly."""
+    """With few videos the slices are wide, so the places within them are correlated too."""
     scores, within = (_correlated(part, correlation) for part in noise)
-    places = (within.argsort(axis=None).argsort().reshape(within.shape) + 0.5) / within.size
-    return _sizes(wanted, lengths, scores, places)
+    chances = _chances(lengths, scores, special.ndtr(within))
+    # Correlated draws stray far from the distribution's mean, so only their order is kept.
+    return _sizes(wanted, lengths, (chances.argsort().argsort() + 0.5) / len(chances))
 
 
 def _correlated(noise: np.ndarray, correlation: float) -> np.ndarray:
@@ -77,17 +79,22 @@ def _correlated(noise: np.ndarray, correlation: float) -> np.ndarray:
     return scores
 
 
-def _sizes(wanted: CatalogueSettings, lengths: np.ndarray, scores: np.ndarray, places: np.ndarray) -> Sizes:
-    """Early segments decide most stalls, so at each position the videos take equal slices of the distribution.
+def _chances(lengths: np.ndarray, scores: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Each segment's place in the distribution, from 0 to 1, video after video.
 
+    Early segments decide most stalls, so at each position the videos take equal slices of the distribution.
     `scores` ranks the videos, and `places` puts each within its slice. Both are [video, position].
     """
-    assert wanted.segment_duration and wanted.bitrate
     chances = (scores.argsort(axis=0).argsort(axis=0) + places) / len(lengths)
+    return chances[np.arange(scores.shape[1]) < lengths[:, None]]
+
+
+def _sizes(wanted: CatalogueSettings, lengths: np.ndarray, chances: np.ndarray) -> Sizes:
+    assert wanted.segment_duration and wanted.bitrate
     variation = wanted.size_variation
     if wanted.size_law == "gamma" and variation:
         relative = special.gammaincinv(variation**-2, chances) * variation**2
     else:
         relative = 1 - variation - variation * np.log1p(-chances)
     sizes = np.round(relative * wanted.bitrate * wanted.segment_duration / 8).astype(np.int64)
-    return [row[:length] for row, length in zip(sizes, lengths, strict=True)]
+    return np.split(sizes, lengths.cumsum()[:-1])
