@@ -1,10 +1,12 @@
 """A testbed in use: it configures the nodes, runs a load on them and saves the raw records."""
 
 import logging
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import astuple
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,7 +32,7 @@ from ..providers.ssh import Shell
 log = logging.getLogger(__name__)
 
 PROGRESS_EVERY_S = 30
-STAMP_FILE = f"{HOME}/configured"  # a digest of what the whole playbook last set this node up for
+STAMP_FILE = f"{HOME}/configured"  # a digest of how the whole playbook last set this node up, and the limits
 # A load is stopped once it has taken this many times its expected time, and then this much more.
 OVERRUN_FACTOR, OVERRUN_S = 1.5, 60
 # Clients get a second's notice of the start, and more for each thread that they must make. A node whose round trip
@@ -50,35 +52,40 @@ class Controller:
         self.clients: list[Client] = [JMeterStreams(shells[name]) for name in dict.fromkeys(cache_clients)]
         self.servers = [shell for shell in shells.values() if shell.node.role != "client"]
         self.limits = ServerLimits(0, 0, 0)  # they only grow, so that most arms need no new server configuration
-        self._stamp: str | None = None
+        self._installed: ServerLimits | None = None
 
     def facts(self) -> list[dict[str, Any]]:
         return _on_all(node_facts, self.shells.values())
 
     def configure(self, workload: Workload) -> int:
         """Run the playbook, or only its quick part where the rest is done. Returns how many tasks changed something."""
-        self.limits |= limits_for(workload)
         installs = {client.name: client.ansible_variables() for client in self.clients}
-        variables = inventory(self.testbed, self.cache_clients, workload, self.limits, installs)
         addresses = [node.address for node in self.testbed.nodes]
-        stamp = digest([source_digest("playbooks"), vars(self.limits), addresses, self.cache_clients, installs])
-        if stamp == self._stamp:
-            return self.playbook.run(variables, only_plan=True)
-        changed = self._configure_again(variables, stamp)
+        stamp = digest([source_digest("playbooks"), addresses, self.cache_clients, installs])
+        installed = self._installed or self._limits_on_nodes(stamp)
+        self.limits |= limits_for(workload) | (installed or self.limits)
+        variables = inventory(self.testbed, self.cache_clients, workload, self.limits, installs)
+        changed = self._run_quick_part(variables) if installed == self.limits else None
         if changed is None:
             self._on_every_node(f"rm -f {STAMP_FILE}")
             changed = self.playbook.run(variables, only_plan=False)
-            self._on_every_node(f"cat > {STAMP_FILE}", stamp.encode())
-        self._stamp = stamp
+            self._on_every_node(f"cat > {STAMP_FILE}", " ".join(map(str, [stamp, *astuple(self.limits)])).encode())
+        self._installed = self.limits
         return changed
 
-    def _configure_again(self, variables: dict[str, Any], stamp: str) -> int | None:
-        """The quick part on nodes that an earlier command set up in the same way; None if they need the rest."""
-        if set(self._on_every_node(f"[ ! -f {STAMP_FILE} ] || cat {STAMP_FILE}")) != {stamp}:
-            return None
+    def _limits_on_nodes(self, stamp: str) -> ServerLimits | None:
+        """What an earlier command set every node up for, if it did so in the same way."""
+        texts = set(self._on_every_node(f"[ ! -f {STAMP_FILE} ] || cat {STAMP_FILE}"))
+        found = re.fullmatch(rf"{stamp} (\d+) (\d+) (\d+)", texts.pop())
+        return ServerLimits(*map(int, found.groups())) if found and not texts else None
+
+    def _run_quick_part(self, variables: dict[str, Any]) -> int | None:
+        """None if the nodes, which an earlier command set up, turn out to need the rest."""
         try:
             return self.playbook.run(variables, only_plan=True)
         except TestbedError:
+            if self._installed:
+                raise
             log.info("  the nodes have changed since they were set up, so they are set up again")
             return None
 
