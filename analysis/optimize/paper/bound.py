@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
-from scipy.special import logsumexp
 
 from ...model.distributions import Floats, ServiceTime
 from ..layout import TINY, Layout
@@ -154,8 +153,8 @@ class Bound:
         with np.errstate(divide="ignore"):
             self.log_weights = np.log(all_sites.importance * point.access)
         parts = np.where(infeasible, np.inf, self.log_weights + self._log_bounds(self.log_terms))
-        self.by_cache, self.by_video = logsumexp(parts, 1), logsumexp(parts, 0)
-        self.total = float(logsumexp(self.by_cache, 0))
+        self.by_cache, self.by_video = np.logaddexp.reduce(parts, 1), np.logaddexp.reduce(parts, 0)
+        self.total = float(np.logaddexp.reduce(self.by_cache, 0))
 
     def route_costs(self, cached: Floats) -> Floats:
         """The slope of `total` in each access, with `cached` there: the video's own bound and what it adds to waits."""
@@ -172,7 +171,7 @@ class Bound:
         return self.all_sites.importance * own + (by_flow * queues.offered).sum(axis=0)
 
     def _log_bounds(self, log_terms: Floats) -> Floats:
-        return np.logaddexp(-self.point.t * self.all_sites.sigma_s, logsumexp(log_terms, 0))
+        return np.logaddexp(-self.point.t * self.all_sites.sigma_s, np.logaddexp.reduce(log_terms, 0))
 
     def _log_terms(self, cached: Floats) -> Floats:
         """The sum over segments that goes with each queue's wait, as [queue, cache, video]."""
