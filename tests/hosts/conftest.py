@@ -6,6 +6,7 @@ import socket
 import threading
 
 import pytest
+from real_runs import processes_naming
 
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.providers.base import NodeSpec
@@ -99,4 +100,6 @@ def room(tmp_path_factory, monkeypatch):
             yield Room(machines, listener.getsockname()[1], folder)
             listener.shutdown(socket.SHUT_RDWR)
     finally:
+        monkeypatch.setenv("XDG_STATE_HOME", str(folder))  # `down` ends only the nodes of its own state folder
         lifecycle.take_down(machines)
+    assert processes_naming(machines.id) == []
