@@ -43,7 +43,7 @@ def service_times(result: RunResult) -> Chart | None:
     add_legend(figure, handles, columns=3 if len(shown) > 1 else 2)
     caption = (
         "The distribution of a segment’s time at each calibrated bandwidth, in model seconds. The solid line is the "
-        "law that plans and predictions use. One fit serves all the bandwidths of a link."
+        "one that plans and predictions use. One fit serves all the bandwidths of a link."
     )
     if len(shown) < len(links):
         caption += f" The panels show {len(shown)} of the {len(links)} calibrated links; the CSV has them all."
