@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 LINKED := build/typing/fasttrack/__init__.py
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install setup demo test lint types test-slow test-openstack bench pins
+.PHONY: install setup demo test lint types test-slow test-fake-cloud test-openstack bench pins
 
 install: $(INSTALLED)
 
@@ -19,8 +19,11 @@ setup: install
 demo: setup
 	$(BIN)/fasttrack run examples/quickstart.yaml --out runs/quickstart
 
+# Three workers on two cores, since the tests that boot nodes mostly wait.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+
 test: lint types setup
-	$(BIN)/pytest
+	$(PYTEST)
 
 lint: install $(LINKED)
 	$(BIN)/ruff check .
@@ -39,7 +42,10 @@ $(LINKED):
 	touch $@
 
 test-slow: setup
-	$(BIN)/pytest -m slow
+	$(PYTEST) -m slow
+
+test-fake-cloud: setup
+	tests/openstack/run --no-guests
 
 test-openstack: setup
 	tests/openstack/run

@@ -1,6 +1,10 @@
 import json
+import os
+import shutil
+from pathlib import Path
 
 import pytest
+from real_runs import fasttrack
 from typer.testing import CliRunner
 
 
@@ -28,3 +32,37 @@ def run():
         return json.loads(result.stdout) if "--json" in arguments else result.stdout
 
     return invoke
+
+
+@pytest.fixture
+def finished_run(tmp_path):
+    """A real run's raw files, to be edited into what a healthy machine cannot be made to show."""
+    shutil.unpack_archive(Path(__file__).parent / "released/format-1/finished.tar.gz", tmp_path)
+    return tmp_path / "finished"
+
+
+@pytest.fixture(scope="module")
+def state(tmp_path_factory):
+    """A state folder of the tests' own, so that the developer's testbeds are neither seen nor touched."""
+    folder = tmp_path_factory.mktemp("state") / "it's {{ odd }}"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(folder))
+        for name in ("OS_CLOUD", "OS_AUTH_URL"):
+            patch.delenv(name, raising=False)
+        yield folder
+        fasttrack("down", "--all", "--yes")
+
+
+BOOTS_NODES = pytest.StashKey[set]()
+
+
+def pytest_collection_modifyitems(config, items):
+    """Files that boot nodes mostly wait, and take longest, so they start first."""
+    paths = config.stash[BOOTS_NODES] = {item.path for item in items if item.get_closest_marker("testbed")}
+    items.sort(key=lambda item: item.path not in paths)
+
+
+def pytest_runtest_setup(item):
+    """Once a worker is past those files, it gives way to the testbeds of the others."""
+    if "PYTEST_XDIST_WORKER" in os.environ and item.path not in item.config.stash[BOOTS_NODES]:
+        os.setpriority(os.PRIO_PROCESS, 0, 19)

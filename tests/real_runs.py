@@ -9,9 +9,9 @@ from pathlib import Path
 import yaml
 
 FASTTRACK = str(Path(sys.executable).with_name("fasttrack"))
-PATIENCE_S = 900
+TIMEOUT_S = 900
 # These depend on how quiet the machine is, so no test requires them to pass.
-TIMED_CHECKS = {"CPU", "steal", "lateness", "drift", "calibration"}
+TIMED_CHECKS = {"CPU", "cache CPU", "steal", "lateness", "drift", "calibration"}
 
 
 def cache(name, **changes):
@@ -36,7 +36,7 @@ def write_experiment(path, **changes):
 
 def fasttrack(*arguments, status=0, answer=""):
     done = subprocess.run(
-        [FASTTRACK, *map(str, arguments)], input=answer, capture_output=True, text=True, timeout=PATIENCE_S
+        [FASTTRACK, *map(str, arguments)], input=answer, capture_output=True, text=True, timeout=TIMEOUT_S
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
@@ -51,7 +51,7 @@ class Running:
         command = ["env", "--default-signal=INT", FASTTRACK, *map(str, arguments)]
         self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
         self.said = ""
-        self._limit = threading.Timer(PATIENCE_S, self.process.kill)
+        self._limit = threading.Timer(TIMEOUT_S, self.process.kill)
         self._limit.start()
 
     def until(self, *stages):
@@ -83,7 +83,11 @@ def arms_of(run):
 
 
 def failed_checks(arm):
-    return [check["name"] for check in arm["checks"] if not check["passed"]]
+    return [check["name"] for check in arm["checks"] if check["result"] == "failed"]
+
+
+def unmeasured_checks(arm):
+    return [check["name"] for check in arm["checks"] if check["result"] == "not measured"]
 
 
 def faults_of(arm):

@@ -1,4 +1,4 @@
-"""The model's accuracy, the speed of predict and the simulator, and the intervals' coverage.
+"""The model's accuracy, and the speed of predict and the simulator.
 
 With no arguments it prints every table. Name some to get only those.
 """
@@ -13,10 +13,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.special import betaincinv
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.measure.intervals import mean_interval, paired_difference, tail_interval, viewings_needed
 from fasttrack.analysis.model.plan import Plan, load_plan, save_plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Link, load_system, save_system
@@ -26,13 +24,12 @@ from fasttrack.analysis.study.paper_system import paper_system
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from ciw_model import ciw_stalls
-from model_cases import LAWS, RELAYS, one_stream, random_case, sped_up, stall_series, surely_within
+from model_cases import LAWS, RELAYS, one_stream, random_case, surely_within
 
 SIGMAS_S = [0, 2, 5, 10, 20, 40, 80, 160]
 SYSTEMS, VIEWINGS = 24, 5_000_000
 # The simulation judges an estimate only where its own interval is this narrow, on each side.
 RESOLVED = 0.05
-RUNS = 400
 
 
 def accuracy(relay, _):
@@ -135,72 +132,9 @@ def _per_second(total, segments, run):
     return total / (time.perf_counter() - start)
 
 
-def coverage(_):
-    """Cut long simulations into short runs, and count the intervals that hold the long run's value."""
-    rates, enough = {}, []
-    for seed, load in enumerate([0.3, 0.4, 0.5, 0.6, 0.7, 0.8] * 2):
-        streams, caches = ((1, 1), 1) if seed < 6 else ((3, 2), 3)
-        system, plan = random_case(seed, "cut-through", load=load, videos=8, streams=streams, caches=caches)
-        stalls, faster = (stall_series(one, plan, 1_000_000, seed) for one in (system, sped_up(system, 1.2)))
-        starts = range(0, len(stalls), len(stalls) // RUNS)
-        for name, truth, interval in _statistics(stalls, faster):
-            for count in (200, 500, 1000):
-                _, low, high = np.array([interval(slice(start, start + count)) for start in starts]).T
-                rates.setdefault(name, {}).setdefault(count, []).append(np.mean((low <= truth) & (truth <= high)))
-        enough.append(_rerun_as_advised(stalls, starts))
-    print_table(
-        ["95% intervals that hold the truth: mean (worst) of 12 systems", "200 viewings", "500", "1,000"],
-        [[name, *map(_mean_and_worst, row.values())] for name, row in rates.items()],
-    )
-    print(f"\nRuns of the advised length that come within half of an SDTP of 0.05: {_mean_and_worst(enough)}")
-
-
-def _mean_and_worst(shares):
-    return f"{np.mean(shares):.0%} ({min(shares):.0%})"
-
-
-def _rerun_as_advised(stalls, starts):
-    sigma_s, close = np.quantile(stalls, 0.95), []
-    for start in starts:
-        needed = viewings_needed(stalls[start : start + 200], sigma_s, expected=0.05)
-        rerun = stalls.take(np.arange(needed) + start + len(stalls) // 2, mode="wrap")
-        close.append(abs(np.mean(rerun > sigma_s) / 0.05 - 1) <= 0.5)
-    return np.mean(close)
-
-
-def _statistics(stalls, faster):
-    sigmas_s = {share: np.quantile(stalls, 1 - share) for share in (0.2, 0.05, 0.01)}
-    for share, sigma_s in sigmas_s.items():
-        yield f"SDTP of {share:g}", np.mean(stalls > sigma_s), lambda run, at=sigma_s: tail_interval(stalls[run], at)
-    yield "mean stall", stalls.mean(), lambda run: mean_interval(stalls[run])
-    sigma_s = sigmas_s[0.05]
-    yield (
-        "paired difference in an SDTP of 0.05",
-        np.mean(stalls > sigma_s) - np.mean(faster > sigma_s),
-        lambda run: paired_difference(stalls[run], faster[run], sigma_s),
-    )
-    yield (
-        "paired difference in the mean",
-        np.mean(stalls - faster),
-        lambda run: paired_difference(stalls[run], faster[run]),
-    )
-    yield (
-        "SDTP of 0.05, if viewings are taken as independent",
-        np.mean(stalls > sigma_s),
-        lambda run: _clopper_pearson(stalls[run] > sigma_s),
-    )
-
-
-def _clopper_pearson(events):
-    seen, count = events.sum(), len(events)
-    low = betaincinv(seen, count - seen + 1, 0.025) if seen else 0
-    return seen / count, low, betaincinv(seen + 1, count - seen, 0.975) if seen < count else 1
-
-
 TABLES = {relay: partial(accuracy, relay) for relay in RELAYS} | {
     "speed": speed,
     "simulator": simulator,
-    "coverage": coverage,
 }
 
 if __name__ == "__main__":

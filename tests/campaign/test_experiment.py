@@ -3,17 +3,19 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from real_runs import cache, fasttrack, write_experiment
 
 from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.simulate.viewings import draw_viewings
-from fasttrack.testbed.campaign.arms import arm_workload
+from fasttrack.testbed.campaign.arms import arm_schedule
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.folders import shipped
+from fasttrack.testbed.nodes.workload import sped_up
 
 QUICKSTART = shipped("examples") / "quickstart.yaml"
 
@@ -65,6 +67,11 @@ def test_other_spellings_give_the_same_experiment(tmp_path, old, new, encoding):
         ("seed: 1", "sweep: {setting: treshold, values: [1 s]}", "Did you mean 'threshold'"),
         ("seed: 1", "sweep: {setting: threshold, from: 3 s, to: 1 s, step: 1 s}", "at least `from`"),
         ("format: 1", "format: 2", "upgrade"),
+        (
+            "videos: 60",
+            "videos: 60\n  size_correlation: -0.95",
+            r"size_correlation: .* no nearer to -0.95 than -0.[67]",
+        ),
     ],
 )
 def test_a_wrong_file_is_refused_with_the_place_and_the_fix(tmp_path, old, new, message):
@@ -129,6 +136,26 @@ def test_generated_sizes_have_the_stated_law(tmp_path):
     assert np.corrcoef(sizes[:, 1:].ravel(), sizes[:, :-1].ravel())[0, 1] == pytest.approx(0.6, abs=0.03)
 
 
+@pytest.mark.parametrize("videos", [1, 2, 5, 60])
+@pytest.mark.parametrize("correlation", [0.9, 0.3, -0.4])
+def test_sizes_have_the_stated_correlation_with_any_number_of_videos(tmp_path, videos, correlation):
+    path = edited(tmp_path, "videos: 60", f"videos: {videos}\n  size_correlation: {correlation}")
+    sizes = load_experiment(path).points[None].catalogue.sizes_bytes
+    this, following = (np.concatenate([row[part] for row in sizes]) for part in (slice(-1), slice(1, None)))
+    assert np.corrcoef(this, following)[0, 1] == pytest.approx(correlation, abs=0.02)
+    assert np.concatenate(sizes).mean() == pytest.approx(1_500_000, rel=0.01)
+    assert np.concatenate(sizes).std() == pytest.approx(300_000, rel=0.15)
+
+
+def test_the_first_releases_sizes_stay_where_they_were_right_or_its_run_goes_on(finished_run):
+    sizes = pd.read_csv(finished_run / "arms/pea/sizes.csv").query("folder.str.startswith('v')")["body"]
+    old, new = (load_experiment(finished_run / "experiment.yaml", flag).points[None] for flag in (True, False))
+    assert list(sped_up(np.concatenate(old.catalogue.sizes_bytes), 20)) == list(sizes)
+    assert list(sped_up(np.concatenate(new.catalogue.sizes_bytes), 20)) != list(sizes)
+    old, new = (load_experiment(QUICKSTART, flag).points[None].catalogue for flag in (True, False))
+    assert np.array_equal(np.concatenate(old.sizes_bytes), np.concatenate(new.sizes_bytes))
+
+
 def test_a_catalogue_can_come_from_playlists_and_a_table_of_demand(tmp_path):
     for name, size in (("news", 300_000), ("film", 500_000)):
         parts = "".join(f"#EXTINF:4,\n#EXT-X-BYTERANGE:{size + at}\nall.ts\n" for at in range(3))
@@ -169,9 +196,9 @@ def test_a_stream_with_no_share_gets_no_class_and_no_job(tmp_path):
     plan = Plan(caches=[{"name": "edge", "hit_share": [0, 0.5], "miss_share": [0.5], "origin_share": [1]} | choices])
     system = point.nominal_system()
     schedule = draw_viewings(system, plan, 20, seed=1).assign(at_ms=range(20))
-    workload, begin_ms = arm_workload(point, system, plan, schedule, speed_up=20)
-    rates = {stream.name: stream.rates for stream in workload.streams}
+    load, begin_ms = arm_schedule(point, system, plan, schedule, speed_up=20)
+    rates = {shaped.name: shaped.rates for shaped in load.workload.classes}
     assert rates == {"hit-1": {"edge": 10e6}, "miss-0": {"edge": 10e6, "origin": 10e6}}
-    viewed = [job for job in workload.jobs if job.part == "viewing"]
+    viewed = [job for job in load.jobs if job.part == "viewing"]
     assert sum(job.count for job in viewed) == system.segments[schedule["video"]].sum()
-    assert max(job.at_ms for job in workload.jobs if job.part == "probe") < begin_ms == viewed[0].at_ms
+    assert max(job.at_ms for job in load.jobs if job.part == "probe") < begin_ms == viewed[0].at_ms

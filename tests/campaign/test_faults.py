@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from real_runs import Running, arms_of, fasttrack, faults_of, write_experiment
+from real_runs import Running, arms_of, failed_checks, fasttrack, faults_of, unmeasured_checks, write_experiment
 
 from fasttrack.testbed.lifecycle import load_testbed
 from fasttrack.testbed.providers.ssh import Shell
@@ -40,7 +40,7 @@ def broken(state, tmp_path_factory):
         shells = {node.name: Shell(node, testbed.known_hosts) for node in testbed.nodes}
         for fault, (node, command) in FAULTS.items():
             hit[fault] = campaign.until("Arm ").split()[-1]
-            campaign.until("playing")
+            campaign.until("sending load")
             content_id = shells["origin"].run("ls /opt/fasttrack/origin/www").strip()
             shells[node].run(command.format(address=shells[node].node.address, content_id=content_id))
         assert campaign.finish() == 1
@@ -65,7 +65,12 @@ def test_each_fault_is_flagged_for_its_own_reason(broken, fault, reasons, effect
     arm = arms_of(run)[hit[fault]]
     assert not arm["valid"]
     assert reasons <= set(faults_of(arm)) <= reasons | effects
-    assert arm["warnings"][0].startswith(f"Invalid ({faults_of(arm)[0]})")
+    assert arm["warnings"][0].startswith(f"Invalid ({failed_checks(arm)[0]})")
+
+
+def test_what_a_fault_hides_is_not_measured_rather_than_passed(broken):
+    _, run, hit = broken
+    assert "tc counters" in unmeasured_checks(arms_of(run)[hit["stopped origin"]])
 
 
 def test_invalid_arms_are_never_compared(broken):
@@ -76,8 +81,12 @@ def test_an_invalid_arm_runs_again_alone(broken):
     experiment, run, hit = broken
     name = hit["killed JMeter"]
     others = {path: path.read_bytes() for path in run.glob("arms/*/*") if path.parent.name != name}
+    logged = len((run / "logs/ansible.log").read_text())
     done = fasttrack("run", experiment, "--out", run, "--testbed", "broken", "--redo", name, status=1)
     assert "Calibrating" not in done.stderr
+    tasks = (run / "logs/ansible.log").read_text()
+    assert "Configure Apache" in tasks[:logged]
+    assert "Configure Apache" not in tasks[logged:], "nodes that are set up get only the quick part of the playbook"
     assert faults_of(arms_of(run)[name]) == []
     assert {path: path.read_bytes() for path in others} == others
     assert (run / "replaced" / f"{name}.1" / "playback.json").exists()

@@ -6,11 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from real_runs import arms_of, cache, failed_checks, fasttrack, faults_of, processes_naming, write_experiment
+from real_runs import arms_of, cache, fasttrack, faults_of, processes_naming, unmeasured_checks, write_experiment
 
 from fasttrack.analysis.csv_files import read_csv
-from fasttrack.analysis.runs.arm import measure_arm
-from fasttrack.analysis.runs.calibration import read_calibration
 
 pytestmark = pytest.mark.testbed
 
@@ -36,15 +34,26 @@ def run(state, tmp_path_factory):
     return folder / "out"
 
 
-def test_a_healthy_run_raises_no_flag(run):
+def test_a_healthy_run_has_evidence_for_every_check_and_raises_no_flag(run):
     arms = arms_of(run)
     assert list(arms) == ["fasttrack", "pea"]
     for arm in arms.values():
-        assert faults_of(arm) == []
-        assert arm["valid"] == (failed_checks(arm) == [])
-        assert arm["sessions"] == 60
-        assert arm["ci_low"] <= arm["measured"] <= arm["ci_high"]
-        assert arm["lower"] <= arm["predicted"] <= arm["upper"]
+        assert (faults_of(arm), unmeasured_checks(arm), len(arm["checks"])) == ([], [], 12)
+        assert (arm["sessions"], arm["clustering"]) == (60, "simulated")
+
+
+def test_playlists_are_read_before_the_clock_starts_and_on_no_shaped_port(run):
+    folder = run / "arms/pea"
+    for client in json.loads((folder / "playback.json").read_text())["clients"]:
+        playlists = pd.read_csv(folder / f"{client['name']}.jtl").query("URL.str.endswith('.m3u8')")
+        assert len(playlists) > 3
+        assert (playlists["timeStamp"] + playlists["elapsed"] < client["start_ms"]).all()
+        assert playlists["URL"].str.contains(":8000/").all()
+
+
+def test_the_raw_files_have_only_the_keys_of_format_1(run, finished_run):
+    for name in ("run.json", "arms/pea/arm.json", "arms/pea/playback.json", "calibration/1/calibration.json"):
+        assert json.loads((run / name).read_text()).keys() == json.loads((finished_run / name).read_text()).keys()
 
 
 def test_nothing_is_left_but_the_logs(run, state):
@@ -91,6 +100,7 @@ def test_every_strategy_gets_the_same_arrivals(run):
 def test_provenance_names_the_programs_and_nodes(run):
     provenance = json.loads((run / "provenance.json").read_text())
     assert {"FastTrack", "Apache", "Traffic Server", "JMeter", "Java", "tc", "kernel"} <= set(provenance["versions"])
+    assert fasttrack("--version").stdout == f"fasttrack {provenance['versions']['FastTrack']}\n"
     assert [node["role"] for node in provenance["nodes"]] == ["origin", *["cache"] * 3, *["client"] * 2]
     assert provenance["experiment"]["sites"][0]["caches"][0]["edge_link"] == 20e6
 
@@ -107,48 +117,3 @@ def test_report_rebuilds_everything_from_the_raw_files(run, tmp_path):
 def test_a_changed_experiment_is_refused(run, tmp_path):
     changed = write_experiment(tmp_path / "small.yaml", **SETTINGS, threshold="3 s")
     assert "threshold changed" in fasttrack("run", changed, "--out", run, status=2).stderr
-
-
-def remeasured(run, tmp_path, edit_samples=None, edit_playback=None):
-    """The arm `pea` again, after a change to its raw files that a healthy machine cannot be made to show."""
-    folder = shutil.copytree(run / "arms" / "pea", tmp_path / "pea")
-    for jtl in folder.glob("*.jtl") if edit_samples else ():
-        edit_samples(pd.read_csv(jtl)).to_csv(jtl, index=False)
-    if edit_playback:
-        playback = json.loads((folder / "playback.json").read_text())
-        (folder / "playback.json").write_text(json.dumps(playback | edit_playback))
-    arm = measure_arm(folder, read_calibration(run / "calibration" / "1"))
-    return arm, [check.name for check in arm.checks if not check.passed]
-
-
-@pytest.mark.parametrize(("busy", "steal", "expected"), [(0.97, 0, {"CPU"}), (0.3, 0.2, {"steal"}), (0.3, 0, set())])
-def test_a_busy_machine_is_flagged(run, tmp_path, busy, steal, expected):
-    cpu = [{"node": "origin", "busy": [busy] * 5, "steal": [steal] * 5}]
-    assert {"CPU", "steal"}.intersection(remeasured(run, tmp_path, edit_playback={"cpu": cpu})[1]) == expected
-
-
-def test_a_late_load_generator_is_flagged_and_does_not_move_the_replay(run, tmp_path):
-    arm, failed = remeasured(run, tmp_path, lambda samples: samples.assign(timeStamp=samples["timeStamp"] + 300))
-    before = read_csv(run / "arms/pea/sessions.csv")
-    assert "lateness" in failed
-    assert list(arm.sessions["replay_stall_s"]) == list(before["replay_stall_s"])
-    assert arm.sessions["stall_s"].sum() > before["stall_s"].sum()
-
-
-def test_drift_from_the_calibration_is_flagged(run, tmp_path):
-    def slower(samples):
-        return samples.assign(timeStamp=samples["timeStamp"] + 40 * samples.groupby("job").cumcount())
-
-    assert "drift" in remeasured(run, tmp_path, slower)[1]
-
-
-def test_a_failed_segment_makes_its_viewing_incomplete(run, tmp_path):
-    def fail_one(samples):
-        first = samples.index[samples["label"] == "viewing - media segment"][0]
-        return samples.assign(success=samples["success"] & (samples.index != first))
-
-    arm, failed = remeasured(run, tmp_path, fail_one)
-    incomplete = arm.sessions.query("complete == 0")
-    assert "viewings" in failed
-    assert len(incomplete) == 2  # one for each client
-    assert incomplete["stall_s"].isna().all()

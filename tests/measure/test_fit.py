@@ -5,7 +5,7 @@ from scipy import stats
 from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.measure.fit.fitting import fit
-from fasttrack.analysis.measure.fit.links import fit_link, fixed_delay
+from fasttrack.analysis.measure.fit.links import fit_link
 from fasttrack.analysis.measure.fit.shifted_exponential import ShiftedExponential, TimeSample
 from fasttrack.analysis.model.system import System, load_system, save_system
 
@@ -153,7 +153,6 @@ def test_a_link_measured_on_several_shares(law):
     rng = np.random.default_rng(8)
     shares, work = rng.choice([0.2, 1], 4000), 0.05 + rng.exponential(0.1, 4000)
     times = 0.01 + work / shares
-    assert fixed_delay(times, work * 1e6, shares) == pytest.approx(0.01)
     whole = fit_link(times, law, share=shares, shift_s=0.01).on_share(1)
     assert whole.mean_s == pytest.approx(0.01 + work.mean())
     assert whole.variance == pytest.approx(work.var(), rel=0.1)

@@ -76,6 +76,12 @@ def test_tables_keep_names_as_text_and_mark_videos_without_requests(command, fil
     assert 0 < videos[1]["sdtp"][0] <= 1
 
 
+@pytest.mark.parametrize("command", [["predict"], ["simulate", "--requests", "1000"]])
+def test_a_threshold_may_have_a_unit(command, fasttrack):
+    options = "--sigma", "2s", "--sigma", "500 ms", "--sigma", "1e1", "--json"
+    assert json.loads(fasttrack(*command, *options)[1])["sigma_s"] == [2, 0.5, 10]
+
+
 def test_a_short_simulation_warns_on_standard_error(fasttrack):
     code, out, err = fasttrack("simulate", "--sigma", "1e6", "--requests", "20", "--json")
     assert code == 0

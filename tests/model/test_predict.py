@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from model_cases import LAWS, RELAYS, random_case, surely_within, with_links
 
-from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.errors import FastTrackError, InputError
 from fasttrack.analysis.model import predict as predict_module
 from fasttrack.analysis.model.distributions import Gamma
 from fasttrack.analysis.model.plan import Plan
@@ -27,7 +27,6 @@ def check_against_simulation(system, plan, seed):
     assert predicted.mean_stall_s == pytest.approx(simulated.mean_stall_s, rel=0.1)
     assert predicted.video_sdtp[0] == pytest.approx(simulated.video_sdtp[0], rel=0.1)
     assert predicted.video_mean_stall_s == pytest.approx(simulated.video_mean_stall_s, rel=0.1)
-    assert np.all((predicted.lower <= predicted.sdtp) & (predicted.sdtp <= predicted.upper))
     if system.relay == "cut-through":
         assert np.all(predicted.upper <= 2 * predicted.lower)
 
@@ -69,6 +68,20 @@ def test_a_coarse_lattice_only_widens_the_bounds(law, monkeypatch):
     assert np.all(coarse.lower <= fine.lower * (1 + 1e-3))
     assert np.all(coarse.upper >= fine.upper * (1 - 1e-3))
     assert np.any(coarse.upper > 1.05 * fine.upper)
+
+
+def test_bounds_that_contradict_each_other_are_not_hidden(monkeypatch):
+    bounds = predict_module._bounds
+    monkeypatch.setattr(predict_module, "_bounds", lambda parts: (bounds(parts)[0], 0.99 * bounds(parts)[0]))
+    with pytest.raises(FastTrackError, match="bounds contradict each other"):
+        predict(*random_case(7, "cut-through"), SIGMAS_S)
+
+
+def test_one_threshold_of_a_curve_is_the_prediction_for_it_alone():
+    system, plan = random_case(3, "cut-through")
+    alone, of_curve = predict(system, plan, [10]), predict(system, plan, SIGMAS_S).at(10)
+    for name, value in vars(alone).items():
+        assert getattr(of_curve, name) == pytest.approx(value, rel=0.02), name
 
 
 def test_weights_change_the_average_and_not_the_videos():

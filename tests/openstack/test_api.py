@@ -30,7 +30,7 @@ def silence():
         (silence, 3, "the cloud does not answer"),
     ],
 )
-def test_only_passing_faults_are_tried_again(request_, attempts, message, monkeypatch):
+def test_only_transient_faults_are_tried_again(request_, attempts, message, monkeypatch):
     monkeypatch.setattr(api, "FIRST_PAUSE_S", 0)
     session = object.__new__(api.Api)  # not signed in
     session.access = Access(api_retries=2)

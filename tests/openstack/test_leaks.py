@@ -115,7 +115,7 @@ def test_up_and_down_continue_from_a_kill_around_every_call(lab, up):
     assert lab.contents() == before
 
 
-def test_passing_faults_make_no_duplicates(lab, up, monkeypatch):
+def test_transient_faults_make_no_duplicates(lab, up, monkeypatch):
     """Each change is first lost on its way. Sent again, it is carried out, but the answer is lost or a 504."""
     before = lab.contents()
     sent = Counter()

@@ -92,7 +92,7 @@ def test_a_baseline_that_cannot_be_stable_names_the_stream_and_the_excess(object
 
 @either_objective
 def test_a_new_strategy_is_one_rule(monkeypatch, objective):
-    first_only = Strategy("first", "only first segments cached", placement=lambda site: np.ones(site.allowed.shape))
+    first_only = Strategy(placement=lambda site: np.ones(site.allowed.shape))
     monkeypatch.setitem(STRATEGIES, "first", first_only)
     plan = optimize(two_caches(), 5, "first", objective, effort=0.05).plan
     assert [part.cached_segments for part in plan.caches] == [[1] * 5] * 2

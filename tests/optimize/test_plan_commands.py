@@ -50,6 +50,7 @@ def test_the_papers_algorithm_saves_its_history_beside_the_plan(fasttrack):
     [
         (f"{OPTIMIZE} --out system.json", "would overwrite the system file"),
         (f"{OPTIMIZE} --out a --history a", "would overwrite the file of --out"),
+        ("optimize a.history.csv --sigma 2s --out a --strategy fixed-t", "would overwrite the system file"),
         (f"{OPTIMIZE} --out .", "is a folder"),
         (f"{OPTIMIZE} --out a --strategy fixed", "Did you mean 'fixed-t'"),
         ("optimize missing.json --sigma 2 --out a", "missing.json"),

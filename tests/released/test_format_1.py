@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from real_runs import PATIENCE_S, arms_of, fasttrack, faults_of
+from real_runs import TIMEOUT_S, arms_of, fasttrack, faults_of
 
 from fasttrack.analysis import api
 from fasttrack.testbed import lifecycle
@@ -19,12 +19,13 @@ from fasttrack.testbed.providers.ssh import make_key
 RELEASED = Path(__file__).with_name("format-1")
 
 
-def run_program(part, folder):
+def keys_lost(part, folder):
+    """Run one part of the program, and return the `--json` keys that it got from the release and no longer gets."""
     command = [sys.executable, RELEASED / "program.py", part, folder]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S)
     assert done.returncode == 0, done.stderr
     now, then = json.loads(done.stdout), json.loads((RELEASED / f"keys-{part}.json").read_text())
-    assert {command: set(keys) - set(now[command]) for command, keys in then.items()} == {key: set() for key in then}
+    return [key for command, keys in then.items() for key in keys if key not in now[command]]
 
 
 def unpacked(name, folder):
@@ -35,7 +36,7 @@ def unpacked(name, folder):
 @pytest.fixture(scope="module")
 def offline(tmp_path_factory):
     folder = tmp_path_factory.mktemp("offline")
-    run_program("offline", folder)
+    assert keys_lost("offline", folder) == []
     return folder
 
 
@@ -69,9 +70,12 @@ def test_an_experiment_is_still_the_same_one_and_gets_the_same_plan(tmp_path):
 
 @pytest.mark.testbed
 def test_a_half_finished_run_resumes_on_the_same_viewings(tmp_path):
-    run_program("testbed", tmp_path)
+    lost = keys_lost("testbed", tmp_path)
     then, now = unpacked("half-finished", tmp_path), tmp_path / "half-finished"
     assert [(arm["sessions"], faults_of(arm)) for arm in arms_of(now).values()] == [(30, [])] * 2
+    # On a busy machine an arm may be invalid, and is then not compared. The offline part always gets those keys.
+    compared = all(arm["valid"] for arm in arms_of(now).values())
+    assert [key for key in lost if compared or not key.startswith("comparisons.")] == []
     assert (now / "arms/pea/client-1.jtl").read_bytes() == (then / "arms/pea/client-1.jtl").read_bytes()
     for table, rows in (("sizes.csv", "folder.str.startswith('v')"), ("schedule.csv", "session >= 0")):
         old, new = (pd.read_csv(now / "arms" / arm / table).query(rows).iloc[:, :3] for arm in ("pea", "fasttrack"))

@@ -13,8 +13,10 @@ from fasttrack.analysis.measure.intervals import mean_interval, paired_differenc
 from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
+from fasttrack.analysis.runs.agreement import Agreement, agreement
+from fasttrack.analysis.runs.check import Check
 from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
-from fasttrack.analysis.runs.results import Agreement, ArmResult, Check, Comparison, LinkFit, LinkFits, RunResult
+from fasttrack.analysis.runs.results import ArmResult, ArmWarning, Comparison, LinkFit, LinkFits, RunResult
 from fasttrack.analysis.simulate.replay import replay
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
@@ -26,8 +28,8 @@ BITS_PER_S = {"edge": 50e6, "origin": 30e6}
 HIT_SHARES = {"fasttrack": 0.45, "pea": 0.25, "psp": 0.3, "chf": 0.35}
 VIEWINGS, WARM_UP = 1600, 100
 PASSED = [
-    Check("shaping", True, "Rates were within 1% of the plan (limit 5%)."),
-    Check("hits", True, "All as planned."),
+    Check("shaping", "passed", "Rates were within 1% of the plan (limit 5%)."),
+    Check("hits", "passed", "All as planned."),
 ]
 
 
@@ -117,11 +119,13 @@ def arm(strategy, point=None, repeat=1):
         sessions=sessions,
         counted=sessions,
         measured=None,
+        any_stall=None,
         mean_stall=None,
+        clustering="measured",
         predicted=predict(system, plan, [SIGMA_S]),
         curve=predict(system, plan, GRID_S),
         measured_curve=[],
-        other_laws={} if point else {"paper": predict(system_at(rate_per_s, "paper"), plan, GRID_S)},
+        other_distributions={} if point else {"paper": predict(system_at(rate_per_s, "paper"), plan, GRID_S)},
         agreement=Agreement(False, 0, 0),
         checks=PASSED,
         warnings=[],
@@ -132,19 +136,21 @@ def arm(strategy, point=None, repeat=1):
 def counting(played, counted):
     """The arm with its figures worked out from `counted`."""
     if counted.empty:
-        nothing = {"measured": None, "mean_stall": None, "measured_curve": [], "agreement": Agreement(False, 0, 0)}
+        nothing = dict.fromkeys(["measured", "any_stall", "mean_stall"]) | {
+            "measured_curve": [],
+            "agreement": Agreement(False, 0, 0),
+        }
         return replace(played, counted=counted, **nothing)
-    stall_s, replay_s = counted["stall_s"], counted["replay_stall_s"]
-    measured, expected = tail_interval(stall_s, SIGMA_S), played.predicted.sdtp[0]
-    stalled, near = (stall_s > 0) | (replay_s > 0), (stall_s - replay_s).abs() <= np.maximum(replay_s / 10, 0.5)
-    within = measured.low <= 1.1 * expected and 0.9 * expected <= measured.high
+    stall_s = counted["stall_s"]
+    measured = tail_interval(stall_s, SIGMA_S)
     return replace(
         played,
         counted=counted,
         measured=measured,
+        any_stall=tail_interval(stall_s, 0),
         mean_stall=mean_interval(stall_s),
         measured_curve=[tail_interval(stall_s, sigma_s) for sigma_s in GRID_S],
-        agreement=Agreement(within, int(stalled.sum()), int((stalled & near).sum())),
+        agreement=agreement(counted, measured, played.predicted.sdtp[0], played.system.segment_s),
     )
 
 
@@ -153,7 +159,9 @@ def without_stalls(played):
 
 
 def invalid(played, detail="A stream ran at 212% of its rate (limit 105%)."):
-    return replace(played, checks=[Check("shaping", False, detail), PASSED[1]], warnings=[f"shaping: {detail}"])
+    return replace(
+        played, checks=[Check("shaping", "failed", detail), PASSED[1]], warnings=[ArmWarning("invalid", detail)]
+    )
 
 
 def run_of(arms, missing=(), name="simulated"):
@@ -188,5 +196,5 @@ def run_of(arms, missing=(), name="simulated"):
 def _compare(first, second):
     stalls = first.counted["stall_s"], second.counted["stall_s"]
     return Comparison(
-        first.name, second.name, len(stalls[0]), paired_difference(*stalls, SIGMA_S), paired_difference(*stalls)
+        first.name, second.name, len(stalls[0]), *(paired_difference(*stalls, at_s) for at_s in (SIGMA_S, 0, None))
     )

@@ -5,12 +5,13 @@ from report.simulated_run import arm, invalid, run_of, without_stalls
 
 from fasttrack.analysis.measure.intervals import Interval
 from fasttrack.analysis.report.answer import answer
-from fasttrack.analysis.runs.results import Agreement, Comparison, MissingArm
+from fasttrack.analysis.runs.agreement import Agreement
+from fasttrack.analysis.runs.results import Comparison, MissingArm
 
 
 def compared(first, second, low, high):
     difference = Interval((low + high) / 2, low, high)
-    return Comparison(first, second, 1500, difference, difference)
+    return Comparison(first, second, 1500, difference, difference, difference)
 
 
 def test_headline_gives_the_measurement_with_its_interval():
@@ -32,6 +33,16 @@ def test_headline_gives_the_measurement_with_its_interval():
 )
 def test_only_the_paired_interval_names_a_winner(pair, words):
     assert words in answer(replace(run_of([arm("pea"), arm("fasttrack")]), comparisons=[pair])).headline
+
+
+def test_mean_stall_and_any_stall_get_their_own_verdicts():
+    pair = replace(
+        compared("fasttrack", "pea", -0.1, 0.1), mean_stall_s=Interval(-2, -3, -1), any_stall=Interval(0.2, 0.1, 0.3)
+    )
+    assert answer(replace(run_of([arm("fasttrack"), arm("pea")]), comparisons=[pair])).support[0] == (
+        "With fasttrack, the mean stall was clearly lower than with pea. "
+        "The share of viewings with any stall was clearly higher than with pea."
+    )
 
 
 def test_repeats_that_differ_name_no_winner():
@@ -57,7 +68,7 @@ def test_invalid_and_missing_arms_are_left_out_and_counted():
 
 def test_a_miss_of_the_model_is_named():
     found = answer(run_of([arm("fasttrack"), replace(arm("pea"), agreement=Agreement(False, 10, 9))]))
-    assert "in 1 of 2 valid arms. It misses in pea." in found.support[0]
+    assert "in 1 of 2 valid arms. It misses in pea." in found.support[1]
     assert not found.caution
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from report.simulated_run import GRID_S, arm, invalid, link_fit, run_of, without_stalls
 
+from fasttrack.analysis.optimize.strategies import STRATEGIES
 from fasttrack.analysis.plot.figure_files import new_figure, plain, save_figure, set_title
-from fasttrack.analysis.plot.style import strategy_style
+from fasttrack.analysis.report.charts.marks import strategy_style
 from fasttrack.analysis.report.charts.replay import stalls_vs_replay
 from fasttrack.analysis.report.charts.service_times import service_times
 from fasttrack.analysis.report.charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
@@ -95,13 +96,13 @@ def test_each_law_has_its_own_prediction():
     played = arm("pea")
     data = sdtp_by_law(run_of([played])).data
     assert data["predicted_gamma"].to_numpy() == pytest.approx(played.curve.sdtp)
-    assert data["predicted_paper"].to_numpy() == pytest.approx(played.other_laws["paper"].sdtp)
+    assert data["predicted_paper"].to_numpy() == pytest.approx(played.other_distributions["paper"].sdtp)
 
 
 def test_a_law_that_is_far_off_stays_on_the_scale():
     played = arm("pea")
     far_off = replace(played.curve, sdtp=np.ones(len(GRID_S)))
-    chart = sdtp_by_law(run_of([replace(played, other_laws={"paper": far_off})]))
+    chart = sdtp_by_law(run_of([replace(played, other_distributions={"paper": far_off})]))
     assert chart.figure.axes[0].get_ylim()[1] >= 1
 
 
@@ -113,7 +114,7 @@ def test_service_times_show_the_true_law_fitting_and_the_papers_not():
 
 
 def test_strategies_differ_without_colour():
-    styles = [strategy_style(name) for name in ("fasttrack", "pea", "peb", "psp", "pec", "chf", "fixed-t")]
+    styles = [strategy_style(name) for name in STRATEGIES]
     assert len({style.marker for style in styles}) == len({style.dashes for style in styles}) == len(styles)
 
 

@@ -8,7 +8,7 @@ from report.simulated_run import arm, counting, invalid, run_of
 
 from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.report.page import write_report
-from fasttrack.analysis.runs.results import MissingArm
+from fasttrack.analysis.runs.results import ArmWarning, MissingArm
 
 NAME = '<b>"Zürich" l\'été & $x^$'
 REASON = "A stream ran at <i>212%</i> of its rate."
@@ -38,7 +38,12 @@ def folder(tmp_path_factory):
     """A sweep with awkward names, an invalid arm and a missing one."""
     arms = [
         arm("fasttrack", 0.06),
-        replace(arm("fasttrack"), point=0.12, name=NAME, warnings=["Too short; <u>play</u> 9,000 viewings."]),
+        replace(
+            arm("fasttrack"),
+            point=0.12,
+            name=NAME,
+            warnings=[ArmWarning("short", "Too short; <u>play</u> 9,000 viewings.")],
+        ),
         invalid(replace(arm("pea"), point=0.12, name="=pea"), REASON),
     ]
     folder = tmp_path_factory.mktemp("run")

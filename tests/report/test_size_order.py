@@ -21,7 +21,7 @@ def test_equal_sizes_give_the_models_figure_in_every_order(relay):
     links = {side: fit_link([time_s] * 2, shift_s=0.05) for side, time_s in (("edge_link", 0.3), ("origin_link", 0.9))}
     system = system.model_copy(update={"relay": relay, "caches": [system.caches[0].model_copy(update=links)]})
     found = size_order(system, plan_with(0.3), list(np.full(SIZES.shape, 1e6)), SIGMA_S, 500_000)
-    assert found.independent == found.correlated == found.as_played
+    assert found.independent == found.correlated == found.as_watched
     assert found.independent.estimate == pytest.approx(predict(system, plan_with(0.3), [SIGMA_S]).sdtp[0], rel=0.15)
 
 
@@ -42,8 +42,8 @@ def test_large_openings_add_stalls():
     viewings = draw_viewings(system, plan, 50_000, seed=5)
     stalls_s = replay(system, plan, viewings, segment_times(system, plan, sizes[viewings["video"]]))
     found = simulated(sizes)
-    assert found.as_played.estimate == pytest.approx((stalls_s > SIGMA_S).mean(), rel=0.1)
-    assert found.from_openings.low > 0.5 * found.correlated.estimate
+    assert found.as_watched.estimate == pytest.approx((stalls_s > SIGMA_S).mean(), rel=0.1)
+    assert found.from_first_segments.low > 0.5 * found.correlated.estimate
 
 
 def test_neighbour_correlation():

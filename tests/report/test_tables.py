@@ -1,9 +1,6 @@
-from dataclasses import replace
-
-import numpy as np
 from report.simulated_run import GRID_S, SIGMA_S, arm, run_of
 
-from fasttrack.analysis.report.tables.results import law_table, sdtp_table
+from fasttrack.analysis.report.tables.results import distribution_table, sdtp_table
 from fasttrack.analysis.report.tables.setup import plan_table
 from fasttrack.analysis.report.tables.table import Cell
 from fasttrack.analysis.report.wording import number
@@ -19,20 +16,13 @@ def test_sdtp_row_counts_the_viewings_over_the_threshold():
 
 def test_each_law_is_read_at_the_threshold():
     played = arm("pea")
-    table = law_table(run_of([played]))
+    table = distribution_table(run_of([played]))
     cells = {heading.text: cell for heading, cell in zip(table.headings[2:], table.rows[0].cells[2:], strict=True)}
     assert cells == {
-        "Paper’s law": Cell(number(played.other_laws["paper"].sdtp[SIGMA_S == GRID_S][0])),
-        "Exponential with transfer": Cell("overloaded", "under this law"),
+        "Paper’s distribution": Cell(number(played.other_distributions["paper"].sdtp[SIGMA_S == GRID_S][0])),
+        "Exponential with transfer": Cell("overloaded", "under this distribution"),
         "Gamma": Cell(number(played.predicted.sdtp[0])),
     }
-
-
-def test_threshold_off_the_curves_names_the_one_shown():
-    played = replace(arm("pea"), predicted=replace(arm("pea").predicted, sigma_s=np.array([6.5])))
-    assert law_table(run_of([played])).rows[0].cells[2] == Cell(
-        number(played.other_laws["paper"].sdtp[3]), "at σ = 6 s"
-    )
 
 
 def test_plan_in_brief():

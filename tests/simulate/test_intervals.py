@@ -7,6 +7,7 @@ from scipy import stats
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.measure.intervals import mean_interval, paired_difference, tail_interval, viewings_needed
+from fasttrack.analysis.simulate.repeats import simulate_runs
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,7 @@ def test_a_long_independent_run_gets_about_the_exact_interval():
     stalls = (np.random.default_rng(0).random(200_000) < 0.1).astype(float)
     exact = stats.binomtest(int(stalls.sum()), len(stalls)).proportion_ci()
     _, low, high = tail_interval(stalls, 0)
-    assert low <= exact.low < exact.high <= high
+    assert low - 1e-12 <= exact.low < exact.high <= high + 1e-12
     assert high - low < 1.3 * (exact.high - exact.low)
 
 
@@ -53,6 +54,30 @@ def test_no_stall_gives_an_upper_limit():
     assert 3.69 / 20_000 < long.high < short.high / 50 < 1 / 50
     assert mean_interval(np.zeros(200)) == (0, 0, math.inf)
     assert paired_difference(np.zeros(200), np.zeros(200), 2) == pytest.approx((0, -short.high, short.high))
+
+
+def test_scattered_stalls_raise_the_limit_of_a_run_that_had_none():
+    stalls = np.zeros(600)
+    stalls[::20] = 5
+    assert tail_interval(stalls, 2).high > tail_interval(np.zeros(600), 2).high
+
+
+@pytest.mark.parametrize("count", [7, 600, 5000])
+@pytest.mark.parametrize("order", ["scattered", "in a row", "a cluster, then scattered"])
+@pytest.mark.parametrize("with_simulator", [False, True])
+def test_no_limit_falls_as_stalls_are_added(count, order, with_simulator):
+    runs = simulate_runs(*random_case(1, "cut-through"), count) if with_simulator else None
+    shuffled = np.random.default_rng(count).permutation(count)
+    places = {"scattered": shuffled, "in a row": np.arange(count)}.get(
+        order, np.append(np.arange(count // 20), shuffled)
+    )
+    stalls, limits = np.zeros(count), []
+    for added in np.array_split(places, np.unique(np.geomspace(1, len(places), 60).astype(int))):
+        limits.append(
+            [*tail_interval(stalls, 2, simulated=runs), *(mean_interval(stalls, simulated=runs) if runs else ())]
+        )
+        stalls[added] = 5
+    assert np.diff(limits, axis=0).min() > -1e-9
 
 
 def test_only_stalls_give_a_lower_limit():

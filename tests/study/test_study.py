@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.study import paper_system, study
+from fasttrack.analysis.schema import load_json
+from fasttrack.analysis.study import case_results, figures, paper_system, study
 from fasttrack.analysis.study.cases import FIGURES, Case
 
 TINY = {"videos": 4, "requests": 5000, "effort": 0.01}
@@ -71,6 +72,19 @@ def test_a_second_call_computes_only_what_is_damaged_or_asked_differently(done, 
     assert computed == ["pea_tail_load_3"] and (folder / "arrival-rate.csv").read_bytes() == before
     study.run_study(folder, ["arrival-rate"], **TINY, seed=1)
     assert len(computed) == 4
+    monkeypatch.setattr(case_results, "code_version", lambda: "other code")
+    study.run_study(folder, ["arrival-rate"], **TINY, seed=1)
+    assert len(computed) == 7
+
+
+def test_none_seen_lies_on_the_bottom_edge_as_in_the_report(done):
+    paths = {case: done[0] / "cases" / f"{case.name}.json" for case in FEW_CASES["bandwidth"]}
+    results = {case: load_json(case_results.CaseResult, path) for case, path in paths.items()}
+    figure, table = figures._DRAW["bandwidth"](results)
+    (axes,) = figure.axes
+    (marks,) = [line for line in axes.lines if line.get_marker() == "o"]
+    assert table["simulated"].iloc[-1] == 0
+    assert marks.get_ydata()[-1] == axes.get_ylim()[0] < table["ci_high"].iloc[-1]
 
 
 @pytest.mark.parametrize(
