@@ -74,12 +74,14 @@ def paired_difference(
     def margin(a: float, b: float) -> float:  # Zou and Donner's recovery of variances from the two intervals
         return math.inf if math.isinf(a + b) else math.sqrt(max(a * a + b * b - 2 * correlation * a * b, 0))
 
+    below = margin(one.estimate - one.low, two.high - two.estimate)
+    above = margin(one.high - one.estimate, two.estimate - two.low)
+    if simulated and sigma_s is None:
+        # One long busy period can make most of two means, and a correlation does not describe that skew.
+        simulated_below, simulated_above = simulated[0].mean_difference_margins(simulated[1])
+        below, above = max(below, simulated_below), max(above, simulated_above)
     difference = one.estimate - two.estimate
-    return Interval(
-        difference,
-        difference - margin(one.estimate - one.low, two.high - two.estimate),
-        difference + margin(one.high - one.estimate, two.estimate - two.low),
-    )
+    return Interval(difference, difference - below, difference + above)
 
 
 def chance_to_decide(simulated: SimulatedPair, sigma_s: float) -> float:

@@ -50,10 +50,21 @@ class SimulatedRuns:
     def means_s(self) -> Floats:
         return np.maximum(self.steady_s, 0).mean(axis=1)
 
+    def mean_difference_margins(self, other: "SimulatedRuns") -> tuple[float, float]:
+        """How far below and above a measured difference in mean stall, this plan's minus `other`'s, the true one is."""
+        steady_s = self.means_s - other.means_s
+        from_empty_s = self._means_from_empty_s - other._means_from_empty_s
+        errors_s = steady_s - steady_s.mean(), from_empty_s - steady_s.mean()
+        return max(map(_high_end, errors_s)), -min(map(_low_end, errors_s))
+
     def cluster_size(self, share: float) -> float:
         """How many viewings say as much as one independent viewing, about an SDTP of `share`."""
         share = float(np.clip(share, 0.5 / self.viewings, 1 - 0.5 / self.viewings))  # rarer ones are too few to judge
         return max(1.0, float(self.shares(share).var()) * self.viewings / (share * (1 - share)))
+
+    @cached_property
+    def _means_from_empty_s(self) -> Floats:
+        return np.maximum(self.from_empty_s, 0).mean(axis=1)
 
     @cached_property
     def _latest_first_s(self) -> tuple[Floats, Floats]:

@@ -54,6 +54,15 @@ def test_pairs_are_covered_on_a_loaded_system():
         assert coverage([paired_difference(*pair, at_s, simulated=simulated) for pair in pairs], truth) >= 0.93
 
 
+def test_a_skewed_difference_in_the_mean_gets_its_long_margin():
+    rng = np.random.default_rng(0)
+    second_s = rng.uniform(50, 150, (4000, 1)) * np.ones(50)
+    first_s = second_s + rng.exponential(1, (4000, 1))
+    simulated = SimulatedRuns(first_s, first_s), SimulatedRuns(second_s, second_s)
+    difference = paired_difference(np.full(50, 101), np.full(50, 100), simulated=simulated)
+    assert difference.estimate - difference.low == pytest.approx(-np.log(0.025) - 1, rel=0.1)
+
+
 def test_where_stalls_hardly_cluster_no_stall_is_told_from_a_few():
     calm, thin = one_stream(0.02, 1, UNIT, startup_s=30), one_stream(0.02, 1, UNIT, startup_s=0.5)
     simulated = simulate_runs(*calm, 600), simulate_runs(*thin, 600)
