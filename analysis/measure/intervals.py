@@ -71,15 +71,10 @@ def paired_difference(
     else:
         correlation = _correlation(simulated[0].shares(one.estimate), simulated[1].shares(two.estimate))
 
-    def margin(a: float, b: float) -> float:  # Zou and Donner's recovery of variances from the two intervals
-        return math.inf if math.isinf(a + b) else math.sqrt(max(a * a + b * b - 2 * correlation * a * b, 0))
-
-    below = margin(one.estimate - one.low, two.high - two.estimate)
-    above = margin(one.high - one.estimate, two.estimate - two.low)
-    if simulated and sigma_s is None:
-        # One long busy period can make most of two means, and a correlation does not describe that skew.
-        simulated_below, simulated_above = simulated[0].mean_difference_margins(simulated[1])
-        below, above = max(below, simulated_below), max(above, simulated_above)
+    # One long busy period can make most of two means, and a correlation does not describe that skew.
+    least = simulated[0].mean_difference_margins(simulated[1]) if simulated and sigma_s is None else (0.0, 0.0)
+    below = _margin(one.estimate - one.low, two.high - two.estimate, correlation, least[0])
+    above = _margin(one.high - one.estimate, two.estimate - two.low, correlation, least[1])
     difference = one.estimate - two.estimate
     return Interval(difference, difference - below, difference + above)
 
@@ -148,6 +143,14 @@ def _independent_limits(events: Series) -> tuple[float, float]:
     others = events.count - seen
     low = float(special.betaincinv(seen, others + 1, MISS)) if seen else 0.0
     return low, float(special.betaincinv(seen + 1, others, 1 - MISS)) if others > 0 else 1.0
+
+
+def _margin(first: float, second: float, correlation: float, least: float) -> float:
+    """A difference's margin from its two terms', by Zou and Donner's rule. It is never more than their sum."""
+    if math.isinf(first + second):
+        return math.inf
+    combined = math.sqrt(max(first**2 + second**2 - 2 * correlation * first * second, 0))
+    return max(combined, min(least, first + second))
 
 
 def _own_correlation(arms: tuple[Floats, Floats], sigma_s: float | None) -> float:

@@ -63,6 +63,14 @@ def test_a_skewed_difference_in_the_mean_gets_its_long_margin():
     assert difference.estimate - difference.low == pytest.approx(-np.log(0.025) - 1, rel=0.1)
 
 
+def test_means_whose_intervals_are_apart_differ():
+    simulated = tuple(simulate_runs(*one_stream(load, 1, UNIT, startup_s=6), 200) for load in (0.8, 0.1))
+    arms = np.full(200, 0.5), np.zeros(200)
+    busy, calm = (mean_interval(arm, simulated=runs) for arm, runs in zip(arms, simulated, strict=True))
+    assert simulated[0].mean_difference_margins(simulated[1])[0] > 0.5
+    assert paired_difference(*arms, simulated=simulated).low == pytest.approx(busy.low - calm.high)
+
+
 def test_where_stalls_hardly_cluster_no_stall_is_told_from_a_few():
     calm, thin = one_stream(0.02, 1, UNIT, startup_s=30), one_stream(0.02, 1, UNIT, startup_s=0.5)
     simulated = simulate_runs(*calm, 600), simulate_runs(*thin, 600)
