@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves the old content or the new, never a part, and so that no input is lost."""
 
 import json
+import math
 import os
 import secrets
 from collections.abc import Iterable, Iterator
@@ -58,3 +59,8 @@ def write_text(path: Path, text: str, mode: int = 0o666) -> None:
 
 def write_json(path: Path, content: Any, mode: int = 0o666) -> None:
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", mode)
+
+
+def finite(value: float) -> float | None:
+    """JSON has no NaN or infinity, so a figure that does not exist is null."""
+    return float(value) if math.isfinite(value) else None

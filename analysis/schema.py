@@ -34,6 +34,17 @@ class Record(BaseModel):
 R = TypeVar("R", bound=BaseModel)
 
 
+def without_defaults(record: BaseModel, content: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Leave out those of `keys` that have their default, so that an earlier release reads a file that needs none."""
+    fields = type(record).model_fields
+    unused = {key for key in keys if getattr(record, key) == fields[key].get_default()}
+    return {key: value for key, value in content.items() if key not in unused}
+
+
+def in_format(number: int, content: dict[str, Any]) -> dict[str, Any]:
+    return content | {"format": number} if "format" in content else content
+
+
 def suggest(word: str, known: Sequence[str]) -> str:
     close = difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Use one of: {', '.join(known)}."

@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 MAX_TEXT_BYTES = 256 * 2**20
 MAX_STREAMED_BYTES = 64 * 2**30
 BLOCK_BYTES = 4 * 2**20
+# Real logs shrink 10 to 50 times. A file that shrinks far more, and would unpack to more than this, is refused.
+MAX_GZIP_RATIO, HARMLESS_BYTES = 200, 32 * 2**20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -31,6 +33,7 @@ _NOT_TEXT = {
     b"\xfd7zXZ": "is packed with xz. Unpack it, or pack it with gzip",
     b"BZh91AY": "is packed with bzip2. Unpack it, or pack it with gzip",
     b"\x28\xb5\x2f\xfd": "is packed with zstd. Unpack it, or pack it with gzip",
+    b"\0" * 16: "begins with NUL bytes, as a log can that was emptied while open. Remove them with tr -d '\\000'",
 }
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030"]
 
@@ -78,12 +81,14 @@ def _unpacked_blocks(path: Path, max_bytes: int, may_be_cut: bool) -> Iterator[b
 
 
 def _gunzip(file: io.BufferedReader, path: Path, may_be_cut: bool) -> Iterator[bytes]:
-    block = bytearray()
+    block, size = bytearray(), 0
     with gzip.open(file) as unpacked:
         try:
             # read() would lose what it had gathered when it met the cut.
             while piece := unpacked.read1(BLOCK_BYTES):
+                size += len(piece)
                 if len(block) >= BLOCK_BYTES:
+                    _refuse_bomb(file, path, size)
                     yield bytes(block)
                     block.clear()
                 block += piece
@@ -94,6 +99,15 @@ def _gunzip(file: io.BufferedReader, path: Path, may_be_cut: bool) -> Iterator[b
             del block[block.rfind(b"\n") + 1 or len(block) :]
     if block:
         yield bytes(block)
+
+
+def _refuse_bomb(file: io.BufferedReader, path: Path, unpacked: int) -> None:
+    ratio = unpacked / file.tell() if file.seekable() else 0
+    if ratio > MAX_GZIP_RATIO and ratio * path.stat().st_size > HARMLESS_BYTES:
+        raise InputError(
+            f"{path}: its gzip data unpacks to over {MAX_GZIP_RATIO} times its size, the limit. If you trust the "
+            "file, unpack it with gunzip."
+        )
 
 
 def _decoder_for(head: bytes, path: Path) -> codecs.IncrementalDecoder:

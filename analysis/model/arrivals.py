@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from .distributions import Floats, Ints
 from .plan_records import Plan
+from .streams import stream_needs
 from .system import System
 
 NO_STREAM = -1
@@ -55,28 +56,34 @@ class Arrivals:
     def __init__(self, system: System, plan: Plan, seed: int) -> None:
         self._generators = random_generators(seed, purpose=0, count=5)
         self._lengths = system.segments
-        self._cached = np.array([part.cached_segments for part in plan.caches]).ravel()
+        self._needs_hit_stream, self._needs_miss_stream = stream_needs(system, plan).reshape(2, -1)
         rates, sites = system.rates_per_s, system.cache_sites
         access = np.array([part.access for part in plan.caches]).T
         self._rate_per_s = rates.sum()
         self._demand = _Choices([rates.reshape(1, -1)])
         self._caches = _Choices([access * (sites == site) for site in range(len(rates))])
-        self._hits = _Choices([np.array(part.hit_choice) for part in plan.caches])
-        self._misses = _Choices([np.array(part.miss_choice) for part in plan.caches])
+        no_streams: list[list[float]] = [[]] * len(self._lengths)
+        self._hits = _Choices([np.array(part.hit_choice or no_streams) for part in plan.caches])
+        self._misses = _Choices([np.array(part.miss_choice or no_streams) for part in plan.caches])
+        self._least_busy = None
+        if plan.routing == "least-busy":
+            from .least_busy import LeastBusy  # its compiled loop is slow to load
+
+            self._least_busy = LeastBusy(system, plan)
 
     def draw(self, count: int) -> Viewings:
         """The next viewings, timed from the last arrival before them."""
         gaps, demand, caches, hits, misses = self._generators
         request = self._demand.draw(demand, np.zeros(count, dtype=np.int64))
         site, video = np.divmod(request, len(self._lengths))
-        cache = self._caches.draw(caches, request)
+        arrival_s = gaps.standard_exponential(count).cumsum() / self._rate_per_s
+        cache = self._least_busy.route(arrival_s, request) if self._least_busy else self._caches.draw(caches, request)
         row = cache * len(self._lengths) + video
-        cached = self._cached[row]
         return Viewings(
-            arrival_s=gaps.standard_exponential(count).cumsum() / self._rate_per_s,
+            arrival_s=arrival_s,
             site=site,
             video=video,
             cache=cache,
-            hit_stream=np.where(cached > 0, self._hits.draw(hits, row), NO_STREAM),
-            miss_stream=np.where(cached < self._lengths[video], self._misses.draw(misses, row), NO_STREAM),
+            hit_stream=np.where(self._needs_hit_stream[row], self._hits.draw(hits, row), NO_STREAM),
+            miss_stream=np.where(self._needs_miss_stream[row], self._misses.draw(misses, row), NO_STREAM),
         )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..errors import UnstableError
-from .system import Link, System
+from .rungs import at_lowest_rung
+from .system import Cache, Link, System
 
 
 def max_segments_per_s(link: Link, streams: int) -> float:
@@ -13,6 +14,9 @@ def max_segments_per_s(link: Link, streams: int) -> float:
 
 def check_capacity(system: System) -> None:
     """Raise an UnstableError if a site's links are too slow under every plan. Passing does not prove a plan exists."""
+    if system.player:
+        _check_for_players(at_lowest_rung(system) if system.ladder else system)
+        return
     lengths = system.segments
     for site, rates in zip(system.sites, system.rates_per_s, strict=True):
         caches = [cache for cache in system.caches if cache.site == site.name]
@@ -21,14 +25,30 @@ def check_capacity(system: System) -> None:
         uncached = np.clip(np.cumsum(lengths[popular]) - room, 0, lengths[popular])
         edge = sum(max_segments_per_s(cache.edge_link, cache.hit_streams + cache.miss_streams) for cache in caches)
         origin = sum(max_segments_per_s(cache.origin_link, cache.miss_streams) for cache in caches)
-        for key, needed, most, fix in (
-            ("edge_link", rates @ lengths, edge, "speed up the links"),
-            ("origin_link", rates[popular] @ uncached, origin, "speed up the links, raise capacity_segments"),
-        ):
-            if needed > 0 and needed >= most:
-                excess = f"{100 * (needed / most - 1):.3g}% too many" if most else "they have no streams"
-                raise UnstableError(
-                    f"no plan can make site '{site.name}' stable: at least {needed:.4g} segments a second must cross "
-                    f"the {key} of its caches ({', '.join(cache.name for cache in caches)}), which carry at most "
-                    f"{most:.4g} ({excess}). Lower arrival_rates_per_s, {fix} or add a cache."
-                )
+        _compare(site.name, caches, (rates @ lengths, edge), (rates[popular] @ uncached, origin))
+
+
+def _check_for_players(system: System) -> None:
+    """Players overlap their shifts, and need no streams."""
+    lengths, sizes = system.segments, system.all_sizes * system.all_retention
+    for site, rates in zip(system.sites, system.rates_per_s, strict=True):
+        caches = [cache for cache in system.caches if cache.site == site.name]
+        traffic = np.sort(np.repeat(rates, lengths) * sizes)[::-1]
+        uncached = traffic[sum(cache.capacity_segments for cache in caches) :].sum()
+        edge, origin = (sum(1 / getattr(cache, key).work_s for cache in caches) for key in ("edge_link", "origin_link"))
+        _compare(site.name, caches, (traffic.sum(), edge), (uncached, origin))
+
+
+def _compare(site: str, caches: list[Cache], edge: tuple[float, float], origin: tuple[float, float]) -> None:
+    """Each link's pair is the segments a second that must cross it, and the most that can."""
+    for key, (needed, most), fix in (
+        ("edge_link", edge, "speed up the links"),
+        ("origin_link", origin, "speed up the links, raise capacity_segments"),
+    ):
+        if needed > 0 and needed >= most:
+            excess = f"{100 * (needed / most - 1):.3g}% too many" if most else "they have no streams"
+            raise UnstableError(
+                f"no plan can make site '{site}' stable: at least {needed:.4g} segments a second must cross "
+                f"the {key} of its caches ({', '.join(cache.name for cache in caches)}), which carry at most "
+                f"{most:.4g} ({excess}). Lower arrival_rates_per_s, {fix} or add a cache."
+            )

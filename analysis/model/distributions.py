@@ -58,6 +58,9 @@ class Gamma(Record):
             return np.exp(-above) - np.minimum(x, 0)
         return special.gammaincc(self.shape + 1, self.shape * above) - np.multiply(x, self.tail(above))
 
+    def quantile(self, chance: Floats) -> Floats:
+        return -np.log1p(-chance) if self.shape == 1 else special.gammaincinv(self.shape, chance) / self.shape
+
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         if self.shape == 1:
             return rng.standard_exponential(count)
@@ -121,6 +124,9 @@ class Empirical(Record):
         atoms = self.atoms
         first = np.searchsorted(atoms, np.asarray(x, float), side="right")
         return (self._table.sums_from[first] - np.multiply(x, len(atoms) - first)) / len(atoms)
+
+    def quantile(self, chance: Floats) -> Floats:
+        return self.atoms[(chance * len(self.values)).astype(np.int64)]
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.choice(self.atoms, count)

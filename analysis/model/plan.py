@@ -8,8 +8,9 @@ from ..errors import InputError, UnstableError
 from ..files import write_json
 from ..schema import load_json
 from .capacity import check_capacity
-from .plan_records import CachePlan, Plan
-from .streams import check_stable, streams_of
+from .plan_records import STREAM_KEYS, CachePlan, Plan
+from .rungs import cached_prefixes, held_segments
+from .streams import check_stable, most_hits_and_misses, streams_of
 from .system import Cache, System
 
 __all__ = ["CachePlan", "Plan", "check_plan", "load_plan", "save_plan"]
@@ -32,20 +33,32 @@ def save_plan(plan: Plan, path: Path | str) -> None:
 
 
 def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> None:
-    """Raise an InputError unless `plan` fits `system`, and an UnstableError if it overloads a stream."""
+    """Raise an InputError unless `plan` fits `system`, and an UnstableError if it overloads a queue.
+
+    Players' loads may need simulation, so their simulator checks those.
+    """
     planned, expected = [part.name for part in plan.caches], [cache.name for cache in system.caches]
     if planned != expected:
         raise InputError(f"the plan's caches are {planned} and the system's are {expected}; list the same, in order.")
+    if plan.needs_players and not system.player:
+        raise InputError(
+            "least-busy routing, open sharing and eviction are for players, and this system's viewers wait in the "
+            'paper\'s queues. Add "player": {"buffer_s": 30} to the system.'
+        )
     for cache, part, site in zip(system.caches, plan.caches, system.cache_sites, strict=True):
         try:
+            _check_keys(part)
+            _check_rungs(system, part)
             _check_lengths(system, cache, part)
-            _check_placement(system, cache, part)
-            _check_shares(part)
-            _check_choices(system, part, site)
+            if not part.eviction:
+                _check_placement(system, cache, part)
+            if not part.is_open:
+                _check_shares(part)
+                _check_choices(system, part, site)
         except InputError as error:
             raise InputError(f"cache '{cache.name}': {error}") from None
     _check_access(system, plan)
-    if require_stable:
+    if require_stable and not system.player:
         _check_loads(system, plan)
 
 
@@ -60,8 +73,32 @@ def _check_loads(system: System, plan: Plan) -> None:
         raise
 
 
+def _check_keys(part: CachePlan) -> None:
+    if part.eviction and part.cached_segments:
+        raise InputError("a cache either fills itself or holds cached_segments; remove them, or remove eviction.")
+    if part.is_open and (given := [key for key in STREAM_KEYS if getattr(part, key)]):
+        raise InputError(f"open sharing has no streams; remove {', '.join(given)}, or set sharing to 'reserved'.")
+    if part.urgent_segments and not part.is_open:
+        raise InputError("urgent_segments needs open sharing; remove it, or set sharing to 'open'.")
+
+
+def _check_rungs(system: System, part: CachePlan) -> None:
+    if system.ladder and not part.is_open:
+        raise InputError("players that adapt their bitrate need open sharing; set sharing to 'open'.")
+    if not part.cached_by_rung:
+        return
+    if part.eviction or part.cached_segments or not system.ladder:
+        raise InputError("cached_by_rung is for a system with a ladder, in place of cached_segments and eviction.")
+    rungs, videos = len(system.ladder.bits_per_s), len(system.videos)
+    if [len(row) for row in part.cached_by_rung] != [videos] * rungs:
+        raise InputError(
+            f"cached_by_rung needs a row for each of {rungs} rungs, with a value for each of {videos} videos."
+        )
+
+
 def _check_lengths(system: System, cache: Cache, part: CachePlan) -> None:
-    for key in ("access", "cached_segments", "hit_choice", "miss_choice"):
+    by_video = ["access", *([] if part.eviction or part.cached_by_rung else ["cached_segments"])]
+    for key in by_video if part.is_open else [*by_video, "hit_choice", "miss_choice"]:
         if (found := len(getattr(part, key))) != len(system.videos):
             raise InputError(f"{key} has {found} entries for {len(system.videos)} videos; give one for each video.")
     if len(part.origin_share) != len(part.miss_share):
@@ -84,13 +121,14 @@ def _check_lengths(system: System, cache: Cache, part: CachePlan) -> None:
 
 
 def _check_placement(system: System, cache: Cache, part: CachePlan) -> None:
-    for index, (video, cached) in enumerate(zip(system.videos, part.cached_segments, strict=True)):
-        if cached > video.segments:
-            raise InputError(f"cached_segments[{index}] is {cached}, but video '{video.name}' has {video.segments}.")
-    if (held := sum(part.cached_segments)) > cache.capacity_segments:
+    key, prefixes = "cached_by_rung" if part.cached_by_rung else "cached_segments", cached_prefixes(system, part)
+    for rung, index in np.argwhere(prefixes > system.segments)[:1]:
+        place, video = f"[{rung}]" * bool(part.cached_by_rung) + f"[{index}]", system.videos[index]
+        raise InputError(f"{key}{place} is {prefixes[rung, index]}, but video '{video.name}' has {video.segments}.")
+    if (held := held_segments(system, part)) > cache.capacity_segments:
         raise InputError(
-            f"cached_segments sum to {held}, which is {held - cache.capacity_segments} more than "
-            f"its capacity_segments of {cache.capacity_segments}."
+            f"{key} sum to {held:.12g}{' segments of the top rung' * bool(system.ladder)}, which is "
+            f"{held - cache.capacity_segments:.9g} more than its capacity_segments of {cache.capacity_segments}."
         )
 
 
@@ -105,11 +143,8 @@ def _check_shares(part: CachePlan) -> None:
 
 def _check_choices(system: System, part: CachePlan, site: int) -> None:
     requested = system.rates_per_s[site] * part.access > 0
-    cached = np.array(part.cached_segments)
-    for kind, choices, segments in (
-        ("hit", part.hit_choice, cached),
-        ("miss", part.miss_choice, system.segments - cached),
-    ):
+    hits, misses = most_hits_and_misses(system, part)
+    for kind, choices, segments in (("hit", part.hit_choice, hits), ("miss", part.miss_choice, misses)):
         totals = np.array([sum(row) for row in choices])
         for index in _not_one(totals, requested & (segments > 0))[:1]:
             raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import UnstableError
 from .distributions import Floats, Ints, ServiceTime
-from .plan_records import Plan
+from .plan_records import CachePlan, Plan
 from .system import System
 
 Kind = Literal["hit", "miss"]
@@ -62,26 +62,42 @@ def cache_rates(system: System, plan: Plan) -> Floats:
     return system.rates_per_s[sites] * access / np.where(totals > 0, totals, 1)
 
 
+def most_hits_and_misses(system: System, part: CachePlan) -> tuple[Ints, Ints]:
+    """How many of each video's segments can be hits at this cache, and how many can be misses."""
+    if part.eviction or part.cached_by_rung:
+        return system.segments, system.segments
+    cached = np.array(part.cached_segments, dtype=np.int64)
+    return cached, system.segments - cached
+
+
+def stream_needs(system: System, plan: Plan) -> np.ndarray:
+    """Whether a viewing needs a stream, as [hit or miss, cache, video]."""
+    needs = [np.greater(most_hits_and_misses(system, part), 0) & (not part.is_open) for part in plan.caches]
+    return np.stack(needs, axis=1)
+
+
 def streams_of(system: System, plan: Plan) -> list[Stream]:
     """Every stream that carries requests, with its load. The plan must fit the system."""
     streams = []
     for number, (cache, part, rates) in enumerate(
         zip(system.caches, plan.caches, cache_rates(system, plan), strict=True)
     ):
-        cached = np.array(part.cached_segments, dtype=np.int64)
+        if part.is_open:
+            continue
+        hits, misses = most_hits_and_misses(system, part)
         hit_legs = [(cache.edge_link.on_share(share),) if share > MIN_SHARE else () for share in part.hit_share]
         miss_legs = [
             cache.miss_legs(system.relay, *shares) if min(shares) > MIN_SHARE else ()
             for shares in zip(part.origin_share, part.miss_share, strict=True)
         ]
         sides: list[tuple[Kind, list[list[float]], Ints, Sequence[tuple[ServiceTime, ...]]]] = [
-            ("hit", part.hit_choice, cached, hit_legs),
-            ("miss", part.miss_choice, system.segments - cached, miss_legs),
+            ("hit", part.hit_choice, hits, hit_legs),
+            ("miss", part.miss_choice, misses, miss_legs),
         ]
         for kind, rows, segments, legs in sides:
             choice = np.array(rows).T * ((segments > 0) & (rates > 0))
             choice /= np.maximum(choice.sum(axis=0), np.finfo(float).tiny)
-            due_s = system.startup_s + system.segment_s * cached * (kind == "miss")
+            due_s = system.startup_s + system.segment_s * hits * (kind == "miss")
             streams += [
                 Stream(number, kind, index, legs[index], segments, due_s, chances, rates * chances)
                 for index, chances in enumerate(choice)

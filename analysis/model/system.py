@@ -3,14 +3,15 @@
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from ..files import write_json
-from ..schema import Record, load_json, suggest
+from ..schema import Record, in_format, load_json, suggest, without_defaults
+from .adaptation import ADAPTATION_RULES
 from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
 
 Relay = Literal["cut-through", "store-and-forward"]
@@ -18,6 +19,8 @@ Name = Annotated[str, Field(min_length=1)]
 # Far above real use, and low enough that no product of them overflows.
 MAX_SEGMENTS = 100_000
 LONGEST_S = 1e6
+MAX_RUNGS = 20
+Sizes = tuple[Annotated[float, Field(ge=0, le=1e6)], ...]
 
 
 class _Numbers(Record):
@@ -61,6 +64,48 @@ class Video(_Numbers):
     name: Name
     segments: int = Field(ge=1, le=MAX_SEGMENTS)
     weight: float = Field(default=1.0, ge=0, le=1e15)
+    sizes: Sizes | None = None  # 1 takes a link's mean time; with a ladder, these are the top rung's
+    lower_sizes: tuple[Sizes, ...] | None = None  # of the other rungs, lowest first; by default as their bitrates
+    # The share of its viewings that fetch each segment. By default all watch to the end.
+    retention: tuple[Annotated[float, Field(ge=0, le=1)], ...] | None = None
+
+    @model_serializer(mode="wrap")
+    def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["sizes", "lower_sizes", "retention"])
+
+
+class Player(_Numbers):
+    """A viewer that fetches one segment at a time, and pauses while it has `buffer_s` of video or more to play."""
+
+    buffer_s: float = Field(gt=0, le=LONGEST_S)
+    adaptation: str | None = None  # how it picks a rung of the system's ladder
+
+    @field_validator("adaptation")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        if name is not None and name not in ADAPTATION_RULES:
+            raise ValueError(f"there is no adaptation rule {name!r}. {suggest(name, list(ADAPTATION_RULES))}")
+        return name
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["adaptation"])
+
+
+class Ladder(_Numbers):
+    """The bitrates at which every video is offered. Links' times and caches' room are in the top rung's segments."""
+
+    bits_per_s: tuple[Annotated[float, Field(ge=1, le=1e12)], ...] = Field(min_length=2, max_length=MAX_RUNGS)
+    segment_bits: float | None = Field(default=None, gt=0, le=1e18)  # of a size of 1; by default the top rung's
+    min_mean_bits_per_s: float | None = Field(default=None, ge=0)  # that an optimized plan keeps; by default `hashed`'s
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if (np.diff(self.bits_per_s) <= 0).any():
+            raise ValueError("bits_per_s must rise; list each rung once, the lowest first.")
+        if (self.min_mean_bits_per_s or 0) > self.bits_per_s[-1]:
+            raise ValueError("min_mean_bits_per_s is above the top rung; lower it.")
+        return self
 
 
 class Site(Record):
@@ -76,6 +121,13 @@ class Cache(_Numbers):
     miss_streams: int = Field(ge=0)
     edge_link: Link
     origin_link: Link
+    # What distance costs a player once: before it asks for its first segment, and then in that one's transfer.
+    connect_s: float = Field(default=0.0, ge=0, le=LONGEST_S)
+    slow_start_s: float = Field(default=0.0, ge=0, le=LONGEST_S)
+
+    @model_serializer(mode="wrap")
+    def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["connect_s", "slow_start_s"])
 
     def miss_legs(self, relay: Relay, origin_share: float, edge_share: float) -> tuple[ServiceTime, ...]:
         """The queues that a missed segment passes, in order: one for cut-through, two for store-and-forward."""
@@ -91,10 +143,12 @@ class Cache(_Numbers):
 
 
 class System(_Numbers):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     segment_s: float = Field(ge=1 / LONGEST_S, le=LONGEST_S)
     startup_s: float = Field(ge=0, le=LONGEST_S)
     relay: Relay
+    player: Player | None = None  # None: viewers wait in the paper's queues
+    ladder: Ladder | None = None
     videos: list[Video] = Field(min_length=1)
     sites: list[Site] = Field(min_length=1)
     caches: list[Cache] = Field(min_length=1)
@@ -114,7 +168,39 @@ class System(_Numbers):
 
     @property
     def segments_per_viewing(self) -> float:
-        return float(np.average(self.segments, weights=self.rates_per_s.sum(axis=0)))
+        return float(np.average(self.watched_segments, weights=self.rates_per_s.sum(axis=0)))
+
+    @property
+    def has_retention(self) -> bool:
+        return any(video.retention for video in self.videos)
+
+    @property
+    def all_retention(self) -> Floats:
+        """Laid out as `all_sizes` is."""
+        if not self.has_retention:
+            return np.ones(self.segments.sum())
+        return np.concatenate([video.retention or np.ones(video.segments) for video in self.videos])
+
+    @property
+    def watched_segments(self) -> Floats:
+        """Of each video's mean viewing."""
+        return np.array([sum(video.retention or [video.segments]) for video in self.videos], float)
+
+    @property
+    def longest_viewing_s(self) -> float:
+        """From the arrival to the end of the longest video that is asked for, with no stall."""
+        return self.startup_s + self.segment_s * int(self.segments[self.rates_per_s.any(axis=0)].max())
+
+    @property
+    def has_sizes(self) -> bool:
+        return self.videos[0].sizes is not None
+
+    @property
+    def all_sizes(self) -> Floats:
+        """Every video's segments in a row, in mean segments. Where sizes are drawn, each is 1 on average."""
+        if not self.has_sizes:
+            return np.ones(self.segments.sum())
+        return np.concatenate([video.sizes or () for video in self.videos])
 
     @property
     def cache_sites(self) -> Ints:
@@ -127,6 +213,26 @@ class System(_Numbers):
         """Each video's part in an average: its requests times its weight, summing to 1."""
         weighted = self.rates_per_s.sum(axis=0) * self.weights
         return weighted / weighted.sum()
+
+    def prefix_sizes(self, segments: ArrayLike) -> Floats:
+        """What a mean viewing fetches of so many of each video's first segments. The last axis is the videos'."""
+        lengths, totals = self.segments, np.append(0, (self.all_sizes * self.all_retention).cumsum())
+        starts = lengths.cumsum() - lengths
+        return totals[starts + np.minimum(segments, lengths)] - totals[starts]
+
+    def with_player(self, player: Player) -> "System":
+        return self.model_copy(update={"format": 2, "player": player, "relay": "cut-through"})
+
+    def with_queues(self) -> "System":
+        videos = [
+            video.model_copy(update={"sizes": None, "lower_sizes": None, "retention": None}) for video in self.videos
+        ]
+        caches = [cache.model_copy(update={"connect_s": 0.0, "slow_start_s": 0.0}) for cache in self.caches]
+        return self.model_copy(update={"format": 1, "player": None, "ladder": None, "videos": videos, "caches": caches})
+
+    @model_serializer(mode="wrap")
+    def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return in_format(2 if self.player else 1, without_defaults(self, dump(self), ["player", "ladder"]))
 
     @model_validator(mode="before")
     @classmethod
@@ -160,6 +266,47 @@ class System(_Numbers):
             raise ValueError("every value of arrival_rates_per_s is 0; give at least one video some requests.")
         if not (self.rates_per_s * self.weights).any():
             raise ValueError("every requested video has weight 0; give at least one a weight above 0.")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_its_viewers(self) -> Self:
+        if self.player and self.relay != "cut-through":
+            raise ValueError("relay: a cache passes a player's miss on as it comes; set it to 'cut-through'.")
+        for video in self.videos:
+            if (video.sizes is not None) != self.has_sizes:
+                raise ValueError(f"video '{video.name}': give `sizes` for every video or for none.")
+            if video.sizes is not None and len(video.sizes) != video.segments:
+                raise ValueError(
+                    f"video '{video.name}': sizes has {len(video.sizes)} values for {video.segments} segments; "
+                    "give one for each segment."
+                )
+            if (shares := video.retention) is not None and not (
+                self.player and len(shares) == video.segments and shares[0] == 1 and (np.diff(shares) <= 0).all()
+            ):
+                raise ValueError(
+                    f"video '{video.name}': retention needs `player`, and has a value for each segment that begins "
+                    "at 1 and never rises."
+                )
+        if self.has_sizes and not self.player:
+            raise ValueError(
+                "sizes: the paper's queues draw theirs from the links' `law`. Remove them, or add `player`."
+            )
+        if not self.player and any(cache.connect_s or cache.slow_start_s for cache in self.caches):
+            raise ValueError("connect_s and slow_start_s are for players. Remove them, or add `player`.")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_its_ladder(self) -> Self:
+        if bool(self.ladder) != bool(self.player and self.player.adaptation):
+            raise ValueError("a `ladder` and a `player` with an `adaptation` need each other. Give both, or neither.")
+        lower = len(self.ladder.bits_per_s) - 1 if self.ladder else 0
+        for video in self.videos:
+            rows = video.lower_sizes
+            if rows is not None and not (video.sizes and [len(row) for row in rows] == [video.segments] * lower):
+                raise ValueError(
+                    f"video '{video.name}': lower_sizes needs `sizes` and a `ladder`, and has a row as long as `sizes` "
+                    "for each rung but the top one."
+                )
         return self
 
 

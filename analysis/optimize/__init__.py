@@ -34,4 +34,5 @@ def check_stable(system: System) -> None:
     from .site import sites_of
 
     check_capacity(system)
-    sites_of(system)
+    if not system.player:
+        sites_of(system)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from .result import Optimized
 from .site import sites_of
 from .strategies import STRATEGIES
 
+if TYPE_CHECKING:
+    from .players.solve import ChosenPlan
+
 OBJECTIVES = ("tail", "paper-bound")
 log = logging.getLogger(__name__)
 
@@ -24,21 +28,57 @@ log = logging.getLogger(__name__)
 def solve(system: System, sigma_s: float, strategy: str, objective: str, seed: int, effort: float) -> Optimized:
     _check_arguments(sigma_s, strategy, objective, seed, effort)
     rules = STRATEGIES[strategy]
-    if rules.objective not in (None, objective):
+    if not (system.player or rules.for_queues):
+        raise InputError(f'strategy {strategy!r} is for players. Add "player": {{"buffer_s": 30}} to the system.')
+    if system.ladder and not rules.open_with_players:
+        others = ", ".join(name for name, each in STRATEGIES.items() if each.open_with_players)
+        raise InputError(f"strategy {strategy!r} plans for one bitrate, and this system has a ladder. Use {others}.")
+    if rules.objective(objective) != objective:
         log.warning("%s has meaning only under the paper's bound, so that is its objective.", strategy)
-    objective = rules.objective or objective
+    objective = rules.objective(objective)
+    if system.player and rules.open_with_players:
+        choice = _for_players(system, sigma_s, strategy, objective, seed, effort)
+        plan, history = choice.plan, choice.log_history
+    else:
+        choice = None
+        plan, history = _for_queues(system.with_queues(), sigma_s, strategy, objective, seed, effort)
+    log10_history = tuple(value / math.log(10) for value in history)
+    return Optimized(system, sigma_s, strategy, objective, plan, log10_history, choice)
+
+
+def _for_queues(
+    system: System, sigma_s: float, strategy: str, objective: str, seed: int, effort: float
+) -> tuple[Plan, list[float]]:
     check_capacity(system)
-    problems = [Problem.of(site, sigma_s, rules) for site in sites_of(system)]
+    problems = [Problem.of(site, sigma_s, STRATEGIES[strategy]) for site in sites_of(system)]
     if objective == "tail":
         layouts, history = _lowest_tail(problems, seed, effort)
     else:
         from .paper.nova import minimize_bound
 
-        layouts, history = minimize_bound(problems, rules.t, effort)
+        layouts, history = minimize_bound(problems, STRATEGIES[strategy].t, effort)
     plan = to_plan(system, [(problem.site, layout) for problem, layout in zip(problems, layouts, strict=True)])
     check_plan(system, plan, require_stable=False)
     _refuse_overload(system, plan, strategy)
-    return Optimized(system, sigma_s, strategy, objective, plan, tuple(value / math.log(10) for value in history))
+    return plan, history
+
+
+def _for_players(
+    system: System, sigma_s: float, strategy: str, objective: str, seed: int, effort: float
+) -> "ChosenPlan":
+    from ..simulate.players.loads import stable_loads
+    from .players.solve import best_plan, plan_by_rule
+
+    if objective != "tail":
+        raise InputError("the paper's bound does not hold for players. Leave the objective out, or use 'queued'.")
+    check_capacity(system)
+    choice = best_plan(system, sigma_s, seed, effort) if strategy == "fasttrack" else plan_by_rule(system, strategy)
+    check_plan(system, choice.plan)
+    try:
+        stable_loads(system, choice.plan)
+    except UnstableError as error:
+        raise UnstableError(f"under strategy '{strategy}', {error}") from None
+    return choice
 
 
 def _check_arguments(sigma_s: float, strategy: str, objective: str, seed: int, effort: float) -> None:

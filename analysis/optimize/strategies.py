@@ -1,6 +1,7 @@
 """The strategies. Each baseline fixes one block of the plan, and the solvers choose the rest.
 
-To add one, write the rule for the block that it fixes and list it in `STRATEGIES`.
+To add one, write the rule for the block that it fixes and list it in `STRATEGIES`. The rules for players are
+in `players/`.
 """
 
 from __future__ import annotations
@@ -26,11 +27,12 @@ class Strategy:
     )
     placement: Callable[[SiteArrays], Floats] | None = None  # whole segments as [cache, video]
     t: float | None = None  # the Chernoff parameter, which only the paper's bound has
+    for_queues: bool = True  # whether the paper's queues can play its plan
+    open_with_players: bool = False  # if not, players get the plan that is made for the queues, with its streams
 
-    @property
-    def objective(self) -> str | None:
-        """The one that it must use, if any."""
-        return None if self.t is None else "paper-bound"
+    def objective(self, asked: str) -> str:
+        """The one that it uses."""
+        return asked if self.t is None else "paper-bound"
 
 
 def equal_access(site: SiteArrays) -> Floats:
@@ -68,13 +70,17 @@ def hottest_placement(site: SiteArrays) -> Floats:
 
 # Figures take their styles from this order, so add new ones at the end.
 STRATEGIES = {
-    "fasttrack": Strategy(),
+    "fasttrack": Strategy(open_with_players=True),
     "pea": Strategy(access=equal_access),
     "psp": Strategy(access=access_by_speed),
     "chf": Strategy(placement=hottest_placement),
     "peb": Strategy(split=equal_split),
     "pec": Strategy(placement=equal_placement),
     "fixed-t": Strategy(t=0.01),
+    "unmanaged": Strategy(for_queues=False, open_with_players=True),
+    "hashed": Strategy(for_queues=False, open_with_players=True),
+    "least-busy": Strategy(for_queues=False, open_with_players=True),
+    "queued": Strategy(for_queues=False),
 }
 
 

@@ -39,6 +39,10 @@ _STYLES = (
     Style("#e69f00", "X", (0, (8, 2))),
     Style("#56b4e9", "*", (0, (4, 1, 1, 1, 1, 1))),
     Style("#332288", "p", (0, (1, 3))),
+    # Beyond those, Tol's wine, teal and olive.
+    Style("#882255", "v", (0, (6, 1.5, 2, 1.5))),
+    Style("#44aa99", "<", (0, (3, 1, 3, 3))),
+    Style("#999933", ">", (0, (1, 1, 1, 3))),
 )
 _DISTRIBUTIONS = ("exponential", "paper", "gamma", "empirical")
 

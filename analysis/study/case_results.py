@@ -12,9 +12,10 @@ import numpy as np
 
 from ..errors import InputError, UnstableError
 from ..files import write_json
-from ..model.predict import Prediction, predict
+from ..model.prediction import Prediction
 from ..model.system import System
 from ..optimize import optimize
+from ..predict import predict
 from ..schema import Record, load_json
 from ..simulate.simulate import Simulation, simulate
 from ..version import code_version

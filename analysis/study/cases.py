@@ -12,7 +12,8 @@ SIGMA_S = 10.0  # every plan is optimized for this threshold
 SIGMAS_S = (0.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0)
 EQUAL_LENGTH_S = 600.0
 SCALES = (1.0, 1.25, 1.5, 1.75, 2.0)
-BASELINES = [name for name, strategy in STRATEGIES.items() if name != "fasttrack" and strategy.t is None]
+PAPER_STRATEGIES = [name for name, strategy in STRATEGIES.items() if strategy.for_queues]
+BASELINES = [name for name in PAPER_STRATEGIES if name != "fasttrack" and STRATEGIES[name].t is None]
 
 Change = Literal["nothing", "equal-lengths", "load", "bandwidth", "streams", "groups", "weighted-groups"]
 
@@ -71,7 +72,7 @@ def _baseline_loads(strategy: str) -> tuple[float, ...]:
 FIGURES: dict[str, list[Case]] = {
     "convergence": [Case("fasttrack", objective, "equal-lengths") for objective in ("paper-bound", "tail")],
     "threshold": [Case(name) for name in ("fasttrack", *BASELINES)]
-    + [Case(name, "paper-bound") for name in STRATEGIES],
+    + [Case(name, "paper-bound") for name in PAPER_STRATEGIES],
     "arrival-rate": _sweep("load", (0.25, 0.5, 0.75, *SCALES), "fasttrack")
     + [case for name in BASELINES for case in _sweep("load", _baseline_loads(name), name)],
     "groups": [Case(change="groups", scale=scale) for scale in (0.5, 0.7, 0.9, 1.1)]

@@ -63,7 +63,7 @@ def test_pec_and_chf_fix_the_placement(strategy, cached, objective):
     assert [part.cached_segments for part in solved(strategy, objective).plan.caches] == [cached, cached]
 
 
-@pytest.mark.parametrize("strategy", [name for name in STRATEGIES if name != "fasttrack"])
+@pytest.mark.parametrize("strategy", ["pea", "psp", "chf", "peb", "pec", "fixed-t"])
 def test_no_baseline_has_a_lower_tail(strategy):
     assert solved("fasttrack").prediction.sdtp[0] < solved(strategy).prediction.sdtp[0]
 

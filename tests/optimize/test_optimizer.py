@@ -98,7 +98,7 @@ def test_a_heavier_video_stalls_less_and_the_worst_off_is_named():
 )
 def test_every_strategy_copes_with_a_degenerate_cache(changes, objective):
     system = with_caches(random_case(2, "store-and-forward", load=0.2, videos=3, caches=2)[0], **changes)
-    for strategy in STRATEGIES:
+    for strategy in [name for name, rules in STRATEGIES.items() if rules.for_queues]:
         check_plan(system, optimize(system, 0, strategy, objective, effort=0.01).plan)
 
 

@@ -1,0 +1,131 @@
+"""How a player picks each segment's rung of the bitrate ladder.
+
+To add a rule, write its class and list it in `ADAPTATION_RULES`. The simulator and the JMeter players both read the
+table that `decision_table` makes from it.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .distributions import Floats, Ints
+
+BUFFER_STEPS = 120
+ESTIMATE_STEP = 0.01  # in its logarithm
+ESTIMATE_REACH = (0.25, 16)  # times the lowest and the highest rung
+MEDIAN_SAMPLES = 16  # the most downloads that a sliding median remembers
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """How past downloads give the throughput: the lower of two moving averages, or a sliding median."""
+
+    half_lives_s: tuple[float, float] = (3, 8)  # of download time
+    median_weight: float = 0  # above 0: the median of the latest downloads that weigh this much, each √bytes
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a player knows when it asks for a segment. The last three broadcast against each other and the ladder."""
+
+    ladder: Floats  # bits a second, rising
+    segment_s: float
+    max_buffer_s: float
+    rung: Ints  # of the last segment
+    buffer_s: Floats
+    estimate: Floats  # bits a second
+
+
+def highest(allowed: NDArray[np.bool_]) -> Ints:
+    """Of the rungs along the last axis, which it keeps. The lowest if none is allowed."""
+    return (allowed * np.arange(allowed.shape[-1])).max(axis=-1, keepdims=True)
+
+
+class AdaptationRule(ABC):
+    estimator: ClassVar[Estimator] = Estimator()
+    first_bits_per_s: ClassVar[float] = 0  # the first segment has the highest rung up to this, or the lowest
+
+    @abstractmethod
+    def choose(self, now: Situation) -> Ints:
+        """The rung of the next segment."""
+
+
+class ThroughputRule(AdaptationRule):
+    first_bits_per_s = 0.9e6
+
+    def choose(self, now: Situation) -> Ints:
+        return highest(now.ladder <= 0.9 * now.estimate)
+
+
+class Bola(AdaptationRule):
+    """BOLA-U (Spiteri, Urgaonkar and Sitaraman, 2016): by the buffer, but up to one rung over the throughput."""
+
+    gamma_p = 5
+
+    def choose(self, now: Situation) -> Ints:
+        utility = np.log(now.ladder / now.ladder[0]) + self.gamma_p
+        by_buffer = ((now.max_buffer_s * utility / utility[-1] - now.buffer_s) / now.ladder).argmax(-1, keepdims=True)
+        carried = highest(now.ladder <= now.estimate)
+        return np.minimum(by_buffer, np.where(now.rung > carried, now.rung, carried + 1))
+
+
+class HlsJs(AdaptationRule):
+    """The defaults of hls.js 1.7, which also gives up a download that is too slow. This does not."""
+
+    estimator = Estimator(half_lives_s=(3, 9))
+    first_bits_per_s = 0.5e6
+
+    def choose(self, now: Situation) -> Ints:
+        usable = now.estimate * np.where(np.arange(len(now.ladder)) > now.rung, 0.7, 0.95)
+        download_s = np.where(now.ladder <= usable, now.segment_s * now.ladder / usable, np.inf)
+        in_time, with_stall = download_s < now.buffer_s, download_s < now.buffer_s + min(now.segment_s, 4)
+        return np.where(in_time.any(axis=-1, keepdims=True), highest(in_time), highest(with_stall))
+
+
+class ExoPlayer(AdaptationRule):
+    """The defaults of Media3's AdaptiveTrackSelection and DefaultBandwidthMeter."""
+
+    estimator = Estimator(median_weight=2000)
+    first_bits_per_s = 0.7e6
+
+    def choose(self, now: Situation) -> Ints:
+        ideal = highest(now.ladder <= 0.7 * now.estimate)
+        return np.where(np.where(ideal > now.rung, now.buffer_s < 10, now.buffer_s >= 25), now.rung, ideal)
+
+
+ADAPTATION_RULES: dict[str, AdaptationRule] = {
+    "throughput": ThroughputRule(),
+    "bola": Bola(),
+    "hls.js": HlsJs(),
+    "exoplayer": ExoPlayer(),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DecisionTable:
+    rungs: NDArray[np.uint8]  # as [last rung, step of the buffer, step of the estimate]
+    buffer_step_s: float
+    least_estimate: float  # bits a second, where the first step begins
+    first_rung: int
+    estimator: Estimator
+
+
+@lru_cache(maxsize=16)
+def decision_table(name: str, ladder: tuple[float, ...], segment_s: float, max_buffer_s: float) -> DecisionTable:
+    """A rule's choice in the middle of each step."""
+    rule, rates, step_s = ADAPTATION_RULES[name], np.array(ladder), max_buffer_s / BUFFER_STEPS
+    least = ESTIMATE_REACH[0] * ladder[0]
+    steps = math.ceil(math.log(ESTIMATE_REACH[1] * ladder[-1] / least) / ESTIMATE_STEP)
+    buffers_s = step_s * (np.arange(BUFFER_STEPS) + 0.5)
+    estimates = least * np.exp(ESTIMATE_STEP * (np.arange(steps) + 0.5))
+    rungs = np.zeros((len(ladder), BUFFER_STEPS, steps, 1), np.uint8)
+    for rung in range(len(ladder)):
+        now = Situation(rates, segment_s, max_buffer_s, np.array([rung]), buffers_s[:, None, None], estimates[:, None])
+        rungs[rung] = rule.choose(now)
+    first = int(highest(rates <= rule.first_bits_per_s)[0])
+    return DecisionTable(rungs[..., 0].copy(), step_s, least, first, rule.estimator)

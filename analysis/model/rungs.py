@@ -1,0 +1,85 @@
+"""A system's ladder as arrays, lowest rung first. Without a ladder there is one rung."""
+
+import numpy as np
+
+from .adaptation import DecisionTable, decision_table
+from .distributions import Floats, Ints
+from .plan_records import CachePlan, Plan
+from .scaling import with_link_speed
+from .system import Player, System
+
+TOP_ROOM = 1000  # room is counted in whole parts, so that the simulator and a real cache evict alike
+
+
+def rung_ratios(system: System) -> Floats:
+    """Each rung's bitrate over the top one's."""
+    return np.divide(system.ladder.bits_per_s, system.ladder.bits_per_s[-1]) if system.ladder else np.ones(1)
+
+
+def rung_rooms(system: System) -> Ints:
+    """The room that one segment of each rung takes in a cache, which has `capacity_segments` times the last."""
+    return np.maximum(np.round(rung_ratios(system) * (TOP_ROOM if system.ladder else 1)), 1).astype(np.int64)
+
+
+def rung_sizes(system: System) -> Floats:
+    """`System.all_sizes` for each rung."""
+    if not (system.ladder and system.has_sizes):
+        return np.outer(rung_ratios(system), system.all_sizes)
+    ratios = rung_ratios(system)[:-1]
+    lower = [video.lower_sizes or np.outer(ratios, video.sizes or ()) for video in system.videos]
+    return np.vstack([np.hstack(lower), system.all_sizes])
+
+
+def segment_bits(system: System) -> float:
+    """What a size of 1 holds."""
+    assert system.ladder
+    return system.ladder.segment_bits or system.ladder.bits_per_s[-1] * system.segment_s
+
+
+def decisions(system: System) -> DecisionTable:
+    assert system.ladder and system.player and system.player.adaptation
+    return decision_table(system.player.adaptation, system.ladder.bits_per_s, system.segment_s, system.player.buffer_s)
+
+
+def cached_prefixes(system: System, part: CachePlan) -> Ints:
+    """As [rung, video]; all 0 for a cache that fills itself."""
+    rows = part.cached_by_rung or part.cached_segments or 0
+    return np.broadcast_to(np.array(rows, np.int64), (len(rung_ratios(system)), len(system.videos)))
+
+
+def held_segments(system: System, part: CachePlan) -> float:
+    """In the unit of `capacity_segments`."""
+    rooms = rung_rooms(system)
+    return float(rooms @ cached_prefixes(system, part).sum(axis=1) / rooms[-1])
+
+
+def at_one_rate(system: System, shares: Floats, room: float) -> System:
+    """With no ladder: segments are the rungs' mean by these shares, and each takes `room` of a top rung's."""
+    assert system.player
+    ratio, videos = float(shares @ rung_ratios(system)), system.videos
+    if system.has_sizes:
+        rows = np.split(shares @ rung_sizes(system) / ratio, system.segments.cumsum()[:-1])
+        videos = [
+            video.model_copy(update={"sizes": tuple(row.tolist()), "lower_sizes": None})
+            for video, row in zip(videos, rows, strict=True)
+        ]
+    caches = [one.model_copy(update={"capacity_segments": int(one.capacity_segments / room)}) for one in system.caches]
+    player = Player(buffer_s=system.player.buffer_s)
+    single = system.model_copy(update={"ladder": None, "player": player, "videos": videos, "caches": caches})
+    return with_link_speed(with_link_speed(single, "edge_link", 1 / ratio), "origin_link", 1 / ratio)
+
+
+def at_lowest_rung(system: System) -> System:
+    """Players that are short of bandwidth end up there, so it decides whether a load can be carried at all."""
+    rooms = rung_rooms(system)
+    return at_one_rate(system, np.eye(len(rooms))[0], rooms[0] / rooms[-1])
+
+
+def plan_at_lowest_rung(plan: Plan) -> Plan:
+    parts = [
+        part.model_copy(update={"cached_segments": part.cached_by_rung[0], "cached_by_rung": []})
+        if part.cached_by_rung
+        else part
+        for part in plan.caches
+    ]
+    return plan.model_copy(update={"caches": parts})

@@ -1,0 +1,77 @@
+"""The prediction for players. No formula is known, so it is a seeded simulation, with its sampling error."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import UnstableError
+from ...model.plan import Plan, check_plan
+from ...model.prediction import PlayerFigures, Prediction
+from ...model.system import System
+from ...model.thresholds import check_sigmas
+from ..settling import RELAXATIONS_TO_TRUST
+from .loads import PlayerLoads, stable_loads
+from .simulate import simulate_players
+
+USUAL_SEGMENTS = 12_000_000  # about two seconds
+MAX_SEGMENTS = 150_000_000
+VIEWINGS = (5000, 2_000_000)
+SEED = 2**40  # no experiment and no search for a plan uses it
+
+
+class UnsettledError(UnstableError):
+    """The plan is stable, but a link is so nearly full that no figure can be had in reasonable time."""
+
+
+def predict_players(
+    system: System, plan: Plan, sigmas_s: Sequence[float], segments: float = USUAL_SEGMENTS, most: float = MAX_SEGMENTS
+) -> Prediction:
+    """Simulates about `segments`, and up to `most` where a busy link needs them."""
+    sigmas = check_sigmas(sigmas_s)
+    check_plan(system, plan)
+    loads = stable_loads(system, plan)
+    found = simulate_players(system, plan, loads, sigmas, viewings_to_settle(system, loads, segments, most), SEED)
+    assert found.playback
+    no_bound, no_video_bound = np.full(len(sigmas), np.nan), np.full(found.video_sdtp.shape, np.nan)
+    return Prediction(
+        sigma_s=sigmas,
+        sdtp=found.sdtp,
+        lower=no_bound,
+        upper=no_bound,
+        paper_bound=no_bound,
+        mean_stall_s=found.mean_stall_s,
+        video_sdtp=found.video_sdtp,
+        video_lower=no_video_bound,
+        video_upper=no_video_bound,
+        video_paper_bound=no_video_bound,
+        video_mean_stall_s=found.video_mean_stall_s,
+        busiest_load=loads.highest,
+        players=PlayerFigures(
+            ci_low=found.ci_low,
+            ci_high=found.ci_high,
+            mean_stall_low_s=found.mean_stall_low_s,
+            mean_stall_high_s=found.mean_stall_high_s,
+            viewings=found.requests,
+            playback=found.playback,
+            use=loads.use,
+            quality=found.quality,
+        ),
+    )
+
+
+def check_predictable(system: System, plan: Plan) -> None:
+    """Raise what `predict_players` would, without simulating any stall."""
+    viewings_to_settle(system, stable_loads(system, plan), USUAL_SEGMENTS, MAX_SEGMENTS)
+
+
+def viewings_to_settle(system: System, loads: PlayerLoads, segments: float, most: float) -> int:
+    """About `segments` worth, or more until the figure no longer depends on the length."""
+    length, needed = system.segments_per_viewing, RELAXATIONS_TO_TRUST * loads.relaxation
+    if needed > max(most / length, VIEWINGS[0]):
+        link = loads.slowest
+        raise UnsettledError(
+            f"{link.name} is all but overloaded: at a load of {link.load:.4g}, its stalls are long and would take "
+            f"over {float(f'{needed:.2g}'):,.0f} viewings to settle. {link.fix}"
+        )
+    return math.ceil(max(float(np.clip(segments / length, *VIEWINGS)), needed))
