@@ -5,9 +5,9 @@ from .measure.demand.demand import demand
 from .measure.fit.fitting import fit
 from .measure.stalls.stalls import stalls
 from .model.plan import load_plan, save_plan
-from .model.predict import predict
 from .model.system import System, load_system, save_system
 from .optimize import optimize
+from .predict import predict
 from .read.jtl import read_jtl
 from .read.video_sizes import read_videos
 from .simulate.simulate import simulate

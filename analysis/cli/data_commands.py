@@ -18,9 +18,21 @@ from .output import JsonFlag
 log = logging.getLogger(__name__)
 
 USUAL_SIGMAS_S = [0.0, 1.0, 2.0, 5.0, 10.0]
+USUAL_GROUP_SIGMA_S = 2.0
 DayFirst = Annotated[
     bool | None,
     typer.Option("--day-first/--month-first", help="How to read a date such as 01/02/2024.", show_default=False),
+]
+LogFormat = Annotated[
+    str | None,
+    typer.Option(metavar="STRING", help="The logs' Apache LogFormat or nginx log_format, if it is your own."),
+]
+Fields = Annotated[
+    list[str] | None,
+    typer.Option("--field", metavar="MEANING=NAME", help="A log's field with an unusual name, as url=req. Repeat it."),
+]
+VideoPattern = Annotated[
+    str | None, typer.Option(metavar="REGEX", help="Its one group is the video's name in a URL's path.")
 ]
 
 
@@ -77,14 +89,19 @@ def fit(
 
 
 def stalls(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The JTLs of an HLS test.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="The JTLs of an HLS test, or access logs with CMCD.")
+    ],
     segment_duration: Annotated[str | None, typer.Option(metavar="S", help="How long a segment plays.")] = None,
     playlist: Annotated[
         list[Path] | None, typer.Option(metavar="PATH", help="A playlist or folder with the durations. Repeat it.")
     ] = None,
     startup_delay: Annotated[
-        str, typer.Option(metavar="S", help="When playback is due, after the first playlist request starts.")
-    ] = "2",
+        str | None,
+        typer.Option(
+            metavar="S", help="When playback is due, after the first playlist request starts. 2 unless given."
+        ),
+    ] = None,
     sigma: Annotated[
         list[str] | None, typer.Option(metavar="S", help="A stall threshold in seconds. Repeat it for several.")
     ] = None,
@@ -100,8 +117,11 @@ def stalls(
     ] = None,
     day_first: DayFirst = None,
     as_json: JsonFlag = False,
+    log_format: LogFormat = None,
+    field: Fields = None,
+    video_pattern: VideoPattern = None,
 ) -> None:
-    """Work out each viewer's stalls from an HLS test's JTL."""
+    """Work out each viewer's stalls, from an HLS test's JTL or from the CMCD in an access log."""
     from ..measure.stalls.stalls import stalls
     from . import data_output, exports
 
@@ -110,19 +130,23 @@ def stalls(
         files,
         segment_s=None if segment_duration is None else seconds("--segment-duration", segment_duration),
         playlists=playlist,
-        startup_s=seconds("--startup-delay", startup_delay),
+        startup_s=None if startup_delay is None else seconds("--startup-delay", startup_delay),
         segments=segments,
         session=session,
         segment_label=segment_label,
         playlist_label=playlist_label,
         day_first=day_first,
+        log_format=log_format,
+        fields=_fields(field),
+        video_pattern=video_pattern,
     )
+    group_sigma_s = sigmas_s[0] if sigma else USUAL_GROUP_SIGMA_S
     with sparing([*files, *(playlist or [])]):
         if out:
-            exports.save_stalls(result, out)
+            exports.save_stalls(result, out, group_sigma_s)
         if p1203:
-            exports.save_p1203(result, p1203)
-    data_output.show_stalls(result, sigmas_s, as_json)
+            exports.save_p1203(result.p1203(), p1203)
+    data_output.show_stalls(result, sigmas_s, group_sigma_s, as_json)
 
 
 def demand(
@@ -133,20 +157,34 @@ def demand(
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="As in '2024-01-31 20:00'.")] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="The end of the window.")] = None,
     busiest_hour: Annotated[bool, typer.Option("--busiest-hour", help="Use the hour with most viewings.")] = False,
-    video_pattern: Annotated[
-        str | None, typer.Option(metavar="REGEX", help="Its one group is the video's name in a URL's path.")
-    ] = None,
+    video_pattern: VideoPattern = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rates as CSV, for an experiment.")] = None,
     day_first: DayFirst = None,
     as_json: JsonFlag = False,
+    watched: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write how far each viewer watched as CSV, for an experiment.")
+    ] = None,
+    log_format: LogFormat = None,
+    field: Fields = None,
+    viewer: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="What tells viewers apart, as a warning names it.")
+    ] = None,
 ) -> None:
     """Estimate arrival rates per site and video from request logs."""
     from ..csv_files import write_csv
     from ..measure.demand.demand import demand
     from . import data_output
 
-    if out and (out.is_dir() or out.resolve() in [file.resolve() for file in files]):  # before the long read
-        raise InputError(f"{out}: is a folder or one of the logs. Give --out a new file's name, such as demand.csv.")
+    taken = [file.resolve() for file in files]
+    for flag, path, usual in (
+        ("--out", out, "demand.csv"),
+        ("--watched", watched, "watched.csv"),
+    ):  # before the long read
+        if path and (path.is_dir() or path.resolve() in taken):
+            raise InputError(
+                f"{path}: is a folder, one of the logs or named twice. Give {flag} a new file's name, such as {usual}."
+            )
+        taken += [path.resolve()] if path else []
     result = demand(
         files,
         sites=site or (),
@@ -155,10 +193,25 @@ def demand(
         busiest_hour=busiest_hour,
         video_pattern=video_pattern,
         day_first=day_first,
+        log_format=log_format,
+        fields=_fields(field),
+        viewer=viewer,
+        watched=bool(watched),
     )
+    if watched and result.watched is not None:
+        if result.watched["segments"].isna().all():
+            raise InputError("--watched: the logs do not show how many segments each viewer fetched. Leave it out.")
+        write_csv(result.watched.astype({"segments": "Int64"}), watched)
     if out:
         write_csv(result.rates, out)
     data_output.show_demand(result, as_json)
+
+
+def _fields(pairs: list[str] | None) -> dict[str, str]:
+    for pair in pairs or []:
+        if "=" not in pair:
+            raise InputError(f"--field '{pair}': write it as MEANING=NAME, as in url=req.")
+    return {meaning.strip().lower(): name for meaning, _, name in (pair.partition("=") for pair in pairs or [])}
 
 
 PANEL = "Your own data"

@@ -4,17 +4,19 @@ import logging
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from ..csv_files import write_csv
 from ..errors import InputError
 from ..files import delete, write_json
+from ..measure.stalls.result import GROUPS, LoggedStalls, Stalls
 from ..model.system import Link, load_system, save_system
 from ..schema import suggest
 
 if TYPE_CHECKING:
     from ..measure.fit.fitting import Fit
-    from ..measure.stalls.stalls import Stalls
 
 log = logging.getLogger(__name__)
 
@@ -61,23 +63,32 @@ def save_linked_system(
     log.info("Wrote %s.", target)
 
 
-def save_stalls(result: "Stalls", folder: Path) -> None:
+def save_stalls(result: Stalls, folder: Path, group_sigma_s: float) -> None:
     from ..plot.figure_files import save_figure
+    from ..plot.own_data import groups_figure
 
     _check_folder(folder)
-    write_csv(result.sessions.astype({"complete": int}), folder / "viewings.csv")
+    # A sid is a viewer's token.
+    write_csv(result.sessions.drop(columns="sid", errors="ignore").astype({"complete": int}), folder / "viewings.csv")
     write_csv(result.events, folder / "stalls.csv")
     if result.sessions["complete"].any():
         save_figure(result.figure(), result.tail(), folder / "sdtp")
     else:
         for ending in ("pdf", "png", "csv"):
             delete(folder / f"sdtp.{ending}")
+    if isinstance(result, LoggedStalls) and result.sessions["complete"].any():
+        tables = {group: result.by(group, group_sigma_s) for group in GROUPS}
+        rows = [table.rename(columns={group: "name"}).assign(group=group) for group, table in tables.items()]
+        save_figure(groups_figure(tables), pd.concat(rows).set_index("group").reset_index(), folder / "sdtp-by-group")
+    else:
+        for ending in ("pdf", "png", "csv"):
+            delete(folder / f"sdtp-by-group.{ending}")
     log.info("Wrote the results to %s.", folder)
 
 
-def save_p1203(result: "Stalls", folder: Path) -> None:
+def save_p1203(viewings: dict[int, dict[str, Any]], folder: Path) -> None:
     _check_folder(folder)
-    reports = {f"viewing-{session:06}.json": report for session, report in result.p1203().items()}
+    reports = {f"viewing-{session:06}.json": report for session, report in viewings.items()}
     if strays := sorted(file.name for file in folder.glob("viewing-*.json") if file.name not in reports):
         raise InputError(f"{folder}: holds another test's viewings, such as {strays[0]}. Name an empty folder.")
     for name, report in reports.items():

@@ -10,6 +10,7 @@ from .intervals import draw_intervals
 from .style import GUIDE, series_style
 
 _MEASURED = series_style(4)
+MAX_GROUPS_DRAWN = 10
 
 
 def fit_figure(curves: pd.DataFrame, name: str, count: int) -> Figure:
@@ -49,4 +50,20 @@ def tail_figure(tail: pd.DataFrame, viewings: int) -> Figure:
     draw_intervals(axes, none_seen["sigma_s"], none_seen[["sdtp", "ci_low", "ci_high"]], style)
     set_title(axes, f"{viewings:,} complete viewings" + ("" if tail["sdtp"].any() else ", none stalled"))
     add_legend(figure)
+    return figure
+
+
+def groups_figure(tables: dict[str, pd.DataFrame]) -> Figure:
+    """The SDTP of the busiest videos and caches, and of each hour."""
+    figure, panels = new_figure(len(tables), len(tables), wide=True, height_in=3)
+    top = min(1.05 * max(table["ci_high"].max() for table in tables.values()), 1.02)
+    for axes, (group, table) in zip(panels, tables.items(), strict=True):
+        shown = table if group == "hour" else table.head(MAX_GROUPS_DRAWN)
+        places, every = range(len(shown)), math.ceil(len(shown) / MAX_GROUPS_DRAWN)
+        axes.set(xlim=(-0.5, len(shown) - 0.5), ylim=(0, top))
+        names = [plain(name[5:] if group == "hour" else name, 16) for name in shown[group]]
+        axes.set_xticks(places[::every], names[::every], rotation=45, ha="right", rotation_mode="anchor")
+        draw_intervals(axes, places, shown[["sdtp", "ci_low", "ci_high"]], series_style(0))
+        set_title(axes, f"By {group}" + f", the busiest {len(shown)}" * (len(shown) < len(table)))
+    panels[0].set_ylabel(f"SDTP at {tables['hour']['sigma_s'].iloc[0]:g} s, with 95% interval")
     return figure

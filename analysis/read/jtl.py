@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import InputError
 from .jtl_csv import BY_KEY, NUMERIC, csv_samples, headerless_sheet
 from .jtl_xml import is_xml, xml_samples
-from .sample_types import kinds_of
+from .requests.kinds import kinds_of
 from .tables import cells
 from .tables.dates import read_moments
 from .tables.dropped_rows import Dropped
@@ -20,8 +20,9 @@ log = logging.getLogger(__name__)
 
 _ALWAYS = {"elapsed_ms": float, "label": object, "success": bool, "kind": "category", "file": "category"}
 _USUAL = ("start_ms", "code", "bytes", "thread", "url")
-# The sample variables of jmeter/streams.jmx.
-TESTBED_VARIABLES = frozenset({"job", "part", "stream"})
+# The sample variables that tell the JTLs of jmeter/streams.jmx and of jmeter/players.jmx.
+STREAM_VARIABLES = frozenset({"job", "part", "stream"})
+PLAYER_VARIABLES = frozenset({"job", "part", "served", "speed_up", "segment_s", "startup_s"})
 
 
 @dataclass(frozen=True)

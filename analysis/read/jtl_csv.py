@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..units import bytes_in, seconds_in
-from .sample_types import TRANSACTION_MESSAGE, URL_CLUES
+from .requests.kinds import TRANSACTION_MESSAGE, URL_CLUES
 from .tables import cells
 from .tables.cells import TRUTH, Quantity
 from .tables.table import DELIMITERS, MAX_TITLE_LINES, Sheet, Source, key

@@ -26,6 +26,7 @@ class Segment:
 class Variant:
     uri: str
     bitrate: float
+    audio: str = ""  # the URI of the separate audio track that plays with it
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Playlist:
     side_tracks: tuple[str, ...]
     segments: tuple[Segment, ...]
     is_live: bool
+    is_i_frames: bool = False
 
     def local_file(self, uri: str) -> Path | None:
         """What a URI names; for an absolute one, the longest end of its path that exists beside the playlist."""
@@ -83,7 +85,7 @@ def read_playlist(path: Path) -> Playlist:
     try:
         content = m3u8.parse("\n".join(filter(_is_needed, map(str.strip, text.split("\n")))))
         segments = tuple(_segment(entry) for entry in content["segments"] if entry.get("uri"))
-        variants = tuple(_variant(entry) for entry in content["playlists"])
+        variants = tuple(_variant(entry, _audio_tracks(text)) for entry in content["playlists"])
     except (ValueError, KeyError, IndexError, OverflowError) as error:
         raise InputError(f"{path}: not a valid HLS playlist: {error}.") from None
     is_live = not (variants or content["is_endlist"] or (content.get("playlist_type") or "").lower() == "vod")
@@ -93,7 +95,8 @@ def read_playlist(path: Path) -> Playlist:
     if not variants and not is_live and listed != len(segments):
         raise InputError(f"{path}: {listed} #EXTINF tags for {len(segments)} segment URIs. It is cut off or damaged.")
     side_tracks = re.findall(r'^\s*#EXT-X-(?:MEDIA|I-FRAME-STREAM-INF):.*?\bURI="([^"]*)"', text, re.MULTILINE)
-    return Playlist(path, variants, tuple(side_tracks), segments, is_live)
+    is_i_frames = bool(re.search(r"^\s*#EXT-X-I-FRAMES-ONLY", text, re.MULTILINE))
+    return Playlist(path, variants, tuple(side_tracks), segments, is_live, is_i_frames)
 
 
 def _is_needed(line: str) -> bool:
@@ -112,9 +115,21 @@ def _segment(entry: dict[str, Any]) -> Segment:
     return Segment(entry["uri"], duration_s, range_bytes)
 
 
-def _variant(entry: dict[str, Any]) -> Variant:
+def _audio_tracks(text: str) -> dict[str, str]:
+    """The URI of each group's default track, or of its first. Empty where the audio is in the video's segments."""
+    tags = re.findall(r"^\s*#EXT-X-MEDIA:(.*)", text, re.MULTILINE)
+    tracks = [
+        {name: value.strip('" ') for name, value in re.findall(r'([A-Z-]+)=("[^"]*"|[^,]*)', tag)} for tag in tags
+    ]
+    audio = sorted((one for one in tracks if one.get("TYPE") == "AUDIO"), key=lambda one: one.get("DEFAULT") != "YES")
+    return {one.get("GROUP-ID", ""): one.get("URI", "") for one in reversed(audio)}
+
+
+def _variant(entry: dict[str, Any], audio_tracks: dict[str, str]) -> Variant:
     stated = entry["stream_info"]
-    return Variant(entry["uri"], float(stated.get("average_bandwidth") or stated.get("bandwidth") or 0))
+    audio = audio_tracks.get(str(stated.get("audio")).strip('"'), "")
+    bitrate = float(stated.get("average_bandwidth") or stated.get("bandwidth") or 0)
+    return Variant(entry["uri"], bitrate, "" if audio == entry["uri"] else audio)
 
 
 def playlists_in(path: Path) -> list[Playlist]:

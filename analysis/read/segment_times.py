@@ -11,10 +11,12 @@ import pandas as pd
 from ..errors import InputError
 from ..schema import suggest
 from ..units import seconds_in
-from .jtl import TESTBED_VARIABLES, read_sources
+from . import table_rows
+from .jtl import PLAYER_VARIABLES, STREAM_VARIABLES, read_sources
 from .jtl_csv import BY_KEY, headerless_sheet
 from .jtl_xml import is_xml
-from .sample_types import REQUEST, are_sub_results, kinds_of, looks_like_segment
+from .requests.jtl_tracks import kinds_by_order
+from .requests.kinds import REQUEST, are_sub_results, looks_like_segment
 from .tables import cells
 from .tables.cells import each_distinct
 from .tables.dropped_rows import Dropped
@@ -24,6 +26,7 @@ log = logging.getLogger(__name__)
 
 EVERYTHING = "all"
 MAX_DISTINCT = 100_000
+MAX_BYTES_BY_ORDER = 50 * 10**6  # in a larger JTL, reading every URL would take several times as long
 _TIME = (
     "servicetime",
     "downloadtime",
@@ -53,6 +56,8 @@ class Times:
     left_out: Counter[str] = field(default_factory=Counter)
     dropped: list[Dropped] = field(default_factory=list)
     coarsest_step_s: float = 1.0
+    formats: dict[str, None] = field(default_factory=dict)
+    example: str = ""  # the label or file name of a time that is fitted
 
 
 def read_times(paths: Paths, by: Sequence[str] | None, column: str | None, unit: str | None) -> Times:
@@ -64,8 +69,10 @@ def read_times(paths: Paths, by: Sequence[str] | None, column: str | None, unit:
         if column is None and unit is None and _is_jtl(source):
             samples, keys = _jtl_samples(source, by)
             times.coarsest_step_s = 1e-3
+            times.formats["JMeter's results"] = None
         else:
             samples, keys = _table_samples(source, by, column, unit)
+            times.formats["a table"] = None
         times.dropped += source.dropped_rows.dropped
         _add(times, samples, keys)
     return times
@@ -84,8 +91,11 @@ def _is_jtl(source: Source) -> bool:
 
 def _jtl_samples(source: Source, by: Sequence[str] | None) -> tuple[pd.DataFrame, list[str]]:
     asked = ["label"] if by is None else [BY_KEY.get(key(name), name) for name in by]
-    samples = read_sources([source], {*asked, *TESTBED_VARIABLES}).samples
-    if TESTBED_VARIABLES.issubset(samples.columns):
+    by_order = {"url", "thread"} if source.path.stat().st_size <= MAX_BYTES_BY_ORDER else set()
+    samples = read_sources([source], {*asked, *by_order, *STREAM_VARIABLES, *PLAYER_VARIABLES}).samples
+    if by_order and by_order.issubset(samples.columns) and set(asked) <= {"label"}:
+        samples["kind"] = kinds_by_order(samples, by_label=bool(asked))
+    if any(variables.issubset(samples.columns) for variables in (STREAM_VARIABLES, PLAYER_VARIABLES)):
         log.warning("%s is from a FastTrack run: these are clock times, with the run's speed-up in them.", source.path)
     for name in asked:
         if name not in samples and len(samples):
@@ -114,7 +124,10 @@ def _table_samples(
     quantity = sheet.quantity(at, seconds_in, seconds_in(unit or ""))
     if unit and quantity.scale != seconds_in(unit):
         raise InputError(f"{sheet.place(at)}: its name gives another unit than '{unit}'. Leave out --unit.")
-    rows = sheet.read({at: quantity}, {index for index in (*grouping, label, success) if index is not None})
+    telling = {role: index for role, index in table_rows.telling_columns(sheet, {at, *grouping}).items() if index != at}
+    others = table_rows.other_columns(sheet, {at, label, success, *grouping, *telling.values()})
+    wanted = {*grouping, label, success, *telling.values(), *others}
+    rows = sheet.read({at: quantity}, {index for index in wanted if index is not None})
     rows = source.dropped_rows.keep(rows, rows[at].to_numpy() >= 0, f"'{sheet.names[at]}' is not a time")
     if success is not None:
         rows[success] = cells.truths(rows[success])
@@ -127,8 +140,14 @@ def _table_samples(
     log.info("%s: the times are in the column '%s'.", source.path, sheet.names[at])
     labels = np.full(len(rows), "", object) if label is None else cells.names(rows[label])
     keys = {"label" if index == label else f"key {index}": cells.names(rows[index]) for index in grouping}
-    usual = {"elapsed_ms": rows[at].to_numpy() * 1000, "label": labels, "kind": kinds_of(labels, None, None)}
-    return pd.DataFrame(usual | keys | {"success": success is None or rows[success].to_numpy(bool)}), list(keys)
+    kinds = table_rows.row_kinds(sheet, rows, telling, labels)
+    usual = {"elapsed_ms": rows[at].to_numpy() * 1000, "label": labels, "kind": kinds}
+    succeeded = table_rows.have_succeeded(rows, telling) & (success is None or rows[success].to_numpy(bool))
+    succeeded |= kinds == table_rows.OTHER_METRIC  # a request that failed counts once
+    if not keys:
+        table_rows.warn_of_mixtures(sheet, rows[succeeded & (kinds == REQUEST)], at, others)
+    urls = {"url": cells.names(rows[telling["url"]])} if "url" in telling else {}
+    return pd.DataFrame(urls | usual | keys | {"success": succeeded}), list(keys)
 
 
 def _add(times: Times, samples: pd.DataFrame, keys: list[str]) -> None:
@@ -144,6 +163,9 @@ def _add(times: Times, samples: pd.DataFrame, keys: list[str]) -> None:
         others = usable & _are_other_requests(samples["label"], usable)
         times.left_out["other request"] += int(others.sum())
         usable &= ~others
+    if usable.any() and not times.example:
+        first = samples.iloc[int(usable.argmax())]
+        times.example = first["label"] or first.get("url", "").partition("?")[0].rpartition("/")[2]
     del times.left_out[REQUEST]
     times.left_out = +times.left_out
     if not keys:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,13 +12,13 @@ import pandas as pd
 from ..errors import InputError
 from ..units import bytes_in, seconds_in
 from .playlists import Playlist, is_playlist_text, playlists_in, read_playlist
+from .requests.video_names import GENERIC_NAMES, name_videos, possible_names
 from .tables import cells
 from .tables.cells import Quantity
 from .tables.table import Paths, Sheet, Source, distinct_paths
 
 log = logging.getLogger(__name__)
 
-GENERIC_NAMES = {"master", "index", "playlist", "prog_index", "main", "manifest", "media", "stream", "chunklist"}
 _SIZE = ("bytes", "size", "segmentsize", "chunksize", "filesize", "kb", "mb", "kib", "mib")
 _DURATION = ("duration", "segmentduration", "seconds", "extinf")
 _NUMBER = ("segment", "segmentnumber", "index", "chunk", "sequence", "number")
@@ -32,40 +32,75 @@ class VideoSizes:
     name: str
     sizes_bytes: np.ndarray
     durations_s: np.ndarray
+    variants: tuple[tuple[float, np.ndarray], ...] = ()  # if asked for: each one's stated bitrate and sizes, rising
+    other_names: tuple[str, ...] = ()  # that a table of demand may know it by
 
     @property
     def bitrate(self) -> float:
         return float(8 * self.sizes_bytes.sum() / self.durations_s.sum())
 
 
-def read_videos(paths: Paths, *, bitrate: float | None = None, segment_s: float | None = None) -> list[VideoSizes]:
+def read_videos(
+    paths: Paths, *, bitrate: float | None = None, segment_s: float | None = None, every_variant: bool = False
+) -> list[VideoSizes]:
     """Read videos from HLS folders, playlists and size traces, all on disk.
 
     From a master playlist it takes the best variant, or the one nearest to `bitrate` (bit/s). `segment_s` is the
     duration of a segment in traces that give none.
     """
+    return catalogue_videos(paths, bitrate, segment_s, every_variant, as_first_release=False)
+
+
+def catalogue_videos(
+    paths: Paths, bitrate: float | None, segment_s: float | None, every_variant: bool, as_first_release: bool
+) -> list[VideoSizes]:
+    """A run that the first release began goes on with its names, its I-frame playlists and no separate audio."""
+
+    def videos_in(content: Playlist | Source) -> Iterable[VideoSizes]:
+        if isinstance(content, Source):
+            return _from_trace(content, segment_s)
+        return [_with_variants(content) if every_variant else _from_hls(content, bitrate, not as_first_release)]
+
     found = [
-        (path, video)
+        (path, isinstance(content, Playlist), video)
         for given in distinct_paths(paths)
-        for path, content in video_files(given)
-        for video in (_from_trace(content, segment_s) if isinstance(content, Source) else [_from_hls(content, bitrate)])
+        for path, content in video_files(given, with_i_frames=as_first_release)
+        for video in videos_in(content)
     ]
-    repeats = Counter(video.name for _, video in found)
+    repeats = Counter(video.name for _, _, video in found)
     videos = [
         video if repeats[video.name] == 1 else replace(video, name=f"{_folder_name(path, video.name)}-{video.name}")
-        for path, video in found
+        for path, _, video in found
     ]
+    if not as_first_release:
+        videos = _named_as_in_logs(videos, {at: path for at, (path, is_hls, _) in enumerate(found) if is_hls})
     name, count = Counter(video.name for video in videos).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} videos would be named '{name}'. Rename their files or folders.")
     return videos
 
 
-def video_files(path: Path) -> list[tuple[Path, Playlist | Source]]:
+def _named_as_in_logs(videos: list[VideoSizes], playlists: dict[int, Path]) -> list[VideoSizes]:
+    """Videos that would share a name, such as two bitrates with no master, keep their files' names."""
+    paths = {at: path.resolve().as_posix() for at, path in playlists.items()}
+    names = name_videos(paths)
+    repeats = Counter(names.get(at, video.name) for at, video in enumerate(videos))
+    return [
+        replace(video, name=names[at], other_names=(video.name, *possible_names(paths[at])[:3]))
+        if at in names and repeats[names[at]] == 1
+        else video
+        for at, video in enumerate(videos)
+    ]
+
+
+def video_files(path: Path, with_i_frames: bool = False) -> list[tuple[Path, Playlist | Source]]:
     """The playlists or traces that a path stands for, without the playlists that a master among them names."""
     if not path.is_dir():
         source = Source(path)
-        return [(path, read_playlist(path) if is_playlist_text(source.head) else source)]
+        content = read_playlist(path) if is_playlist_text(source.head) else source
+        if isinstance(content, Playlist) and content.is_i_frames and not with_i_frames:
+            raise InputError(f"{path}: lists only I-frames, for seeking, and is no video. Name the video's playlist.")
+        return [(path, content)]
     if playlists := playlists_in(path):
         named = {
             file.resolve()
@@ -73,7 +108,11 @@ def video_files(path: Path) -> list[tuple[Path, Playlist | Source]]:
             for uri in (*(variant.uri for variant in master.variants), *master.side_tracks)
             if (file := master.local_file(uri)) and file != master.path
         }
-        if tops := [playlist for playlist in playlists if playlist.path.resolve() not in named]:
+        tops = [playlist for playlist in playlists if playlist.path.resolve() not in named]
+        for top in [top for top in tops if top.is_i_frames and not with_i_frames]:
+            log.info("%s: lists only I-frames, so it is left out.", top.path)
+            tops.remove(top)
+        if tops:
             return [(playlist.path, playlist) for playlist in tops]
     traces = sorted(file for file in path.iterdir() if file.suffix.lower() in (".csv", ".tsv"))
     if not traces:
@@ -115,7 +154,7 @@ def _folder_name(path: Path, name: str) -> str:
     return folder.parent.name if folder.name == name else folder.name
 
 
-def _from_hls(playlist: Playlist, bitrate: float | None) -> VideoSizes:
+def _from_hls(playlist: Playlist, bitrate: float | None, with_audio: bool = True) -> VideoSizes:
     media = media_playlist(playlist, bitrate)
     media.refuse_live()
     sizes = segment_sizes(media)
@@ -128,7 +167,34 @@ def _from_hls(playlist: Playlist, bitrate: float | None) -> VideoSizes:
     durations_s = np.array([segment.duration_s for segment in media.segments])
     if not durations_s.any():
         raise InputError(f"{media.path}: every #EXTINF is 0. Give the segments' durations.")
-    return VideoSizes(video_name(playlist.path), np.array(sizes, np.int64), durations_s)
+    video_bytes = np.array(sizes, np.int64)
+    if with_audio and playlist.variants and (audio := playlist.variant_near(bitrate).audio):
+        video_bytes += _audio_bytes(playlist, audio, durations_s)
+    return VideoSizes(video_name(playlist.path), video_bytes, durations_s)
+
+
+def _audio_bytes(master: Playlist, uri: str, durations_s: np.ndarray) -> np.ndarray:
+    """Of a separate audio track, what plays during each of the video's segments."""
+    audio = read_playlist(file) if (file := master.local_file(uri)) else None
+    sizes = segment_sizes(audio) if audio else []
+    if not audio or not sizes or not all(sizes):
+        log.warning("%s: its audio track, '%.120s', is not all on disk, so its bytes are left out.", master.path, uri)
+        return np.zeros(len(durations_s), np.int64)
+    log.info("%s: adding the bytes of its audio track, %s.", master.path, uri)
+    audio_ends_s = np.cumsum([0, *(segment.duration_s for segment in audio.segments)])
+    sent = np.interp(np.append(0, durations_s.cumsum()), audio_ends_s, np.cumsum([0, *filter(None, sizes)]))
+    return np.diff(sent.round()).astype(np.int64)
+
+
+def _with_variants(playlist: Playlist) -> VideoSizes:
+    rates = sorted({variant.bitrate for variant in playlist.variants})  # a backup repeats its variant's bitrate
+    rungs = [_from_hls(playlist, rate) for rate in rates] or [_from_hls(playlist, None)]
+    if len(counts := {len(rung.sizes_bytes) for rung in rungs}) > 1:
+        raise InputError(
+            f"{playlist.path}: its variants have {min(counts)} to {max(counts)} segments, so a player cannot switch "
+            "at every one. Take those that are cut differently out of the master playlist."
+        )
+    return replace(rungs[-1], variants=tuple(zip(rates, (rung.sizes_bytes for rung in rungs), strict=False)))
 
 
 def _from_trace(source: Source, segment_s: float | None) -> Iterator[VideoSizes]:

@@ -6,7 +6,6 @@ import pytest
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.measure.demand.demand import demand
-from fasttrack.analysis.measure.demand.video_names import by_layout
 from fasttrack.analysis.read.demand_table import read_demand
 
 BEGIN = datetime(2024, 1, 31, 20, tzinfo=timezone(timedelta(hours=1)))
@@ -101,8 +100,9 @@ def test_strays_are_not_viewings(save):
         {"/films/a.mp4": "a", "/films/b_1080p.mp4": "b"},
     ],
 )
-def test_videos_are_named_after_their_folder_or_playlist(videos):
-    assert by_layout(list(videos)) == videos
+def test_videos_are_named_after_their_folder_or_playlist(save, videos):
+    rows = [f"{second},{path},{video}" for second, (path, video) in enumerate(videos.items())]
+    assert counts(demand(save("\n".join(["time,url,client", *rows])))) == dict.fromkeys(videos.values(), 1)
 
 
 def test_windows(save, caplog):

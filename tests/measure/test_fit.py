@@ -1,5 +1,9 @@
+import os
+import subprocess
+
 import numpy as np
 import pytest
+from real_runs import FASTTRACK
 from scipy import stats
 
 from fasttrack.analysis.csv_files import read_csv
@@ -156,3 +160,50 @@ def test_a_link_measured_on_several_shares(law):
     whole = fit_link(times, law, share=shares, shift_s=0.01).on_share(1)
     assert whole.mean_s == pytest.approx(0.01 + work.mean())
     assert whole.variance == pytest.approx(work.var(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("header", "wanted", "others", "left_out", "failed"),
+    [
+        ("metric_name,time_ms", "http_req_duration", ["http_reqs", "http_req_waiting"], {"other metric": 40}, 0),
+        (
+            "url,time_ms",
+            "/v/1.ts",
+            ["/v/a.m3u8", "/v/init.mp4", "/login"],
+            {"playlist": 20, "init": 20, "other request": 20},
+            0,
+        ),
+        ("http_code,time_ms", "206", ["404", "000", "302"], {}, 60),
+        ("Result,time_ms", "OK", ["KO"], {}, 20),
+        ("exception,time_ms", "", ["Timeout"], {}, 20),
+    ],
+)
+def test_a_tables_other_columns_mark_rows_that_are_no_segments(save, header, wanted, others, left_out, failed):
+    rows = [f"{mark},{900 + 10 * at if mark == wanted else 5}" for at in range(20) for mark in (wanted, *others)]
+    result = fit(save("\n".join([header, *rows])))
+    assert (result.left_out, result.failed, result.groups["mean_s"].tolist()) == (
+        left_out,
+        failed,
+        [pytest.approx(0.995)],
+    )
+
+
+def test_an_unknown_column_that_parts_quick_rows_from_slow_is_named(save, caplog):
+    fit(save("phase,time_ms\n" + "".join(f"connect,{at}\nbody,{900 + at}\n" for at in range(20))))
+    assert "--by 'phase'" in caplog.text
+
+
+def test_a_terminal_without_greek_letters_gets_words(save):
+    path = save("time_ms\n" + "".join(f"{900 + at * at}\n" for at in range(20)))
+    done = subprocess.run([FASTTRACK, "fit", path], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, b"dAIC" in done.stdout) == (0, True)
+
+
+def test_unnamed_audio_and_init_segments_are_not_fitted_with_the_video(save):
+    files = [("head.mp4", 3), *(pair for n in range(20) for pair in ((f"0-{n}.m4s", 900 + 10 * n), (f"1-{n}.m4s", 50)))]
+    rows = [f"1700000000000,{ms},Segment,T 1-1,true,http://h/{file}" for file, ms in files]
+    result = fit(save("\n".join(["timeStamp,elapsed,label,threadName,success,URL", *rows])))
+    assert (result.left_out, result.groups["mean_s"].tolist()) == (
+        {"init": 1, "side track": 20},
+        [pytest.approx(0.995)],
+    )

@@ -181,3 +181,80 @@ def test_refusals(save, rows, options, message):
 def test_total_stalls_takes_rows_in_any_order():
     totals = total_stalls([1, 2, 1, 2], [2, 1, 1, 2], [19, 1, 13, np.nan], [10, 0, 10, 0], 4, 2)
     assert totals.fillna(-1).to_dict() == {1: 3, 2: -1}
+
+
+def plain(*files, folder="/d", ms=(3000, 1000, 9000)):
+    """LATE's times, with labels that say nothing. Each of `files` is a segment's name, or a list of names before it."""
+    requests, times = [("GET", f"{folder}/list.mpd", 200)], iter(ms)
+    for file in files:
+        requests += (
+            [("GET", f"{folder}/{name}", 0) for name in file]
+            if isinstance(file, list)
+            else [("GET", f"{folder}/{file}", next(times))]
+        )
+    return requests
+
+
+@pytest.mark.parametrize(
+    "requests",
+    [
+        plain(["b-1.m4s"], "a-1.m4s", ["b-2.m4s"], "a-2.m4s", ["b-3.m4s"], "a-3.m4s"),
+        plain("0/1.ts", ["9/1.ts"], "0/2.ts", ["9/2.ts"], "0/3.ts", ["9/3.ts"]),
+        plain("v_90000.m4s", ["e_48000.m4s"], "v_450000.m4s", ["e_240000.m4s"], "v_810000.m4s", ["e_432000.m4s"]),
+        plain(["head.mp4"], "1.m4s", "2.m4s", "3.m4s"),
+        plain(["s-0.mp4"], "s-1.m4s", "s-2.m4s", "s-3.m4s"),
+        plain(["clip_720.m4s"], "clip_720_1.m4s", "clip_720_2.m4s", "clip_720_3.m4s"),
+        plain("low_0.m4s", "high_1.m4s", "high_2.m4s"),
+        plain("lo/0.ts", "hi/1.ts", "lo/2.ts"),
+        plain("s1_720.ts", ["list.mpd"], "s2_720.ts", ["list.mpd"], "s3_720.ts"),
+        plain("1.ts", ["iframes/1.ts"], "2.ts", "3.ts"),
+        [MASTER, MEDIA, *LATE[2:4], ("x-0", "/moved/seg1.ts", 0), LATE[4]],
+        [("x - master", "/Manifest(format=mpd)", 200), *LATE[2:]],
+    ],
+    ids=[
+        "audio first",
+        "audio's folder",
+        "audio by time",
+        "init",
+        "init as 0",
+        "init's number",
+        "a switch",
+        "switches",
+        "reloads",
+        "I-frames",
+        "redirect",
+        "DASH",
+    ],
+)
+def test_tracks_and_init_segments_are_known_by_their_order(save, requests):
+    rows = [row | {"elapsed": row["elapsed"] or 1} for row in thread(*requests, *requests)]
+    sessions = stalls(save(jtl(rows)), segment_s=4).sessions
+    assert sessions[["segments", "stall_s", "complete"]].to_numpy().tolist() == [[3, 3.2, True]] * 2
+
+
+def test_a_redirect_that_is_a_sample_of_its_own_is_no_segment(save):
+    rows = thread(("GET", "/go/a.m3u8", 100), ("GET", "/a.m3u8", 100), ("GET", "/go/0.ts", 500), ("GET", "/0.ts", 2500))
+    result = stalls(
+        save(jtl([row | {"responseCode": 302 if "/go/" in row["URL"] else 200} for row in rows])), segment_s=4
+    )
+    assert result.sessions[["segments", "stall_s"]].to_numpy().tolist() == [[1, 1.2]]
+    assert result.reading.left_out["redirects"] == 2
+
+
+def test_a_viewers_token_is_no_part_of_a_videos_name(save):
+    viewings = [
+        plain("1.ts", "2.ts", "3.ts", folder=f"/8f14e45fceea{number}/{video}") for number, video in enumerate("aab")
+    ]
+    sessions = stalls(save(jtl(thread(*(request for own in viewings for request in own)))), segment_s=4).sessions
+    assert sessions["video"].tolist() == ["/a/list.mpd", "/a/list.mpd", "/b/list.mpd"]
+
+
+def test_tracks_and_init_segments_are_known_by_their_labels_alone(save):
+    pairs = [request for ms in (3000, 1000, 9000) for request in (("Segment 0", "", ms), ("Segment 1", "", 0))]
+    rows = [
+        row | {"elapsed": row["elapsed"] or 1}
+        for row in thread(("Manifest", "", 200), ("Segment: init", "", 0), *pairs)
+    ]
+    assert stalls(save(jtl(rows, "URL")), segment_s=4).sessions[["segments", "stall_s"]].to_numpy().tolist() == [
+        [3, 3.2]
+    ]

@@ -54,3 +54,22 @@ def test_a_folder_with_a_master_is_one_video(save, tmp_path):
 def test_refusals(save, content, message):
     with pytest.raises(InputError, match=message):
         read_videos(save(content))
+
+
+def test_a_separate_audio_track_adds_its_bytes_by_time(save, tmp_path, caplog):
+    master = '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="g",URI="no.m3u8"\n'
+    master += '#EXT-X-MEDIA:URI="a.m3u8",TYPE=AUDIO,GROUP-ID="g",DEFAULT=YES\n'
+    path = save(master + '#EXT-X-STREAM-INF:BANDWIDTH=9,AUDIO="g"\nv.m3u8\n', "film/hls/master.m3u8")
+    save(RANGES + END, "film/hls/v.m3u8")
+    assert read_videos(path)[0].sizes_bytes.tolist() == [1000, 2500]
+    assert "its bytes are left out" in caplog.text
+    save("#EXTM3U\n#EXTINF:6.5,\n#EXT-X-BYTERANGE:650@0\na.mp4\n" + END, "film/hls/a.m3u8")
+    assert [(video.name, *video.sizes_bytes) for video in read_videos(tmp_path)] == [("film", 1400, 2750)]
+
+
+def test_a_playlist_of_i_frames_is_no_video(save, tmp_path):
+    save(RANGES + END, "film/stream.m3u8")
+    scrub = save(RANGES + "#EXT-X-I-FRAMES-ONLY\n" + END, "film/scrub.m3u8")
+    assert [video.name for video in read_videos(tmp_path)] == ["film"]
+    with pytest.raises(InputError, match="only I-frames"):
+        read_videos(scrub)

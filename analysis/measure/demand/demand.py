@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 
@@ -11,12 +11,18 @@ import pandas as pd
 from scipy import special
 
 from ...errors import InputError
-from ...read.access_logs import read_request_log
+from ...read.logs.columns import taken
+from ...read.logs.fields import LogOptions
+from ...read.logs.request_log import read_logs
+from ...read.requests.identify import Identified, identify
+from ...read.requests.reading import Reading
 from ...read.tables.dates import has_zone, read_moments
 from ...read.tables.dropped_rows import Dropped
-from ...read.tables.table import Paths, Source, distinct_paths
+from ...read.tables.table import Paths, distinct_paths
 from ..batch_means import MISS
+from .doubts import warn_of_doubts
 from .find_arrivals import arrivals_in
+from .watched import watched_table
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +43,8 @@ class Demand:
     rates: pd.DataFrame = field(repr=False)
     sites: pd.DataFrame = field(repr=False)
     arrivals: pd.DataFrame = field(repr=False)
+    reading: Reading | None = None
+    watched: pd.DataFrame | None = field(default=None, repr=False)  # if it was asked for
 
 
 def demand(
@@ -48,36 +56,48 @@ def demand(
     busiest_hour: bool = False,
     video_pattern: str | None = None,
     day_first: bool | None = None,
+    log_format: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    viewer: str | None = None,
+    watched: bool = False,
 ) -> Demand:
     """Count the viewings in request logs, from `start` to `end` or in the busiest hour between them.
 
     `sites` names the site of all files, or of each; without it a site is a table's column or the file's name.
-    `video_pattern` is a regular expression whose one group is the video's name in a URL's path.
+    `video_pattern` is a regular expression whose one group is the video's name in a URL's path. `log_format` is
+    Apache's or nginx's format string, `fields` names the field that has each meaning, and `viewer` what tells viewers
+    apart. With `watched`, the result also says how far each viewer watched.
     """
-    sources = [Source(path) for path in distinct_paths(paths)]
-    names = [sites] if isinstance(sites, str) else list(sites)
-    if len(names) not in (0, 1, len(sources)):
-        raise InputError(f"{len(names)} sites are named for {len(sources)} files. Name one for all, or one for each.")
-    logs = [read_request_log(source, day_first) for source in sources]
-    for index, (source, (rows, _)) in enumerate(zip(sources, logs, strict=True)):
-        unnamed = source.path.name.split(".")[0] or source.path.name
-        rows["site"] = names[index % len(names)] if names else rows["site"].replace("", unnamed)
-    requests, zone_s = pd.concat([rows for rows, _ in logs], ignore_index=True), logs[0].zone_s
-    if not 0 <= requests["time_s"].min() <= requests["time_s"].max() < 1e11:
-        raise InputError("Some of the logs' times are before 1970 or thousands of years on. Correct or remove them.")
-    arrivals = arrivals_in(requests, video_pattern)
+    files, names = distinct_paths(paths), [sites] if isinstance(sites, str) else list(sites)
+    if len(names) not in (0, 1, len(files)):
+        raise InputError(f"{len(names)} sites are named for {len(files)} files. Name one for all, or one for each.")
+    requests = read_logs(files, LogOptions(log_format, fields or {}, day_first), names)
+    found, zone_s = identify(requests, video_pattern, viewer), requests.zone_s
+    arrivals = _named(found, arrivals_in(found))
+    if len(arrivals):
+        warn_of_doubts(found, arrivals)
     given = [None if text is None else _moment_s(text, zone_s, day_first) for text in (start, end)]
-    from_s, to_s = _window(requests["time_s"], len(arrivals), given[0], given[1], zone_s)
+    from_s, to_s = _window(requests.first_s, requests.last_s, len(arrivals), given[0], given[1], zone_s)
     if busiest_hour:
         from_s, to_s = _busiest_hour(arrivals["time_s"].to_numpy(), from_s, to_s)
-    is_closed = given[1] is None and to_s == requests["time_s"].max()
+    is_closed = given[1] is None and to_s == requests.last_s
     arrivals = arrivals[arrivals["time_s"].between(from_s, to_s, "both" if is_closed else "left")]
     if arrivals.empty:
         raise InputError(f"No viewing starts from {_date(from_s, zone_s)} to {_date(to_s, zone_s)}. Widen the window.")
     per_site = [_site(str(site), times.to_numpy(), from_s, to_s) for site, times in arrivals.groupby("site")["time_s"]]
-    dropped = [lost for source in sources for lost in source.dropped_rows.dropped]
     rates, window = _rates(arrivals, to_s - from_s), (_date(from_s, zone_s), _date(to_s, zone_s))
-    return Demand(*window, dropped, rates, pd.DataFrame(per_site), arrivals.reset_index(drop=True))
+    starts, lengths = (
+        arrivals[["site", "video", "time_s"]].reset_index(drop=True),
+        watched_table(found, arrivals) if watched else None,
+    )
+    return Demand(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths)
+
+
+def _named(found: Identified, arrivals: pd.DataFrame) -> pd.DataFrame:
+    rows = arrivals["row"].to_numpy()
+    site = np.array(found.log.texts["site"], object)[taken(found.log["site"], rows)]
+    video = np.array(found.video_names, object)[found.video[rows]]
+    return arrivals.assign(site=site, video=video, time_s=found.log["time_s"][rows])
 
 
 def _date(time_s: float, zone_s: float) -> datetime:
@@ -94,9 +114,8 @@ def _moment_s(text: str, zone_s: float, day_first: bool | None) -> float:
 
 
 def _window(
-    times_s: pd.Series, viewings: int, from_s: float | None, to_s: float | None, zone_s: float
+    first_s: float, last_s: float, viewings: int, from_s: float | None, to_s: float | None, zone_s: float
 ) -> tuple[float, float]:
-    first_s, last_s = float(times_s.min()), float(times_s.max())
     from_s, to_s = first_s if from_s is None else from_s, last_s if to_s is None else to_s
     covered = f"the logs run from {_date(first_s, zone_s)} to {_date(last_s, zone_s)}"
     if max(from_s, first_s) >= min(to_s, last_s):

@@ -1,127 +1,166 @@
 """Finding the start of each viewing among a log's requests."""
 
 import logging
-import posixpath
+import re
+from collections import defaultdict, deque
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...read.playlists import uri_path
-from ...read.sample_types import is_playlist_url, is_segment_url, is_side_track, segment_number
-from ...read.tables.cells import each_distinct
-from ...read.video_sizes import GENERIC_NAMES
-from .video_names import by_layout, by_pattern
+from ...read.logs.columns import changes, taken
+from ...read.requests.assign_videos import PLAYLIST, SEGMENT, UNKNOWN
+from ...read.requests.follow import START_UP_S
+from ...read.requests.identify import STEP_S, Identified
+from ...read.requests.video_names import playlist_rank
+from .visits import Visits, find_visits, segment_counts
 
 log = logging.getLogger(__name__)
 
-PAUSE_S = 600.0  # a client that is silent on a video for longer has left it
 _SEGMENT_GAP_S = 30.0
 _AT_ONCE_S = 2.0
 
 
-def arrivals_in(requests: pd.DataFrame, video_pattern: str | None) -> pd.DataFrame:
-    """The columns site, video and time_s, with a row for each viewing."""
-    served = each_distinct(requests["status"], lambda code: code in ("", "304") or code.startswith("2"))
-    served &= each_distinct(requests["method"], lambda method: method.upper() in ("", "GET"))
-    if not served.all():
-        log.info("Left out %d requests that failed, were redirected or are not GETs.", np.count_nonzero(~served))
-    requests = _with_videos(requests[served], video_pattern).sort_values("time_s", kind="stable", ignore_index=True)
-    has_session = ~requests["session"].isin(["", "-"])
-    parts = [requests[has_session].drop_duplicates(["site", "session", "video"])]
-    rest = requests[~has_session]
-    if (streamed := rest["is_playlist"] | rest["is_segment"]).any():
-        parts.append(_from_hls(rest[streamed]))
-    elif len(rest):
-        parts.append(_from_rows(rest))
-    return pd.concat(parts)[["site", "video", "time_s"]].sort_values("time_s", ignore_index=True)
-
-
-def _with_videos(requests: pd.DataFrame, pattern: str | None) -> pd.DataFrame:
-    paths = each_distinct(requests["url"], lambda url: uri_path(url.removeprefix("GET ").split(" HTTP/")[0]), object)
-    distinct = pd.unique(paths).tolist()
-    names = by_pattern(distinct, pattern) if pattern else by_layout(distinct)
-    videos = each_distinct(paths, lambda path: names.get(path, ""), object)
-    requests = requests.assign(
-        path=paths,
-        video=videos if pattern else np.where(requests["video"] != "", requests["video"], videos),
-        is_playlist=each_distinct(paths, is_playlist_url),
-        is_segment=each_distinct(paths, is_segment_url),
+def arrivals_in(found: Identified) -> pd.DataFrame:
+    """A row for each viewing: `row` is its first request. `segments`, how many it fetched, is NaN where unknown."""
+    visits = find_visits(found)
+    table = visits.table.join(segment_counts(found, visits))
+    entries = _entries(found, visits, table)
+    entries = entries[~(table["is_session"].to_numpy()[entries["visit"]] & entries["visit"].duplicated())]
+    table["has_entry"] = table.index.isin(entries["visit"])
+    others = pd.concat(
+        [_sessions(found, table), _first_segments(found, visits, table), _plain_rows(found, visits, table)]
     )
-    if not (requests["video"] != "").any():
-        example = f" The first path is '{distinct[0]:.80}'." if distinct else ""
-        raise InputError(
-            f"No request that was served names a video.{example} Say where a URL has the video's name with "
-            "--video-pattern, as in '/vod/([^/]+)/'."
-        )
-    return requests[requests["video"] != ""]
+    starts = _joined(found, table, entries, others)
+    own = table.loc[starts["visit"]]
+    is_known = (own["is_session"] | (not found.is_shared)) & (own["least"].notna() | own["has_entry"])
+    return pd.DataFrame(
+        {
+            "row": starts["row"].to_numpy(),
+            "last_s": own["last_s"].to_numpy(),
+            "segments": own["differ"].where(is_known & bool(table["requests"].any())).to_numpy(float),
+            "has_segments": own["requests"].to_numpy() > 0,
+            "visit_row": own["row"].to_numpy(),
+        }
+    ).sort_values("row", ignore_index=True)
 
 
-def _visits(requests: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """A number for each client's unbroken stay with a video, and the time since its last request."""
-    owner = requests.groupby(["site", "video", "client"], sort=False).ngroup()
-    gaps_s = requests["time_s"].groupby(owner).diff()
-    stay = (~(gaps_s <= PAUSE_S)).groupby(owner).cumsum()
-    return owner.groupby([owner, stay]).ngroup(), gaps_s
+def _at(visits: Visits, places: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"row": visits.rows[places], "visit": visits.visit[places]})
 
 
-def _from_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    numbers = pd.Series(each_distinct(rows["segment"], segment_number, float), rows.index)
+def _entries(found: Identified, visits: Visits, table: pd.DataFrame) -> pd.DataFrame:
+    """The requests for the playlist that a player asks for first, one for each viewer."""
+    places = np.flatnonzero(visits.kind == PLAYLIST)
+    track, visit = found.track[visits.rows[places]], visits.visit[places]
+    is_top = _are_top(found, track, _open_a_viewing(found, visits, places), table["video"].to_numpy()[visit])
+    places, track = places[is_top], track[is_top]
+    entries = _at(visits, places)
+    if not table["requests"].any():
+        return entries[track == pd.Series(track).groupby(entries["visit"]).transform("first")]
+    if not found.is_shared:  # asked twice, with no segment between
+        is_soon = np.diff(found.log["time_s"][entries["row"]], prepend=-np.inf) <= START_UP_S
+        entries = entries[~(is_soon & (np.diff(places, prepend=-2) == 1) & ~changes(entries["visit"].to_numpy()))]
+    # A reload is no new viewing, so a visit's viewings are capped at its fetches of its most fetched segment.
+    asked = entries.groupby("visit")["visit"]
+    count = asked.transform("size")
+    kept = np.minimum(np.maximum(table["most"].to_numpy()[entries["visit"]], 1), count)
+    return entries[asked.cumcount() * kept % count < kept]
+
+
+def _open_a_viewing(found: Identified, visits: Visits, places: np.ndarray) -> np.ndarray:
+    """Which of these playlist requests begin a visit, or stand between a segment and an earlier one."""
+    before, after = np.maximum(places - 1, 0), np.minimum(places + 1, len(visits.rows) - 1)
+    earlier, later = (found.numbers[found.log["name"][visits.rows[at]]] for at in (before, after))
+    restarts = (visits.kind[before] == SEGMENT) & ((later <= earlier) | (visits.kind[after] == PLAYLIST))
+    return (places == 0) | (visits.visit[before] != visits.visit[places]) | restarts
+
+
+def _are_top(found: Identified, track: np.ndarray, opens: np.ndarray, video: np.ndarray) -> np.ndarray:
+    """Which playlist requests are for their video's master, or failing that for the playlists nearest to it."""
+    paths, count = found.tracks.paths, len(found.tracks.paths)
+    rank = np.zeros(count, np.int32)
+    asked = np.unique(track)
+    rank[asked] = [playlist_rank(paths[at]) for at in asked.tolist()]
+    rank += 2_000_000 * found.tracks.is_variant
+    if not found.is_shared:
+        rank += 1_000_000 * (2 * np.bincount(track, opens, count) < np.bincount(track, minlength=count))
+    is_dash = np.array([path.lower().endswith(".mpd") for path in paths], bool)
+    own = pd.Series(rank[track])
+    return (own == own.groupby(2 * video + is_dash[track]).transform("min")).to_numpy()
+
+
+def _sessions(found: Identified, table: pd.DataFrame) -> pd.DataFrame:
+    """Those with no top playlist in the log. One that is in mid-video as the log begins did not begin in it."""
+    is_early = found.log["time_s"][table["row"]] < found.log.first_s + STEP_S
+    own = table[
+        table["is_session"] & ~table["has_entry"] & ~(is_early & (table["least"] > 1) & (table["least"].min() <= 1))
+    ]
+    return pd.DataFrame({"row": own["row"], "visit": own.index})
+
+
+def _first_segments(found: Identified, visits: Visits, table: pd.DataFrame) -> pd.DataFrame:
+    """The viewings of visits with no top playlist."""
+    of_video = table.groupby("video")
+    least = of_video["least"].transform("min")
+    is_numbered = (least <= 1) & (of_video["differ"].transform("max") > 1)
+    wanted = ~table["is_session"] & ~table["has_entry"] & (table["requests"] > 0)
+    unnumbered = table[wanted & ~is_numbered & ~of_video["has_entry"].transform("any")]
+    if len(unnumbered) and not found.log.examples and not table["has_entry"].any():
+        raise InputError("The log has no playlists, first segments or clients to count viewings by. Add 'client'.")
+    places = np.flatnonzero(
+        (wanted & is_numbered & (table["least"] == least)).to_numpy()[visits.visit] & (visits.kind == SEGMENT)
+    )
+    places = places[found.numbers[found.log["name"][visits.rows[places]]] == least.to_numpy()[visits.visit[places]]]
+    firsts = _at(visits, places)
+    # One player may fetch the first segment of several tracks or bit rates, all at once.
+    at_once = np.diff(found.log["time_s"][firsts["row"]], prepend=-np.inf) <= _AT_ONCE_S
+    again = at_once & changes(found.track[firsts["row"]]) & ~changes(visits.visit[places]) & bool(found.log.examples)
+    return pd.concat([firsts[~again], pd.DataFrame({"row": unnumbered["row"], "visit": unnumbered.index})])
+
+
+def _plain_rows(found: Identified, visits: Visits, table: pd.DataFrame) -> pd.DataFrame:
+    """The viewings among rows that are neither playlists nor segments."""
+    rows = _at(visits, np.flatnonzero((visits.kind == UNKNOWN) & ~table["is_session"].to_numpy()[visits.visit]))
+    if rows.empty:
+        return rows
+    numbered = [
+        float(digits[-1]) if (digits := re.findall(r"\d{1,15}", text.rsplit(".", 1)[0])) else np.nan
+        for text in found.log.texts["segment"]
+    ]
+    numbers = pd.Series(np.array(numbered)[taken(found.log["segment"], rows["row"].to_numpy())])
     if numbers.notna().any():
         log.info("Each request for segment %d starts a viewing.", numbers.min())
         return rows[numbers == numbers.min()]
-    visits, gaps_s = _visits(rows)
-    if (rows["client"] != "").all() and (gaps_s < _SEGMENT_GAP_S).mean() > 0.5:
+    opens = changes(rows["visit"].to_numpy())
+    is_soon = ~opens & (np.diff(found.log["time_s"][rows["row"]], prepend=0) < _SEGMENT_GAP_S)
+    if taken(found.viewer, rows["row"].to_numpy()).all() and is_soon.mean() > 0.5:
         log.warning(
             "Most rows repeat a client's video within seconds, so they are taken as segments, and each client's stay "
-            "with a video as one viewing. If every row is a viewing, remove the clients' column."
+            "with a video as one viewing. If every row is a viewing, give --viewer nothing."
         )
-        return rows[~visits.duplicated()]
+        return rows[opens]
     log.info("Nothing marks the rows as segments, so each is one viewing.")
     return rows
 
 
-def _from_hls(requests: pd.DataFrame) -> pd.DataFrame:
-    """Many viewers can share an address, so a visit may hold many viewings."""
-    is_side = pd.Series(each_distinct(requests["path"], is_side_track), requests.index)
-    requests = requests[~is_side | is_side.groupby(requests["video"]).transform("all")]
-    requests = requests.assign(
-        visit=_visits(requests)[0], number=each_distinct(requests["path"], segment_number, float)
+def _joined(found: Identified, table: pd.DataFrame, entries: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """A master with nothing after it, and then segments with no master, are one viewer who looks like two."""
+    is_lone = table["requests"].to_numpy()[entries["visit"]] == 0
+    if not is_lone.any() or others.empty:
+        return pd.concat([entries, others]).astype(np.int64)
+    both = pd.concat([entries[is_lone].assign(is_lone=True), others.assign(is_lone=False)]).sort_values(
+        "row", kind="stable"
     )
-    segments, playlists = requests[requests["is_segment"]], requests[requests["is_playlist"]]
-    unannounced = _first_segments(segments, playlists)
-    return pd.concat([_entries(playlists, segments), unannounced[~unannounced["visit"].isin(playlists["visit"])]])
-
-
-def _entries(playlists: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
-    """The requests for the playlist that a player asks for first, one for each viewer."""
-    rank = pd.Series(each_distinct(playlists["path"], _rank, int), playlists.index)
-    entries = playlists[rank == rank.groupby(playlists["visit"]).transform("min")]
-    if segments.empty:
-        return entries[entries["path"] == entries.groupby("visit")["path"].transform("first")]
-    # A reload is no new viewing, so a client's viewings are capped at its fetches of its most fetched segment.
-    viewers = segments.groupby(["visit", "number"], dropna=False).size().groupby("visit").max()
-    asked = entries.groupby("visit")["visit"]
-    count = asked.transform("size")
-    kept = np.minimum(entries["visit"].map(viewers).fillna(1), count)
-    return entries[asked.cumcount() * kept % count < kept]
-
-
-def _rank(path: str) -> int:
-    """Lowest for the playlist that is likeliest to be the master."""
-    stem = posixpath.splitext(posixpath.basename(path))[0].lower()
-    return 4 * path.count("/") - 2 * ("master" in stem) - (stem in GENERIC_NAMES)
-
-
-def _first_segments(segments: pd.DataFrame, playlists: pd.DataFrame) -> pd.DataFrame:
-    of_video = segments.groupby("video")["number"]
-    least = of_video.transform("min")
-    is_numbered = (of_video.transform("max") > least) & (least <= 1)
-    opens_visit = ~segments["visit"].duplicated() & ~segments["video"].isin(playlists["video"])
-    if (opens_visit & ~is_numbered & (segments["client"] == "")).any() and playlists.empty:
-        raise InputError("The log has no playlists, first segments or clients to count viewings by. Add 'client'.")
-    firsts = segments[np.where(is_numbered, segments["number"] == least, opens_visit)]
-    # One player may fetch the first segment of several tracks or bit rates, all at once.
-    earlier = firsts.groupby("visit")[["path", "time_s"]].shift()
-    again = (firsts["path"] != earlier["path"]) & (firsts["time_s"] - earlier["time_s"] <= _AT_ONCE_S)
-    return firsts[~again | (firsts["client"] == "")]
+    waiting: dict[int, deque[list[int]]] = defaultdict(deque)
+    starts, time_s = [], found.log["time_s"]
+    for row, visit, lone in both.itertuples(index=False):
+        queue = waiting[found.video[row]]
+        while queue and time_s[row] - time_s[queue[0][0]] > STEP_S:
+            queue.popleft()
+        if queue and not lone:
+            queue.pop()[1] = visit
+            continue
+        starts.append([row, visit])
+        queue += starts[-1:] * lone
+    return pd.concat([entries[~is_lone], pd.DataFrame(starts, columns=["row", "visit"])]).astype(np.int64)

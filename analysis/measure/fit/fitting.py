@@ -13,6 +13,7 @@ from scipy import special
 from ...errors import InputError
 from ...model.distributions import DistributionName
 from ...model.system import Link
+from ...read.requests.reading import Reading, like
 from ...read.segment_times import read_times
 from ...read.tables.dropped_rows import Dropped
 from ...read.tables.table import Paths
@@ -56,6 +57,7 @@ class Fit:
     groups: pd.DataFrame = field(repr=False)
     laws: pd.DataFrame = field(repr=False)
     _fitted: dict[str, Group] = field(repr=False)
+    reading: Reading | None = None
 
     def link(
         self,
@@ -132,7 +134,8 @@ def fit(
     groups = pd.DataFrame(summaries, columns=_GROUP_COLUMNS)
     laws = pd.DataFrame(comparisons, columns=["group", "law", "ks", "delta_aic", "p99_s", "parameters"])
     total_ms = round(times.elapsed_sum_ms, 6)
-    return Fit(times.rows, times.failed, total_ms, dict(times.left_out), times.dropped, groups, laws, fitted)
+    reading = Reading(" and ".join(times.formats), "", "", like("each row that is not left out", times.example))
+    return Fit(times.rows, times.failed, total_ms, dict(times.left_out), times.dropped, groups, laws, fitted, reading)
 
 
 def _enough(groups: dict[str, list[np.ndarray]]) -> dict[str, np.ndarray]:

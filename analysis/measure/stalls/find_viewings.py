@@ -10,9 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...errors import InputError
-from ...read.playlists import uri_path
-from ...read.sample_types import plugin_type, segment_number
-from ...read.tables.cells import each_distinct
+from ...read.requests.kinds import plugin_type
 from .player_requests import HEADER, MASTER, MEDIA, SEGMENT, overlapping
 
 
@@ -22,6 +20,7 @@ class Request(NamedTuple):
     label: str
     url: str
     path: str
+    track: str
     number: float
     start_ms: float
     done_ms: float
@@ -83,21 +82,13 @@ class Viewing:
 
 def find_viewings(requests: pd.DataFrame, by_session: bool) -> list[Viewing]:
     """In order of start. With `by_session`, all of a player's requests are one viewing."""
-    addresses = requests["url"].where(requests["url"] != "", each_distinct(requests["label"], _as_address, object))
-    paths = each_distinct(addresses, uri_path, object)
-    table = requests.assign(
-        url=addresses, path=paths, number=each_distinct(paths, segment_number, float), overlaps=overlapping(requests)
-    )
+    table = requests.assign(overlaps=overlapping(requests))
     rows = map(Request._make, zip(*(table[name].tolist() for name in Request._fields), strict=True))
     viewings = []
     for _, own in groupby(rows, lambda request: request.player):
         viewings += list(_cut(list(own), by_session))
         viewings[-1].is_last = True
     return sorted(viewings, key=lambda viewing: (viewing.first.start_ms, viewing.first.player))
-
-
-def _as_address(label: str) -> str:
-    return label if "/" in label and " " not in label else ""
 
 
 def _cut(requests: list[Request], by_session: bool) -> Iterator[Viewing]:
@@ -164,8 +155,4 @@ def _starts_over(segment: Request, viewing: Viewing, upcoming: Request | None) -
 
 
 def _skips(before: Request, after: Request) -> bool:
-    return after.number > before.number + 1 and _unnumbered(before.path) == _unnumbered(after.path)
-
-
-def _unnumbered(path: str) -> str:
-    return "".join(letter for letter in path if not letter.isdigit())
+    return after.number > before.number + 1 and before.track == after.track

@@ -6,20 +6,24 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...read.jtl import TESTBED_VARIABLES
+from ...read.jtl import STREAM_VARIABLES
 from ...read.jtl_csv import BY_KEY
-from ...read.sample_types import (
+from ...read.requests.jtl_tracks import are_beside_the_video, with_tracks
+from ...read.requests.kinds import (
     INIT,
     PLAYLIST,
     REQUEST,
     SIDE_TRACK,
     TRANSACTION,
     are_sub_results,
+    is_i_frame_track,
     is_segment_url,
     is_side_track,
     looks_like_segment,
     plugin_type,
+    says_init,
 )
+from ...read.requests.tracks import are_init_segments
 from ...read.tables.cells import each_distinct
 from ...read.tables.dates import SPREADSHEET_DAYS
 from ...read.tables.table import key
@@ -33,13 +37,41 @@ CLOCK_SLACK_MS = 20.0
 
 def player_requests(
     samples: pd.DataFrame, session: str | None, segment_label: str | None, playlist_label: str | None
-) -> pd.DataFrame:
-    """The requests that playback waits for, with `role`, `player` and `done_ms`, in order of player and start."""
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The requests that playback waits for, in order of player and start, and how many others there were.
+
+    They gain `role`, `player`, `done_ms`, `path`, `number` and `track`.
+    """
     _refuse_unusable(samples)
     roles = _roles(samples, segment_label, playlist_label)
-    requests = samples.assign(role=roles)[roles != ""]
+    requests = _by_player(samples.assign(role=roles)[roles != ""], session)
+    counted = len(requests)
+    requests = _past_redirects(requests)
+    requests = with_tracks(requests, (requests["role"] == SEGMENT).to_numpy())
+    left_out = {"other samples": len(samples) - counted, "redirects": counted - len(requests)}
+    # The plugin's labels are reliable.
+    unsure = (requests["role"] == SEGMENT) & ~each_distinct(requests["label"], plugin_type)
+    if unsure.any():
+        requests.loc[requests.index[unsure][are_init_segments(requests[unsure])], "role"] = HEADER
+        stretch = ((requests["role"] == MASTER) | (requests["player"].diff() != 0)).cumsum()
+        segments = requests.assign(stretch=stretch)[unsure & (requests["role"] == SEGMENT)]
+        side = segments.index[are_beside_the_video(segments)]
+        requests, left_out["segments of a second track"] = requests.drop(side).reset_index(drop=True), len(side)
+    return requests, left_out | {"init segments": int((requests["role"] == HEADER).sum())}
+
+
+def _past_redirects(requests: pd.DataFrame) -> pd.DataFrame:
+    """A redirect that JMeter did not follow by itself is the first part of the player's next request."""
+    is_redirect = requests["code"].isin(["301", "302", "303", "307", "308"]) & (requests["player"].diff(-1) == 0)
+    if not is_redirect.any():
+        return requests
+    start_ms = requests["start_ms"].groupby((~is_redirect).shift(fill_value=True).cumsum()).transform("first")
+    return requests.assign(start_ms=start_ms)[~is_redirect].reset_index(drop=True)
+
+
+def _by_player(requests: pd.DataFrame, session: str | None) -> pd.DataFrame:
     # Thread names repeat from one load generator to the next.
-    owner = ["file", _session_column(samples, session)] if session else ["file", "host", "thread"]
+    owner = ["file", _session_column(requests, session)] if session else ["file", "host", "thread"]
     owner = [name for name in owner if name in requests]
     requests = requests.assign(player=requests.groupby(owner, observed=True, dropna=False).ngroup())
     as_starts = _in_order(requests)
@@ -73,8 +105,8 @@ def _refuse_unusable(samples: pd.DataFrame) -> None:
     if samples.empty:
         raise InputError("The files hold no samples, so there are no viewings.")
     ours = samples["thread"].str.match(r"Streams \d+-\d+$") & samples["label"].str.startswith("viewing - media ")
-    if TESTBED_VARIABLES.issubset(samples.columns):
-        ours |= (samples[list(TESTBED_VARIABLES)] != "").all(axis=1) & samples["label"].str.contains(" - media ")
+    if STREAM_VARIABLES.issubset(samples.columns):
+        ours |= (samples[list(STREAM_VARIABLES)] != "").all(axis=1) & samples["label"].str.contains(" - media ")
     if ours.any():
         raise InputError(
             f"{samples['file'][ours].iloc[0]}: is from a FastTrack run, where a thread is a stream that many viewings "
@@ -119,6 +151,9 @@ def _roles(samples: pd.DataFrame, segment_label: str | None, playlist_label: str
         playlists &= ~segments
     else:
         segments = _segments(labels, urls, (kinds == REQUEST) & ~playlists, track != "", bool(playlists.any()))
+    is_init = segments & each_distinct(labels, says_init)
+    if (segments & ~is_init).any():
+        kinds[is_init], segments = INIT, segments & ~is_init
     if not segments.any() and not playlists.any():
         some = ", ".join(f"'{label:.40}'" for label in pd.unique(labels)[:4])
         raise InputError(
@@ -141,7 +176,9 @@ def _segments(
         log.warning("No label or URL marks the segments, so every other request is taken as one; see --segment-label.")
         likely = requests
     side = likely & ~by_plugin
-    side[side] = each_distinct(labels[side], is_side_track) | each_distinct(urls[side], is_side_track)
+    side[side] = each_distinct(labels[side], is_side_track) | each_distinct(
+        urls[side], lambda url: is_side_track(url) or is_i_frame_track(url)
+    )
     if side.any() and (likely & ~side).any():
         log.warning("%d audio or subtitle segments are left out: the stalls are the video track's.", side.sum())
         return likely & ~side

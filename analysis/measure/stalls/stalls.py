@@ -1,28 +1,29 @@
-"""`stalls`: what each viewer of an HLS load test would have sat through."""
+"""`stalls`: what each viewer of an HLS load test would have sat through, or what real viewers did."""
 
 import logging
 import math
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from itertools import chain
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...model.thresholds import check_sigmas
-from ...read.jtl import read_jtl
-from ...read.tables.dropped_rows import Dropped
-from ...read.tables.table import Paths
-from ..intervals import tail_interval
+from ...read.jtl import read_sources
+from ...read.logs.fields import LogOptions
+from ...read.logs.line_limit import refuse_long_lines
+from ...read.logs.request_log import is_access_log, read_logs
+from ...read.requests.identify import identify
+from ...read.requests.path_tokens import find_tokens
+from ...read.requests.reading import Reading, like, without_ids
+from ...read.tables.table import Paths, Source, distinct_paths
 from ..stall_time import stall_so_far
 from .durations import Durations
 from .find_viewings import Viewing, find_viewings
-from .player_requests import MASTER, MEDIA, has_whole_seconds, overlapping, player_requests
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .from_logs import logged_stalls
+from .own_runs import own_run
+from .player_requests import MASTER, MEDIA, SEGMENT, has_whole_seconds, overlapping, player_requests
+from .result import Stalls
 
 log = logging.getLogger(__name__)
 
@@ -30,82 +31,81 @@ USUAL_STARTUP_S = 2.0
 _SHORT = "it has fewer segments than its video"
 
 
-@dataclass(frozen=True, eq=False)
-class Stalls:
-    """`sessions` has a row for each viewing, in order of start, and `events` one for each stall.
-
-    An incomplete viewing's figures are those up to its first missing segment.
-    """
-
-    startup_delay_s: float
-    dropped: list[Dropped]
-    sessions: pd.DataFrame = field(repr=False)
-    events: pd.DataFrame = field(repr=False)
-
-    def tail(self, sigmas_s: ArrayLike | None = None) -> pd.DataFrame:
-        """The SDTP of the complete viewings with its 95% interval, and its range over all viewings."""
-        every, complete = self.sessions["stall_s"].to_numpy(), self.sessions["complete"].to_numpy()
-        if sigmas_s is None:
-            sigmas_s = np.linspace(0, max(every[complete].max(initial=0) * 1.05, 1), 200)
-        rows = []
-        for sigma in check_sigmas(sigmas_s):
-            interval = tail_interval(every[complete], sigma) if complete.any() else [math.nan] * 3
-            rows.append([sigma, *interval, np.mean(every > sigma), np.mean((every > sigma) | ~complete)])
-        return pd.DataFrame(rows, columns=["sigma_s", "sdtp", "ci_low", "ci_high", "all_low", "all_high"])
-
-    def figure(self) -> "Figure":
-        """The SDTP against the threshold."""
-        from ...plot.own_data import tail_figure
-
-        if not self.sessions["complete"].any():
-            raise InputError("No viewing is complete, so there is no SDTP to draw.")
-        return tail_figure(self.tail(), int(self.sessions["complete"].sum()))
-
-    def p1203(self) -> dict[int, dict[str, Any]]:
-        """Each complete viewing's stalling, as ITU-T P.1203's input I.23: pairs of media time and duration.
-
-        P.1203 takes the whole wait before the first picture as one event at 0.
-        """
-        complete = self.sessions[self.sessions["complete"]]
-        waits = zip(complete["session"].tolist(), complete["startup_s"].tolist(), strict=True)
-        stalling = {session: [[0.0, startup_s]] if startup_s else [] for session, startup_s in waits}
-        for session, segment, position_s, duration_s in self.events.itertuples(index=False):
-            if segment > 1 and session in stalling:
-                stalling[session].append([position_s, duration_s])
-        return {session: {"I23": {"streamId": session, "stalling": pairs}} for session, pairs in stalling.items()}
-
-
 def stalls(
     paths: Paths,
     *,
     segment_s: float | None = None,
     playlists: Paths | None = None,
-    startup_s: float = USUAL_STARTUP_S,
+    startup_s: float | None = None,
     segments: int | None = None,
     session: str | None = None,
     segment_label: str | None = None,
     playlist_label: str | None = None,
     day_first: bool | None = None,
+    log_format: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    video_pattern: str | None = None,
 ) -> Stalls:
     """Find the viewings in an HLS test's JTLs, and play each back.
 
-    Segment durations come from `playlists` (files or folders) or else `segment_s`. LoadRecord is due `startup_s` after
-    the first playlist request starts. `segments` is how many make a whole viewing, for a test that stops videos
-    early. `session` names a column that tells viewings apart; the two labels are text that marks those requests.
+    Segment durations come from `playlists` (files or folders) or else `segment_s`. Playback is due `startup_s` after
+    the first playlist request starts, 2 s unless given. `segments` is how many make a whole viewing, for a test that
+    stops videos early. `session` names a column that tells viewings apart; the two labels are text that marks those
+    requests. The JTLs of FastTrack's own players need none of these.
+
+    Access logs with CMCD give real viewers' stalls. The last three arguments are for them, as in `demand`.
     """
-    if not 0 <= startup_s < math.inf:
+    if startup_s is not None and not 0 <= startup_s < math.inf:
         raise InputError(f"The start-up delay must be 0 seconds or more, not {startup_s:g}.")
     if segments is not None and segments < 1:
         raise InputError(f"A whole viewing has at least 1 segment, not {segments}.")
-    jtl = read_jtl(paths, day_first=day_first)
-    requests = player_requests(jtl.samples, session, segment_label, playlist_label)
+    files = distinct_paths(paths)
+    first = Source(files[0])
+    if log_format or fields or is_access_log(first):
+        if playlists or segments or session or segment_label or playlist_label:
+            raise InputError(f"{files[0]}: is an access log. Playlists, labels, --segments and --session are for JTLs.")
+        if segment_s is not None and not 0 < segment_s < math.inf:
+            raise InputError(f"The segment duration must be above 0 seconds, not {segment_s:g}.")
+        found = identify(read_logs(files, LogOptions(log_format, fields or {}, day_first), first=first), video_pattern)
+        return logged_stalls(found, files[0], segment_s, USUAL_STARTUP_S if startup_s is None else startup_s)
+    if video_pattern:
+        raise InputError(f"{files[0]}: is no access log, and --video-pattern is for those. Leave it out.")
+    if not first.head.lstrip().startswith("<") and "\n" not in first.head:
+        refuse_long_lines(first, first.head)
+    jtl = read_sources(chain([first], map(Source, files[1:])), None, day_first)
+    samples, speed_up, usual_startup_s = jtl.samples, 1.0, USUAL_STARTUP_S
+    if run := own_run(samples, segment_s):
+        samples, speed_up, usual_startup_s = run.viewings, run.speed_up, run.startup_s
+        segment_s, playlists, session = run.segment_s, None, "job"
+    startup_s = usual_startup_s if startup_s is None else startup_s
+    requests, left_out = player_requests(samples, session, segment_label, playlist_label)
     durations = Durations(segment_s, playlists)
     viewings = find_viewings(requests, by_session=session is not None)
     with_playlists = set(requests["file"][requests["role"].isin([MASTER, MEDIA])])
     sessions, played = _tables(viewings, durations, segments, with_playlists)
-    sessions, events = _play(sessions, played, startup_s)
+    sessions, events = _play(sessions, played.assign(download_s=speed_up * played["download_s"]), startup_s)
     _warn(requests, viewings, sessions, with_playlists)
-    return Stalls(startup_s, jtl.dropped, sessions, events)
+    sessions["video"] = _without_tokens(sessions["video"].tolist())
+    reading = _reading(requests, sessions, session, left_out)
+    return Stalls(startup_s, jtl.dropped, sessions, events, run.with_rungs(played) if run else None, reading)
+
+
+def _without_tokens(paths: list[str]) -> list[str]:
+    tokens = find_tokens(paths)
+    return [tokens.split(folder)[0] + slash + name for folder, slash, name in (path.rpartition("/") for path in paths)]
+
+
+def _reading(requests: pd.DataFrame, sessions: pd.DataFrame, session: str | None, left_out: dict[str, int]) -> Reading:
+    segments = requests[requests["role"] == SEGMENT]
+    track = str(segments["track"].iloc[0]).rpartition("/")[2] if len(segments) else ""
+    segment = like("a request with a label", f"'{segments['label'].iloc[0]}'") if len(segments) else "none"
+    return Reading(
+        "JMeter's results",
+        f"each value of the column '{session}'" if session else like("a thread", f"'{sessions['thread'].iloc[0]}'"),
+        like("its first playlist, or its segments' folder", sessions["video"].iloc[0]),
+        segment + f", numbered at the # in {without_ids(track):.80}" * ("#" in track),
+        left_out,
+    )
 
 
 def _tables(
@@ -129,10 +129,10 @@ def _tables(
         sessions.append((number, first.file, first.thread, video, start_s, fetched, sum(seconds), not problem, problem))
         position_s = 0.0
         for index, (segment, duration_s) in enumerate(zip(played, seconds, strict=True), start=1):
-            rows.append((number, index, position_s, (segment.done_ms - first.start_ms) / 1000))
+            rows.append((number, index, position_s, (segment.done_ms - first.start_ms) / 1000, segment.url))
             position_s += duration_s
     names = ["session", "file", "thread", "video", "start_s", "segments", "played_s", "complete", "problem"]
-    types = {"session": int, "segment": int, "position_s": float, "download_s": float}
+    types = {"session": int, "segment": int, "position_s": float, "download_s": float, "url": str}
     return pd.DataFrame(sessions, columns=names), pd.DataFrame(rows, columns=list(types)).astype(types)
 
 

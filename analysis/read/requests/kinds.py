@@ -1,25 +1,34 @@
-"""Telling playlists, segments and the rest apart, by a sample's label, URL and message."""
+"""Telling playlists, segments and the rest apart, as far as one request's label, URL and message show it."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from .tables.cells import Texts, coded, each_distinct
+from ..tables.cells import Texts, coded, each_distinct
 
 REQUEST, PLAYLIST, INIT, SIDE_TRACK, TRANSACTION = KINDS = ("request", "playlist", "init", "side track", "transaction")
 TRANSACTION_MESSAGE = "Number of samples in transaction"
 # Cheap to look for; only a URL with one of these needs a closer look.
-URL_CLUES = (".m3u", ".M3U", ".mpd", "init")
+URL_CLUES = (".m3u", ".M3U", ".mpd", "init", "Init", "anifest")
 
 _PLUGIN_LABEL = re.compile(
     r"(?:^| - )(?P<track>master|media|video|audio|subtitles)(?: (?P<what>playlist|init segment|segment))?$", re.I
 )
-_PLAYLIST_URL = re.compile(r"[^?#]*\.(?:m3u8?|mpd)(?:[?#;].*)?", re.I)
+_PLAYLIST_URL = re.compile(r"(?:[^?#]*\.(?:m3u8?|mpd)|(?:[^?#]*/)?manifest(?:\([^/]*\))?)(?:[?#;].*)?", re.I)
 _INIT_URL = re.compile(
-    r"[^?#]*(?<![a-z])init(?:ialization)?(?![a-z])[^/?#]*\.(?:mp4|m4[sva]|cmf[va])(?:[?#;].*)?", re.I
+    r"[^?#]*(?:(?<![a-z])|dash)init(?:iali[sz]ation|seg(?:ment)?)?(?![a-z])[^/?#]*\.(?:mp4|m4[svaif]|cmf[va]|dash)(?:[?#;].*)?",
+    re.I,
 )
-_SEGMENT_URL = re.compile(r"[^?#]*\.(?:ts|m2ts|m4[sva]|f?mp4|cmf[va]|aac|mp3|ac3|ec3|webm)(?:[?#;].*)?", re.I)
+_INIT_LABEL = re.compile(
+    r"(?<![a-z])init(?:iali[sz]ation)?[ _-]?(?:seg(?:ment)?|section|chunk|fragment)(?![a-z])", re.I
+)
+_SEGMENT_URL = re.compile(
+    r"(?:[^?#]*\.(?:ts|m2ts|m4[svaf]|f?mp4|cmf[va]|aac|mp3|ac3|ec3|webm|dash|ism[va])|(?:[^?#]*/)?fragments\([^/]*\))"
+    r"(?:[?#;].*)?",
+    re.I,
+)
+_I_FRAMES = re.compile(r"(?<![a-z])(?:i[_-]?frames?|trick(?:play|mode)?|keyframes)(?![a-z])", re.I)
 _SIDE_TRACK = re.compile(r"(?<![a-z])(?:audio|subtitles?)(?![a-z=])|\.(?:aac|m4a|mp3|ac3|ec3|cmfa|vtt)(?:[?#]|$)", re.I)
 _PLAYLIST_WORD = re.compile(r"(?<![a-z])(?:playlist|chunklist|manifest|m3u8)(?![a-z])", re.I)
 _SEGMENT_WORD = re.compile(r"(?<![a-z])(?:seg|segments?|chunks?|fragments?|ts)(?![a-z])", re.I)
@@ -28,9 +37,9 @@ _SEGMENT_WORD = re.compile(r"(?<![a-z])(?:seg|segments?|chunks?|fragments?|ts)(?
 def plugin_type(label: str) -> tuple[str, str] | None:
     """("media", "segment") for the HLS plugin's label "name - media segment"."""
     match = _PLUGIN_LABEL.search(label)
-    if not match or not (match["what"] or match["track"] == "subtitles"):
-        return None
-    return match["track"].lower(), (match["what"] or "segment").lower()
+    bare = {"subtitles": "segment", "master": "playlist"}  # the second is a DASH manifest
+    what = match and (match["what"] or bare.get(match["track"].lower()))
+    return (match["track"].lower(), what.lower()) if match and what else None
 
 
 def is_playlist_url(url: str) -> bool:
@@ -42,7 +51,20 @@ def is_segment_url(url: str) -> bool:
 
 
 def is_side_track(text: str) -> bool:
-    return bool(_SIDE_TRACK.search(text))
+    """A name that has video too, as film-audio_eng=128000-video_eng=800000-1.ts, is of both."""
+    return bool(_SIDE_TRACK.search(text)) and not re.search(r"video\w*=\d[^/]*$", text.partition("?")[0])
+
+
+def is_init_url(url: str) -> bool:
+    return ("init" in url or "Init" in url) and bool(_INIT_URL.fullmatch(url))
+
+
+def says_init(label: str) -> bool:
+    return bool(re.search(r"(?<![a-z])init(?:iali[sz]ation)?(?![a-z])", label, re.IGNORECASE))
+
+
+def is_i_frame_track(path: str) -> bool:
+    return bool(_I_FRAMES.search("/".join(path.rsplit("/", 2)[-2:])))
 
 
 def looks_like_segment(label: str) -> bool:
@@ -69,24 +91,24 @@ def _label_kind(label: str) -> str:
         if what == "init segment":
             return INIT
         return SIDE_TRACK if track in ("audio", "subtitles") else REQUEST
+    if _INIT_LABEL.search(label):
+        return INIT
     if _PLAYLIST_WORD.search(label) and not looks_like_segment(label):
         return PLAYLIST
     return _url_kind(label)
 
 
 def _url_kind(url: str) -> str:
-    if (".m3u" in url or ".M3U" in url or ".mpd" in url) and is_playlist_url(url):
+    if (".m3u" in url or ".M3U" in url or ".mpd" in url or "anifest" in url) and is_playlist_url(url):
         return PLAYLIST
-    return INIT if "init" in url and _INIT_URL.fullmatch(url) else REQUEST
+    return INIT if is_init_url(url) else REQUEST
 
 
 def are_sub_results(labels: Texts) -> np.ndarray:
-    """In CSV, JMeter writes the redirects and embedded resources of "name" again as "name-0", "name-1" and so on."""
+    """In CSV, JMeter writes the redirects and embedded resources of "name" again as "name-0", "name-1" and so on.
+
+    The HLS plugin names them before it adds " - media segment" to their parent.
+    """
     known = set(coded(labels)[1])
+    known |= {label.rpartition(" - ")[0] for label in known if plugin_type(label)}
     return each_distinct(labels, lambda label: bool(re.search(r"-\d+$", label)) and label.rpartition("-")[0] in known)
-
-
-def segment_number(path: str) -> float:
-    """The last number in the file's name, or NaN."""
-    found = re.search(r"(?<!\d)(\d{1,15})\D*$", path.rpartition("/")[2].rsplit(".", 1)[0])
-    return float(found[1]) if found else np.nan

@@ -1,0 +1,56 @@
+"""Warnings about counts of viewings that cannot be right, or that another reading of the log would change."""
+
+import logging
+from dataclasses import replace
+
+import pandas as pd
+
+from ...read.requests.assign_videos import PLAYLIST, SEGMENT
+from ...read.requests.identify import SAMPLE, Identified
+from .find_arrivals import arrivals_in
+
+log = logging.getLogger(__name__)
+
+MIN_TO_DOUBT = 5  # viewings
+FAR, MAX_BARE = 0.05, 0.3
+
+
+def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
+    key, count = found.keys[0], len(arrivals)
+    if count >= MIN_TO_DOUBT and arrivals["video"].nunique() >= 0.95 * count:
+        log.warning(
+            "Nearly every viewing is of a video of its own, so a part of the path may be a viewer's token. Say where "
+            "the video's name is with --video-pattern, as in '/hls/[^/]+/([^/]+)/'."
+        )
+    is_playlist = found.tracks.kinds == PLAYLIST
+    if (
+        (found.tracks.kinds == SEGMENT).any()
+        and (bare := (~arrivals["has_segments"]).mean()) > MAX_BARE
+        and count >= MIN_TO_DOUBT
+    ):
+        log.warning(
+            "%.0f%% of the viewings fetch a playlist and no segment. If those playlists are a part of other viewings, "
+            "say which paths name a video with --video-pattern.",
+            100 * bare,
+        )
+    if found.is_shared and key.is_address:
+        log.warning(
+            "All requests come from one address, or a few, as behind a proxy. %s Log X-Forwarded-For or a session, "
+            "and name it with --field client=NAME if it is not found.",
+            "Viewers who fetch whole files cannot be told apart, so the counts are too low."
+            if not is_playlist.any() and pd.isna(found.numbers).all()
+            else "Viewings are counted by their first requests.",
+        )
+    for other in found.keys[1:3] if len(found.log) <= 5 * SAMPLE else []:
+        if abs((theirs := len(arrivals_in(replace(found, viewer=other.of(slice(None)))))) / count - 1) > FAR:
+            log.warning(
+                'Telling viewers apart by %s gives %d viewings, and by %s, %d. For the second, give --viewer "%s".',
+                *(key.name, count, other.name, theirs, other.name),
+            )
+    spans = arrivals.groupby("site")["time_s"].agg(["min", "max", "size"]).query("size >= @MIN_TO_DOUBT")
+    if len(spans) > 1 and spans["min"].max() > spans["max"].min():
+        log.warning(
+            "The sites '%s' and '%s' have no time in common, so each one's rate is spread over the other's hours. If "
+            "their logs are of one site, name it with --site.",
+            *(spans["max"].idxmin(), spans["min"].idxmax()),
+        )

@@ -1,0 +1,76 @@
+"""Each viewer's unbroken stays with a video. Many viewers can share an address, so a visit may hold many viewings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...read.logs.columns import changes, in_groups, paired, taken
+from ...read.requests.assign_videos import PLAYLIST, SEGMENT, SIDE, UNKNOWN
+from ...read.requests.follow import PAUSE_S
+from ...read.requests.identify import Identified
+from ...read.requests.kinds import is_init_url, is_playlist_url
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """The arrays are by request, with each visit's together and in order of time. `table` is by visit."""
+
+    rows: np.ndarray  # places in the log
+    visit: np.ndarray
+    kind: np.ndarray
+    table: pd.DataFrame  # `row` (its first), `last_s`, `video` and `is_session`
+
+
+def find_visits(found: Identified) -> Visits:
+    log, kind = found.log, _kinds(found)
+    used = (found.video > 0) & (kind != SIDE)
+    if (used & (kind != UNKNOWN) & ~found.has_session).any():
+        used &= (kind != UNKNOWN) | found.has_session
+    rows = np.flatnonzero(used).astype(np.int32)
+    place = found.video[rows] * np.int32(len(log.texts["site"])) + taken(log["site"], rows)
+    owner = paired(taken(found.viewer, rows), place)[0]
+    del place
+    order = in_groups(owner)
+    rows, starts = rows[order], changes(owner[order])
+    del order, owner
+    starts[1:] |= (np.diff(log["time_s"][rows]) > PAUSE_S) & ~found.has_session[rows[1:]]
+    first, last = rows[starts], rows[np.roll(starts, -1)]
+    table = {"row": first, "last_s": log["time_s"][last], "video": found.video[first]}
+    visit = np.cumsum(starts, dtype=np.int32) - np.int32(1)
+    return Visits(rows, visit, kind[rows], pd.DataFrame(table | {"is_session": found.has_session[first]}))
+
+
+def segment_counts(found: Identified, visits: Visits) -> pd.DataFrame:
+    """By visit: its `requests` for segments, how many `differ`, the `most` for any one, and the `least` number."""
+    is_segment, count = visits.kind == SEGMENT, len(visits.table)
+    codes, numbers = pd.factorize(found.numbers, sort=True, use_na_sentinel=False)
+    packed = visits.visit[is_segment].astype(np.int64)
+    packed <<= 32
+    packed |= codes.astype(np.int32)[found.log["name"][visits.rows[is_segment]]]
+    packed.sort()
+    starts = np.flatnonzero(changes(packed)).astype(np.int32)
+    fetches = np.diff(starts, append=np.int32(len(packed)))
+    packed = packed[starts]
+    visit, code = (packed >> 32).astype(np.int32), packed.astype(np.int32)
+    del packed, starts
+    firsts = np.flatnonzero(changes(visit))
+    # With byte ranges or hashes for names, each request is taken for another segment.
+    differ = np.where(np.isnan(numbers)[code], fetches, np.int32(1))
+    figures = {"requests": (np.add, fetches), "differ": (np.add, differ), "most": (np.maximum, fetches)}
+    table = {name: join.reduceat(own, firsts) if len(own) else own for name, (join, own) in figures.items()}
+    counts = pd.DataFrame(table, visit[firsts]).reindex(range(count), fill_value=0)
+    return counts.assign(least=pd.Series(numbers[code[firsts]], visit[firsts]))
+
+
+def _kinds(found: Identified) -> np.ndarray:
+    """A video with nothing but audio, by its paths, is played like any other."""
+    tracks = found.tracks
+    kind = tracks.kinds[found.track]
+    if (is_side := kind == SIDE).any():
+        has_main = np.zeros(len(found.video_names), bool)
+        has_main[found.video[kind == SEGMENT]] = True
+        alone = is_side & ~has_main[found.video]
+        plain = [PLAYLIST if is_playlist_url(path) else SIDE if is_init_url(path) else SEGMENT for path in tracks.paths]
+        kind[alone] = np.array(plain, np.int8)[found.track[alone]]
+    return kind

@@ -1,0 +1,65 @@
+"""`stalls` on access logs: what real viewers sat through, from their players' CMCD."""
+
+import logging
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...read.logs.fields import CMCD
+from ...read.requests.identify import STEP_S, Identified
+from ...read.requests.reading import like
+from .cmcd_viewings import cmcd_viewings, has_cmcd
+from .result import LoggedStalls
+
+log = logging.getLogger(__name__)
+
+
+def stall_with_late_start(viewings: pd.DataFrame, startup_delay_s: float) -> "pd.Series[float]":
+    """As in the model, a start after the start-up delay is a stall too."""
+    return (viewings["rebuffering_s"] + (viewings["startup_s"] - startup_delay_s).clip(0).fillna(0)).round(3)
+
+
+def logged_stalls(found: Identified, file: object, segment_s: float | None, startup_s: float) -> LoggedStalls:
+    requests = found.log
+    if not has_cmcd(found) or not (has_sid := (requests["sid"] > 0) & (found.video > 0)).any():
+        raise InputError(
+            f"{file}: an access log shows stalls only if players send CMCD, and no request here has its key sid. Turn "
+            "CMCD on in the player, and log the query or the four CMCD headers."
+        )
+    sessions, events = cmcd_viewings(found, segment_s)
+    sessions.insert(
+        sessions.columns.tolist().index("rebuffering_s") + 1, "stall_s", stall_with_late_start(sessions, startup_s)
+    )
+    local = pd.to_datetime((sessions["start_s"] + requests.zone_s) // 3600 * 3600, unit="s")
+    sessions.insert(4, "hour", local.map({hour: f"{hour:%Y-%m-%d %H}:00" for hour in local.drop_duplicates()}))
+    _warn(found, sessions)
+    left_out = found.reading.left_out | {"with no CMCD sid": int(np.count_nonzero(~has_sid & (found.video > 0)))}
+    segment = "a request whose ot is v or av, which plays for its d" + f" or else {segment_s or 0:g} s" * bool(
+        segment_s
+    )
+    example = found.reading.segment.partition(", as ")[2].partition(";")[0]
+    reading = replace(found.reading, left_out=left_out, segment=like(segment, example))
+    return LoggedStalls(startup_s, requests.dropped, sessions.astype({"stalls": "Int64"}), events, reading=reading)
+
+
+def _warn(found: Identified, sessions: pd.DataFrame) -> None:
+    requests = found.log
+    if requests.has_whole_seconds:
+        log.warning("The log's times are whole seconds, so each stall may be off by a second. Log milliseconds.")
+    if requests.may_be_ends:
+        log.warning(
+            "The log may give the time at which an answer ended, as nginx's does, and has no time taken. If so, stalls "
+            "are off by the change in download time. Log the time taken, or name Apache's format with --log-format."
+        )
+    if not requests[CMCD + "bs"].any() and sessions["rebuffering_s"].any():
+        log.warning("No request has the key bs, so stalls are known by the buffer alone. Is CMCD-Status logged?")
+    if (cut := (sessions["last_s"] > requests.last_s - STEP_S / 4).sum()) > max(0.1 * len(sessions), 10):
+        log.warning(
+            "%d of %d viewings may go on after the log's end, so their stalls may be longer.", cut, len(sessions)
+        )
+    for problem, count in Counter(sessions["problem"][~sessions["complete"]]).items():
+        hint = " Give --segment-duration." * problem.endswith("key d")
+        log.warning("Left out of the SDTP: %d of %d viewings (%s).%s", count, len(sessions), problem, hint)

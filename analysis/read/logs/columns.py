@@ -1,0 +1,98 @@
+"""Columns that take a few bytes for each of millions of requests."""
+
+import numpy as np
+import pandas as pd
+
+from ..tables.cells import coded
+
+ABSENT = ("", "-")
+
+
+class GrowingColumn:
+    """It takes no room while all its values are the same. Rows that were never given have the `default`."""
+
+    def __init__(self, dtype: type, default: float = 0) -> None:
+        self._default: np.ndarray = np.array([default], dtype)
+        self._same, self._bytes, self._length = self._default, bytearray(), 0
+
+    def put(self, start: int, values: np.ndarray) -> None:
+        self._append(np.broadcast_to(self._default, start - self._length))
+        self._append(values.astype(self._default.dtype))
+
+    def values(self, length: int) -> np.ndarray:
+        self.put(length, self._default[:0])
+        return np.frombuffer(self._bytes, self._default.dtype) if self._bytes else np.broadcast_to(self._same, length)
+
+    def _append(self, values: np.ndarray) -> None:
+        if not self._length and len(values):
+            self._same = values[:1].copy()
+        if not self._bytes and not np.array_equal(values, np.broadcast_to(self._same, len(values)), equal_nan=True):
+            self._bytes = bytearray(self._same.tobytes()) * self._length + values.tobytes()
+        elif self._bytes:
+            self._bytes += values.tobytes()
+        self._length += len(values)
+
+
+class TextCodes(dict[str, int]):
+    """Numbers each text as it is first seen. The empty text is 0."""
+
+    def __init__(self) -> None:
+        super().__init__({"": 0})
+
+    def __missing__(self, text: str) -> int:
+        self[text] = len(self)
+        return len(self) - 1
+
+    def of(self, texts: list[str]) -> np.ndarray:
+        return np.fromiter(map(self.__getitem__, texts), np.int32, len(texts))
+
+
+def texts_of(column: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among the distinct texts, and those. A log's "-" is the empty text."""
+    codes, distinct = coded(column) if column.dtype.kind == "O" else pd.factorize(column)
+    return codes, ["" if text == "-" else text for text in map(str, distinct.tolist())]
+
+
+def fingerprints(texts: list[str]) -> np.ndarray:
+    """They tell viewers apart, so that no address or token need be kept. The empty text has 0."""
+    values = np.array(texts, object)
+    try:
+        hashes = pd.util.hash_array(values, categorize=False)
+    except UnicodeEncodeError:
+        hashes = pd.util.hash_array(np.array([ascii(text) for text in texts], object), categorize=False)
+    return np.where(values == "", 0, hashes.astype(np.uint32)).astype(np.uint32)
+
+
+def is_constant(column: np.ndarray) -> bool:
+    return not column.strides[0]
+
+
+def taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`rows` are indices."""
+    return np.broadcast_to(column[:1], len(rows)) if is_constant(column) else column[rows]
+
+
+def paired(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's place among the distinct pairs of two 32-bit columns, and those pairs' two halves."""
+    packed = one.astype(np.int64)
+    packed <<= 32
+    packed |= other
+    codes, pairs = pd.factorize(packed, size_hint=1024)
+    del packed
+    return codes.astype(np.int32), (pairs >> 32).astype(one.dtype), (pairs & 0xFFFFFFFF).astype(other.dtype)
+
+
+def in_groups(groups: np.ndarray) -> np.ndarray:
+    """The order that brings each group's rows together and keeps their order. Far quicker than a stable sort."""
+    packed = groups.astype(np.uint64)
+    packed <<= np.uint64(32)
+    packed |= np.arange(len(groups), dtype=np.uint32)
+    packed.sort()
+    return packed.astype(np.uint32).view(np.int32)
+
+
+def changes(values: np.ndarray) -> np.ndarray:
+    """Which rows differ from the one before. The first does."""
+    differs = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return differs

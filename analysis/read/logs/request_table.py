@@ -1,0 +1,49 @@
+"""A table of requests or viewings, as a spreadsheet or a database exports it."""
+
+from ...csv_files import unprotect
+from ...errors import InputError
+from ..tables import cells
+from ..tables.cells import each_distinct
+from ..tables.table import Sheet, Source, key, stem_and_unit
+from .fields import CMCD, KEYS, OTHER_ID, LogBlock, LogBlocks, LogLayout, LogOptions, duration_unit_s, roles_of
+
+# A table's `size` or `duration` may as well be a video's, and its `pop` is a site.
+_COLUMNS = {role: KEYS[role] for role in ("url", "query", "method", "status", "client", "session", "video", "segment")}
+_COLUMNS |= {"time": ("timestamp", "datetime", "time", "starttime", *KEYS["time"], *KEYS["start"])}
+_COLUMNS |= {"site": ("site", "pop", "region", "location"), "agent": KEYS["agent"], "cache": ("cache",)}
+_COLUMNS |= {"duration": ("timetaken", "requesttime")}
+
+
+def table_rows(source: Source, options: LogOptions) -> LogBlocks:
+    sheet = Sheet.find(
+        source, {*(name for names in _COLUMNS.values() for name in names), *map(key, options.fields.values())}
+    )
+    at = _places(sheet, options) if sheet else {}
+    if not sheet or {"time", "start"}.isdisjoint(at) or {"video", "url"}.isdisjoint(at):
+        raise InputError(
+            f"{source.path}: neither an access log in the common, combined, Squid, W3C or JSON-lines format, nor a "
+            "table with the columns 'time' and 'video' or 'url'. Give a log's own format with --log-format. Traffic "
+            "Server's binary logs need traffic_logcat first."
+        )
+    time_name = sheet.names[at.get("time", at.get("start", 0))]
+    unit_s = duration_unit_s(sheet.names[at["duration"]], 1) if "duration" in at else 1
+    layout = LogLayout("a table", unit_s, stem_and_unit(time_name)[1], sheet.delimiter, "duration" in at or None)
+    # Read whole, since any row may show which way round the dates are.
+    rows = sheet.read({}, set(at.values()))
+    texts = {role: each_distinct(cells.names(rows[column]), unprotect, object) for role, column in at.items()}
+    yield LogBlock(layout, rows.index.to_numpy(), texts)
+
+
+def _places(sheet: Sheet, options: LogOptions) -> dict[str, int]:
+    usual = {role: keys for role, keys in _COLUMNS.items() if role not in options.fields}
+    at = {role: column for role, keys in usual.items() if (column := sheet.column(*keys)) is not None}
+    at = {role: column for role, column in at.items() if sheet.names[column] not in options.fields.values()}
+    date = sheet.column("date")
+    if date is not None and "time" in at and key(sheet.names[at["time"]]) == "time":
+        at["date"] = date
+    for role, name in roles_of(sheet.names, options, sheet.source.path).items():
+        if role in options.fields or role.startswith((OTHER_ID, CMCD)):
+            at[role] = sheet.names.index(name)
+    if "start" in at:
+        at.pop("time", None)
+    return at

@@ -1,0 +1,181 @@
+"""What each request of a log is, which video it is for and which viewer sent it."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+
+from ..logs.columns import changes, fingerprints, in_groups, paired, taken
+from ..logs.request_log import RequestLog
+from ..playlists import uri_path
+from . import viewers
+from .assign_videos import SEGMENT, SIDE, UNKNOWN, LogTracks, assign_videos, log_tracks
+from .kinds import is_playlist_url, is_segment_url
+from .numbering import number_segments
+from .path_tokens import PathTokens, find_tokens
+from .reading import Reading, like, without_ids
+from .tracks import alternating, side_tracks
+from .viewers import ViewerKey
+
+log = logging.getLogger(__name__)
+
+SAMPLE = 200_000  # a log's first requests show how it is built
+STEP_S = 60.0  # two requests further apart are not one player's next segment
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """The arrays have a value for each request, unless they say otherwise."""
+
+    log: RequestLog
+    viewer: np.ndarray
+    has_session: np.ndarray  # the viewer is a named session, and so one viewing of each video
+    is_shared: bool  # many viewers are behind one value of `viewer`
+    video: np.ndarray  # 0 for none
+    video_names: list[str]
+    track: np.ndarray
+    tracks: LogTracks
+    numbers: np.ndarray  # by the log's `name`
+    keys: list[ViewerKey]  # the one that was used, and others that are plausible
+    reading: Reading
+
+
+def identify(requests: RequestLog, video_pattern: str | None = None, viewer: str | None = None) -> Identified:
+    folders = [uri_path(unquote(text) if "%25" in text else text) for text in requests.texts["folder"]]
+    names = [uri_path(unquote(text) if "%25" in text else text) for text in requests.texts["name"]]
+    is_playlist, is_segment = (np.array([test(name) for name in names]) for test in (is_playlist_url, is_segment_url))
+    sample = _sample(requests, is_playlist, is_segment)
+    keys = viewers.candidates(requests)
+    shown = [name if wanted else "" for name, wanted in zip(names, is_segment, strict=True)]
+    numbers, track_names = number_segments(shown, _steps(keys, sample))
+    sample["number"] = numbers[sample["name"]]
+
+    key, *rivals = _plausible(requests, keys, sample)
+    tokens = PathTokens() if video_pattern else find_tokens(_openings(key, sample, folders, names))
+    folders, in_path = map(list, zip(*map(tokens.split, folders), strict=True))
+    if example := next(filter(None, in_path), ""):
+        marks = fingerprints(in_path)
+        keys.append(
+            ViewerKey("a token in the path", viewers.masked(example), lambda rows: marks[requests["folder"][rows]])
+        )
+        key, *rivals = _plausible(requests, keys, sample)
+    if tokens.is_doubtful:
+        log.warning(
+            "A part of the path differs for every viewer, and is taken for a token. If it names videos that were each "
+            "watched once, say so with --video-pattern."
+        )
+    key = viewers.named_key([*keys, viewers.nobody(requests)], viewer) if viewer else key
+    who, has_session, session_name = _with_sessions(requests, key, use=viewer is None)
+    by_session = has_session[sample.index].mean() > 0.5 if len(sample) else has_session.any()
+    is_shared = not by_session and viewers.is_shared(key, sample)
+
+    if video_pattern:  # it sees the paths as they were logged
+        folders = [uri_path(text) for text in requests.texts["folder"]]
+    kept = [name if not number >= 0 else track for name, track, number in zip(names, track_names, numbers, strict=True)]
+    track, tracks = log_tracks(requests, folders, names, kept)
+    if not is_shared:
+        _mark_side_tracks(tracks, sample.assign(viewer=who[sample.index], track=track[sample.index]), requests)
+    video, video_names, how = assign_videos(requests, tracks, track, who, numbers, is_shared, video_pattern)
+    reading = Reading(
+        " and ".join(requests.formats),
+        session_name if by_session else _viewer_text(key, is_shared),
+        how,
+        _segment_text(tracks, track, requests, names, numbers),
+        dict(requests.left_out + Counter({"for no video": int(np.count_nonzero(video == 0))})),
+    )
+    keys = [key, *rivals * (not viewer and not by_session)]
+    return Identified(requests, who, has_session, is_shared, video, video_names, track, tracks, numbers, keys, reading)
+
+
+def _sample(requests: RequestLog, is_playlist: np.ndarray, is_segment: np.ndarray) -> pd.DataFrame:
+    is_media = (is_playlist | is_segment)[requests["name"]]
+    rows = np.flatnonzero(is_media[: 10 * SAMPLE])[:SAMPLE] if is_media.any() else np.arange(min(len(requests), SAMPLE))
+    folder, name = requests["folder"][rows], requests["name"][rows]
+    path = paired(paired(folder, name)[0], requests["video"][rows])[0]
+    columns = {"time_s": requests["time_s"][rows], "folder": folder, "name": name, "path": path}
+    return pd.DataFrame(columns | {"is_segment": is_segment[name], "is_playlist": is_playlist[name]}, rows)
+
+
+def _steps(keys: list[ViewerKey], sample: pd.DataFrame) -> list[tuple[int, int]]:
+    """Segments that one viewer asked for in turn, by the field that shows most viewers doing so."""
+    segments, found = sample[sample["is_segment"]], []
+    for key in keys:
+        viewer = key.of(segments.index.to_numpy())
+        order = in_groups(viewer)
+        name, time_s = segments["name"].to_numpy()[order], segments["time_s"].to_numpy()[order]
+        follows = ~changes(viewer[order])[1:] & (np.diff(time_s) <= STEP_S)
+        if follows.sum() >= 0.5 * len(segments):
+            found.append((len(pd.unique(viewer)), name[:-1][follows].tolist(), name[1:][follows].tolist()))
+    _, before, after = max(found, key=lambda one: one[0], default=(0, [], []))
+    return list(zip(before, after, strict=True))
+
+
+def _plausible(requests: RequestLog, keys: list[ViewerKey], sample: pd.DataFrame) -> list[ViewerKey]:
+    if not (sample["is_segment"] | sample["is_playlist"]).any():  # a table of viewings has no order to go by
+        return keys[:1] or [viewers.nobody(requests)]
+    return viewers.plausible_keys(keys, sample) or [viewers.nobody(requests)]
+
+
+def _openings(key: ViewerKey, sample: pd.DataFrame, folders: list[str], names: list[str]) -> list[str]:
+    """The path with which each viewing began, as near as the sample shows."""
+    own = sample[sample["is_playlist"]] if sample["is_playlist"].any() else sample
+    if not viewers.is_shared(key, sample):
+        own = own[~pd.Series(key.of(own.index.to_numpy())).duplicated().to_numpy()]
+    elif len(own):  # the requests for the most asked file, which each viewing asks for once or more
+        own = own[own["name"].map(own["name"].value_counts()) >= 0.1 * own["name"].value_counts().max()]
+        depth = np.array([folders[folder].count("/") for folder in own["folder"]])
+        own = own[depth == depth.min()]
+        own = own[own["name"] == own.groupby("folder")["name"].transform("first")]
+        own = own if sample["is_playlist"].any() or own["number"].notna().any() else own.drop_duplicates("path")
+    return [f"{folders[folder]}/{names[name]}" for folder, name in zip(own["folder"], own["name"], strict=True)]
+
+
+def _with_sessions(requests: RequestLog, key: ViewerKey, use: bool) -> tuple[np.ndarray, np.ndarray, str]:
+    who, has_session, name = key.of(slice(None)), np.zeros(len(requests), bool), ""
+    for column, label in (("sid", "CMCD's sid"), ("session", "the session column")):
+        if use and len(requests.texts[column]) > 1:
+            named = requests[column] > 0
+            # The highest bit keeps a session's code apart from every fingerprint.
+            who = np.where(
+                named, 2 * requests[column].astype(np.uint32) + (column == "sid") + 2**31, who if name else who >> 1
+            )
+            has_session |= named
+            name = like(label, viewers.masked(requests.texts[column][1]))
+    return who, has_session, name
+
+
+def _mark_side_tracks(tracks: LogTracks, sample: pd.DataFrame, requests: RequestLog) -> None:
+    """A track is known by the end of its path, so that the sample speaks for videos that are not in it."""
+    ends = ["/".join(path.rsplit("/", 2)[-2:]) for path in tracks.patterns]
+    own = sample[tracks.kinds[sample["track"]] == SEGMENT]
+    own = own.iloc[in_groups(own["viewer"].to_numpy())]
+    rows = list(zip([ends[track] for track in own["track"]], own["number"].tolist(), strict=True))
+    starts = np.flatnonzero(changes(own["viewer"].to_numpy())).tolist()
+    pairs = alternating(rows[start:end] for start, end in zip(starts, [*starts[1:], len(rows)], strict=False))
+    if pairs:
+        sizes = pd.Series(taken(requests["bytes"], own.index.to_numpy())).groupby([end for end, _ in rows]).mean()
+        side = side_tracks(pairs, [{str(end): size for end, size in sizes.items()}])
+        tracks.kinds[[end in side for end in ends]] = SIDE
+
+
+def _viewer_text(key: ViewerKey, is_shared: bool) -> str:
+    if key.name == viewers.NOBODY:
+        return "no field stays the same through a viewing, so viewings are counted by their first requests"
+    return like(key.name, key.example) + "; many viewers share it" * is_shared
+
+
+def _segment_text(
+    tracks: LogTracks, track: np.ndarray, requests: RequestLog, names: list[str], numbers: np.ndarray
+) -> str:
+    kinds = tracks.kinds[track[: 10 * SAMPLE]]
+    if not (rows := np.flatnonzero(kinds == SEGMENT)).size:
+        return "none in the log" if (kinds != UNKNOWN).any() else ""
+    row = rows[min(len(rows) - 1, 2)]
+    name = requests["name"][row]
+    if np.isnan(numbers[name]):
+        return like("each request for a media file, with no number", without_ids(names[name]))
+    beside = "; init segments, audio and I-frames are not" * bool((kinds == SIDE).any())
+    return like("a media file, numbered at the #", without_ids(tracks.patterns[track[row]].rpartition("/")[2])) + beside

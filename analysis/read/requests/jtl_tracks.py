@@ -1,0 +1,76 @@
+"""The tracks and numbers of a JTL's segments, from their URLs and the order in which each player asked."""
+
+import logging
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from ..playlists import uri_path
+from ..tables.cells import coded, each_distinct
+from .kinds import INIT, REQUEST, SIDE_TRACK, is_segment_url, is_side_track, plugin_type
+from .numbering import number_segments
+from .tracks import alternating, are_init_segments, side_tracks
+
+log = logging.getLogger(__name__)
+
+
+def with_tracks(requests: pd.DataFrame, is_segment: np.ndarray) -> pd.DataFrame:
+    """Adds `path`, `number` and `track`. A label that is an address stands in for a URL, and any other for a track."""
+    addresses = requests["url"].where(requests["url"] != "", each_distinct(requests["label"], _as_address, object))
+    codes, paths = coded(each_distinct(addresses, uri_path, object))
+    of_path, names = coded(np.array([path.rpartition("/")[2] for path in paths], object))
+    name, player = of_path[codes[is_segment]], requests["player"].to_numpy()[is_segment]
+    in_turn = player[1:] == player[:-1]
+    numbers, patterns = number_segments(
+        names.tolist(), zip(name[:-1][in_turn].tolist(), name[1:][in_turn].tolist(), strict=True)
+    )
+    tracks = [path.removesuffix(names[at]) + patterns[at] for path, at in zip(paths, of_path, strict=True)]
+    return requests.assign(
+        url=addresses,
+        path=paths[codes],
+        number=numbers[of_path][codes],
+        track=np.where(paths[codes] == "", requests["label"], np.array(tracks, object)[codes]),
+    )
+
+
+def are_beside_the_video(segments: pd.DataFrame) -> np.ndarray:
+    """Which are of a track that players fetch by turns with a heavier one. `stretch` numbers each viewing, roughly."""
+    rows = zip(*(segments[name].tolist() for name in ("stretch", "track", "number")), strict=True)
+    pairs: set[frozenset[str]] = alternating([row[1:] for row in own] for _, own in groupby(rows, lambda row: row[0]))
+    if not pairs:
+        return np.zeros(len(segments), bool)
+    medians = segments.groupby("track")[["bytes", "elapsed_ms"]].median()
+    side = side_tracks(pairs, [{str(track): value for track, value in medians[name].items()} for name in medians])
+    lighter, heavier = sorted(min(pairs, key=sorted), key=lambda track: track not in side)
+    log.warning(
+        "Two tracks alternate, as %s and %s do. The first, being smaller or quicker, is taken for audio and left out. "
+        "If that is wrong, give the video's requests a label of their own.",
+        *("/".join(track.rsplit("/", 2)[-2:]) for track in (lighter, heavier)),
+    )
+    return segments["track"].isin(side).to_numpy()
+
+
+def kinds_by_order(samples: pd.DataFrame, by_label: bool) -> "pd.Series[str]":
+    """`kind`, with the init segments and side tracks that would be fitted together with the video's segments."""
+    kinds = samples["kind"].copy()
+    unsure = (
+        (kinds == REQUEST)
+        & each_distinct(samples["url"], is_segment_url)
+        & ~each_distinct(samples["label"], plugin_type)
+    )
+    if not unsure.any():
+        return kinds
+    own = samples[unsure].assign(player=lambda rows: pd.factorize(rows["thread"])[0], bytes=np.nan)
+    own = with_tracks(own.sort_values("player", kind="stable"), np.ones(len(own), bool))
+    is_init, is_side = are_init_segments(own), each_distinct(own["path"], is_side_track)
+    rest = ~is_init & ~is_side
+    is_side[rest] = are_beside_the_video(own[rest].assign(stretch=own["player"]))
+    video_labels = own["label"][~is_init & ~is_side]
+    is_mixed = own["label"].isin(video_labels.unique()).to_numpy() if by_label else len(video_labels) > 0
+    kinds[own.index[is_init & is_mixed]], kinds[own.index[is_side & is_mixed]] = INIT, SIDE_TRACK
+    return kinds
+
+
+def _as_address(label: str) -> str:
+    return label if "/" in label and " " not in label else ""

@@ -1,0 +1,72 @@
+"""Which number in a segment's name counts up within a viewing."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .kinds import looks_like_segment
+
+_DIGITS = re.compile(r"(\d+)")
+_EXTENSION = re.compile(r"\.\w{2,5}$")
+MIN_RISES = 0.25  # of a viewer's steps from one request to the next, net of those that fall
+Shape = tuple[str, ...]
+
+
+class Numbering(NamedTuple):
+    numbers: np.ndarray  # of each name; NaN if it has none
+    tracks: list[str]  # each name with "#" for that number
+
+
+def number_segments(names: Sequence[str], steps: Iterable[tuple[int, int]]) -> Numbering:
+    """`names` are file names, in order of first request. Each step is two of them that one viewer asked for in turn."""
+    parsed = [_parse(name) for name in names]
+    rises: dict[Shape, Counter[int]] = defaultdict(Counter)
+    seen: Counter[Shape] = Counter()
+    for (before, after), count in Counter(steps).items():
+        (shape, earlier), (other, later) = parsed[before], parsed[after]
+        if shape == other:
+            seen[shape] += count
+            for place, (one, two) in enumerate(zip(earlier, later, strict=True)):
+                rises[shape][place] += count * ((int(two) > int(one)) - (int(two) < int(one)))
+    members = defaultdict(list)
+    for shape, digits in parsed:
+        members[shape].append(digits)
+    places = {shape: _counter(shape, own, rises[shape], seen[shape]) for shape, own in members.items()}
+    numbers, tracks = np.full(len(names), np.nan), list(names)
+    for at, (shape, digits) in enumerate(parsed):
+        if (counter := places[shape]) is not None:
+            numbers[at] = float(digits[counter])
+            marked = (*digits[:counter], "#", *digits[counter + 1 :], "")
+            tracks[at] = "".join(text + number for text, number in zip(shape, marked, strict=True))
+    return Numbering(numbers, tracks)
+
+
+def _parse(name: str) -> tuple[Shape, tuple[str, ...]]:
+    extension = found[0] if (found := _EXTENSION.search(name)) else ""
+    parts = _DIGITS.split(name.removesuffix(extension)[:300])
+    return (*parts[:-1:2], parts[-1] + extension), tuple(parts[1::2])
+
+
+def _counter(shape: Shape, members: list[tuple[str, ...]], rises: Counter[int], steps: int) -> int | None:
+    places = range(len(shape) - 1)
+    best = max(reversed(places), key=lambda place: rises[place], default=None)
+    if best is None or (steps and rises[best] >= MIN_RISES * steps):
+        return best
+    if len(members) == 1 and len(places) > 2:
+        return None  # a hash
+    if shape[-1].lower().endswith((".mp4", ".webm")) and not looks_like_segment(" ".join(shape).rpartition(".")[0]):
+        return None  # a whole file, such as episode2.mp4
+    return max(reversed(places), key=lambda place: _in_turn(members, place)) if len(places) > 1 else best
+
+
+def _in_turn(members: list[tuple[str, ...]], place: int) -> int:
+    """With no viewers to follow: how many names were first asked for after the one a usual step below them."""
+    runs = defaultdict(list)
+    for digits in members:
+        runs[digits[:place] + digits[place + 1 :]].append(int(digits[place]))
+    steps = Counter(after - before for run in runs.values() for before, after in pairwise(run) if after > before)
+    return max(steps.values(), default=0)

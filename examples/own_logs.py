@@ -1,0 +1,111 @@
+"""Made-up inputs for the path from a log to an answer in docs/logs.md.
+
+    python -m fasttrack.examples.own_logs FOLDER
+
+It writes `media/`, and three hours of `access.log` from simulated players on two caches that route by hash.
+"""
+
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+
+from fasttrack.analysis import api
+from fasttrack.analysis.measure.stall_time import stall_so_far
+from fasttrack.analysis.model.arrivals import Arrivals
+from fasttrack.analysis.simulate.players.kernel import FETCH
+from fasttrack.analysis.simulate.players.network import PlayerNetwork
+
+VIDEOS, SEGMENTS, SEGMENT_S, SEGMENT_BYTES, STARTUP_S = 40, 30, 4, 1_500_000, 2
+HOURLY_RATES_PER_S = [0.2, 0.7, 0.3]
+LEAVING = 0.12  # the chance at each segment
+BEGIN_S = 1_741_114_800
+
+
+def make_up_inputs(folder: Path) -> None:
+    rng = np.random.default_rng(1)
+    sizes = rng.gamma(16, 1 / 16, (VIDEOS, SEGMENTS))
+    for video, own in enumerate(sizes):
+        ranges = (
+            f"#EXTINF:{SEGMENT_S},\n#EXT-X-BYTERANGE:{size * SEGMENT_BYTES:.0f}@0\n{at}.ts\n"
+            for at, size in enumerate(own)
+        )
+        (home := folder / "media" / f"film-{video + 1}").mkdir(parents=True, exist_ok=True)
+        (home / "index.m3u8").write_text(f"#EXTM3U\n{''.join(ranges)}#EXT-X-ENDLIST\n")
+    (folder / "access.log").write_text("".join(line for _, line in sorted(_lines(_fetches(sizes, rng)))))
+
+
+def _system(sizes: np.ndarray) -> api.System:
+    popularity = np.arange(1.0, VIDEOS + 1) ** -0.8
+    links = {
+        f"{side}_link": {"shift_s": 0.0001, "rate_per_s": 1448 / 1514 * mbit_per_s * 1e6 / 8 / SEGMENT_BYTES}
+        for side, mbit_per_s in (("edge", 50), ("origin", 25))
+    }
+    cache = {"site": "city", "capacity_segments": VIDEOS * SEGMENTS // 5, "hit_streams": 0, "miss_streams": 0} | links
+    return api.System.model_validate(
+        {
+            "segment_s": SEGMENT_S,
+            "startup_s": STARTUP_S,
+            "relay": "cut-through",
+            "player": {"buffer_s": 30},
+            "videos": [{"name": f"{at}", "segments": SEGMENTS, "sizes": own.tolist()} for at, own in enumerate(sizes)],
+            "sites": [{"name": "city", "arrival_rates_per_s": (0.1 * popularity / popularity.sum()).tolist()}],
+            "caches": [cache | {"name": name} for name in ("a", "b")],
+        }
+    )
+
+
+def _fetches(sizes: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    system = _system(sizes)
+    plan = api.optimize(system, 2, strategy="hashed").plan
+    hours = [hour + rng.random(rng.poisson(3600 * rate)) for hour, rate in enumerate(HOURLY_RATES_PER_S)]
+    arrival_s, network = 3600 * np.sort(np.concatenate(hours)), PlayerNetwork(system, plan)
+    batch = network.batch(Arrivals(system, plan, seed=1).draw(len(arrival_s)))
+    lengths = np.minimum(rng.geometric(LEAVING, len(arrival_s)) + 1, SEGMENTS)
+    for name, values in {
+        "arrival_s": arrival_s,
+        "segments": lengths,
+        "first_fetch": lengths.cumsum() - lengths,
+    }.items():
+        batch.viewings[name] = values
+    fetches, viewing = np.zeros(lengths.sum(), FETCH), np.repeat(np.arange(len(lengths)), lengths)
+    network.play(batch, to_the_end=True, fetches=fetches)
+    segment = np.arange(len(viewing)) - batch.viewings["first_fetch"][viewing]
+    stall_s = stall_so_far(viewing, fetches["done_s"] - arrival_s[viewing], SEGMENT_S * segment, STARTUP_S)
+    times = {name: fetches[name] for name in ("asked_s", "done_s")} | {
+        "arrival_s": arrival_s[viewing],
+        "stall_s": stall_s,
+    }
+    return pd.DataFrame({"viewing": viewing, "video": batch.viewings["video"][viewing], "segment": segment} | times)
+
+
+def _lines(fetches: pd.DataFrame) -> list[tuple[float, str]]:
+    """Apache's combined format, then %{msec}t."""
+    lines, stalls_s = [], [0.0]
+    for viewing, video, segment, asked_s, _, arrival_s, stall_s in fetches.itertuples(index=False):
+        stalls_s = stalls_s if segment else [0.0]
+        played_s = max(asked_s - arrival_s - STARTUP_S - stalls_s[-1], 0)
+        keys = [
+            f"bl=({1000 * (SEGMENT_S * segment - played_s):.0f})",
+            *["bs"] * (segment > 1 and stalls_s[-1] > stalls_s[-2]),
+        ]
+        keys += [f"d={1000 * SEGMENT_S}", *[f"msd={1000 * (STARTUP_S + stalls_s[-1]):.0f}"] * (segment == 1), "ot=v"]
+        for file, own in [("index.m3u8", ["ot=m"])] * (not segment) + [(f"{segment}.ts", keys)]:
+            query = quote(",".join([*own, f'sid="{viewing:08x}"', "v=2"]), safe="")
+            stamp = f"{datetime.fromtimestamp(BEGIN_S + asked_s, UTC):%d/%b/%Y:%H:%M:%S %z}"
+            request = f'"GET /vod/film-{video + 1}/{file}?CMCD={query} HTTP/1.1" 200 1000 "-" "Player"'
+            lines.append(
+                (
+                    asked_s + 1e-6 * (file != "index.m3u8"),
+                    f"192.0.2.{viewing % 250} - - [{stamp}] {request} {1000 * (BEGIN_S + asked_s):.0f}\n",
+                )
+            )
+        stalls_s.append(stall_s)
+    return lines
+
+
+if __name__ == "__main__":
+    make_up_inputs(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/own-logs"))
