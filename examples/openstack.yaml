@@ -3,8 +3,8 @@
 name: Two caches on OpenStack
 provider: openstack
 openstack:
-  cloud: lab              # an entry of your clouds.yaml; leave it out to use the OS_* variables
-  image: debian-12        # a name or an id: Debian 12, Ubuntu 22.04 or Ubuntu 24.04
+  # cloud: openstack      # an entry of your clouds.yaml; needed only where it has several
+  image: debian-12        # a name or an id: Debian 12 or 13, or Ubuntu 22.04 or 24.04
   flavor:                 # one for all, or one for each role
     origin: small
     cache: small
@@ -13,6 +13,8 @@ openstack:
   # external_network: public    # needed only where the cloud has several
   # dns_servers: [192.0.2.53]   # needed only where new networks get none
   # zones: {campus: zone-a}     # an availability zone for each site
+  # server_groups: soft-anti-affinity    # keeps a site's nodes on different hosts
+  # scheduler_hints: {reservation: ID}
 
 sites:
   - name: campus

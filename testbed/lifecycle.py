@@ -4,19 +4,22 @@ import logging
 import re
 import secrets
 import shutil
+import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.errors import FastTrackError, InputError, TestbedError
 from fasttrack.analysis.files import write_json, write_text
 from fasttrack.analysis.schema import load_json
 
 from .folders import locked, state_folder
-from .providers.base import NodeSpec, Provider, ProviderName, Testbed
-from .providers.ssh import Shell, make_key, openssh_config
+from .providers.base import Node, NodeSpec, Provider, ProviderName, Testbed
+from .providers.node_check import require_fit
+from .providers.openssh import openssh_config
+from .providers.ssh import Shell, make_key
 
 log = logging.getLogger(__name__)
 
@@ -84,19 +87,48 @@ def bring_up(name: str, provider: ProviderName, settings: dict[str, Any], specs:
         log.info("  %s", change)
     testbed = find_testbed(name) or _new_testbed(name, provider, settings, specs)
     testbed = _save(testbed.model_copy(update={"settings": settings}))
-    nodes = provider_for(provider, settings).up(testbed)
+    maker = provider_for(provider, settings)
+    nodes = maker.up(testbed)
     testbed = _save(testbed.model_copy(update={"nodes": tuple(nodes)}))
     write_text(testbed.ssh_config, openssh_config(testbed), mode=0o600)
-    timeout_s = settings.get("ssh_timeout_s", SSH_TIMEOUT_S)
-    if timeout_s > SSH_TIMEOUT_S:
-        log.info("Waiting up to %g s for SSH", timeout_s)
-    with ThreadPoolExecutor(len(nodes)) as pool:
-        list(pool.map(lambda node: Shell(node, testbed.known_hosts, timeout_s).close(), nodes))
+    _await_nodes(testbed, settings.get("ssh_timeout_s", SSH_TIMEOUT_S), not maker.checks_nodes_beforehand)
     return testbed
 
 
+def _await_nodes(testbed: Testbed, timeout_s: float, check: bool) -> None:
+    """Nodes of one role have one image and size, so the first to answer is checked for all."""
+    if timeout_s > SSH_TIMEOUT_S:
+        log.info("Waiting up to %g s for SSH", timeout_s)
+    first_of_role: dict[str, Node] = {}
+    given_up, shells = threading.Event(), []
+
+    def visit(node: Node) -> None:
+        with Shell(node, testbed.known_hosts, timeout_s, given_up) as shell:
+            shells.append(shell)
+            if check and not given_up.is_set() and first_of_role.setdefault(node.role, node) is node:
+                require_fit(shell, testbed.provider)
+
+    pool = ThreadPoolExecutor(len(testbed.nodes))
+    try:
+        for visited in as_completed([pool.submit(visit, node) for node in testbed.nodes]):
+            visited.result()
+    finally:
+        given_up.set()
+        for shell in shells:  # ends a check that is still waiting, which would keep the command from exiting
+            shell.close()
+        pool.shutdown(wait=False)
+
+
 def take_down(testbed: Testbed) -> None:
-    provider_for(testbed.provider, testbed.settings).down(testbed)
+    """The saved state goes only once the provider has confirmed that all else is gone."""
+    provider = provider_for(testbed.provider, testbed.settings)
+    try:
+        provider.down(testbed)
+    except FastTrackError as error:
+        raise (InputError if isinstance(error, InputError) else TestbedError)(
+            f"{error}\nThe testbed '{testbed.name}' is not gone. {provider.what_stays(testbed)} "
+            f"Run `fasttrack down {testbed.name}` to try again."
+        ) from None
     folder = _folder(testbed.name)
     shutil.rmtree(folder, ignore_errors=True)
     if folder.exists():

@@ -16,7 +16,8 @@ from fasttrack.analysis.errors import FastTrackError, InputError, TestbedError
 from .run_commands import ExperimentFile
 
 if TYPE_CHECKING:
-    from ..providers.base import Leftover, Testbed
+    from ..leftovers import Search
+    from ..providers.base import Testbed
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,12 @@ def up(
         require_set_up(local=True)
     with lifecycle.in_use(name):
         log.info("Bringing up the testbed '%s' (%s)", name, settings.provider)
-        lifecycle.bring_up(*wanted)
+        try:
+            lifecycle.bring_up(*wanted)
+        except (FastTrackError, KeyboardInterrupt):
+            if lifecycle.find_testbed(name):
+                log.warning("What was made stays, and in a cloud may cost money. `fasttrack down %s` removes it.", name)
+            raise
     status(name)
     log.info("Use it with `fasttrack run %s --testbed %s`; end it with `fasttrack down %s`.", experiment, name, name)
 
@@ -107,7 +113,7 @@ def down(
     if not everything and (cloud or experiment):
         raise InputError("--cloud and --experiment go with --all.")
     if everything:
-        _remove_all(*find_everything(cloud, experiment), yes)
+        _remove_all(find_everything(cloud, experiment), yes)
     elif not (lifecycle.find_testbed(name) if name else lifecycle.saved_names()):
         print(f"There is no testbed{f' {name!r}' if name else ''}. `fasttrack down --all` looks for lost ones.")
     else:
@@ -117,7 +123,8 @@ def down(
         print(f"The testbed '{testbed.name}' is gone.")
 
 
-def _remove_all(found: "list[Leftover]", problems: list[str], yes: bool) -> None:
+def _remove_all(search: "Search", yes: bool) -> None:
+    found, problems = list(search.found.values()), list(search.problems)
     for leftover in found:
         print(f"Testbed '{leftover.name}' ({leftover.id}):", *leftover.resources, sep="\n  ", flush=True)
     if found and not yes:
@@ -130,10 +137,12 @@ def _remove_all(found: "list[Leftover]", problems: list[str], yes: bool) -> None
             print(f"The testbed '{leftover.name}' is gone.")
         except FastTrackError as error:
             problems.append(str(error))
+    if not (found or problems):
+        print("Nothing was found in the places searched." if search.left_out else "Nothing was left behind.")
+    if search.left_out:
+        print("Not searched:", *search.left_out, sep="\n  ")
     if problems:
         raise TestbedError("\n".join(problems))
-    if not found:
-        print("Nothing was left behind.")
 
 
 def _the_testbed(name: str | None) -> "Testbed":

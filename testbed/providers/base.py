@@ -31,6 +31,7 @@ class SshRoute(Record):
 class Node(NodeSpec):
     address: str  # where the other nodes reach it
     ssh: SshRoute
+    hypervisor: str | None = None  # the same for nodes on one physical host; None where that is not known
 
 
 class Testbed(Record):
@@ -75,6 +76,8 @@ class Leftover:
 
 
 class Provider(ABC):
+    checks_nodes_beforehand = False  # otherwise they are checked once they answer
+
     def __init__(self, settings: dict[str, Any]) -> None:
         self.settings = settings
 
@@ -93,3 +96,15 @@ class Provider(ABC):
     @abstractmethod
     def find_leftovers(self, saved: Sequence[Testbed] = ()) -> list[Leftover]:
         """The testbeds that are in this place, by their marks. `saved` settles marks that name no place."""
+
+    def parts_to_search(self) -> tuple[list[dict[str, Any]], list[str]]:
+        """The settings for each search that this place needs, and a line for each part that they leave out."""
+        return [self.settings], []
+
+    def blind_spots(self) -> list[str]:
+        """Why `find_leftovers` may have missed something just now."""
+        return []
+
+    def what_stays(self, testbed: Testbed) -> str:
+        """One sentence for when `down` has failed."""
+        return "Its nodes may still be running."

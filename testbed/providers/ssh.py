@@ -2,12 +2,14 @@
 
 import logging
 import os
+import re
 import shlex
 import socket
 import subprocess
-import sys
+import threading
 import time
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -21,51 +23,61 @@ from .base import Node, SshRoute, Testbed
 
 CONNECT_TIMEOUT_S = 60
 SSH_FAULTS = (OSError, EOFError, paramiko.SSHException)
+# By default sshd begins to drop connections when ten are logging in, and strangers' scans count too.
+MAX_LOGINS_AT_ONCE = 6
+ATTEMPTS_IF_DROPPED = 6
+OUTPUT_BEGINS = "fasttrack-output-begins"
 
 # paramiko logs a traceback for every refused attempt while a node boots.
 logging.getLogger("paramiko").addHandler(logging.NullHandler())
+_logins: dict[tuple[object, ...], threading.Semaphore] = {}
 
 
 class Shell:
     """One SSH connection to a node. Every wait has a limit."""
 
-    def __init__(self, node: Node, known_hosts: Path, timeout_s: float = 0) -> None:
+    def __init__(
+        self, node: Node, known_hosts: Path, timeout_s: float = 0, given_up: threading.Event | None = None
+    ) -> None:
         self.node = node
-        deadline = time.monotonic() + timeout_s
-        while True:
+        deadline, given_up = time.monotonic() + timeout_s, given_up or threading.Event()
+        for attempt in count(1):
             self._open = ExitStack()
             try:
                 self._client = self._connect(node.ssh, node.name, known_hosts)
                 return
-            except SSH_FAULTS as error:
+            except (*SSH_FAULTS, ValueError) as error:  # ValueError: a key of a kind that paramiko cannot use
                 self._open.close()
-                if time.monotonic() >= deadline:
+                deserves_another = _was_dropped(error) and attempt < ATTEMPTS_IF_DROPPED
+                is_late = time.monotonic() >= deadline and not deserves_another
+                if is_late or given_up.wait(max(0.1 * min(attempt, 5), min(2.0, timeout_s / 300))):
                     raise TestbedError(f"{node.name}: no SSH as {node.ssh.user}@{node.ssh.host}: {error}") from None
-                time.sleep(max(0.1, min(2.0, timeout_s / 300)))
 
     def _connect(self, route: SshRoute, known_as: str | None, known_hosts: Path) -> paramiko.SSHClient:
         client = paramiko.SSHClient()
         client.load_system_host_keys(str(known_hosts))
-        connection = self._dial(route, known_hosts)
-        self._open.callback(connection.close)
-        self._open.callback(client.close)
-        client.connect(
-            known_as or route.host,
-            port=22 if known_as else route.port,
-            sock=connection,
-            username=route.user,
-            key_filename=str(route.key_file) if route.key_file else None,
-            allow_agent=route.key_file is None,
-            look_for_keys=route.key_file is None,
-            banner_timeout=CONNECT_TIMEOUT_S,
-            auth_timeout=CONNECT_TIMEOUT_S,
-        )
+        jump = _transport(self._connect(route.jump, None, known_hosts)) if route.jump else None
+        server = (route.host, route.port, route.unix_socket)
+        with _logins.setdefault(server, threading.Semaphore(MAX_LOGINS_AT_ONCE)):
+            connection = self._dial(route, jump)
+            self._open.callback(connection.close)
+            self._open.callback(client.close)
+            client.connect(
+                known_as or route.host,
+                port=22 if known_as else route.port,
+                sock=connection,
+                username=route.user,
+                key_filename=str(route.key_file) if route.key_file else None,
+                allow_agent=route.key_file is None,
+                look_for_keys=route.key_file is None,
+                banner_timeout=CONNECT_TIMEOUT_S,
+                auth_timeout=CONNECT_TIMEOUT_S,
+            )
         _transport(client).set_keepalive(15)
         return client
 
-    def _dial(self, route: SshRoute, known_hosts: Path) -> Any:
-        if route.jump:
-            jump = _transport(self._connect(route.jump, None, known_hosts))
+    def _dial(self, route: SshRoute, jump: paramiko.Transport | None) -> Any:
+        if jump:
             return jump.open_channel("direct-tcpip", (route.host, route.port), ("", 0), timeout=CONNECT_TIMEOUT_S)
         if route.unix_socket:
             connection = self._open.enter_context(socket.socket(socket.AF_UNIX))
@@ -84,13 +96,25 @@ class Shell:
         try:
             channel = _transport(self._client).open_session(timeout=CONNECT_TIMEOUT_S)
             channel.settimeout(CONNECT_TIMEOUT_S)
-            channel.exec_command(command)
+            channel.exec_command(for_any_login_shell(f"echo {OUTPUT_BEGINS}; {command}"))
+            self._skip_greeting(channel)
             if stdin is not None:
                 channel.sendall(stdin)
                 channel.shutdown_write()
         except SSH_FAULTS as error:
             raise self.lost(error) from None
         return channel
+
+    def _skip_greeting(self, channel: paramiko.Channel) -> None:
+        """Whatever the login's start-up files print."""
+        said = b""
+        while not said.endswith(f"{OUTPUT_BEGINS}\n".encode()):
+            if not (byte := channel.recv(1)):
+                reason = (said + channel.makefile_stderr("rb").read()).decode(errors="replace").strip()[-300:]
+                if not reason:
+                    raise EOFError("the connection was lost")
+                raise TestbedError(f"{self.node.name}: {self.node.ssh.user} may not run commands: {reason}")
+            said += byte
 
     def run(self, command: str, stdin: bytes = b"", timeout_s: float = 120) -> str:
         """Return the command's output; raise if it fails or stays silent for `timeout_s`."""
@@ -146,6 +170,17 @@ class Shell:
         self.close()
 
 
+def for_any_login_shell(command: str) -> str:
+    """sshd gives a command to the login shell. csh and fish read these characters even within quotes."""
+    escaped = re.sub(r"['!\\\n]", lambda found: f"\\0{ord(found[0]):03o}", command)
+    return f"""exec sh -c 'eval "$(printf %b "$1")"' sh '{escaped}'"""
+
+
+def _was_dropped(error: Exception) -> bool:
+    hung_up = isinstance(error, ConnectionResetError | BrokenPipeError | EOFError)
+    return hung_up or ("banner" in str(error) and not isinstance(error.__context__, TimeoutError))
+
+
 def _transport(client: paramiko.SSHClient) -> paramiko.Transport:
     transport = client.get_transport()
     if transport is None:
@@ -163,38 +198,3 @@ def answers(testbed: Testbed, node: Node) -> bool:
 
 def make_key(path: Path) -> None:
     subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "fasttrack", "-f", path], check=True)
-
-
-def openssh_config(testbed: Testbed) -> str:
-    """The same routes for OpenSSH, which Ansible and `fasttrack ssh` use. A node's name is its alias."""
-    blocks = [block for node in testbed.nodes for block in _host_blocks(node.name, node.ssh, is_node=True)]
-    shared = [
-        "Host *",
-        f"UserKnownHostsFile {_quoted(testbed.known_hosts)}",
-        "GlobalKnownHostsFile /dev/null",
-        "StrictHostKeyChecking yes",
-        "UpdateHostKeys no",
-        "BatchMode yes",
-        f"ConnectTimeout {CONNECT_TIMEOUT_S}",
-        "ServerAliveInterval 20",
-        "ServerAliveCountMax 6",
-    ]
-    return "\n".join("\n  ".join(block) for block in [*blocks, shared]) + "\n"
-
-
-def _host_blocks(alias: str, route: SshRoute, is_node: bool) -> list[list[str]]:
-    block = [f"Host {alias}", f"HostName {_quoted(route.host)}", f"Port {route.port}", f'User "{route.user}"']
-    if is_node:
-        block.append(f"HostKeyAlias {alias}")
-    if route.key_file:
-        block += [f"IdentityFile {_quoted(route.key_file)}", "IdentitiesOnly yes"]
-    if route.unix_socket:
-        dial = [sys.executable, "-IS", str(Path(__file__).with_name("local") / "relay.py"), str(route.unix_socket)]
-        block.append(f"ProxyCommand {shlex.join(dial).replace('%', '%%')}")
-    if route.jump is None:
-        return [block]
-    return [[*block, f"ProxyJump jump.{alias}"], *_host_blocks(f"jump.{alias}", route.jump, is_node=False)]
-
-
-def _quoted(value: object) -> str:
-    return '"' + str(value).replace("%", "%%").replace('"', '\\"') + '"'

@@ -85,5 +85,5 @@ def test_the_list_to_confirm_has_every_machine_that_is_cleaned(room, monkeypatch
     room.up()
     one_machine = room.settings(machines=room.settings()["machines"][:1])
     monkeypatch.setattr(leftovers, "_named_places", lambda *_: [("hosts", one_machine)])
-    (leftover,), problems = leftovers.find_everything(None, None)
-    assert (len(leftover.resources), problems) == (3, [])
+    search = leftovers.find_everything(None, None)
+    assert ([len(leftover.resources) for leftover in search.found.values()], search.problems) == ([3], [])

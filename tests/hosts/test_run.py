@@ -55,10 +55,17 @@ def test_the_file_alone_is_enough_to_give_the_machines_back(room, experiment):
 
 
 @pytest.mark.slow
-def test_an_experiment_runs_to_a_report_and_leaves_the_machines_as_they_were(room, run, tmp_path):
+@pytest.mark.parametrize("viewers", ["", "player: {buffer: 6 s}"], ids=["queues", "players"])
+def test_an_experiment_runs_to_a_report_and_leaves_the_machines_as_they_were(room, experiment, tmp_path, viewers):
+    experiment.write_text(experiment.read_text() + viewers)
+    room.run("client", "sed -i '1i echo Welcome, Ada' /home/ada/.bashrc; usermod --shell /bin/bash ada")
     before = room.condition()
-    outcome = run()
+    outcome = fasttrack("run", experiment, "--out", tmp_path / "run", "--testbed", "kept")
     assert outcome.returncode == 0, outcome.stderr
+    to_origin = room.run("origin", "ss -Hti state established '( sport >= 8080 and sport <= 9400 )'")
+    assert "cubic" in to_origin and "reno" not in to_origin
+    assert "congctl cubic" in room.run("cache", "ip route get 10.77.0.4")
+    assert fasttrack("down", "kept").returncode == 0
     assert room.condition() == before
 
     folder = tmp_path / "run"
@@ -70,22 +77,10 @@ def test_an_experiment_runs_to_a_report_and_leaves_the_machines_as_they_were(roo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ("dpkg --purge trafficserver", "have no Traffic Server 9. Use Debian 12"),
-        (
-            "sed -i '/^Package: trafficserver$/,/^$/s/^Version: .*/Version: 10.0.1/' /var/lib/dpkg/status",
-            "has trafficserver 10.0.1, but FastTrack needs version 9",
-        ),
-        ("tc qdisc add dev eth0 root handle 1: htb", "eth0 has a htb qdisc that is not FastTrack's"),
-    ],
-    ids=["no package", "another version", "the owner's shaping"],
-)
-def test_a_cache_that_cannot_serve_is_refused_and_given_back(room, run, change, message):
-    room.run("cache", change)
+def test_a_cache_with_its_owners_shaping_is_refused_and_given_back(room, run):
+    room.run("cache", "tc qdisc add dev eth0 root handle 1: htb")
     before = room.condition()
     outcome = run()
     assert outcome.returncode == 1
-    assert message in outcome.stderr
+    assert "eth0 has a htb qdisc that is not FastTrack's" in outcome.stderr
     assert room.condition() == before

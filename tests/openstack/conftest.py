@@ -1,12 +1,16 @@
 """The test cloud, as its users see it. `tests/openstack/run` starts it."""
 
 import contextlib
+import json
 import os
 import warnings
 from pathlib import Path
 
 import openstack
 import pytest
+import requests
+import yaml
+from openstack.config import loader
 
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.providers.base import NodeSpec
@@ -36,6 +40,7 @@ class Lab:
             "port": neutron.ports(),
             "floating IP": neutron.ips(),
             "security group": neutron.security_groups(),
+            "server group": nova.server_groups(),
             "volume": self.researcher.block_storage.volumes() if has_volumes else [],
         }
         return {(kind, record.id) for kind, records in listings.items() for record in records}
@@ -66,6 +71,13 @@ class Lab:
     @staticmethod
     def leftovers(cloud="lab"):
         return OpenStackProvider({"cloud": cloud}).find_leftovers()
+
+    def other_project(self):
+        """A connection to the researcher's second project, which is made when it is first needed."""
+        keystone = self.admin.identity
+        project = keystone.find_project("other") or keystone.create_project(name="other", domain_id="default")
+        keystone.assign_project_role_to_user(project, self.researcher.current_user_id, keystone.find_role("member"))
+        return openstack.connect("other-project")
 
     @contextlib.contextmanager
     def quota(self, instances=50, cores=100, floating_ips=50):
@@ -112,5 +124,48 @@ def lab(running_cloud, tmp_path, monkeypatch):
 def no_guests():
     """Servers of Nova's fake driver run nothing, so there is no SSH to wait for."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lifecycle, "Shell", lambda *arguments: contextlib.ExitStack())
+        patch.setattr(lifecycle, "_await_nodes", lambda *arguments: None)
         yield
+
+
+@pytest.fixture
+def use_clouds(tmp_path):
+    """Within the block, clouds.yaml has only these entries."""
+
+    @contextlib.contextmanager
+    def use(**entries):
+        (tmp_path / "clouds.yaml").write_text(yaml.safe_dump({"clouds": entries}))
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("OS_CLIENT_CONFIG_FILE", str(tmp_path / "clouds.yaml"))
+            patch.setattr(loader, "SECURE_FILES", [])  # older SDKs add each file that they are given to this list
+            yield patch
+
+    return use
+
+
+@pytest.fixture
+def researcher():
+    return yaml.safe_load(CLOUDS.read_text())["clouds"]["lab"]["auth"]
+
+
+@pytest.fixture
+def answering():
+    """Within the block, `change(request, content)` edits the JSON of each answer, as another cloud would give it."""
+
+    @contextlib.contextmanager
+    def edit(change):
+        send = requests.Session.send
+
+        def edited(session, request, **options):
+            response = send(session, request, **options)
+            if response.content.startswith(b"{"):
+                content = response.json()
+                change(request, content)
+                response._content = json.dumps(content).encode()
+            return response
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(requests.Session, "send", edited)
+            yield
+
+    return edit

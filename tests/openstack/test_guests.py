@@ -1,23 +1,23 @@
 """A whole run in virtual machines that boot from a stock image."""
 
-import json
 import os
 import socket
 import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from real_runs import FASTTRACK, arms_of
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed import lifecycle
+from fasttrack.testbed.campaign.campaign import own_testbed_name
 from fasttrack.testbed.providers.ssh import Shell
 
 pytestmark = [pytest.mark.guests, pytest.mark.usefixtures("guest_image")]
 
 EXPERIMENT = Path(__file__).with_name("guests.yaml")
-FASTTRACK = Path(sys.executable).with_name("fasttrack")
 
 
 @pytest.fixture(scope="module")
@@ -35,18 +35,26 @@ def guest_image(running_cloud):
         upload("debian-12", "disk", "raw", "bare", **boot)
 
 
-def test_an_experiment_runs_from_nothing_to_a_report(lab, tmp_path):
-    before, run = lab.contents(), tmp_path / "run"
-    subprocess.run([FASTTRACK, "run", EXPERIMENT, "--out", run], check=True)
-    assert (lab.contents(), lifecycle.saved_names()) == (before, [])
-
-    assert "Install the packages" in (run / "logs/ansible.log").read_text()
-    assert "Traffic Server" in (run / "report.html").read_text()
-    assert not [file for file in run.rglob("*") if file.is_file() and b"throwaway" in file.read_bytes()]
-    (arm,) = json.loads((run / "summary.json").read_text())["arms"]
+def run_to_a_valid_arm(experiment, run, *options):
+    subprocess.run([FASTTRACK, "run", experiment, "--out", run, *options], check=True)
+    arm = arms_of(run)["fasttrack"]
     print(arm)
-    assert pd.read_csv(run / "arms/fasttrack/sessions.csv")["complete"].all()
+    assert (arm["valid"], arm["sessions"]) == (True, 40)
     assert set(pd.read_csv(run / "arms/fasttrack/segments.csv")["hit"]) == {0, 1}
+    assert "Hypervisor" in (run / "report.html").read_text()
+    assert not [file for file in run.rglob("*") if file.is_file() and b"throwaway" in file.read_bytes()]
+
+
+def test_queues_and_players_run_from_nothing_to_valid_arms(lab, tmp_path):
+    before, queues, players = lab.contents(), tmp_path / "queues", tmp_path / "players"
+    (tmp_path / "players.yaml").write_text(EXPERIMENT.read_text() + "player: {buffer: 8 s}\n")
+    # The second run finds the first one's servers under its own name, so they are set up once and it takes them down.
+    kept = ["--testbed", own_testbed_name(RunFolder(players))]
+    run_to_a_valid_arm(EXPERIMENT, queues, *kept)
+    run_to_a_valid_arm(tmp_path / "players.yaml", players)
+    assert (lab.contents(), lifecycle.saved_names()) == (before, [])
+    installed = (queues / "logs/ansible.log").read_text().partition("Install the packages")[2].partition("TASK")[0]
+    assert all(f"changed: [{node}]" in installed for node in ("origin", "cache-1", "client-1"))
 
 
 def test_only_ssh_is_open_and_only_to_the_chosen_range(lab):

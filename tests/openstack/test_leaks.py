@@ -13,16 +13,27 @@ import requests
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.folders import state_folder
+from fasttrack.testbed.leftovers import find_everything
 from fasttrack.testbed.providers.openstack import api
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 
 SEND = requests.Session.send
 # One server with a volume makes every kind of call there is; more servers only repeat them.
-FROM_VOLUME = {"flavor": "diskless", "volume_gb": 1}
-CALLS_OF_UP = 12
-CALLS_OF_DOWN = 9
-SINGLES = ["server", "volume", "key pair", "network", "subnet", "router", "floating IP", "security group"]
+FROM_VOLUME = {"flavor": "diskless", "volume_gb": 1, "server_groups": "anti-affinity"}
+CALLS_OF_UP = 13
+CALLS_OF_DOWN = 10
+SINGLES = [
+    "server",
+    "server group",
+    "volume",
+    "key pair",
+    "network",
+    "subnet",
+    "router",
+    "floating IP",
+    "security group",
+]
 ONE_OF_EACH = {**dict.fromkeys(SINGLES, 1), "port": 2}
 
 
@@ -57,25 +68,35 @@ def was_killed(command, moment, call):
 
 
 def sweep(lab):
-    """What `down --all --yes` does on a machine that has lost its state."""
-    shutil.rmtree(state_folder(), ignore_errors=True)
-    for leftover in lab.leftovers():
+    """What `down --all --yes --cloud lab` does once the testbed's state is lost."""
+    shutil.rmtree(state_folder() / "testbeds/trial", ignore_errors=True)
+    search = find_everything("lab", None)
+    assert search.problems == []
+    for leftover in search.found.values():
         leftover.remove()
 
 
 @pytest.fixture(scope="module", autouse=True)
 def neighbours(running_cloud, no_guests, tmp_path_factory):
-    """Throughout, the colleague has a testbed of the same name, and things named as FastTrack names them."""
+    """Throughout, the colleague has a testbed of the same name, and things named as FastTrack names them.
+
+    The researcher keeps a testbed in another project, whose state folder this gives.
+    """
     lab, neutron, nova = running_cloud, running_cloud.colleague.network, running_cloud.colleague.compute
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("colleague")))
-        testbed = lab.up(specs=lab.specs()[:1], cloud="colleague", **FROM_VOLUME)
+        testbed = lab.up(specs=lab.specs()[1:2], cloud="colleague", **FROM_VOLUME)
+        other = lab.other_project()
+        kept = lab.up("kept", specs=lab.specs()[1:2], cloud="other-project", server_groups="anti-affinity")
+    (kept_before,) = lab.leftovers("other-project")
     alike = {"name": "fasttrack-trial-0123456789ab-shared", "description": "fasttrack testbed=trial"}
     network = neutron.create_network(**alike)
     group = neutron.create_security_group(**alike)
     key = lab.researcher.compute.create_keypair(name=alike["name"], public_key=testbed.public_key)
-    yield
-    assert [server.status for server in nova.servers()] == ["ACTIVE"]
+    yield kept.folder
+    assert [server.status for server in [*nova.servers(), *other.compute.servers()]] == ["ACTIVE"] * 2
+    assert [each.resources for each in lab.leftovers("other-project")] == [kept_before.resources]
+    kept_before.remove()
     lab.researcher.compute.delete_keypair(key)
     neutron.delete_security_group(group)
     neutron.delete_network(network)
@@ -84,8 +105,9 @@ def neighbours(running_cloud, no_guests, tmp_path_factory):
 
 
 @pytest.fixture
-def up(lab):
-    return lambda: lab.up(specs=lab.specs()[:1], **FROM_VOLUME)
+def up(lab, neighbours):
+    shutil.copytree(neighbours, state_folder() / "testbeds/kept")
+    return lambda: lab.up(specs=lab.specs()[1:2], **FROM_VOLUME)
 
 
 @pytest.mark.parametrize("call", range(1, CALLS_OF_UP + 1))

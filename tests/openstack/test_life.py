@@ -106,7 +106,7 @@ def test_a_network_that_exists_is_used_and_left_whole(lab):
     with pytest.raises(InputError, match="no router leads from 'campus'"):
         lab.check(network="campus")
     router = neutron.create_router(external_gateway_info={"network_id": neutron.find_network("public").id})
-    neutron.add_interface_to_router(router, subnet=subnet.id)
+    neutron.add_interface_to_router(router, subnet.id)
     before = lab.contents()
 
     routable = lab.up("routable", network="campus", floating_ip=False)
@@ -118,7 +118,7 @@ def test_a_network_that_exists_is_used_and_left_whole(lab):
     take_down(behind_router)
     assert lab.contents() == before
 
-    neutron.remove_interface_from_router(router, subnet=subnet.id)
+    neutron.remove_interface_from_router(router, subnet.id)
     neutron.delete_router(router)
     neutron.delete_network(network)
 

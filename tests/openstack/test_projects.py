@@ -2,12 +2,14 @@
 
 import shutil
 
-import openstack
 import pytest
 from real_runs import fasttrack
 
+from fasttrack.analysis.errors import TestbedError
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.folders import state_folder
+from fasttrack.testbed.leftovers import find_everything
+from fasttrack.testbed.providers.openstack.provider import OpenStackProvider
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 
@@ -15,11 +17,8 @@ pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 @pytest.fixture
 def elsewhere(lab):
     """A kept testbed in the researcher's other project, and a connection to that project."""
-    keystone = lab.admin.identity
-    project = keystone.find_project("other") or keystone.create_project(name="other", domain_id="default")
-    keystone.assign_project_role_to_user(project, lab.researcher.current_user_id, keystone.find_role("member"))
-    testbed = lab.up("kept", specs=lab.specs()[:1], cloud="other-project")
-    yield testbed, openstack.connect("other-project")
+    other = lab.other_project()
+    yield lab.up("kept", specs=lab.specs()[:1], cloud="other-project"), other
     for leftover in lab.leftovers("other-project"):
         leftover.remove()
 
@@ -58,3 +57,22 @@ def test_down_all_in_one_project_spares_a_testbed_in_another(lab, elsewhere, old
 
     assert f"server fasttrack-kept-{testbed.id}" in fasttrack("down", "--all", "-y", "--cloud", "other-project").stdout
     assert holdings(other) == [[]] * 4
+
+
+def test_what_was_not_on_the_list_is_not_deleted(lab, monkeypatch):
+    with lab.quota(instances=0), pytest.raises(TestbedError, match="quota"):
+        lab.up(specs=lab.specs()[:1])
+    (listed,) = find_everything("lab", None).found.values()
+    lab.up(specs=lab.specs()[:1])
+    before = lab.contents()
+    with pytest.raises(TestbedError, match="has grown since it was listed"):
+        listed.remove()
+    assert lab.contents() == before
+
+    def unanswered(*_):
+        raise TestbedError("The cloud does not answer.")
+
+    with monkeypatch.context() as patches, pytest.raises(TestbedError, match="could not be compared with its list"):
+        patches.setattr(OpenStackProvider, "find_leftovers", unanswered)
+        listed.remove()
+    assert lab.contents() == before

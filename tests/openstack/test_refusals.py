@@ -10,7 +10,7 @@ import yaml
 
 from fasttrack.analysis.errors import InputError, TestbedError
 from fasttrack.testbed.lifecycle import saved_names
-from fasttrack.testbed.providers.openstack import provider
+from fasttrack.testbed.providers.openstack.quota import REMEDY
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 
@@ -42,6 +42,7 @@ def test_all_that_is_short_is_said_at_once(lab):
         "  - quota: servers: 3 needed, but 0 of 2 are in use.",
         "  - quota: vCPUs: 6 needed, but 0 of 5 are in use.",
         "  - quota: floating IPs: 1 needed, but 0 of 0 are in use.",
+        f"  - quota: {REMEDY}",
     ]
     assert (lab.contents(), saved_names()) == (before, [])
 
@@ -51,12 +52,10 @@ def test_volumes_are_checked_too(lab):
         lab.check(flavor="diskless", volume_gb=500, volume_type="gold")
 
 
-def test_quota_that_is_used_up_after_the_check_is_named_and_up_continues_later(lab, monkeypatch):
+def test_quota_that_is_used_up_after_the_check_is_named_and_up_continues_later(lab):
     # With room for some servers, Nova would refuse the rest either at once or later, as they race.
-    with lab.quota(instances=0), monkeypatch.context() as late:
-        late.setattr(provider, "shortages", lambda *arguments: [])
-        with pytest.raises(TestbedError, match="server for origin: the project's quota is used up"):
-            lab.up()
+    with lab.quota(instances=0), pytest.raises(TestbedError, match="server for origin: the project's quota is used up"):
+        lab.up()
     with lab.quota(instances=3):
         assert [line.partition(":")[0] for line in lab.check()] == [f"create server {s.name}" for s in lab.specs()]
         assert len(lab.up().nodes) == 3

@@ -25,6 +25,8 @@ def test_short_forms_are_spelled_out_and_survive_being_saved():
         ({"floating_ip": False}, "set `network`"),
         ({"ssh_from": []}, "nobody could log in"),
         ({"ssh_from": 10}, "in full"),
+        ({"server_groups": "anti-affinity", "scheduler_hints": {"group": "a"}}, "one group only"),
+        ({"security_group": False, "network": "lan", "ssh_from": "192.0.2.7"}, "only a security group"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(changes, message):

@@ -17,6 +17,7 @@ from fasttrack.analysis.files import write_text
 from fasttrack.analysis.schema import validate
 
 from ..base import Leftover, Node, NodeSpec, Provider, Testbed
+from ..node_check import require_fit
 from ..ssh import Shell
 from .routes import assign, known_hosts_text, known_name, route_to
 from .settings import HostsSettings, Machine
@@ -35,6 +36,8 @@ CHANGES = {
 
 
 class HostsProvider(Provider):
+    checks_nodes_beforehand = True
+
     @cached_property
     def _settings(self) -> HostsSettings:
         return validate(HostsSettings, self.settings, "hosts")
@@ -48,14 +51,24 @@ class HostsProvider(Provider):
                     f"The testbed '{existing.name}' is on other machines. Run `fasttrack down {existing.name}` first."
                 )
         own_mark = _mark(existing.name, existing.id) if existing else None
-        addresses = self._on_each(machines, partial(_inspect, own_mark=own_mark), "These machines cannot be used")
+
+        def inspect(machine: Machine, shell: Shell) -> str:
+            _require_sudo(shell)
+            require_fit(shell, "hosts", self._settings.open_firewall)
+            return _address_if_free(machine, shell, own_mark)
+
+        addresses = self._on_each(machines, inspect, "These machines cannot be used")
         if shared := [address for address, count in Counter(addresses).items() if count > 1]:
             raise InputError(
                 f"hosts.machines: several have the address {shared[0]}. Each node needs a machine of its own; "
                 "if they are different machines, give each its `address`."
             )
+        routes = (
+            "; add routes with cubic to the other nodes" + " and open firewalld to them" * self._settings.open_firewall
+        )
         return [
             f"{machine.host} becomes {spec.name} at {address}: write to {HOME}, {CHANGES[spec.role]}"
+            + routes * (spec.role != "client")
             for spec, machine, address in zip(specs, machines, addresses, strict=True)
         ]
 
@@ -74,6 +87,9 @@ class HostsProvider(Provider):
 
     def down(self, testbed: Testbed) -> None:
         self._release(self._settings.machines, _mark(testbed.name, testbed.id))
+
+    def what_stays(self, testbed: Testbed) -> str:
+        return "Those machines stay claimed, and may still run its servers and shaping."
 
     def find_leftovers(self, saved: Sequence[Testbed] = ()) -> list[Leftover]:
         machines = self._settings.machines
@@ -97,7 +113,7 @@ class HostsProvider(Provider):
             if _read_mark(shell) == mark:
                 shell.run_as_root(f"set -e; [ ! -e {HOME}/bin/remove ] || {HOME}/bin/remove; rm -rf {HOME}")
 
-        self._on_each(machines, clean, "These machines were not cleaned; run `fasttrack down` again when they answer")
+        self._on_each(machines, clean, "These machines were not cleaned")
 
     def _on_each(self, machines: Sequence[Machine], work: Callable[[Machine, Shell], T], failure: str) -> list[T]:
         """One machine's failure stops no other, and all are reported together."""
@@ -131,18 +147,16 @@ def _read_mark(shell: Shell) -> str:
     return shell.run_as_root(f"[ ! -f {MARK_FILE} ] || cat {MARK_FILE}").strip()
 
 
-def _inspect(machine: Machine, shell: Shell, own_mark: str | None) -> str:
-    """Refuse a machine that cannot be used, or return its address."""
-    name = shell.node.name
+def _require_sudo(shell: Shell) -> None:
+    shell.run("true")
     try:
         shell.run_as_root("true")
     except TestbedError:
-        raise TestbedError(f"{name}: {shell.node.ssh.user} needs sudo without a password.") from None
-    if missing := shell.run_as_root(
-        "for c in python3 apt-get ip; do command -v $c >/dev/null || echo $c; done"
-    ).split():
-        raise TestbedError(f"{name} has no {', '.join(missing)}. It needs Debian or Ubuntu, with python3 and iproute2.")
+        raise TestbedError(f"{shell.node.name}: {shell.node.ssh.user} needs sudo without a password.") from None
 
+
+def _address_if_free(machine: Machine, shell: Shell, own_mark: str | None) -> str:
+    name = shell.node.name
     mark = _read_mark(shell)
     if (parsed := MARK.fullmatch(mark)) and mark != own_mark:
         raise TestbedError(
@@ -164,7 +178,7 @@ def _inspect(machine: Machine, shell: Shell, own_mark: str | None) -> str:
 
 
 def _claim(machine: Machine, shell: Shell, mark: str) -> str:
-    address = _inspect(machine, shell, mark)
+    address = _address_if_free(machine, shell, mark)
     # With -C, of two testbeds that claim a machine at once only one writes its mark.
     shell.run_as_root(
         f"umask 022; mkdir -p {HOME}; set -C; [ -f {MARK_FILE} ] || echo {shlex.quote(mark)} >{MARK_FILE}"

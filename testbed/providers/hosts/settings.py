@@ -46,3 +46,4 @@ class HostsSettings(Record):
     jump: Login | None = None
     known_hosts: WholePath = Field(default=Path("~/.ssh/known_hosts"), validate_default=True)
     ssh_timeout_s: PositiveFloat = 30
+    open_firewall: bool = False  # whether firewalld may be opened to the testbed's other nodes

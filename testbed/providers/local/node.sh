@@ -38,8 +38,25 @@ for device in null zero full random urandom tty; do
     mount --bind "/dev/$device" "dev/$device"
 done
 mount -t devpts -o newinstance,ptmxmode=666,mode=620 devpts dev/pts
+if [ -c /dev/net/tun ]; then # for link delays
+    install -D /dev/null dev/net/tun
+    mount --bind /dev/net/tun dev/net/tun
+fi
 ln -s pts/ptmx dev/ptmx
 ln -s /proc/self/fd dev/fd
+
+# A client runs the host's Chromium, which it may only read.
+case $name in client-*)
+    for shared in /usr /opt/google /etc/alternatives /etc/chromium.d /etc/fonts; do
+        [ -d $shared ] || continue
+        mkdir -p host$shared
+        mount --bind -o ro $shared host$shared 2>/dev/null || true
+        if [ -w host$shared ]; then
+            umount host$shared 2>/dev/null || true
+            rmdir host$shared
+        fi
+    done
+esac
 
 pivot_root . .host
 cd /

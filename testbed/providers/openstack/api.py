@@ -1,26 +1,20 @@
 """A session with the cloud: signing in, retrying transient faults, and errors that a user can act on."""
 
-import json
 import logging
-import os
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from datetime import datetime
 from typing import Any, TypeVar
 
-import openstack
 import requests
-import yaml
 from keystoneauth1 import exceptions as keystone
 from openstack import exceptions as sdk
-from openstack import warnings as sdk_warnings
-from openstack.config import loader
 
 from fasttrack.analysis.errors import FastTrackError, InputError, TestbedError
 from fasttrack.analysis.schema import Record
 
+from .credentials import connect, identity_url, named_regions
 from .settings import Access
 
 log = logging.getLogger(__name__)
@@ -30,10 +24,6 @@ CLOUD_FAULTS = (sdk.SDKException, keystone.ClientException, requests.RequestExce
 UNREACHABLE = (keystone.ConnectionError, keystone.DiscoveryFailure, requests.RequestException)
 FIRST_PAUSE_S = 1
 TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
-CREDENTIALS_HINT = (
-    "Name an entry of your clouds.yaml with `cloud:` in the experiment's openstack section, "
-    "or load the cloud's openrc file to set the OS_* variables."
-)
 
 
 class Account(Record):
@@ -51,19 +41,35 @@ class Account(Record):
 class Api:
     def __init__(self, access: Access) -> None:
         self.access = access
-        # The SDK warns about its own use of its own old arguments.
-        warnings.filterwarnings("ignore", category=sdk_warnings.OpenStackDeprecationWarning)
-        self.connection: Any = _connect(access)
+        self.connection: Any = connect(access)
         session = self.connection.session
-        self.call("sign in", session.get_token)
-        if session.get_project_id() is None:
+        self._grant = self.call("sign in", lambda: session.auth.get_access(session))
+        if self._grant.project_id is None:
             raise InputError("The OpenStack credentials name no project. Add project_name or project_id to them.")
+        # With no region named, the SDK takes each service's first endpoint, wherever that is.
+        region = self.connection.config.get_region_name() or next(iter(self.compute_regions()), "")
+        self.connection.config.config["region_name"] = region
         self.account = Account(
-            auth_url=session.auth.auth_url.rstrip("/").removesuffix("/v3"),
-            region=self.connection.config.get_region_name() or "",
-            project_id=session.get_project_id(),
-            user_id=session.get_user_id(),
+            auth_url=identity_url(session.auth.auth_url),
+            region=region,
+            project_id=self._grant.project_id,
+            user_id=self._grant.user_id,
         )
+
+    def compute_regions(self) -> list[str]:
+        endpoints = self._grant.service_catalog.get_endpoints(service_type="compute").get("compute", [])
+        return list(dict.fromkeys(filter(None, (each.get("region_id") or each.get("region") for each in endpoints))))
+
+    def regions(self) -> tuple[list[str], list[str]]:
+        """The regions with servers that the settings and credentials stand for, and the cloud's other ones."""
+        named, offered = named_regions(self.access), self.compute_regions()
+        ours = [region for region in named if region in offered] or named or offered
+        return ours, [region for region in offered if region not in ours]
+
+    @property
+    def signed_in_until(self) -> datetime | None:
+        """None if the credentials can get new tokens."""
+        return self._grant.expires if "token" in self.connection.config.config.get("auth_type", "") else None
 
     def has_volumes(self) -> bool:
         try:
@@ -117,35 +123,6 @@ def polling(timeout_s: float) -> Iterator[None]:
         yield
 
 
-def _refuse_broken_file(variable: str, usual_paths: list[str]) -> None:
-    """The SDK would log the parser's text, which may quote a password, and go on to another file's cloud."""
-    candidates = [os.environ.get(variable, ""), *usual_paths]
-    path = next((Path(each) for each in candidates if os.access(each, os.R_OK) and Path(each).is_file()), None)
-    if path is None:
-        return
-    language, parse = ("JSON", json.loads) if path.suffix == ".json" else ("YAML", yaml.safe_load)
-    try:
-        parse(path.read_text())
-    except (ValueError, yaml.YAMLError) as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path}, line {mark.line + 1}" if mark else path
-        raise InputError(f"{place}: not valid {language}. Put quotes around values with special characters.") from None
-
-
-def _connect(access: Access) -> Any:
-    _refuse_broken_file("OS_CLIENT_CONFIG_FILE", loader.CONFIG_FILES)
-    _refuse_broken_file("OS_CLIENT_SECURE_FILE", loader.SECURE_FILES)
-    region: dict[str, Any] = {"region_name": access.region} if access.region else {}
-    try:
-        connection = openstack.connect(
-            cloud=access.cloud, app_name="fasttrack", api_timeout=access.api_timeout_s, **region
-        )
-        connection.config.get_session()
-    except (sdk.ConfigException, keystone.AuthPluginException, keystone.OptionError) as error:
-        raise InputError(f"No usable OpenStack credentials: {str(error).rstrip('.')}. {CREDENTIALS_HINT}") from None
-    return connection
-
-
 def _status(error: BaseException) -> int | None:
     return getattr(error, "status_code", None) or getattr(error, "http_status", None)
 
@@ -167,14 +144,22 @@ def _explained(purpose: str) -> Iterator[None]:
         yield
     except CLOUD_FAULTS as error:
         raise _explain(purpose, error) from None
+    except FastTrackError:
+        raise
+    except Exception as error:  # the SDK trips over what it does not expect, such as a proxy's page
+        raise TestbedError(
+            f"Could not {purpose}: the cloud's answer was not understood ({type(error).__name__}: {error}). "
+            "Check auth_url and any proxy, and upgrade openstacksdk."
+        ) from None
 
 
 def _explain(purpose: str, error: Exception) -> FastTrackError:
     reason = " ".join(str(getattr(error, "details", None) or error).split()).rstrip(".")
-    if _status(error) == 401:
+    # Keystone says 404 for a token that has expired.
+    if _status(error) == 401 or (_status(error) == 404 and "token" in reason.lower()):
         return InputError(
             "OpenStack refused the credentials. Check the user, password and project, or the application "
-            "credential, in clouds.yaml or the OS_* variables."
+            "credential, in clouds.yaml or the OS_* variables. A token or an application credential may have expired."
         )
     if isinstance(error, keystone.SSLError) or "CERTIFICATE_VERIFY_FAILED" in reason:
         return TestbedError(

@@ -20,6 +20,7 @@ from .resources import (
     ROUTER,
     SECURITY_GROUP,
     SERVER,
+    SERVER_GROUP,
     SUBNET,
     VOLUME,
     Kind,
@@ -39,6 +40,7 @@ class ServerPlan:
     flavor: Any
     zone: str | None
     volume_gb: int  # 0: the flavor's own disk
+    group: str | None  # the part that is its server group
 
     @property
     def make(self) -> str:
@@ -54,20 +56,26 @@ class Blueprint:
     external_network: Any  # None without a floating IP
     problems: list[str]
 
+    def groups(self) -> dict[str, list[str]]:
+        groups = dict.fromkeys(server.group for server in self.servers if server.group)
+        return {group: [server.name for server in self.servers if server.group == group] for group in groups}
+
     def parts(self) -> dict[tuple[Kind, str], str]:
         """Every resource of the whole testbed, with a line that describes it."""
         settings = self.settings
         outside = self.external_network.name if self.external_network else "an external network"
-        parts = {
-            (KEY_PAIR, SHARED): "key pair",
-            (SECURITY_GROUP, SHARED): f"security group, open only to SSH from {', '.join(map(str, settings.ssh_from))}",
-        }
+        parts = {(KEY_PAIR, SHARED): "key pair"}
+        if settings.security_group:
+            sources = ", ".join(map(str, settings.ssh_from))
+            parts[SECURITY_GROUP, SHARED] = f"security group, open only to SSH from {sources}"
         if settings.network is None:
             parts[NETWORK, SHARED] = "network"
             parts[SUBNET, SHARED] = f"subnet {settings.subnet_range}"
             parts[ROUTER, SHARED] = f"router to {outside}"
         if settings.floating_ip:
             parts[FLOATING_IP, SHARED] = f"floating IP from {outside}"
+        for group, members in self.groups().items():
+            parts[SERVER_GROUP, group] = f"server group with {settings.server_groups} for {', '.join(members)}"
         for server in self.servers:
             parts[PORT, server.name] = f"port for {server.name}"
             if server.volume_gb:
@@ -79,7 +87,9 @@ class Blueprint:
 
 def draw_up(api: Api, settings: OpenStackSettings, specs: Sequence[NodeSpec]) -> Blueprint:
     survey = _Survey(api, settings)
-    servers = [server for spec in specs if (server := survey.server(spec))]
+    sites = dict.fromkeys(spec.site for spec in specs if spec.site and settings.server_groups)
+    groups: dict[str | None, str] = {site: f"site-{number}" for number, site in enumerate(sites, start=1)}
+    servers = [server for spec in specs if (server := survey.server(spec, groups.get(spec.site)))]
     survey.check_zones(specs)
     if any(server.volume_gb for server in servers):
         survey.check_volumes()
@@ -111,7 +121,7 @@ class _Survey:
 
         return self.api.call(f"look up the {noun} '{wanted}'", look_up)
 
-    def server(self, spec: NodeSpec) -> ServerPlan | None:
+    def server(self, spec: NodeSpec, group: str | None) -> ServerPlan | None:
         image = self.find("image", "image", "image", getattr(self.settings.image, spec.role))
         flavor = self.find("flavor", "compute", "flavor", getattr(self.settings.flavor, spec.role))
         if flavor is None:
@@ -119,18 +129,21 @@ class _Survey:
         zone = self.settings.zones.get(spec.site or "", self.settings.zone)
         if image is not None:
             self._check_fit(image, flavor)
-        return ServerPlan(spec.name, image, flavor, zone, 0 if flavor.disk else self.settings.volume_gb)
+        volume_gb = 0 if flavor.disk or not is_sized_by(flavor, "DISK_GB") else self.settings.volume_gb
+        return ServerPlan(spec.name, image, flavor, zone, volume_gb, group)
 
     def _check_fit(self, image: Any, flavor: Any) -> None:
         if image.status != "active":
-            self.problems.append(f"image: '{image.name}' is {image.status}, not active.")
-        if flavor.ram < (image.min_ram or 0):
-            self.problems.append(f"flavor: '{flavor.name}' has {flavor.ram} MB; '{image.name}' needs {image.min_ram}.")
+            self.problems.append(f"image: '{image.name}' is {image.status}, not active. Choose another.")
+        if is_sized_by(flavor, "MEMORY_MB") and flavor.ram < (image.min_ram or 0):
+            self.problems.append(
+                f"flavor: '{flavor.name}' has {flavor.ram} MB; '{image.name}' needs {image.min_ram}. Choose more."
+            )
         needed_gb = max(image.min_disk or 0, math.ceil((image.virtual_size or image.size or 0) / 2**30))
         disk_gb = flavor.disk or self.settings.volume_gb
-        if disk_gb < needed_gb:
+        if is_sized_by(flavor, "DISK_GB") and disk_gb < needed_gb:
             disk = f"flavor: '{flavor.name}' has a disk of" if flavor.disk else "volume_gb: the volumes would have"
-            self.problems.append(f"{disk} {disk_gb} GB; '{image.name}' needs {needed_gb}.")
+            self.problems.append(f"{disk} {disk_gb} GB; '{image.name}' needs {needed_gb}. Choose more.")
 
     def check_zones(self, specs: Sequence[NodeSpec]) -> None:
         sites = sorted({spec.site for spec in specs if spec.site})
@@ -156,17 +169,22 @@ class _Survey:
     def network(self, nodes: int) -> Any | None:
         if self.settings.network is None:
             if self.settings.subnet_range.num_addresses < nodes + RESERVED_ADDRESSES:
-                self.problems.append(f"subnet_range: {self.settings.subnet_range} is too small for {nodes} servers.")
+                self.problems.append(
+                    f"subnet_range: {self.settings.subnet_range} is too small for {nodes} servers. Widen it."
+                )
             return None
         network = self.find("network", "network", "network", self.settings.network)
         if network is None:
             return None
         subnets = self.api.call("list the subnets", lambda: list(self.cloud.network.subnets(network_id=network.id)))
         if not any(subnet.ip_version == 4 for subnet in subnets):
-            self.problems.append(f"network: '{network.name}' has no IPv4 subnet that this project may use.")
-        if network.is_port_security_enabled is False:
             self.problems.append(
-                f"network: '{network.name}' has port security off, which would leave the caches open. Choose another."
+                f"network: '{network.name}' has no IPv4 subnet that this project may use. Choose another."
+            )
+        if network.is_port_security_enabled is False and self.settings.security_group:
+            self.problems.append(
+                f"network: '{network.name}' has port security off, so no security group can guard the servers. "
+                "Choose another, or set security_group: false."
             )
         if network.is_router_external and self.settings.floating_ip:
             self.problems.append(f"network: '{network.name}' is external, so set floating_ip: false.")
@@ -206,6 +224,11 @@ class _Survey:
             for router in routers
             if router.id in attached and router.external_gateway_info
         }
+
+
+def is_sized_by(flavor: Any, resource: str) -> bool:
+    """A bare-metal flavor asks for a whole machine, and its own sizes mean nothing."""
+    return (flavor.extra_specs or {}).get(f"resources:{resource}") != "0"
 
 
 def _choices(names: list[str]) -> str:

@@ -22,6 +22,7 @@ from .resources import (
     ROUTER,
     SECURITY_GROUP,
     SERVER,
+    SERVER_GROUP,
     SUBNET,
     VOLUME,
     Kind,
@@ -57,27 +58,35 @@ class Builder:
         """`gateway` is the node that gets the floating IP. Servers, which cost most, come last."""
         self._take_stock()
         self._key_pair()
-        self._security_group()
+        guard = {"security_group_ids": [self._security_group().id]} if self.settings.security_group else {}
         network = self.blueprint.network or self._own_network()
-        group = self.used[SECURITY_GROUP, SHARED]
         for plan in self.blueprint.servers:
-            self._neutron(
-                PORT, self.neutron.create_port, plan.name, network_id=network.id, security_group_ids=[group.id]
-            )
+            self._neutron(PORT, self.neutron.create_port, plan.name, network_id=network.id, **guard)
         if self.settings.floating_ip:
             self._floating_ip(self.used[PORT, gateway])
+        for group in self.blueprint.groups():
+            policy = {"name": self.owner.mark(group), "policies": [self.settings.server_groups]}
+            self._ensure(SERVER_GROUP, group, partial(self.nova.create_server_group, **policy))
 
         self._volumes()
         for plan in self.blueprint.servers:
             self._server(plan)
         self._await(SERVER, {"ACTIVE"})
+        self._read_again(SERVER, PORT)  # on a routed network, a port gets its address with its host
+        if self.settings.floating_ip:
+            self._attach_floating_ip(self.used[PORT, gateway])
         # A request that timed out can be carried out even after it was looked for and sent again.
         in_use = {record.id for record in self.used.values()}
         remove(self.api, self.owner, chosen=lambda resource: resource.record.id not in in_use)
 
     def address(self, node: str) -> str:
-        addresses = [fixed["ip_address"] for fixed in self.used[PORT, node].fixed_ips]
-        return min(addresses, key=lambda address: ip_address(address).version)
+        if address := _ipv4_address(self.used[PORT, node]):
+            return address
+        raise TestbedError(f"The cloud gave {node} no IPv4 address. Set `network` to one that has free addresses.")
+
+    def hypervisor(self, node: str) -> str | None:
+        """Nova's digest of the host's name, which is the same for this project's servers on one host."""
+        return self.used[SERVER, node].host_id or None
 
     def floating_address(self) -> str:
         return self.used[FLOATING_IP, SHARED].floating_ip_address
@@ -92,6 +101,10 @@ class Builder:
         if broken:
             remove(self.api, self.owner, (SERVER, VOLUME), lambda resource: resource.part in broken)
             self.found = owned(self.api, self.owner)
+
+    def _read_again(self, *kinds: Kind) -> None:
+        fresh = {resource.record.id: resource.record for resource in owned(self.api, self.owner, *kinds)}
+        self.used = {key: fresh.get(record.id, record) for key, record in self.used.items()}
 
     def _ensure(self, kind: Kind, part: str, request: Callable[[], Any]) -> Any:
         def among(resources: list[Resource]) -> Any | None:
@@ -114,7 +127,7 @@ class Builder:
         key = " ".join([*self.testbed.public_key.split()[:2], mark])
         self._ensure(KEY_PAIR, SHARED, partial(self.nova.create_keypair, name=self.owner.title(SHARED), public_key=key))
 
-    def _security_group(self) -> None:
+    def _security_group(self) -> Any:
         group = self._neutron(SECURITY_GROUP, self.neutron.create_security_group)
         ssh = {"protocol": "tcp", "port_range_min": 22, "port_range_max": 22}
         wanted: list[dict[str, Any]] = [{"remote_group_id": group.id}]
@@ -135,6 +148,7 @@ class Builder:
             if not any(_fits(rule, fields) for rule in present):
                 request = partial(self.neutron.create_security_group_rule, ether_type="IPv4", **scope, **fields)
                 self.api.create("add a rule to the security group", request, partial(matching, fields))
+        return group
 
     def _own_network(self) -> Any:
         network = self._neutron(NETWORK, self.neutron.create_network)
@@ -154,13 +168,17 @@ class Builder:
             return next(iter(router_interfaces(self.api, device_id=router.id, network_id=network.id)), None)
 
         if interface() is None:
-            attach = partial(self.neutron.add_interface_to_router, router, subnet=subnet.id)
+            attach = partial(self.neutron.add_interface_to_router, router, subnet.id)
             self.api.create("attach the router", attach, interface)
         return network
 
     def _floating_ip(self, port: Any) -> None:
         pool = self.blueprint.external_network.id
-        address = self._neutron(FLOATING_IP, self.neutron.create_ip, floating_network_id=pool, port_id=port.id)
+        place = {"port_id": port.id} if _ipv4_address(port) else {}
+        self._neutron(FLOATING_IP, self.neutron.create_ip, floating_network_id=pool, **place)
+
+    def _attach_floating_ip(self, port: Any) -> None:
+        address = self.used[FLOATING_IP, SHARED]
         if address.port_id != port.id:
             self.api.call("attach the floating IP", partial(self.neutron.update_ip, address.id, port_id=port.id))
 
@@ -186,6 +204,9 @@ class Builder:
 
     def _server(self, plan: ServerPlan) -> None:
         fields: dict[str, Any] = {"availability_zone": plan.zone} if plan.zone else {}
+        group = {"group": self.used[SERVER_GROUP, plan.group].id} if plan.group else {}
+        if hints := self.settings.scheduler_hints | group:
+            fields["scheduler_hints"] = hints
         if plan.volume_gb:
             disk = {"uuid": self.used[VOLUME, plan.name].id, "source_type": "volume", "destination_type": "volume"}
             fields["block_device_mapping"] = [{**disk, "boot_index": 0, "delete_on_termination": True}]
@@ -234,8 +255,20 @@ class Builder:
                 break
         reason = (fault or {}).get("message", "The cloud gave no reason.").strip()
         if reason.startswith("No valid host"):
-            reason += " The cloud has no room for this flavor; try a smaller one, or another zone."
+            reason += f" {self._no_host_advice()}"
         return reason
+
+    def _no_host_advice(self) -> str:
+        if self.settings.server_groups == "anti-affinity":
+            return "A site needs a host for each of its nodes; try server_groups: soft-anti-affinity."
+        if self.settings.scheduler_hints:
+            return "Check scheduler_hints: a reservation must have begun, and have room for every node."
+        return "The cloud has no room for this flavor; try another flavor or zone, or a reservation in scheduler_hints."
+
+
+def _ipv4_address(port: Any) -> str | None:
+    addresses = [fixed["ip_address"] for fixed in port.fixed_ips or ()]
+    return next((address for address in addresses if ip_address(address).version == 4), None)
 
 
 def _fits(rule: Any, fields: dict[str, Any]) -> bool:

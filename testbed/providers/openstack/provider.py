@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from fasttrack.analysis.errors import InputError, TestbedError
 from fasttrack.analysis.files import write_json, write_text
@@ -18,12 +18,12 @@ from .blueprint import Blueprint, draw_up
 from .builder import MAKE_KEY, Builder, has_failed
 from .quota import shortages
 from .removal import remove
-from .resources import DELETION_ORDER, SERVER, Owner, Resource, marked, owned
+from .resources import DELETION_ORDER, PORT, SERVER, Owner, Resource, hidden_servers, hidden_text, marked, owned
 from .settings import Access, OpenStackSettings
 
 log = logging.getLogger(__name__)
 
-FIXED_ONCE_BUILT = ("network", "external_network", "subnet_range", "dns_servers")
+FIXED_ONCE_BUILT = ("network", "external_network", "subnet_range", "dns_servers", "server_groups", "security_group")
 
 
 class _Home(Record):
@@ -36,8 +36,7 @@ class _Home(Record):
 class OpenStackProvider(Provider):
     @cached_property
     def _api(self) -> Api:
-        access = {key: value for key, value in self.settings.items() if key in Access.model_fields}
-        return Api(validate(Access, access, "openstack"))
+        return Api(_access(self.settings))
 
     @cached_property
     def _settings(self) -> OpenStackSettings:
@@ -45,6 +44,9 @@ class OpenStackProvider(Provider):
 
     def check(self, specs: Sequence[NodeSpec], existing: Testbed | None = None) -> list[str]:
         present = owned(self._api, self._owner(existing)) if existing else []
+        if existing and (hidden := hidden_servers(self._api, [each for each in present if each.kind is PORT])):
+            raise TestbedError(f"{hidden_text(hidden)} They may be this testbed's, so try again later.")
+        self._tell_where_and_how_long()
         blueprint = draw_up(self._api, self._settings, specs)
         mistakes = blueprint.problems or (self._changes_since(existing, present, blueprint) if existing else [])
         parts = blueprint.parts()
@@ -59,6 +61,16 @@ class OpenStackProvider(Provider):
             for part, line in parts.items()
             if part in missing | failed
         ]
+
+    def _tell_where_and_how_long(self) -> None:
+        if len(self._api.regions()[0]) > 1:
+            log.info("Using the region %s; `region` chooses another.", self._api.account.region)
+        if until := self._api.signed_in_until:
+            log.warning(
+                "The token expires at %s. After that the testbed cannot be taken down without a new one. "
+                "For a longer run, use an application credential.",
+                f"{until.astimezone():%Y-%m-%d %H:%M %Z}",
+            )
 
     def up(self, testbed: Testbed) -> list[Node]:
         owner = self._owner(testbed)
@@ -82,11 +94,28 @@ class OpenStackProvider(Provider):
         for spec in testbed.specs:
             address = builder.address(spec.name)
             ssh = jump if jump and spec.name == gateway else route(host=address, jump=jump)
-            nodes.append(Node(**spec.model_dump(), address=address, ssh=ssh))
+            nodes.append(Node(**spec.model_dump(), address=address, ssh=ssh, hypervisor=builder.hypervisor(spec.name)))
         return nodes
 
     def down(self, testbed: Testbed) -> None:
-        remove(self._api, self._owner(testbed))
+        home = _home(testbed)
+        if home and home.region and not self.settings.get("region"):  # clouds.yaml may list another one first by now
+            OpenStackProvider(self.settings | {"region": home.region}).down(testbed)
+        else:
+            remove(self._api, self._owner(testbed))
+
+    def parts_to_search(self) -> tuple[list[dict[str, Any]], list[str]]:
+        ours, others = self._api.regions()
+        remedy = "leave `region` out" if self._api.access.region else "list it under `regions` in clouds.yaml"
+        left_out = [f"the region {region} at {self._api.account.auth_url} ({remedy})" for region in others]
+        return [self.settings | {"region": region} for region in ours] or [self.settings], left_out
+
+    def blind_spots(self) -> list[str]:
+        hidden = hidden_servers(self._api, marked(self._api, PORT))
+        return [f"{hidden_text(hidden)} They may cost money; try again later."] if hidden else []
+
+    def what_stays(self, testbed: Testbed) -> str:
+        return f"Its {len(testbed.specs)} servers, and any volumes and floating IP, may still cost money."
 
     def find_leftovers(self, saved: Sequence[Testbed] = ()) -> list[Leftover]:
         found = defaultdict(list)
@@ -98,7 +127,7 @@ class OpenStackProvider(Provider):
         for owner, resources in found.items():
             home = homes.get(owner.id)
             if any(resource.project_id for resource in resources) or (home and self._is_signed_in_at(home)):
-                listed = list(map(str, resources))
+                listed = [f"{resource} in {self._api.account.region}".removesuffix(" in ") for resource in resources]
                 leftovers.append(Leftover(owner.id, owner.name, listed, partial(remove, self._api, owner)))
             elif home is None:
                 log.warning(
@@ -138,6 +167,10 @@ class OpenStackProvider(Provider):
                 if make != wanted.get(server.part):
                     problems.append(f"{server.part} runs as {make}, not as {wanted.get(server.part)}. {advice}")
         return problems
+
+
+def _access(settings: dict[str, Any]) -> Access:
+    return validate(Access, {key: value for key, value in settings.items() if key in Access.model_fields}, "openstack")
 
 
 def _home_file(testbed: Testbed) -> Path:

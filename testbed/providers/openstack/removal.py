@@ -7,7 +7,22 @@ from functools import partial
 from fasttrack.analysis.errors import TestbedError
 
 from .api import Api, RefusedError, polling
-from .resources import DELETION_ORDER, ROUTER, SUBNET, VOLUME, Kind, Owner, Resource, owned, router_interfaces
+from .resources import (
+    DELETION_ORDER,
+    FLOATING_IP,
+    PORT,
+    ROUTER,
+    SERVER,
+    SUBNET,
+    VOLUME,
+    Kind,
+    Owner,
+    Resource,
+    hidden_servers,
+    hidden_text,
+    owned,
+    router_interfaces,
+)
 
 log = logging.getLogger(__name__)
 
@@ -23,12 +38,21 @@ def remove(
     chosen: Callable[[Resource], bool] = lambda resource: True,
 ) -> None:
     """What cannot be deleted does not keep the rest, which costs money, from going."""
-    left = [problem for kind in kinds for problem in _remove_kind(api, owner, kind, chosen)]
+    left = []
+    for kind in kinds:
+        left += _remove_kind(api, owner, kind, chosen)
+        if kind is SERVER and (hidden := hidden_servers(api, owned(api, owner, PORT))):
+            # The ports stay, as the only way to tell later whose those servers are.
+            left += [
+                hidden_text(hidden),
+                *(_remove_kind(api, owner, FLOATING_IP, chosen) if FLOATING_IP in kinds else []),
+            ]
+            break
     if left:
         raise TestbedError(
             f"Parts of the testbed '{owner.name}' are still in the cloud:\n"
             + "".join(f"  - {problem}\n" for problem in left)
-            + "Remove whatever else uses them, or wait; then run `fasttrack down` again."
+            + "Remove whatever else uses them, or wait."
         )
 
 
@@ -65,5 +89,6 @@ def _detach_subnets(api: Api, router: Resource) -> None:
     subnets = {subnet.record.id for subnet in owned(api, router.owner, SUBNET)}
     for port in router_interfaces(api, device_id=router.record.id):
         if port.fixed_ips[0]["subnet_id"] in subnets:
-            detach = partial(api.connection.network.remove_interface_from_router, router.record, port=port.id)
+            # By position, since the SDK renamed these arguments in 4.14.
+            detach = partial(api.connection.network.remove_interface_from_router, router.record, None, port.id)
             api.call(f"detach the {router}", detach)

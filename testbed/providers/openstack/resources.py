@@ -1,15 +1,16 @@
 """Recognising a testbed's resources in the cloud.
 
 The request that creates a resource also carries its mark, so nothing is ever unmarked. Tags would not do: Neutron
-takes them only afterwards. Names are for people, and decide nothing.
+takes them only afterwards. Names decide nothing, except that of a server group, which has no other text.
 """
 
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from .api import Api
+from .api import Api, RefusedError
 
 METADATA_KEY = "fasttrack"
 _MARK = re.compile(r"fasttrack/1 testbed=(\S+) id=(\S+) user=(\S+) part=(\S+)(?: project=(\S+))?")
@@ -47,7 +48,8 @@ class Resource:
     project_id: str | None  # None: a key pair whose mark does not say
 
     def __str__(self) -> str:
-        return f"{self.kind.noun} {self.record.name}"
+        name = self.owner.title(self.part) if self.kind is SERVER_GROUP else self.record.name
+        return f"{self.kind.noun} {name}"
 
 
 def _neutron_kind(noun: str, sdk_name: str) -> Kind:
@@ -86,6 +88,12 @@ KEY_PAIR = Kind(
     lambda record: record.public_key.strip().split(" ", 2)[-1],  # the key's comment
     lambda connection, record: connection.compute.delete_keypair(record.name),
 )
+SERVER_GROUP = Kind(
+    "server group",
+    lambda api: _made_by_user(api, api.connection.compute.server_groups()),
+    lambda record: record.name,
+    lambda connection, record: connection.compute.delete_server_group(record.id),
+)
 FLOATING_IP = _neutron_kind("floating IP", "ip")
 PORT = _neutron_kind("port", "port")
 ROUTER = _neutron_kind("router", "router")
@@ -93,7 +101,7 @@ SUBNET = _neutron_kind("subnet", "subnet")
 NETWORK = _neutron_kind("network", "network")
 SECURITY_GROUP = _neutron_kind("security group", "security_group")
 
-DELETION_ORDER = (SERVER, FLOATING_IP, PORT, ROUTER, SUBNET, NETWORK, SECURITY_GROUP, KEY_PAIR, VOLUME)
+DELETION_ORDER = (SERVER, FLOATING_IP, PORT, ROUTER, SUBNET, NETWORK, SECURITY_GROUP, SERVER_GROUP, KEY_PAIR, VOLUME)
 
 
 def marked(api: Api, kind: Kind) -> list[Resource]:
@@ -111,6 +119,29 @@ def marked(api: Api, kind: Kind) -> list[Resource]:
 
 def owned(api: Api, owner: Owner, *kinds: Kind) -> list[Resource]:
     return [resource for kind in kinds or DELETION_ORDER for resource in marked(api, kind) if resource.owner == owner]
+
+
+def hidden_servers(api: Api, ports: Iterable[Resource]) -> list[str]:
+    """The ids of servers that may be this user's, but whose marks cannot be read because their cell is down.
+
+    Nova lists such a server as UNKNOWN, or leaves it out. Then only its port still names it.
+    """
+    listed = api.call("list the servers", lambda: list(api.connection.compute.servers()))
+    suspects = {server.id for server in listed} | {port.record.device_id for port in ports if port.record.device_id}
+    hidden = []
+    for server_id in sorted(suspects - {server.id for server in listed if server.name is not None}):
+        try:
+            server = api.call(f"read server {server_id}", partial(api.connection.compute.get_server, server_id))
+            if server.name is None and server.user_id in (api.account.user_id, "UNKNOWN", None):
+                hidden.append(server_id)
+        except RefusedError as refusal:
+            if refusal.status != 404:
+                hidden.append(server_id)
+    return hidden
+
+
+def hidden_text(server_ids: list[str]) -> str:
+    return f"A part of the cloud is down, and hides these servers: {', '.join(server_ids)}."
 
 
 def router_interfaces(api: Api, **where: str) -> list[Any]:

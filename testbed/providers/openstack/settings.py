@@ -1,13 +1,14 @@
 """The experiment's `openstack:` section. Credentials stay in clouds.yaml or the OS_* variables."""
 
 from ipaddress import IPv4Address, IPv4Network
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from fasttrack.analysis.schema import Record
 
 NameOrId = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
+ANYWHERE = (IPv4Network("0.0.0.0/0"),)
 
 
 class PerRole(Record):
@@ -40,13 +41,17 @@ class OpenStackSettings(Access):
     zones: dict[str, NameOrId] = Field(default_factory=dict)
     volume_gb: PositiveInt = 20  # used only where the flavor has no disk
     volume_type: NameOrId | None = None
+    scheduler_hints: dict[str, NameOrId | tuple[NameOrId, ...]] = Field(default_factory=dict)
+    server_groups: Literal["anti-affinity", "soft-anti-affinity"] | None = None  # the policy of each site's group
+    check_quota: bool = True
 
     network: NameOrId | None = None  # None: the testbed gets a network and a router of its own
     external_network: NameOrId | None = None
     floating_ip: bool = True
     subnet_range: IPv4Network = IPv4Network("10.77.0.0/24")
     dns_servers: tuple[IPv4Address, ...] = ()
-    ssh_from: tuple[IPv4Network, ...] = (IPv4Network("0.0.0.0/0"),)
+    ssh_from: tuple[IPv4Network, ...] = ANYWHERE
+    security_group: bool = True  # bare metal may have none
 
     boot_timeout_s: PositiveFloat = 600
     ssh_timeout_s: PositiveFloat = 600
@@ -65,4 +70,14 @@ class OpenStackSettings(Access):
             raise ValueError("ssh_from is empty, so nobody could log in. Give a range, such as 192.0.2.0/24.")
         if not self.floating_ip and self.network is None:
             raise ValueError("with floating_ip: false, set `network` to one that this machine can reach.")
+        return self
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.server_groups and "group" in self.scheduler_hints:
+            raise ValueError("a server can be in one group only. Remove `server_groups` or the hint `group`.")
+        if not self.security_group and self.ssh_from != ANYWHERE:
+            raise ValueError("only a security group can enforce `ssh_from`. Remove it or `security_group: false`.")
+        if not self.security_group and self.network is None:
+            raise ValueError("security_group: false is for a `network` that has no port security. Name one.")
         return self

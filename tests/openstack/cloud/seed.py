@@ -61,10 +61,12 @@ def fill_catalog():
 def open_for_use(driver):
     if driver == "fake":
         register("cinder", "volumev3", CINDER + "/%(project_id)s")
-    agents = {"fake": 1, "qemu": 3}[driver]
+    agents, hosts = {"fake": (2, 2), "qemu": (3, 1)}[driver]
     wait_for("Neutron's agents", lambda: len(listed(f"{NEUTRON}/v2.0", "agent")) >= agents)
-    wait_for("the compute host", lambda: listed(PLACEMENT, "resource_provider"))
+    wait_for("the compute hosts", lambda: len(listed(PLACEMENT, "resource_provider")) >= hosts)
     subprocess.run(["nova-manage", "cell_v2", "discover_hosts"], check=True, capture_output=True)
+    if driver == "fake":  # until a test wants it
+        admin.put(f"{NOVA}/os-services/disable", json={"host": "spare", "binary": "nova-compute"})
 
     flat = {"router:external": True, "provider:network_type": "flat", "provider:physical_network": "external"}
     public = create(f"{NEUTRON}/v2.0", "network", name="public", **flat)
@@ -73,6 +75,7 @@ def open_for_use(driver):
     create(f"{NEUTRON}/v2.0", "subnet", network_id=public, enable_dhcp=False, **addresses)
     create(NOVA, "flavor", name="small", vcpus=1, ram=1024, disk=4)
     create(NOVA, "flavor", name="medium", vcpus=2, ram=2048, disk=4)
+    create(NOVA, "flavor", name="paper", vcpus=1, ram=2048, disk=4)
     create(NOVA, "flavor", name="diskless", vcpus=1, ram=1024, disk=0)
     create(NOVA, "flavor", name="unplaceable", vcpus=1, ram=1024, disk=9_000_000)
 

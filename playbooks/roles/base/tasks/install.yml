@@ -4,44 +4,40 @@
   changed_when: false
   failed_when: false
 
-- name: Find out which system this is
-  ansible.builtin.setup:
-    gather_subset: ["!all", "!min", distribution, service_mgr]
+# Ansible's own module gives up if any source is dead, even one that we do not need.
+- name: Read the package lists # noqa: command-instead-of-module
+  ansible.builtin.command: apt-get update
+  environment:
+    LC_ALL: C
+  register: base_update
+  until: "'Could not get lock' not in base_update.stderr | default('')"
+  retries: "{{ base_apt_lock_timeout_s // 10 }}"
+  delay: 10
+  changed_when: false
+  failed_when: false
 
-- name: Refuse a system without apt
-  ansible.builtin.fail:
-    msg: "{{ base_system }} is not supported, since it has no apt. {{ base_systems_advice }}"
-  when: ansible_facts.os_family != 'Debian'
-
-- name: Read the package lists
-  ansible.builtin.apt:
-    update_cache: true
-    lock_timeout: "{{ base_apt_lock_timeout_s }}"
-
-- name: Check that Traffic Server 9 can be had
-  when: "'trafficserver' in base_missing"
-  block:
-    - name: See which Traffic Server is on offer
-      ansible.builtin.command: apt-cache policy trafficserver
-      environment:
-        LC_ALL: C
-      register: base_offer
-      changed_when: false
-
-    - name: Refuse a system without Traffic Server 9
-      ansible.builtin.fail:
-        msg: "The package sources of this {{ base_system }} have no Traffic Server 9. {{ base_systems_advice }}"
-      when: "'Candidate: 9.' not in base_offer.stdout"
+- name: Choose the packages
+  ansible.builtin.command: /opt/fasttrack/bin/packages to_install {{ base_packages | join(' ') }}
+  register: base_chosen
+  changed_when: false
 
 - name: Install the packages without starting their stock servers
   ansible.builtin.apt:
-    name: "{{ base_missing }}"
+    name: "{{ base_chosen.stdout.split() }}"
     install_recommends: false
+    update_cache: false
     policy_rc_d: 101
     lock_timeout: "{{ base_apt_lock_timeout_s }}"
+  environment:
+    NEEDRESTART_SUSPEND: "1" # or it may restart the owner's services
 
-- name: Keep the stock Traffic Server from starting at the next boot
-  ansible.builtin.systemd_service:
-    name: trafficserver
-    enabled: false
-  when: "'trafficserver' in base_missing and ansible_facts.service_mgr == 'systemd'"
+- name: Keep the stock Traffic Server from starting at the next boot # noqa: command-instead-of-module
+  ansible.builtin.command:
+    cmd: systemctl disable trafficserver
+    removes: /run/systemd/system
+  when: "'trafficserver' in base_chosen.stdout"
+
+- name: Unpack Debian 12's Traffic Server, which this system does not have
+  ansible.builtin.command: /opt/fasttrack/bin/packages unpack_debian_12
+  changed_when: true
+  when: "'mmdebstrap' in base_chosen.stdout"
