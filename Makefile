@@ -4,13 +4,13 @@ INSTALLED := .venv/installed
 LINKED := build/typing/fasttrack/__init__.py
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install setup demo test lint types test-slow test-fake-cloud test-openstack bench pins
+.PHONY: install setup demo test lint types test-slow test-systems test-fake-cloud test-openstack test-lowest bench pins
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml requirements-dev.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements-dev.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --constraint requirements-dev.txt --editable '.[test,dev]'
 	touch $@
 
 setup: install
@@ -42,13 +42,26 @@ $(LINKED):
 	touch $@
 
 test-slow: setup
-	$(PYTEST) -m slow
+	$(PYTEST) -m 'slow and not alone'
+	$(BIN)/pytest -m 'slow and alone'
+
+test-systems: setup
+	$(BIN)/pytest -m systems
 
 test-fake-cloud: setup
 	tests/openstack/run --no-guests
 
 test-openstack: setup
 	tests/openstack/run
+
+LOWEST := build/lowest
+
+test-lowest: setup
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[test]'
+	$(LOWEST)/bin/pytest --numprocesses 2 -m 'not testbed and not slow and not openstack and not guests'
+	PYTEST=$(LOWEST)/bin/pytest tests/openstack/run --no-guests
 
 # BENCH=model, for one, picks a single table.
 bench: install

@@ -29,9 +29,21 @@
   roles:
     - cache
 
-- name: Install JMeter
+- name: Install JMeter, and a browser where one is wanted
   hosts: clients
   become: "{{ ansible_user != 'root' }}"
   gather_facts: false
   roles:
     - client
+    - role: browser
+      when: browser_hls_js is defined
+
+# Last, so that the caches are filled without it.
+- name: Delay the links
+  hosts: all
+  become: "{{ ansible_user != 'root' }}"
+  gather_facts: false
+  roles:
+    - role: delay
+      when: delay_ms is defined
+      tags: [plan]

@@ -6,12 +6,16 @@ import sys
 import threading
 from pathlib import Path
 
+import pandas as pd
 import yaml
+
+from fasttrack.analysis import api
 
 FASTTRACK = str(Path(sys.executable).with_name("fasttrack"))
 TIMEOUT_S = 900
 # These depend on how quiet the machine is, so no test requires them to pass.
-TIMED_CHECKS = {"CPU", "cache CPU", "steal", "lateness", "drift", "calibration"}
+TIMED_CHECKS = {"CPU", "cache CPU", "steal", "lateness", "drift", "calibration", "clocks"}
+TIMED_CHECKS |= {"delay", "page CPU", "browser lateness"}
 
 
 def cache(name, **changes):
@@ -103,3 +107,16 @@ def processes_naming(text):
         except OSError:
             continue
     return found
+
+
+def logged_and_measured(folder, speed_up):
+    """Each viewing's stalls in an arm's access logs, beside those that the run measured."""
+    logged = api.stalls(sorted(folder.glob("cache-*.log.gz"))).sessions
+    sessions = pd.read_csv(folder / "jobs.csv").set_index("job")["session"][logged["sid"].astype(int)]
+    measured = pd.read_csv(folder / "sessions.csv").set_index("session").loc[sessions]
+    return logged.set_index(sessions.to_numpy()).assign(
+        rebuffering_s=lambda rows: speed_up * rows["rebuffering_s"],
+        startup_s=lambda rows: speed_up * rows["startup_s"],
+        measured_s=measured["rebuffering_s"],
+        measured_startup_s=measured["startup_s"],
+    )

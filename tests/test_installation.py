@@ -5,12 +5,16 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 from real_runs import fasttrack
 
+from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.version import PACKAGES
+from fasttrack.testbed.setup import image
 
 ROOT = Path(__file__).parents[1]
 VERSION = re.compile(
@@ -69,3 +73,20 @@ def test_the_compiled_loops_load_where_numba_can_keep_no_cache():
     assert (
         output(sys.executable, "-c", f"{no_place}; import {modules}; print(tail.log_tail.stats.cache_path)") == "None\n"
     )
+
+
+def test_a_keyring_from_before_debian_12_is_named(tmp_path, monkeypatch):
+    image.require_signing_key()
+    monkeypatch.setattr(image, "DEBIAN_KEYRING", tmp_path / "keyring.gpg")
+    image.DEBIAN_KEYRING.write_bytes(b"Debian Archive Automatic Signing Key (11/bullseye)")
+    with pytest.raises(TestbedError, match="too old to verify Debian 12"):
+        image.build_image()
+
+
+@pytest.mark.parametrize(("machine", "allowed"), [("x86_64", False), ("arm64", True)])
+def test_an_intel_mac_gets_a_numba_that_has_a_wheel_for_it(machine, allowed):
+    listed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    mac = {"sys_platform": "darwin", "platform_machine": machine}
+    limits = [one.specifier for one in listed if one.name == "numba" and (not one.marker or one.marker.evaluate(mac))]
+    assert all("0.62.1" in limit for limit in limits)
+    assert all("0.63.0" in limit for limit in limits) == allowed

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from real_runs import FASTTRACK, TIMEOUT_S, arms_of, faults_of, processes_naming
 
-pytestmark = [pytest.mark.testbed, pytest.mark.slow]
+pytestmark = [pytest.mark.testbed, pytest.mark.slow, pytest.mark.alone]
 
 
 def test_the_tutorial_leads_from_init_to_a_changed_experiments_report(state, tmp_path):

@@ -1,12 +1,15 @@
 """`predict` and `simulate`."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ..errors import UnstableError
+from ..files import finite
 from .options import seconds
 from .output import JsonFlag, print_json, print_table
 
@@ -21,21 +24,33 @@ PerVideo = Annotated[bool, typer.Option("--per-video", help="Also give each vide
 def predict(
     system_file: SystemFile, plan_file: PlanFile, sigma: Sigmas, per_video: PerVideo = False, as_json: JsonFlag = False
 ) -> None:
-    """Compute how likely a plan's viewings are to stall, with proved bounds."""
+    """Compute how likely a plan's viewings are to stall: with proved bounds, or for players by simulation."""
     from ..model.plan import load_plan
-    from ..model.predict import predict
     from ..model.system import load_system
+    from ..predict import predict
 
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
-    result = predict(system, load_plan(plan_file, system), sigmas)
-    keys = ["sdtp", "lower", "upper", "paper_bound"]
-    averages = {key: getattr(result, key).tolist() for key in ["sigma_s", *keys]}
+    plan = load_plan(plan_file, system)
+    with naming(plan_file):
+        result = predict(system, plan, sigmas)
+    keys, players = ["sdtp", "lower", "upper", "paper_bound"], result.players
+    averages = {key: _plain(getattr(result, key).tolist()) for key in ["sigma_s", *keys]}
+    interval = {"ci_low": players.ci_low.tolist(), "ci_high": players.ci_high.tolist()} if players else {}
     videos = _videos(result, [video.name for video in system.videos], keys) if per_video else {}
     if as_json:
-        print_json(averages | {"mean_stall_s": result.mean_stall_s, "busiest_load": result.busiest_load} | videos)
+        figures = averages | {"mean_stall_s": result.mean_stall_s, "busiest_load": result.busiest_load}
+        if players:
+            figures |= interval | players.summary() | {"caches": players.use.by_cache(system)}
+        print_json(figures | videos)
         return
-    _print_averages(["SDTP", "lower bound", "upper bound", "paper's bound"], averages)
-    print(f"\nMean stall: {result.mean_stall_s:.4g} s. The busiest stream's load is {result.busiest_load:.3g}.")
+    if players:
+        _print_averages(["SDTP", "95% from", "to"], {key: averages[key] for key in ("sigma_s", "sdtp")} | interval)
+    else:
+        _print_averages(["SDTP", "lower bound", "upper bound", "paper's bound"], averages)
+    queue = "link's or stream's" if players else "stream's"
+    print(f"\nMean stall: {result.mean_stall_s:.4g} s. The busiest {queue} load is {result.busiest_load:.3g}.")
+    if players:
+        print(players_sentences(players.summary()))
     _print_videos(videos, sigmas)
 
 
@@ -50,29 +65,64 @@ def simulate(
 ) -> None:
     """Simulate how often a plan's viewings stall, with 95% intervals."""
     from ..model.plan import load_plan
+    from ..model.prediction import quality_summary
     from ..model.system import load_system
     from ..simulate.simulate import simulate
 
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
-    result = simulate(system, load_plan(plan_file, system), sigmas, requests, seed)
+    plan = load_plan(plan_file, system)
+    with naming(plan_file):
+        result = simulate(system, plan, sigmas, requests, seed)
+    playback = asdict(result.playback) | quality_summary(result.quality) if result.playback else {}
     averages = {key: getattr(result, key).tolist() for key in ["sigma_s", "sdtp", "ci_low", "ci_high"]}
     videos = _videos(result, [video.name for video in system.videos], ["sdtp", "requests"]) if per_video else {}
     if as_json:
         keys = ["mean_stall_s", "mean_stall_low_s", "mean_stall_high_s", "requests", "warmup"]
-        print_json(averages | {key: _plain(getattr(result, key)) for key in keys} | {"seed": seed} | videos)
+        print_json(averages | {key: _plain(getattr(result, key)) for key in keys} | {"seed": seed} | playback | videos)
         return
     _print_averages(["SDTP", "95% from", "to"], averages)
     interval = f"95% from {result.mean_stall_low_s:.4g} to {result.mean_stall_high_s:.4g}"
     print(f"\nMean stall: {result.mean_stall_s:.4g} s ({interval if result.mean_stall_s else 'no viewing stalled'}).")
+    if playback:
+        print(playback_sentence(playback))
     print(f"Counted {result.requests:,} viewings after a warm-up of {result.warmup:,}, with seed {seed}.")
     _print_videos(videos, sigmas)
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Say which file an overload comes from."""
+    try:
+        yield
+    except UnstableError as error:
+        raise UnstableError(f"{path}: {error}") from None
+
+
+def playback_sentence(figures: dict[str, Any]) -> str:
+    quality = ""
+    if "mean_bits_per_s" in figures:
+        quality = (
+            f"The mean bitrate is {figures['mean_bits_per_s'] / 1e6:.3g} Mbit/s, with "
+            f"{figures['switches_per_viewing']:.3g} switches a viewing.\n"
+        )
+    return quality + (
+        f"Start-up takes {figures['startup_s']:.3g} s on average. After it a viewing stalls "
+        f"{figures['stalls_per_viewing']:.3g} times, and the rebuffering ratio is "
+        f"{100 * figures['rebuffering_ratio']:.3g}%."
+    )
+
+
+def players_sentences(figures: dict[str, Any]) -> str:
+    return (
+        f"{playback_sentence(figures)}\nThe byte hit ratio is {figures['byte_hit_ratio']:.0%}. These figures are from "
+        f"{figures['viewings']:,} simulated viewings; no bound is proved for players."
+    )
+
+
 def _plain(value: Any) -> Any:
-    """JSON has no NaN or infinity, so a figure that does not exist is null."""
     if isinstance(value, list):
         return [_plain(item) for item in value]
-    return value if math.isfinite(value) else None
+    return value if isinstance(value, int) else finite(value)
 
 
 def _videos(result: object, names: list[str], keys: list[str]) -> dict[str, Any]:

@@ -3,13 +3,17 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    from ..measure.intervals import Interval
+    from ..model.prediction import Quality
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
@@ -25,3 +29,18 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def sdtp_text(found: "Interval | None", otherwise: str) -> str:
+    if found is None:
+        return otherwise
+    return "{:.3g} ({:.2g} to {:.2g})".format(*found) if found.estimate else f"none seen (under {found.high:.2g})"
+
+
+QUALITY_HEADINGS = ["mean Mbit/s", "switches"]
+
+
+def quality_cells(quality: "Quality | None", players_adapt: bool) -> list[str]:
+    if quality is None:
+        return ["–", "–"] * players_adapt
+    return [f"{quality.mean_bits_per_s / 1e6:.3g}", f"{quality.switches_per_viewing:.3g}"]

@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, UnstableError
+from ..errors import InputError
 from ..optimize.strategies import STRATEGIES
-from .model_commands import SystemFile
+from .model_commands import SystemFile, naming
 from .options import seconds
 from .output import JsonFlag, print_json, print_table
+from .plan_output import show_explanation, show_players_plan, show_queues_plan
 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Effort = Annotated[float, typer.Option(help="Above 1 searches longer, below 1 shorter.")]
@@ -30,54 +31,37 @@ def optimize(
             metavar="CSV", help="Where to write each step's objective. With paper-bound it goes beside PLAN by default."
         ),
     ] = None,
+    explain: Annotated[bool, typer.Option(help="For players, also say how good the plan is, and why.")] = True,
     as_json: JsonFlag = False,
 ) -> None:
     """Choose routing, caching and bandwidth shares so that long stalls are rare."""
     from ..model.plan import save_plan
     from ..model.system import load_system
     from ..optimize import optimize
+    from ..simulate.players.ordinary import ordinary_players
 
     sigma_s = seconds("--sigma", sigma)
-    if not history and "paper-bound" in (objective, strategy in STRATEGIES and STRATEGIES[strategy].objective):
+    if not history and strategy in STRATEGIES and STRATEGIES[strategy].objective(objective) == "paper-bound":
         history = out.parent / f"{out.stem}.history.csv"
     _check_outputs(system_file, {"--out": out, "--history": history})
     system = load_system(system_file)
-    try:
+    with naming(system_file):
         result = optimize(system, sigma_s, strategy, objective, seed, effort=effort)
-    except UnstableError as error:
-        raise UnstableError(f"{system_file}: {error}") from None
+        summary = result.summary()
     save_plan(result.plan, out)
     if history:
         result.save_history(history)
-    summary = result.summary()
+    if not system.player:
+        summary["ordinary_players"] = ordinary_players(system, result.plan, sigma_s).summary()
+    explanation = result.explain(effort) if explain else None
+    if explanation:
+        summary["explanation"] = explanation.summary()
     if as_json:
         print_json(summary | {"plan": str(out), "history": str(history) if history else None})
         return
-    keys = ["sdtp", "lower", "upper", "paper_bound"]
-    worst = summary["worst_video"]
-    print_table(
-        [f"predicted at σ = {sigma_s:g} s", "SDTP", "lower bound", "upper bound", "paper's bound"],
-        [
-            [name, *(f"{figures[key]:.4g}" for key in keys)]
-            for name, figures in (("average", summary), (f"worst-off video, {worst['name']}", worst))
-        ],
-    )
-    print()
-    print_table(
-        ["cache", "requests a second", "cached segments", "hit streams", "miss streams", "hits' share of edge link"],
-        [
-            [
-                cache["name"],
-                f"{cache['requests_per_s']:.3g}",
-                f"{cache['cached_segments']} of {cache['capacity_segments']}",
-                cache["hit_streams"],
-                cache["miss_streams"],
-                f"{cache['hit_share']:.0%}",
-            ]
-            for cache in summary["caches"]
-        ],
-    )
-    print(f"\nMean stall: {summary['mean_stall_s']:.4g} s. The busiest stream's load is {summary['busiest_load']:.3g}.")
+    (show_players_plan if system.player else show_queues_plan)(summary)
+    if explanation:
+        show_explanation(explanation)
     print(f"Wrote {out}" + (f" and {history}." if history else "."))
 
 

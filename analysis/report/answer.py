@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..runs.agreement import MODEL_RULE, REPLAY_RULE
-from ..runs.grouping import by_point, by_strategy
+from ..runs.grouping import by_point, by_strategy, featured
 from ..runs.results import ArmResult, RunResult
-from .arms import threshold_s
-from .wording import capital, count, listing, percent, setting, swept_name
+from ..simulate.players.ordinary import ORDINARY_PLAYER
+from .arms import at_point, quality_key, threshold_s
+from .wording import capital, count, listing, percent, setting, share_of, swept_name
 
 Verdict = Literal["fewer", "more", "unclear", "mixed", "unpaired"]
 
@@ -18,6 +19,7 @@ class Answer:
     headline: str
     support: list[str]
     caution: str  # about the arms that the answer leaves out; may be empty
+    real_players: str = ""  # only where the viewers queued
 
 
 def answer(result: RunResult) -> Answer:
@@ -38,7 +40,10 @@ def answer(result: RunResult) -> Answer:
             f"Each of the {len(result.comparisons)} paired comparisons has its own 95% interval, "
             "so between equal strategies up to one in twenty would show a difference by chance."
         )
-    return Answer(headline(result, ours, strategies), support, _caution(result))
+    quality = quality_key((arm.strategy, arm.quality) for arm in arms)
+    return Answer(
+        headline(result, ours, strategies) + quality, support, _caution(result), _real_players(result, subject)
+    )
 
 
 def verdict(result: RunResult, ours: list[ArmResult], theirs: list[ArmResult], figure: str = "sdtp") -> Verdict:
@@ -172,10 +177,37 @@ def _replay(arms: list[ArmResult]) -> list[str]:
     stalled, near = sum(arm.agreement.stalled for arm in arms), sum(arm.agreement.near_replay for arm in arms)
     if not stalled:
         return []
-    return [
+    text = (
         f"Of {count(stalled, 'viewing')} that stalled at all, on the testbed or in the simulator’s replay, "
         f"{near:,} were {REPLAY_RULE}."
+    )
+    if browsers := [arm.browsers for arm in arms if arm.browsers]:
+        stalled, near = sum(own.stalled for own in browsers), sum(own.near_replay for own in browsers)
+        text += f" Of the {stalled:,} among them that a real browser played, {near:,} were."
+    if arms[0].system.ladder:
+        text += " The replay picks its own rungs, and one other rung changes all that follows."
+    return [text]
+
+
+def _real_players(result: RunResult, subject: str) -> str:
+    arms = [arm for arm in featured(result.arms) if arm.ordinary_players]
+    if not arms:
+        return ""
+    found = {arm.strategy: players.sdtp for arm in arms if (players := arm.ordinary_players)}
+    shares = [
+        f"{share_of(sdtp)} of viewings with {strategy}"
+        for strategy, sdtp in sorted(found.items(), key=lambda item: item[0] != subject)
+        if sdtp
     ]
+    overloaded = [strategy for strategy, sdtp in found.items() if not sdtp]
+    outcomes = [f"stall for more than {_threshold(arms)} in {listing(shares)}"] * bool(shares)
+    outcomes += [f"overload a stream, or all but, with {listing(overloaded)}"] * bool(overloaded)
+    return (
+        "These plans assume the paper’s queues, which real players do not obey. Simulated, not measured: ordinary "
+        f"players that buffer {setting(ORDINARY_PLAYER.buffer_s)}\u00a0s would{at_point(result, arms[0].point)} "
+        f"{'; and would '.join(outcomes)}. To plan for players and measure them, add “player: {{buffer: 30 s}}” to "
+        "the experiment."
+    )
 
 
 def _caution(result: RunResult) -> str:

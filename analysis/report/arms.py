@@ -1,14 +1,15 @@
 """An arm's figures and labels, as the charts and tables share them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..measure.intervals import Interval
-from ..model.predict import Prediction
+from ..model.prediction import Prediction, Quality, quality_summary
+from ..runs.grouping import grouped
 from ..runs.results import ArmResult, RunResult
-from .wording import DISTRIBUTION_NAMES, swept
+from .wording import DISTRIBUTION_NAMES, number, swept
 
 Item = TypeVar("Item")
 
@@ -37,6 +38,21 @@ def at_point(result: RunResult, point: float | None) -> str:
     return f" at {swept(sweep, point)}" if sweep and point is not None else ""
 
 
+def quality_key(found: Iterable[tuple[str, Quality | None]]) -> str:
+    """A sentence to stand beside these strategies' SDTPs, with its leading space, or nothing."""
+
+    def span(values: list[float], digits: int) -> str:
+        return " to ".join(dict.fromkeys(number(pick(values), digits) for pick in (min, max)))
+
+    pairs = [(strategy, quality) for strategy, quality in found if quality]
+    parts = [
+        f"{span([one.mean_bits_per_s / 1e6 for _, one in own], 3)}\u00a0Mbit/s and "
+        f"{span([one.switches_per_viewing for _, one in own], 2)} with {strategy}"
+        for strategy, own in grouped(pairs, lambda pair: pair[0]).items()
+    ]
+    return f" Mean bitrate and switches a viewing: {'; '.join(parts)}." if parts else ""
+
+
 def invalid_reason(arm: ArmResult) -> str:
     return " ".join(f"{check.name}: {check.detail}" for check in arm.checks if check.invalidates)
 
@@ -50,7 +66,7 @@ def arm_columns(arm: ArmResult) -> dict[str, Any]:
         "repeat": arm.repeat,
         "valid": int(arm.valid),
         "invalid_reason": invalid_reason(arm),
-    }
+    } | quality_summary(arm.quality)
 
 
 def measured_columns(interval: Interval | None) -> dict[str, Any]:
@@ -66,6 +82,14 @@ def measured_columns(interval: Interval | None) -> dict[str, Any]:
 
 
 def predicted_columns(prediction: Prediction, index: int) -> dict[str, float]:
+    if prediction.players:
+        low, high = prediction.band
+        quality = {f"predicted_{key}": value for key, value in quality_summary(prediction.quality).items()}
+        return {
+            "predicted": prediction.sdtp[index],
+            "predicted_low": low[index],
+            "predicted_high": high[index],
+        } | quality
     return {
         "predicted": prediction.sdtp[index],
         "lower": prediction.lower[index],

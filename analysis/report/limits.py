@@ -11,6 +11,8 @@ from .wording import DISTRIBUTION_NAMES, count, listing, percent
 def limits(result: RunResult) -> dict[str, str]:
     """Paragraphs by heading."""
     paragraphs = {
+        "Players": _players(result),
+        "Browsers": _browsers(result),
         "Speed-up and fixed cost": _speed_up(result),
         "Where the randomness comes from": _randomness(result),
         "Which distribution fits": _best_distribution(result),
@@ -20,6 +22,29 @@ def limits(result: RunResult) -> dict[str, str]:
         "One machine": _one_machine(result),
     }
     return {heading: text for heading, text in paragraphs.items() if text}
+
+
+def _players(result: RunResult) -> str:
+    if not result.has_players:
+        return ""
+    bitrates = "The players keep one bitrate,"
+    if result.has_ladder:
+        bitrates = "Simulated and JMeter players never give up a slow download, as real ones may. The players"
+    return (
+        f"{bitrates} never seek or pause, and watch to the end. Least-busy routes are drawn before "
+        "the load, from the arrivals and the videos’ durations, so no load balancer takes part. A cache that fills "
+        "itself is Traffic Server with a script that purges by the policy."
+    )
+
+
+def _browsers(result: RunResult) -> str:
+    if not result.has_browsers:
+        return ""
+    return (
+        "A browser’s stalls are its video element’s own events, from “waiting” to “playing”. They include the time "
+        "that it takes to resume, which the speed-up multiplies. It plays a tiny picture without sound, padded to the "
+        "catalogue’s sizes, so decoding costs it next to nothing."
+    )
 
 
 def _speed_up(result: RunResult) -> str:
@@ -48,12 +73,12 @@ def _randomness(result: RunResult) -> str:
         "files": "These sizes came from the experiment’s files, so no distribution holds by construction.",
     }
     cause = "On a shaped link equal segments take equal time, so times vary only as the sizes do. "
-    return cause + sources[result.manifest.sizes]
+    return "" if result.has_players else cause + sources[result.manifest.sizes]
 
 
 def _best_distribution(result: RunResult) -> str:
     links = [link for calibration in result.calibrations for link in calibration.links]
-    if not links:
+    if not links or result.has_players:
         return ""
     forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in links)]
     distances = [f"{np.mean([link.ks[form] for link in links]):.3f} ({DISTRIBUTION_NAMES[form]})" for form in forms]
@@ -72,17 +97,19 @@ def _catalogue(result: RunResult) -> str:
     shares = arms[0].system.video_shares
     effective = round(1 / float(shares @ shares))
     uneven = f", whose uneven demand makes them count as about {effective:,}" if effective < len(shares) else ""
+    knowing = "and the prediction both know their sizes"
+    if not result.has_players:
+        knowing = "knows their sizes and the prediction does not"
     return (
         "A video’s sizes are the same at every viewing, and its first segments decide most stalls. So with few videos, "
         f"stalls depend on their particular sizes. This catalogue has {count(len(shares), 'video')}{uneven}. The "
-        "replay knows their sizes and the prediction does not. The measured intervals cover chance in the arrivals, "
-        "not in the catalogue."
+        f"replay {knowing}. The measured intervals cover chance in the arrivals, not in the catalogue."
     )
 
 
 def _neighbours(result: RunResult) -> str:
     arms = featured(result.arms)
-    if not arms or (correlation := neighbour_correlation(arms[0].segment_bytes)) is None:
+    if not arms or result.has_players or (correlation := neighbour_correlation(arms[0].segment_bytes)) is None:
         return ""
     written = f"{round(correlation, 2) + 0:.2f}".replace("-", "−")
     return (
@@ -104,7 +131,10 @@ def _weights(result: RunResult) -> str:
 def _one_machine(result: RunResult) -> str:
     if result.manifest.provider != "local":
         return ""
+    is_delayed = any(cache.edge_delay_s or cache.origin_delay_s for cache in result.manifest.caches)
+    is_delayed |= bool(result.manifest.sweep and result.manifest.sweep.unit == "ms")
+    first = "jitter" if is_delayed else "distance"
     return (
-        "All nodes ran on one machine, joined by shaped virtual links. These have no distance, no loss and no other "
+        f"All nodes ran on one machine, joined by shaped virtual links. These have no {first}, no loss and no other "
         "traffic, so the run says nothing of how those change stalls."
     )

@@ -14,13 +14,14 @@ from ..runs.results import RunResult
 from ..version import code_version
 from .answer import answer
 from .arms import invalid_reason
+from .charts.buffer import buffer_over_time
 from .charts.marks import Chart
 from .charts.replay import stalls_vs_replay
 from .charts.service_times import service_times
 from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from .charts.tail import sdtp_by_law, sdtp_vs_sigma
 from .limits import limits
-from .tables import results, setup
+from .tables import playback, results, setup
 from .wording import capital
 
 CHARTS = {
@@ -28,6 +29,7 @@ CHARTS = {
     "mean-stall-vs-sweep": mean_stall_vs_sweep,
     "sdtp-vs-sigma": sdtp_vs_sigma,
     "stalls-vs-replay": stalls_vs_replay,
+    "buffer-over-time": buffer_over_time,
     "service-times": service_times,
     "sdtp-by-law": sdtp_by_law,
 }
@@ -43,6 +45,11 @@ class _Picture:
 
 def write_report(result: RunResult, folder: Path) -> Path:
     """Write report.html, which needs no other file, and each figure as PDF, PNG and CSV under figures/."""
+    charts = {name: draw(result) for name, draw in CHARTS.items()}
+    return write_page("report.html.j2", charts, _content(result), folder)
+
+
+def write_page(template: str, charts: dict[str, Chart | None], content: dict[str, Any], folder: Path) -> Path:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -51,16 +58,16 @@ def write_report(result: RunResult, folder: Path) -> Path:
         lstrip_blocks=True,
     )
     environment.filters["invalid_reason"] = invalid_reason
-    pictures = _save_figures(result, folder / "figures")
+    pictures = _save_figures(charts, folder / "figures")
     path = folder / "report.html"
-    write_text(path, environment.get_template("report.html.j2").render(pictures=pictures, **_content(result)))
+    write_text(path, environment.get_template(template).render(pictures=pictures, **content))
     return path
 
 
-def _save_figures(result: RunResult, folder: Path) -> list[_Picture]:
+def _save_figures(charts: dict[str, Chart | None], folder: Path) -> list[_Picture]:
     pictures = []
-    for name, draw in CHARTS.items():
-        if chart := draw(result):
+    for name, chart in charts.items():
+        if chart:
             _, png, _ = save_figure(chart.figure, chart.data, folder / name)
             encoded = base64.b64encode(png.read_bytes()).decode()
             pictures.append(_Picture(name, chart, encoded, wide=chart.figure.get_figwidth() > COLUMN_IN))
@@ -88,6 +95,8 @@ def _content(result: RunResult) -> dict[str, Any]:
             results.sdtp_table(result),
             results.comparison_table(result),
             results.stall_table(result),
+            playback.playback_table(result),
+            playback.load_table(result),
             results.distribution_table(result),
         ],
         "links": [setup.link_table(result, calibration) for calibration in result.calibrations],

@@ -43,6 +43,12 @@ def percent(fraction: float, digits: int = 3) -> str:
     return f"{number(100 * fraction, digits)}%"
 
 
+def share_of(found: Sequence[float]) -> str:
+    """An estimate with its interval, in brief."""
+    estimate, _, high = found
+    return percent(estimate, 2) if estimate else f"under {percent(high, 2)}"
+
+
 def bitrate(bits_per_s: float) -> str:
     scale, prefix = next((unit for unit in ((1e9, "G"), (1e6, "M")) if bits_per_s >= unit[0]), (1e3, "k"))
     return f"{bits_per_s / scale:.4g}\u00a0{prefix}bit/s"

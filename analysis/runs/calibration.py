@@ -16,6 +16,7 @@ from scipy import optimize, stats
 from ..errors import InputError
 from ..measure.fit.links import fit_link
 from ..model.distributions import DistributionName
+from ..model.packets import PACKET_BYTES
 from ..model.system import Link, cut_through_time
 from ..schema import load_json
 from .file_formats import CalibrationRecord
@@ -48,6 +49,20 @@ class Calibration:
         """How long a segment plays, in real time."""
         return 1000 * self.record.segment_s / self.record.speed_up
 
+    @property
+    def fixed_ms(self) -> float:
+        """The machines' fixed cost of a miss, beyond the links' delays, at the cache where it is highest."""
+        return max(
+            max(edge.shift_ms + origin.shift_ms - 1000 * delay_s / self.record.speed_up, 0.0)
+            for edge, origin, cache in zip(self.lines["edge"], self.lines["origin"], self.record.caches, strict=True)
+            for delay_s in [cache.edge_delay_s + cache.origin_delay_s]
+        )
+
+    @property
+    def noise_ms(self) -> float:
+        """Three in four measured times are this near the fitted lines."""
+        return float(np.quantile(np.abs(self.segments["time_ms"] - self.expected_ms(self.segments)), 0.75))
+
     def expected_ms(self, segments: pd.DataFrame) -> np.ndarray:
         """From the columns cache, kind, body, edge_share and origin_share alone. A missing share is no limit."""
         cache, wire_bytes = segments["cache"].to_numpy(), segments["body"].to_numpy() + self.header_bytes
@@ -59,10 +74,26 @@ class Calibration:
             transfers_ms.append(np.nan_to_num(wire_bytes * (ms_per_byte / segments[f"{side}_share"].to_numpy(float))))
         return cut_through_time(shifts_ms[0], shifts_ms[1], transfers_ms[0], transfers_ms[1])
 
-    def links(self, form: str) -> list[tuple[Link, Link]]:
+    def links(self, form: str, for_players: bool = False) -> list[tuple[Link, Link]]:
         """Each cache's edge link and origin link, in model seconds."""
-        fits = self.summary.links
-        return [(edge.laws[form], origin.laws[form]) for edge, origin in zip(fits[::2], fits[1::2], strict=True)]
+        links = [
+            _slowed(fit.laws[form], self.shared_cost(at // 2, fit.side) if for_players else 1)
+            for at, fit in enumerate(self.summary.links)
+        ]
+        return list(zip(links[::2], links[1::2], strict=True))
+
+    def shared_cost(self, cache: int, side: str) -> float:
+        """What a byte costs on a link that players keep busy, over what it cost a stream that was alone.
+
+        HTB sends a segment's last packet on credit, and a lone stream repays that while it waits out the link's delay.
+        """
+        setting, line = self.record.caches[cache], self.lines[side][cache]
+        idle_ms = 1000 * (setting.edge_delay_s + setting.origin_delay_s * (side == "origin")) / self.record.speed_up
+        if not idle_ms:
+            return 1.0
+        rows = _of_link(self.segments, cache, side)
+        free_bytes = np.minimum(idle_ms * rows[f"{side}_share"] / line.ms_per_byte, PACKET_BYTES)
+        return _fit_line(rows.assign(bytes=rows["bytes"] - free_bytes), side).ms_per_byte / line.ms_per_byte
 
     @cached_property
     def summary(self) -> LinkFits:
@@ -110,6 +141,10 @@ def read_calibration(folder: Path) -> Calibration:
     ]
     header_bytes = float((segments["bytes"] - segments["body"]).mean())
     return Calibration(folder.name, record, header_bytes, {"edge": edge, "origin": origin}, segments)
+
+
+def _slowed(link: Link, factor: float) -> Link:
+    return link.model_copy(update={"transfer_s": link.transfer_s * factor, "rate_per_s": link.rate_per_s / factor})
 
 
 def _of_link(segments: pd.DataFrame, cache: int, side: str) -> pd.DataFrame:

@@ -1,11 +1,13 @@
 """The raw records of a run's folder. Everything else in it is rebuilt from these and the JTLs."""
 
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from ..model.distributions import DistributionName
-from ..schema import Record
+from ..schema import Record, without_defaults
 
-ClientKind = Literal["jmeter-streams"]
+ClientKind = Literal["jmeter-streams", "jmeter-players", "browser"]
 
 
 class Sweep(Record):
@@ -25,6 +27,12 @@ class CacheSetting(Record):
     site: str
     edge_bits_per_s: float
     origin_bits_per_s: float
+    edge_delay_s: float = 0.0
+    origin_delay_s: float = 0.0
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["edge_delay_s", "origin_delay_s"])
 
 
 class Manifest(Record):
@@ -51,6 +59,8 @@ class ClientRecord(Record):
     offset_ms: float  # how far its clock was ahead of the controller's
     round_trip_ms: float  # of the probe that measured the offset, which is off by half of this at most
     finished: bool  # it reached the end of its schedule
+    later_offset_ms: float | None = None  # measured again after the load, if it shares a cache with other clients
+    kind: ClientKind | None = None  # None: the load's. A node with JMeter and a browser has a record for each
 
 
 class CpuRecord(Record):
@@ -73,16 +83,27 @@ class ClassRecord(Record):
     sent_bytes: int
 
 
+class DelayRecord(Record):
+    """A link's round trip, as the median time of some TCP handshakes. None: they failed."""
+
+    side: Literal["edge", "origin"]
+    cache: int
+    planned_ms: float
+    before_ms: float | None
+    after_ms: float | None
+
+
 class LoadRecord(Record):
     """playback.json: what the nodes reported during one load. Times are real, not model, times."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1  # 2 for players, for delays, and where clients share a cache
     client_kind: ClientKind = "jmeter-streams"  # the default is not written, so the first release reads the file
     started: str
     clients: tuple[ClientRecord, ...]
     cpu: tuple[CpuRecord, ...]
     classes: tuple[ClassRecord, ...]
     stopped_servers: tuple[str, ...]
+    delays: tuple[DelayRecord, ...] = ()
 
 
 class CacheCpuRecord(Record):

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..measure.intervals import Interval
 from ..model.plan import Plan
-from ..model.predict import Prediction
+from ..model.prediction import CacheUse, Prediction, Quality
 from ..model.system import Link, System
+from ..simulate.players.ordinary import OrdinaryPlayers
 from .agreement import Agreement
 from .check import Check
 from .file_formats import Manifest
@@ -40,6 +41,15 @@ class ArmWarning:
 
 
 @dataclass(frozen=True)
+class MeasuredPlayback:
+    """`Playback`, with 95% intervals from the arm's own data."""
+
+    startup_s: Interval
+    rebuffering_ratio: Interval
+    stalls_per_viewing: Interval
+
+
+@dataclass(frozen=True)
 class ArmResult:
     name: str
     strategy: str
@@ -63,8 +73,16 @@ class ArmResult:
     agreement: Agreement
     checks: list[Check]
     warnings: list[ArmWarning]  # those of the checks first
+    playback: MeasuredPlayback | None
+    use: CacheUse
+    ordinary_players: OrdinaryPlayers | None  # only where the viewers queue
     # Only in a featured arm: the curve under each other distribution with which the plan is stable.
     other_distributions: dict[str, Prediction] = field(default_factory=dict)
+    stalls: pd.DataFrame = field(default_factory=pd.DataFrame)  # session, position_s, duration_s; a late start is at 0
+    # Only with a ladder, over the counted viewings.
+    quality: Quality | None = None
+    replay_quality: Quality | None = None
+    browsers: Agreement | None = None  # as `agreement`, with the browsers' viewings alone
 
     @property
     def valid(self) -> bool:
@@ -105,3 +123,15 @@ class RunResult:
     arms: list[ArmResult]  # by point, then strategy as the experiment lists them, then repeat
     missing: list[MissingArm]
     comparisons: list[Comparison]
+
+    @property
+    def has_players(self) -> bool:
+        return any(arm.system.player for arm in self.arms)
+
+    @property
+    def has_ladder(self) -> bool:
+        return any(arm.system.ladder for arm in self.arms)
+
+    @property
+    def has_browsers(self) -> bool:
+        return any(arm.browsers for arm in self.arms)

@@ -4,7 +4,9 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from ..files import finite
 from ..measure.intervals import Interval
+from ..model.prediction import quality_summary
 from ..version import code_version
 from .results import ArmResult, RunResult
 
@@ -44,14 +46,17 @@ def _arm(arm: ArmResult) -> dict[str, Any]:
         "sessions": len(arm.counted),
         **_interval(arm.measured, "measured", "ci_low", "ci_high"),
         "predicted": float(predicted.sdtp[0]),
-        "lower": float(predicted.lower[0]),
-        "upper": float(predicted.upper[0]),
-        "paper_bound": float(predicted.paper_bound[0]),
+        **{key: finite(getattr(predicted, key)[0]) for key in ("lower", "upper", "paper_bound")},
         **_interval(arm.mean_stall, "mean_stall_s", "mean_stall_low_s", "mean_stall_high_s"),
         "predicted_mean_stall_s": predicted.mean_stall_s,
         **_interval(arm.any_stall, "any_stall", "any_stall_low", "any_stall_high"),
+        **_playback(arm),
+        **quality_summary(arm.quality),
+        **{f"replay_{key}": value for key, value in quality_summary(arm.replay_quality).items()},
+        **_by_kind_of_viewer(arm),
         "clustering": arm.clustering,
         "agreement": asdict(arm.agreement),
+        **_browsers(arm),
         "valid": arm.valid,
         "warnings": [warning.text for warning in arm.warnings],
         "checks": [
@@ -61,6 +66,29 @@ def _arm(arm: ArmResult) -> dict[str, Any]:
     }
 
 
+def _playback(arm: ArmResult) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    for name, unit in (("startup", "_s"), ("rebuffering_ratio", ""), ("stalls_per_viewing", "")):
+        interval = getattr(arm.playback, name + unit, None)
+        figures |= _interval(interval, name + unit, f"{name}_low{unit}", f"{name}_high{unit}")
+    return figures | {"byte_hit_ratio": finite(arm.use.byte_hit_ratio), "caches": arm.use.by_cache(arm.system)}
+
+
+def _browsers(arm: ArmResult) -> dict[str, Any]:
+    if not arm.browsers:
+        return {}
+    counts = {"stalled": arm.browsers.stalled, "near_replay": arm.browsers.near_replay}
+    return {"browsers": {"sessions": int((arm.counted["client"] == "browser").sum())} | counts}
+
+
+def _by_kind_of_viewer(arm: ArmResult) -> dict[str, Any]:
+    if players := arm.predicted.players:
+        interval = {"predicted_low": float(players.ci_low[0]), "predicted_high": float(players.ci_high[0])}
+        others = players.summary() | {"caches": players.use.by_cache(arm.system)}
+        return {"viewers": "players"} | interval | {f"predicted_{key}": value for key, value in others.items()}
+    return {"viewers": "queues", "ordinary_players": arm.ordinary_players and arm.ordinary_players.summary()}
+
+
 def _interval(interval: Interval | None, *keys: str) -> dict[str, float | None]:
     values = interval or [math.nan] * 3
-    return {key: float(value) if math.isfinite(value) else None for key, value in zip(keys, values, strict=True)}
+    return {key: finite(value) for key, value in zip(keys, values, strict=True)}

@@ -14,12 +14,15 @@ from ..measure.intervals import (
     viewings_needed,
 )
 from ..measure.simulated_runs import SimulatedRuns
-from ..model.predict import Prediction, predict
+from ..model.prediction import Prediction
+from ..predict import predict
+from ..simulate.players.ordinary import ordinary_players
 from ..simulate.repeats import MAX_VIEWINGS, simulate_runs
 from .agreement import MODEL_TOLERANCE, Agreement, agreement
 from .arm import MeasuredArm
 from .calibration import Calibration
 from .file_formats import ArmSpec
+from .playback import measured_playback, measured_quality
 from .results import ArmResult, ArmWarning, Comparison
 
 NEAR_REPLAY_SHARE = 0.9
@@ -35,7 +38,10 @@ def judge_together(arms: dict[ArmSpec, MeasuredArm], grid_s: list[float]) -> tup
 
 
 def under_other_distributions(arm: ArmResult, calibration: Calibration, used: str) -> dict[str, Prediction]:
-    predictions = {}
+    """Players' predictions use each video's own sizes, and no distribution."""
+    predictions: dict[str, Prediction] = {}
+    if arm.system.player:
+        return predictions
     for name in [name for name in calibration.summary.links[0].laws if name != used]:
         caches = [
             cache.model_copy(update={"edge_link": edge, "origin_link": origin})
@@ -52,7 +58,7 @@ def under_other_distributions(arm: ArmResult, calibration: Calibration, used: st
 def _simulated(arm: MeasuredArm) -> SimulatedRuns | None:
     if not 0 < len(arm.counted) <= MAX_VIEWINGS:
         return None
-    return simulate_runs(arm.system, arm.plan, len(arm.counted), warmup=int(arm.sessions["warmup"].sum()))
+    return simulate_runs(arm.system, arm.plan, len(arm.counted), warmup=int(arm.sessions["warmup"].argmin()))
 
 
 def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: SimulatedRuns | None) -> ArmResult:
@@ -63,7 +69,7 @@ def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: Simulated
     tails = {each_s: tail_interval(stalls, each_s, simulated=runs) for each_s in grid_s if len(stalls)}
     measured = tails.get(sigma_s)
     agreed = agreement(arm.counted, measured, sdtp, arm.system.segment_s)
-    warnings = _check_warnings(arm)
+    browsers, warnings = arm.counted[arm.counted["client"] == "browser"], _check_warnings(arm)
     if measured and not any(check.invalidates for check in arm.checks):
         warnings += _disagreements(agreed, measured, sdtp)
     if measured:
@@ -88,6 +94,13 @@ def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: Simulated
         agreement=agreed,
         checks=arm.checks,
         warnings=warnings,
+        playback=measured_playback(arm.counted, arm.system),
+        use=arm.use,
+        ordinary_players=None if arm.system.player else ordinary_players(arm.system, arm.plan, sigma_s),
+        stalls=arm.stalls,
+        quality=measured_quality(arm.counted, arm.system),
+        replay_quality=measured_quality(arm.counted, arm.system, "replay_"),
+        browsers=agreement(browsers, measured, sdtp, arm.system.segment_s) if len(browsers) else None,
     )
 
 

@@ -10,14 +10,15 @@ from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibration, read_calibration
 from fasttrack.analysis.runs.checks.machines import check_servers
-from fasttrack.analysis.runs.checks.timing import check_calibration
+from fasttrack.analysis.runs.checks.timing import check_calibration, check_delays
 from fasttrack.analysis.runs.checks.traffic import check_counters, check_hits
-from fasttrack.analysis.runs.file_formats import CalibrationRecord
+from fasttrack.analysis.runs.file_formats import CalibrationRecord, LoadRecord
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.schema import load_json
 
 from ..clients.schedule import Schedule, staggered
-from ..experiment.experiment import Point, digest
+from ..experiment.experiment import TYPICAL_SIZES, Point, digest
+from ..nodes.delays import delays_of
 from ..nodes.workload import TrafficClass, Workload, sped_up
 from .controller import Controller
 from .workspace import Workspace
@@ -25,7 +26,6 @@ from .workspace import Workspace
 log = logging.getLogger(__name__)
 
 FOLDER = "calibration"
-TYPICAL_SIZES = 500
 SHORTEST_MS = 8  # JMeter's times are whole milliseconds
 ATTEMPTS = 3
 
@@ -48,7 +48,8 @@ def calibration_schedule(point: Point, speed_up: float) -> Schedule:
         )
         classes += [TrafficClass(number, "hit", index, share, None, cache) for index, share in enumerate(edge)]
         classes += [TrafficClass(number, "miss", index, None, share, cache) for index, share in enumerate(origin)]
-    workload = Workload(segment_ms, videos, [{FOLDER: len(videos[FOLDER])}] * len(point.settings.caches), classes)
+    prefixes = [{FOLDER: len(videos[FOLDER])}] * len(point.settings.caches)
+    workload = Workload(segment_ms, videos, prefixes, classes, delays=delays_of(point, speed_up))
     slowest_first = sorted(classes, key=lambda shaped: shaped.bytes_per_s)
     return staggered(workload, [(shaped, FOLDER) for shaped in slowest_first], "calibration")
 
@@ -77,15 +78,28 @@ class CalibrationStore:
             self._passed[record.key] = self._first_to_pass(point, record)
         return self._passed[record.key]
 
+    def unchecked(self, point: Point, speed_up: float) -> Calibration:
+        """The latest one, or a new one. It may fail its check, so it serves only to see the machines' fixed cost."""
+        record = self._record(point, speed_up)
+        if record.key not in self._saved:
+            self._saved[record.key] = self._measure(calibration_schedule(point, speed_up), record)
+        return read_calibration(self._saved[record.key])
+
     def _first_to_pass(self, point: Point, record: CalibrationRecord) -> Calibration:
         """One that fails stays in the run's folder as evidence, and is never used."""
         saved = [self._saved[record.key]] if record.key in self._saved else []
         fresh = (self._measure(calibration_schedule(point, record.speed_up), record) for _ in range(ATTEMPTS))
         for folder in chain(saved, fresh):
             calibration = read_calibration(folder)
-            if (check := check_calibration(calibration)).passed:
+            delays = check_delays(load_json(LoadRecord, folder / "playback.json"), calibration.cache_names)
+            if not (failed := [check for check in (*delays, check_calibration(calibration)) if not check.passed]):
                 return calibration
-            log.warning("Calibration %s failed its check, and is not used. %s", folder.name, check.detail)
+            log.warning("Calibration %s failed its check, and is not used. %s", folder.name, failed[0].detail)
+        if failed[0].name == "delay":
+            raise UnsteadyError(
+                f"This testbed cannot keep the delays accurately. {failed[0].detail} The nodes' own round trip comes "
+                "on top of a delay, so lower `speed_up`, or use nodes that are nearer to each other."
+            )
         raise UnsteadyError(
             f"{ATTEMPTS} calibrations in a row failed their check; the last is in {folder}. Stop other work on the "
             "testbed's machines, lower `speed_up`, or raise `calibration.segments`."
@@ -116,7 +130,7 @@ class CalibrationStore:
 
 def _require_sound(folder: Path, names: list[str]) -> None:
     load = read_load(folder)
-    found = [load.client_output.check_completion(load.record.clients), check_servers(load.record)]
+    found = [*load.check_completion(), check_servers(load.record)]
     found += [check_counters(load, names), check_hits(load.segments, names)]
     problems = [check.detail for check in found if not check.passed]
     if failed := int((~load.segments["ok"]).sum()):

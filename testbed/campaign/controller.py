@@ -14,30 +14,47 @@ from typing import Any, TypeVar
 from fasttrack.analysis.csv_files import write_csv
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json, write_text
-from fasttrack.analysis.runs.file_formats import CacheCpuRecord, ClassRecord, ClientRecord, LoadRecord
+from fasttrack.analysis.runs.file_formats import (
+    CacheCpuRecord,
+    ClassRecord,
+    ClientKind,
+    ClientRecord,
+    DelayRecord,
+    LoadRecord,
+)
 from fasttrack.analysis.version import source_digest
 
 from ..clients.base import Client
+from ..clients.browser import Browser
+from ..clients.jmeter_players import JMeterPlayers
 from ..clients.jmeter_streams import JMeterStreams
-from ..clients.schedule import Schedule
+from ..clients.schedule import PlayerSchedule, Schedule
 from ..experiment.experiment import digest
 from ..experiment.topology import cache_node
-from ..nodes.inventory import DAEMON, HOME, HtbClass, ServerLimits, htb_classes, inventory, limits_for
+from ..nodes.access_log import clear_access_log, save_access_log
+from ..nodes.delays import LinkDelay, round_trip_ms
+from ..nodes.inventory import CACHE_PLAIN_PORT, DAEMON, HOME, ORIGIN_PLAIN_PORT, ServerLimits, inventory, limits_for
 from ..nodes.monitor import CacheCpuMonitor, ClassCounter, CpuMonitor, measure_clock, node_facts, read_counters
 from ..nodes.playbook import Playbook, open_playbook
+from ..nodes.shaping import HtbClass, htb_classes
 from ..nodes.workload import Workload
 from ..providers.base import Testbed
 from ..providers.ssh import Shell
 
 log = logging.getLogger(__name__)
 
+CLIENTS: dict[ClientKind, type[Client]] = {
+    "jmeter-streams": JMeterStreams,
+    "jmeter-players": JMeterPlayers,
+    "browser": Browser,
+}
 PROGRESS_EVERY_S = 30
 STAMP_FILE = f"{HOME}/configured"  # a digest of how the whole playbook last set this node up, and the limits
 # A load is stopped once it has taken this many times its expected time, and then this much more.
 OVERRUN_FACTOR, OVERRUN_S = 1.5, 60
 # Clients get a second's notice of the start, and more for each thread that they must make. A node whose round trip
 # is longer than a local one's is that much slower at everything.
-NOTICE_S, NOTICE_PER_QUEUE_S, MAX_NOTICE_S, LOCAL_ROUND_TRIP_MS = 1.0, 0.01, 120, 3
+NOTICE_S, NOTICE_PER_THREAD_S, MAX_NOTICE_S, LOCAL_ROUND_TRIP_MS = 1.0, 0.01, 120, 3
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Counters = dict[str, dict[int, ClassCounter]]
@@ -45,38 +62,46 @@ Counters = dict[str, dict[int, ClassCounter]]
 
 class Controller:
     def __init__(
-        self, testbed: Testbed, shells: dict[str, Shell], cache_clients: list[str], playbook: Playbook
+        self, testbed: Testbed, shells: dict[str, Shell], cache_clients: list[list[str]], playbook: Playbook
     ) -> None:
-        """`cache_clients` names each cache's client."""
+        """`cache_clients` names each cache's clients."""
         self.testbed, self.shells, self.cache_clients, self.playbook = testbed, shells, cache_clients, playbook
-        self.clients: list[Client] = [JMeterStreams(shells[name]) for name in dict.fromkeys(cache_clients)]
+        self.clients = self._clients("jmeter-streams") + self._clients("browser")  # those that may be running
+        self.has_browsers = False
         self.servers = [shell for shell in shells.values() if shell.node.role != "client"]
         self.limits = ServerLimits(0, 0, 0)  # they only grow, so that most arms need no new server configuration
         self._installed: ServerLimits | None = None
+        self._had_delays = True  # an earlier command may have left some
 
     def facts(self) -> list[dict[str, Any]]:
         return _on_all(node_facts, self.shells.values())
 
-    def configure(self, workload: Workload) -> int:
+    def _clients(self, kind: ClientKind) -> list[Client]:
+        return [CLIENTS[kind](shell) for shell in self.shells.values() if shell.node.role == "client"]
+
+    def configure(self, workload: Workload, players: int = 0) -> int:
         """Run the playbook, or only its quick part where the rest is done. Returns how many tasks changed something."""
-        installs = {client.name: client.ansible_variables() for client in self.clients}
+        installs = {client.name: client.ansible_variables() for client in self._clients("jmeter-streams")}
+        for client in self._clients("browser") if self.has_browsers else []:
+            installs[client.name] |= client.ansible_variables()
         addresses = [node.address for node in self.testbed.nodes]
         stamp = digest([source_digest("playbooks"), addresses, self.cache_clients, installs])
         installed = self._installed or self._limits_on_nodes(stamp)
-        self.limits |= limits_for(workload) | (installed or self.limits)
-        variables = inventory(self.testbed, self.cache_clients, workload, self.limits, installs)
+        self.limits |= limits_for(workload, players) | (installed or self.limits)
+        variables = inventory(self.testbed, self.cache_clients, workload, self.limits, installs, self._had_delays)
+        self._had_delays = True
         changed = self._run_quick_part(variables) if installed == self.limits else None
         if changed is None:
             self._on_every_node(f"rm -f {STAMP_FILE}")
             changed = self.playbook.run(variables, only_plan=False)
             self._on_every_node(f"cat > {STAMP_FILE}", " ".join(map(str, [stamp, *astuple(self.limits)])).encode())
-        self._installed = self.limits
+        self._installed, self._had_delays = self.limits, bool(workload.delays.links)
         return changed
 
     def _limits_on_nodes(self, stamp: str) -> ServerLimits | None:
         """What an earlier command set every node up for, if it did so in the same way."""
         texts = set(self._on_every_node(f"[ ! -f {STAMP_FILE} ] || cat {STAMP_FILE}"))
-        found = re.fullmatch(rf"{stamp} (\d+) (\d+) (\d+)", texts.pop())
+        found = re.fullmatch(rf"{stamp} (\d+) (\d+) (\d+) (\d+)", texts.pop())
         return ServerLimits(*map(int, found.groups())) if found and not texts else None
 
     def _run_quick_part(self, variables: dict[str, Any]) -> int | None:
@@ -89,19 +114,30 @@ class Controller:
             log.info("  the nodes have changed since they were set up, so they are set up again")
             return None
 
-    def run_load(self, schedule: Schedule, folder: Path) -> LoadRecord:
+    def run_load(self, schedule: Schedule | PlayerSchedule, folder: Path) -> LoadRecord:
         """Run a schedule whose workload is configured, and write its raw records into `folder`."""
         write_csv(schedule.jobs_table(), folder / "jobs.csv")
         write_csv(schedule.workload.sizes_table(), folder / "sizes.csv")
         limit_s = OVERRUN_FACTOR * schedule.duration_s + OVERRUN_S
-        before = self._counters()
-        _on_all(lambda client: client.prepare(schedule, self._caches_of(client), limit_s), self.clients)
+        before, round_trips_ms = self._counters(), self._round_trips_ms(schedule.workload)
+        caches = [shell for shell in self.servers if shell.node.role == "cache"]
+        with_logs = caches if isinstance(schedule, PlayerSchedule) else []
+        _on_all(clear_access_log, with_logs)
+        by_node = schedule.deal(self.cache_clients)
+        dealt = {
+            CLIENTS[kind](self.shells[name]): (kind, own)
+            for name in self.shells
+            if name in by_node
+            for kind, own in schedule.by_kind(by_node[name]).items()
+        }
+        self.clients = list(dealt)
+        _on_all(lambda one: one.prepare(schedule, dealt[one][1], self._caches_of(one), limit_s), self.clients)
         clocks = {client: measure_clock(client.shell) for client in self.clients}
         machines = {facts["boot_id"]: facts["name"] for facts in reversed(self.facts())}
-        monitors = [CpuMonitor(self.shells[name]) for name in machines.values()]
-        cache_monitors = [CacheCpuMonitor(shell) for shell in self.servers if shell.node.role == "cache"]
+        monitors = _on_all(CpuMonitor, [self.shells[name] for name in machines.values()])
+        cache_monitors = _on_all(CacheCpuMonitor, caches)
         slowness = max(1.0, max(clock.round_trip_ms for clock in clocks.values()) / LOCAL_ROUND_TRIP_MS)
-        notice_s = min(slowness * (NOTICE_S + NOTICE_PER_QUEUE_S * len(schedule.queues)), MAX_NOTICE_S)
+        notice_s = min(slowness * (NOTICE_S + NOTICE_PER_THREAD_S * schedule.threads), MAX_NOTICE_S)
         started = time.time() + notice_s
         starts_ms = {client: round(1000 * started + clock.offset_ms) for client, clock in clocks.items()}
         _on_all(lambda client: client.start(starts_ms[client]), self.clients)
@@ -111,8 +147,18 @@ class Controller:
         cache_cpu = CacheCpuRecord(busy={monitor.node: monitor.finish() for monitor in cache_monitors})
         finished = _on_all(lambda client: client.collect(folder), self.clients)
         after = self._counters()
+        _on_all(lambda cache: save_access_log(cache, folder), with_logs)
+        sharing = {name for names in self.cache_clients if len(names) > 1 for name in names}
+        later = {client: measure_clock(client.shell).offset_ms for client in self.clients if client.name in sharing}
+        delays = tuple(
+            DelayRecord(side=link.side, cache=link.cache, planned_ms=link.ms, before_ms=first_ms, after_ms=last_ms)
+            for (link, first_ms), (_, last_ms) in zip(
+                round_trips_ms, self._round_trips_ms(schedule.workload), strict=True
+            )
+        )
         record = LoadRecord(
-            client_kind=self.clients[0].kind,
+            format=1 if schedule.client_kind == "jmeter-streams" and not later and not delays else 2,
+            client_kind=schedule.client_kind,
             started=datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
             clients=tuple(
                 ClientRecord(
@@ -121,14 +167,15 @@ class Controller:
                     offset_ms=round(clock.offset_ms, 3),
                     round_trip_ms=round(clock.round_trip_ms, 3),
                     finished=reached_end,
+                    later_offset_ms=round(later[client], 3) if client in later else None,
+                    kind=None if dealt[client][0] == schedule.client_kind else dealt[client][0],
                 )
                 for (client, clock), reached_end in zip(clocks.items(), finished, strict=True)
             ),
             cpu=cpu,
-            classes=tuple(
-                _class_record(shaped, before, after) for shaped in htb_classes(schedule.workload, self.cache_clients)
-            ),
+            classes=tuple(_class_record(shaped, before, after) for shaped in htb_classes(schedule.workload.classes)),
             stopped_servers=tuple(shell.node.name for shell in self.servers if not _serves(shell)),
+            delays=delays,
         )
         write_json(folder / "cache-cpu.json", cache_cpu.model_dump(mode="json"))
         content = {"format": record.format} | record.model_dump(mode="json", exclude_defaults=True)
@@ -149,7 +196,7 @@ class Controller:
                 client.stop()
 
     def _caches_of(self, client: Client) -> dict[int, str]:
-        own = [cache for cache, name in enumerate(self.cache_clients) if name == client.name]
+        own = [cache for cache, names in enumerate(self.cache_clients) if client.name in names]
         return {cache: self.shells[cache_node(cache)].node.address for cache in own}
 
     def _wait(self, monitors: list[CpuMonitor | CacheCpuMonitor], expected_s: float, limit_s: float) -> None:
@@ -166,6 +213,15 @@ class Controller:
                 log.info("  %s of about %s", duration(passed_s), duration(expected_s))
             time.sleep(0.2)
 
+    def _round_trips_ms(self, workload: Workload) -> list[tuple[LinkDelay, float | None]]:
+        def measure(link: LinkDelay, asker: str) -> float | None:
+            port = CACHE_PLAIN_PORT if link.side == "edge" else ORIGIN_PLAIN_PORT
+            return round_trip_ms(self.shells[asker], self.shells[link.sender].node.address, port)
+
+        return [
+            (link, measure(link, asker)) for link in workload.delays.links for asker in link.askers(self.cache_clients)
+        ]
+
     def _counters(self) -> Counters:
         return dict(zip([shell.node.name for shell in self.servers], _on_all(read_counters, self.servers), strict=True))
 
@@ -174,10 +230,11 @@ class Controller:
 
 
 @contextmanager
-def open_controller(testbed: Testbed, cache_clients: list[str], logs: Path) -> Iterator[Controller]:
+def open_controller(testbed: Testbed, cache_clients: list[list[str]], logs: Path) -> Iterator[Controller]:
     logs.mkdir(parents=True, exist_ok=True)
     with ExitStack() as opened:
-        shells = {node.name: opened.enter_context(Shell(node, testbed.known_hosts)) for node in testbed.nodes}
+        connected = _on_all(lambda node: opened.enter_context(Shell(node, testbed.known_hosts)), testbed.nodes)
+        shells = {shell.node.name: shell for shell in connected}
         playbook = opened.enter_context(open_playbook(testbed, logs / "ansible.log"))
         controller = Controller(testbed, shells, cache_clients, playbook)
         controller.stop_load()  # a killed run may have left its clients running

@@ -29,7 +29,7 @@ def forecast(experiment: Experiment, arms: list[ArmSpec]) -> tuple[list[ArmForec
     for arm in arms:
         point = experiment.points[arm.point]
         settings, catalogue = point.settings, point.catalogue
-        speed_up, viewings = settings.speed_up or automatic, settings.warmup + settings.viewings
+        speed_up, viewings = settings.speed_up or automatic, point.warmup + settings.viewings
         model_s = viewings / catalogue.rates_per_s.sum() + catalogue.lengths.max() * catalogue.segment_s
         bits_per_s = 8 * catalogue.segments_per_s * catalogue.mean_bytes
         seconds = PREPARATION_S + model_s / speed_up
@@ -38,5 +38,5 @@ def forecast(experiment: Experiment, arms: list[ArmSpec]) -> tuple[list[ArmForec
         key = digest([schedule.workload.content_id, [shaped.rates for shaped in schedule.workload.classes]])
         calibrations_s[key] = PREPARATION_S + schedule.duration_s
         if not settings.speed_up:
-            calibrations_s["trial"] = PREPARATION_S + TRIAL_S
+            calibrations_s["trial"] = (PREPARATION_S + TRIAL_S) * (2 if settings.player else 1)
     return rows, sum(row.seconds for row in rows) + sum(calibrations_s.values())

@@ -31,9 +31,9 @@ def first_provenance(experiment: Experiment) -> dict[str, Any]:
     }
 
 
-def record_nodes(run: RunFolder, nodes: list[dict[str, Any]], first_arm: str) -> None:
+def record_nodes(run: RunFolder, nodes: list[dict[str, Any]], first_arm: str, others: dict[str, str]) -> None:
     """A resumed run may have other machines and versions, so each start gets its own entry."""
-    versions = _own_versions() | {"JMeter": jmeter_version(jmeter_home())}
+    versions = _own_versions() | {"JMeter": jmeter_version(jmeter_home())} | others
     found = [pair for node in nodes for pair in [*node["versions"].items(), ("kernel", node["kernel"])]]
     for program in dict(found):
         versions[program] = ", ".join(sorted({number for name, number in found if name == program}))

@@ -17,10 +17,12 @@ from fasttrack.analysis.schema import Record, load_json
 
 from ..clients.schedule import Job, Schedule
 from ..experiment.experiment import Experiment, Point
+from ..experiment.pace import speed_up_limit
 from ..experiment.settings import MAX_STREAMS
 from ..nodes.workload import TrafficClass
 from .calibrate import FOLDER, CalibrationStore, UnsteadyError, calibration_schedule
 from .controller import Controller
+from .player_trial import players_lateness_ms, speed_up_for_lateness
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -32,6 +34,10 @@ TRIAL_S = 10
 MAX_TRIALS = 4
 MAX_DRIFT = 0.02
 MAX_BUSY = 0.8
+LOWEST_SPEED_UP = 0.1  # below 1 is slow motion, for machines that are slow at every request
+MAX_FIXED_COST = 0.05  # of a segment's duration
+# Players' transfers are timed one by one, so one on a whole link must far outlast a fixed cost above a few ms.
+HIDDEN_FIXED_MS, TRANSFER_FIXED_COSTS = 4, 10
 
 
 class Choice(Record):
@@ -50,6 +56,7 @@ class Trial:
 
 def highest_speed_up(points: Iterable[Point]) -> float:
     """Past this, JMeter's whole milliseconds, whole packets or the load would spoil the times on most machines."""
+    points = list(points)
     limits = [
         limit
         for catalogue in (point.catalogue for point in points)
@@ -59,7 +66,17 @@ def highest_speed_up(points: Iterable[Point]) -> float:
             MAX_REQUESTS_PER_S / catalogue.segments_per_s,
         )
     ]
-    return _round_down(min(limits))
+    return _round_down(min(max(1.0, min(limits)), *(speed_up_limit(point.settings) for point in points)))
+
+
+def speed_up_for_fixed_cost(point: Point, fixed_ms: float) -> float:
+    """The highest at which a request's fixed cost, which no speed-up shortens, is small beside what is timed."""
+    catalogue = point.catalogue
+    limit = 1000 * catalogue.segment_s * MAX_FIXED_COST / max(fixed_ms, 1e-6)
+    if point.settings.player and fixed_ms > HIDDEN_FIXED_MS:
+        transfer_ms = 8000 * catalogue.mean_bytes / max(cache.edge_link for cache in point.settings.caches)
+        limit = min(limit, transfer_ms / (TRANSFER_FIXED_COSTS * (fixed_ms - HIDDEN_FIXED_MS)))
+    return limit
 
 
 def choose_speed_up(
@@ -70,9 +87,16 @@ def choose_speed_up(
         return load_json(Choice, saved).speed_up
     busiest = max(experiment.points.values(), key=lambda point: point.catalogue.segments_per_s)
     speed_up = highest_speed_up(experiment.points.values())
+    first = calibrations.unchecked(busiest, speed_up)
+    bearable = min(speed_up_for_fixed_cost(point, first.fixed_ms) for point in experiment.points.values())
+    if bearable < speed_up:
+        speed_up = _round_down(bearable)
+        log.info("  a request has a fixed cost of %.3g ms here, which needs a speed-up of %g", first.fixed_ms, speed_up)
     tried: list[float] = []
     while speed_up not in tried and len(tried) < MAX_TRIALS:
         if _holds(busiest, speed_up, workspace, controller, calibrations):
+            if busiest.settings.player:
+                speed_up = _for_players(busiest, speed_up, workspace, controller, calibrations)
             write_json(saved, Choice(speed_up=speed_up).model_dump())
             return speed_up
         tried.append(speed_up)
@@ -96,6 +120,21 @@ def _holds(
         trial = run_trial(controller, point, calibration, point.catalogue.segments_per_s * speed_up, draft)
     log.info("  segment times %+.1f%% from the calibration, CPU %.0f%% busy", 100 * trial.drift, 100 * trial.busy)
     return abs(trial.drift) <= MAX_DRIFT and trial.busy <= MAX_BUSY
+
+
+def _for_players(
+    point: Point, speed_up: float, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
+) -> float:
+    """A lower one, if the clients are too slow for this. What held at a speed-up holds below it."""
+    log.info("Trying players at speed-up %g", speed_up)
+    with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}-players")) as draft:
+        late_ms = players_lateness_ms(controller, point, calibrations.calibration(point, speed_up), draft)
+    if (bearable := speed_up_for_lateness(point, late_ms)) >= speed_up:
+        return speed_up
+    if bearable < LOWEST_SPEED_UP:
+        raise TestbedError("The clients are too slow to follow the player's rule at any speed-up. Use faster ones.")
+    log.info("  requests are up to %.0f ms late here, which needs a speed-up of %g", late_ms, _round_down(bearable))
+    return _round_down(bearable)
 
 
 def run_trial(
@@ -148,5 +187,8 @@ def _trial_schedule(point: Point, speed_up: float, requests_per_s: float) -> Sch
 
 
 def _round_down(speed_up: float) -> float:
-    step = 10 ** max(0, math.floor(math.log10(max(speed_up, 1))) - 1)
-    return float(max(1, speed_up // step * step))
+    """To two digits, and between 1 and 10 to a whole number."""
+    if speed_up < 1:
+        return max(LOWEST_SPEED_UP, math.floor(100 * speed_up + 1e-9) / 100)
+    step = 10 ** max(0, math.floor(math.log10(speed_up)) - 1)
+    return float(speed_up // step * step)

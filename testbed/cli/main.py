@@ -1,8 +1,11 @@
 """The `fasttrack` command."""
 
+import codecs
+import io
 import logging
 import signal
 import sys
+import unicodedata
 from typing import Annotated
 
 import typer
@@ -11,7 +14,21 @@ from fasttrack.analysis.cli import data_commands, model_commands, plan_commands
 from fasttrack.analysis.errors import FastTrackError
 from fasttrack.analysis.version import code_version
 
-from . import run_commands, testbed_commands
+from . import planning_commands, run_commands, testbed_commands
+
+_PLAIN_SIGNS = {
+    "Δ": "d",
+    "≤": "<=",
+    "≥": ">=",
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "÷": "/",
+    "’": "'",
+    "“": '"',
+    "”": '"',
+    "…": "...",
+}
 
 app = typer.Typer(
     help="Predict, minimize and measure video stalls on a real CDN testbed.",
@@ -19,7 +36,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (run_commands, testbed_commands, plan_commands, model_commands, data_commands):
+for module in (planning_commands, run_commands, testbed_commands, plan_commands, model_commands, data_commands):
     for command in module.COMMANDS:
         app.command(rich_help_panel=module.PANEL)(command)
 
@@ -44,7 +61,22 @@ class _Progress(logging.Formatter):
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """For a terminal or a file whose encoding lacks a letter."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name = unicodedata.name(letter, "")
+    plain = _PLAIN_SIGNS.get(letter) or (name.startswith("GREEK") and name.split()[-1].lower())
+    return plain or ascii(letter)[1:-1], error.start + 1
+
+
+codecs.register_error("fasttrack.spell", _spell)
+
+
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="fasttrack.spell")
     logging.raiseExceptions = False  # a full disk is reported once, and not for every line of a log
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Progress())

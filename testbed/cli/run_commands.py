@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fasttrack.analysis.cli.output import JsonFlag, print_json, print_table
+from fasttrack.analysis.cli.output import QUALITY_HEADINGS, JsonFlag, print_json, print_table, quality_cells, sdtp_text
 from fasttrack.analysis.errors import InputError, TestbedError, UnstableError
 
 if TYPE_CHECKING:
-    from fasttrack.analysis.measure.intervals import Interval
     from fasttrack.analysis.runs.results import ArmResult, RunResult
 
     from ..experiment.experiment import Experiment
@@ -27,11 +26,15 @@ def setup(
     no_image: Annotated[bool, typer.Option("--no-image", help="Skip what only the local provider needs.")] = False,
     jmeter: Annotated[Path | None, typer.Option(help="From now on, use the JMeter in this folder.")] = None,
     pinned_jmeter: Annotated[bool, typer.Option("--pinned-jmeter", help="Go back to FastTrack's own JMeter.")] = False,
+    browser: Annotated[bool, typer.Option("--browser", help="Also get hls.js and Chromium, as `run` would.")] = False,
 ) -> None:
     """Get this machine's tools, the node image and JMeter."""
+    from ..setup.browser import set_up_browser
     from ..setup.jmeter_home import choose_home, jmeter_home, jmeter_version
     from ..setup.prepare import require_set_up, set_up, shortfalls
 
+    if check and browser:
+        raise InputError("Give only one of --check and --browser.")
     if sum([check, bool(jmeter), pinned_jmeter]) > 1:
         raise InputError("Give only one of --check, --jmeter and --pinned-jmeter.")
     if jmeter or pinned_jmeter:
@@ -43,6 +46,8 @@ def setup(
         log.info("Getting %s", ", ".join(missing))
         set_up(local=not no_image)
     require_set_up(local=not no_image)
+    if browser:
+        set_up_browser(local=not no_image)
     print(f"Ready, with JMeter {jmeter_version(jmeter_home())} in {jmeter_home()}")
 
 
@@ -69,7 +74,7 @@ def init(
         raise InputError(f"{out} exists already. Choose another file with --out.")
     write_text(out, texts[example])
     print(out)
-    log.info("Next: fasttrack run %s --out runs/%s", out, out.stem)
+    log.info("Next: fasttrack what-if %s, to predict; or fasttrack run %s --out runs/%s", out, out, out.stem)
 
 
 def run(
@@ -85,7 +90,7 @@ def run(
     from fasttrack.analysis.files import sparing
     from fasttrack.analysis.runs.folder import RunFolder
 
-    from ..campaign.campaign import run_campaign
+    from ..campaign.campaign import TeardownError, run_campaign
     from ..campaign.provenance import has_arms_from_first_release
     from ..experiment.experiment import load_experiment
 
@@ -94,8 +99,12 @@ def run(
     if dry_run:
         _forecast(loaded, out, testbed, redo or [], as_json)
         return
-    with sparing(loaded.input_files):
-        result, page = run_campaign(loaded, out, testbed, redo or [], recalibrate)
+    try:
+        with sparing(loaded.input_files):
+            result, page = run_campaign(loaded, out, testbed, redo or [], recalibrate)
+    except TeardownError as error:
+        _show(*error.finished, as_json)
+        raise
     _show(result, page, as_json)
     if not result.arms:
         raise UnstableError(f"{experiment}: no strategy can carry this load. {result.missing[0].reason}")
@@ -107,12 +116,22 @@ def run(
 
 
 def report(
-    run: Annotated[Path, typer.Argument(help="A run's folder.", show_default=False)], as_json: JsonFlag = False
+    run: Annotated[Path, typer.Argument(help="A run's folder.", show_default=False)],
+    as_json: JsonFlag = False,
+    p1203: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also write each valid arm's viewings as ITU-T P.1203 input.")
+    ] = None,
 ) -> None:
     """Rebuild a run's tables, figures and report from its raw files."""
+    from fasttrack.analysis.cli.exports import save_p1203
     from fasttrack.analysis.report.build import build_report
+    from fasttrack.analysis.runs.playback import p1203_inputs
 
-    _show(*build_report(run), as_json)
+    result, page = build_report(run)
+    for arm in result.arms:
+        if p1203 and arm.valid:
+            save_p1203(p1203_inputs(arm), p1203 / arm.name)
+    _show(result, page, as_json)
 
 
 def _forecast(experiment: "Experiment", out: Path, testbed: str | None, redo: list[str], as_json: bool) -> None:
@@ -153,6 +172,7 @@ def _forecast(experiment: "Experiment", out: Path, testbed: str | None, redo: li
 
 
 def _show(result: "RunResult", page: Path, as_json: bool) -> None:
+    from fasttrack.analysis.report.answer import answer
     from fasttrack.analysis.runs.grouping import grouped, warnings_by_topic
     from fasttrack.analysis.runs.summary import summary_of
 
@@ -167,20 +187,32 @@ def _show(result: "RunResult", page: Path, as_json: bool) -> None:
         print_json(summary_of(result) | {"report": str(page.absolute())})
         return
     print_table(
-        ["arm", "viewings", "σ", "measured SDTP (95%)", "predicted", "mean stall", "self-checks"],
+        [
+            "arm",
+            "viewings",
+            "σ",
+            "measured SDTP (95%)",
+            "predicted",
+            *QUALITY_HEADINGS * result.has_ladder,
+            "mean stall",
+            "self-checks",
+        ],
         [
             [
                 arm.name,
                 f"{len(arm.counted):,}",
                 f"{arm.predicted.sigma_s[0]:g} s",
-                _measured_sdtp(arm.measured),
+                sdtp_text(arm.measured, "no viewings"),
                 f"{arm.predicted.sdtp[0]:.3g}",
+                *quality_cells(arm.quality, result.has_ladder),
                 f"{arm.mean_stall.estimate:.3g} s" if arm.mean_stall and arm.mean_stall.estimate else "none seen",
                 _check_results(arm),
             ]
             for arm in result.arms
         ],
     )
+    if note := answer(result).real_players:
+        print("\n" + note.replace("\u00a0", " "))
     print(f"\nReport: {page.absolute()}")
 
 
@@ -194,14 +226,6 @@ def _check_results(arm: "ArmResult") -> str:
     if arm.valid:
         return "passed" if all(check.passed for check in arm.checks) else "valid, some not measured"
     return "INVALID" if any(check.failed for check in arm.checks) else "INVALID, some not measured"
-
-
-def _measured_sdtp(measured: "Interval | None") -> str:
-    if measured is None:
-        return "no viewings"
-    if measured.estimate == 0:
-        return f"none seen (under {measured.high:.2g})"
-    return "{:.3g} ({:.2g} to {:.2g})".format(*measured)
 
 
 PANEL = "Experiments"

@@ -2,18 +2,16 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import ClassVar
-
-from fasttrack.analysis.runs.file_formats import ClientKind
+from typing import Generic, TypeVar
 
 from ..providers.ssh import Shell
-from .schedule import Schedule
+from .schedule import PlayerSchedule, Schedule
+
+AnySchedule = TypeVar("AnySchedule", Schedule, PlayerSchedule)
 
 
-class Client(ABC):
+class Client(ABC, Generic[AnySchedule]):
     """The load generator on one client node."""
-
-    kind: ClassVar[ClientKind]
 
     def __init__(self, shell: Shell) -> None:
         self.shell, self.name = shell, shell.node.name
@@ -23,8 +21,8 @@ class Client(ABC):
         """What the playbook needs to install this client."""
 
     @abstractmethod
-    def prepare(self, schedule: Schedule, cache_addresses: dict[int, str], limit_s: float) -> None:
-        """Get ready for the jobs of these caches. Once started, it must end by itself within about `limit_s`."""
+    def prepare(self, schedule: AnySchedule, jobs: list[int], cache_addresses: dict[int, str], limit_s: float) -> None:
+        """Get ready for these jobs, at these caches. Once started, it must end by itself within about `limit_s`."""
 
     @abstractmethod
     def start(self, at_ms: int) -> None:

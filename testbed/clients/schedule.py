@@ -1,11 +1,15 @@
 """What the clients are to fetch, and when."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
+
+from fasttrack.analysis.model.adaptation import DecisionTable
+from fasttrack.analysis.runs.file_formats import ClientKind
 
 from ..nodes.workload import TrafficClass, Workload
 
@@ -34,8 +38,15 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
+    """For the paper's queues, and for calibration."""
+
+    client_kind: ClassVar[ClientKind] = "jmeter-streams"
     workload: Workload
     jobs: list[Job]
+
+    @property
+    def threads(self) -> int:
+        return len(self.queues)
 
     @cached_property
     def queues(self) -> list[dict[int, Job]]:
@@ -57,8 +68,61 @@ class Schedule:
             ends_s.append(free_s)
         return max(ends_s)
 
+    def deal(self, cache_clients: list[list[str]]) -> dict[str, list[int]]:
+        """Each client's jobs, by number. A queue stays whole, and goes to the client with the least to do."""
+        dealt: dict[str, list[int]] = defaultdict(list)
+        segments: Counter[str] = Counter()
+        sizes = [(sum(job.count for job in queue.values()), queue) for queue in self.queues]
+        for size, queue in sorted(sizes, key=lambda entry: -entry[0]):
+            client = min(cache_clients[next(iter(queue.values())).traffic_class.cache], key=segments.__getitem__)
+            dealt[client] += queue
+            segments[client] += size
+        return dict(dealt)
+
+    def by_kind(self, jobs: list[int]) -> dict[ClientKind, list[int]]:
+        return {self.client_kind: jobs}
+
     def jobs_table(self) -> pd.DataFrame:
         return pd.DataFrame([_row(number, job) for number, job in enumerate(self.jobs)])
+
+
+@dataclass(frozen=True, eq=False)
+class PlayerSchedule:
+    """Whole viewings in order of arrival. Their pace depends on each other, so the length is a simulation's."""
+
+    client_kind: ClassVar[ClientKind] = "jmeter-players"
+    workload: Workload
+    jobs: pd.DataFrame  # job, at_ms, part, folder, first, count, session, cache, client
+    cache_threads: list[int]  # more than each cache will have viewers at once
+    duration_s: float
+    speed_up: float
+    # The player's rule, in model time.
+    segment_s: float
+    startup_s: float
+    buffer_s: float
+    decisions: DecisionTable | None = None  # where they adapt
+
+    @property
+    def threads(self) -> int:
+        return min(sum(self.cache_threads), len(self.jobs))
+
+    def deal(self, cache_clients: list[list[str]]) -> dict[str, list[int]]:
+        """Each client's jobs, by number. A cache's clients take its viewings in turn."""
+        dealt: dict[str, list[int]] = defaultdict(list)
+        turns = self.jobs.groupby("cache").cumcount()
+        for job, cache, turn in zip(self.jobs["job"], self.jobs["cache"], turns, strict=True):
+            dealt[cache_clients[cache][turn % len(cache_clients[cache])]].append(job)
+        return dict(dealt)
+
+    def by_kind(self, jobs: list[int]) -> dict[ClientKind, list[int]]:
+        """One node's jobs, for each of its kinds of client."""
+        found: dict[ClientKind, list[int]] = defaultdict(list)
+        for job, kind in zip(jobs, self.jobs["client"][jobs], strict=True):
+            found[kind].append(job)
+        return dict(found)
+
+    def jobs_table(self) -> pd.DataFrame:
+        return self.jobs
 
 
 def _row(number: int, job: Job) -> dict[str, Any]:

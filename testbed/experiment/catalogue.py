@@ -1,6 +1,7 @@
 """The videos, their segment sizes and the demand for them."""
 
 import logging
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -8,17 +9,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.model.system import MAX_RUNGS
 from fasttrack.analysis.read.demand_table import read_demand
-from fasttrack.analysis.read.video_sizes import VideoSizes, read_videos
+from fasttrack.analysis.read.video_sizes import VideoSizes, catalogue_videos
+from fasttrack.analysis.read.watched_table import read_watched
 from fasttrack.analysis.schema import suggest
 
 from .generated_sizes import draw_sizes
+from .retention import retention_of
 from .settings import Settings
 from .yaml_file import Document
 
 log = logging.getLogger(__name__)
 
-DURATION_TOLERANCE = 0.1
+DURATION_TOLERANCE, LADDER_TOLERANCE = 0.1, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,22 @@ class Catalogue:
     sizes_bytes: list[np.ndarray]  # before any speed-up
     segment_s: float
     rates_per_s: np.ndarray  # [site, video]
+    ladder: tuple[float, ...] = ()  # bits a second, rising. `sizes_bytes` are then the top rung's
+    lower_bytes: list[np.ndarray] | None = None  # for each video, as [rung, segment]
+    watched: pd.DataFrame | None = None  # real viewings
+
+    @cached_property
+    def retention(self) -> list[np.ndarray] | None:
+        return None if self.watched is None else retention_of(self.watched, self.names, self.lengths)
+
+    @property
+    def whole_segments(self) -> float:
+        """The room that all of it takes, in segments of the top rung."""
+        return float(self.lengths.sum()) * (sum(self.ladder) / self.ladder[-1] if self.ladder else 1)
+
+    def rung_bytes(self, video: int) -> np.ndarray:
+        """As [rung, segment]."""
+        return np.vstack([*(self.lower_bytes[video] if self.lower_bytes else []), self.sizes_bytes[video]])
 
     @cached_property
     def lengths(self) -> np.ndarray:
@@ -55,8 +76,14 @@ class Catalogue:
 def build_catalogue(document: Document, settings: Settings, as_first_release: bool = False) -> Catalogue:
     wanted = settings.catalogue
     demand = _demand(document.beside(wanted.demand)) if wanted.demand else None
+    ladder, lower, renamed = wanted.ladder or (), None, {}
     if wanted.files:
-        videos = _videos(tuple(document.beside(file) for file in wanted.files), wanted.bitrate, wanted.segment_duration)
+        paths = tuple(map(document.beside, wanted.files))
+        videos = _videos(paths, wanted.bitrate, wanted.segment_duration, wanted.ladder is not None, as_first_release)
+        renamed = _by_other_names(videos)
+        if wanted.ladder is not None:
+            ladder = _common_ladder(document, videos)
+            lower = [np.array([sizes for _, sizes in video.variants[:-1]]) for video in videos]
         names, sizes = [video.name for video in videos], [video.sizes_bytes for video in videos]
         segment_s = _common_duration(document, videos, wanted.segment_duration)
     else:
@@ -64,19 +91,48 @@ def build_catalogue(document: Document, settings: Settings, as_first_release: bo
         names = generated if demand is None else list(demand["video"].unique())
         assert wanted.segment_duration
         segment_s = wanted.segment_duration
-        sizes = draw_sizes(document, wanted, len(names), settings.seed, as_first_release)
+        top = wanted.model_copy(update={"bitrate": ladder[-1]}) if ladder else wanted
+        sizes = draw_sizes(document, top, len(names), settings.seed, as_first_release)
+        if ladder:
+            lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
+    if ladder and settings.player and (settings.player.min_mean_bitrate or 0) > ladder[-1]:
+        raise document.refusal(["player", "min_mean_bitrate"], "it is above the ladder's top rung. Lower it.")
+    if demand is not None:
+        demand = _of_known_videos(document, "demand", demand, names, renamed)
     rates = _zipf_rates(document, settings, len(names)) if demand is None else _rates(document, settings, demand, names)
     if not rates.any():
         raise document.refusal(["sites"], "no site has requests; give one an arrival rate above 0.")
     if settings.total_arrival_rate:
         rates *= settings.total_arrival_rate / rates.sum()
-    return Catalogue(names, sizes, segment_s, rates)
+    watched = None
+    if wanted.watched:
+        watched = _of_known_videos(document, "watched", _watched(document.beside(wanted.watched)), names, renamed)
+    return Catalogue(names, sizes, segment_s, rates, ladder, lower, watched)
+
+
+def _by_other_names(videos: list[VideoSizes]) -> dict[str, str]:
+    """A log that lacks some of the videos may give the rest shorter names, and an earlier release gave others."""
+    repeats = Counter(name for video in videos for name in {video.name, *video.other_names})
+    return {name: video.name for video in videos for name in video.other_names if repeats[name] == 1}
+
+
+def _of_known_videos(
+    document: Document, key: str, table: pd.DataFrame, names: list[str], renamed: dict[str, str]
+) -> pd.DataFrame:
+    table = table.assign(video=table["video"].map(lambda name: renamed.get(name, name)))
+    for name in table.loc[~table["video"].isin(names), "video"].head(1):
+        raise document.refusal(
+            ["catalogue", key], f"its video '{name}' is not in the experiment. {suggest(name, names[:20])}"
+        )
+    return table
 
 
 # A sweep asks for the same files at every point.
 @lru_cache(maxsize=1)
-def _videos(paths: tuple[Path, ...], bitrate: float | None, segment_s: float | None) -> list[VideoSizes]:
-    return read_videos(paths, bitrate=bitrate, segment_s=segment_s)
+def _videos(
+    paths: tuple[Path, ...], bitrate: float | None, segment_s: float | None, ladder: bool, as_first_release: bool
+) -> list[VideoSizes]:
+    return catalogue_videos(paths, bitrate, segment_s, ladder, as_first_release)
 
 
 @lru_cache(maxsize=1)
@@ -84,9 +140,33 @@ def _demand(path: Path) -> pd.DataFrame:
     return read_demand(path)
 
 
+@lru_cache(maxsize=1)
+def _watched(path: Path) -> pd.DataFrame:
+    return read_watched(path)
+
+
 def forget_files() -> None:
+    _watched.cache_clear()
     _videos.cache_clear()
     _demand.cache_clear()
+
+
+def _common_ladder(document: Document, videos: list[VideoSizes]) -> tuple[float, ...]:
+    def refusal(video: VideoSizes, problem: str) -> InputError:
+        return document.refusal(["catalogue", "ladder"], f"'{video.name}' {problem}")
+
+    for video in videos:
+        if not 2 <= len(video.variants) <= MAX_RUNGS:
+            raise refusal(video, f"is no master playlist with 2 to {MAX_RUNGS} variants. Give one, or remove this.")
+        if len(video.variants) != len(videos[0].variants):
+            counts = f"has {len(video.variants)} variants, and '{videos[0].name}' has {len(videos[0].variants)}"
+            raise refusal(video, f"{counts}. The model has one ladder: use videos that share it.")
+    rates = np.array([[rate for rate, _ in video.variants] for video in videos])
+    errors = np.abs(rates / rates.mean(axis=0) - 1).max(axis=1)
+    if errors.max() > LADDER_TOLERANCE:
+        problem = f"has a variant whose bitrate is {errors.max():.0%} from the catalogue's mean for its rung"
+        raise refusal(videos[errors.argmax()], f"{problem}. The model has one ladder: use videos that share it.")
+    return tuple(rates.mean(axis=0).round().tolist())
 
 
 def _common_duration(document: Document, videos: list[VideoSizes], stated_s: float | None) -> float:
@@ -122,9 +202,8 @@ def _rates(document: Document, settings: Settings, demand: pd.DataFrame, names: 
             raise document.refusal(["sites", index, "arrival_rate"], problem)
     if len(sites) == 1 == demand["site"].nunique():
         demand = demand.assign(site=sites[0])
-    for column, known in (("site", sites), ("video", names)):
-        for name in demand.loc[~demand[column].isin(known), column].head(1):
-            problem = f"its {column} '{name}' is not in the experiment. {suggest(name, known[:20])}"
-            raise document.refusal(["catalogue", "demand"], problem)
+    for name in demand.loc[~demand["site"].isin(sites), "site"].head(1):
+        problem = f"its site '{name}' is not in the experiment. {suggest(name, sites[:20])}"
+        raise document.refusal(["catalogue", "demand"], problem)
     table = demand.pivot_table("rate_per_s", index="site", columns="video", aggfunc="sum")
     return np.nan_to_num(table.reindex(index=sites, columns=names).to_numpy(float))

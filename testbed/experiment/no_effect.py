@@ -41,7 +41,7 @@ def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> I
         yield ["catalogue", "size_law"], "it has no effect, since `size_variation` is 0. Remove one of the two."
     if catalogue.files and catalogue.bitrate and not _has_master_playlist(document, catalogue.files):
         yield ["catalogue", "bitrate"], "it only picks a master playlist's variant, and `files` has none. Remove it."
-    objectives = {STRATEGIES[name].objective or settings.objective for name in settings.strategies}
+    objectives = {STRATEGIES[name].objective(settings.objective) for name in settings.strategies}
     if "objective" in settings.model_fields_set and settings.objective not in objectives:
         yield ["objective"], f"it has no effect, since these strategies always use {objectives.pop()}. Remove it."
 
@@ -69,9 +69,9 @@ def _false_sweep(settings: Settings, points: Points) -> Iterator[tuple[Place, st
 
 def _effect(settings: Settings, catalogue: Catalogue) -> str:
     """A digest of all that a sweep can change, after rounding to whole segments and choosing variants."""
-    total = int(catalogue.lengths.sum())
+    total = catalogue.whole_segments
     caches = [
-        (cache.model_dump(exclude={"capacity"}), min(cache.capacity.of(total), total)) for cache in settings.caches
+        (cache.model_dump(exclude={"capacity"}), min(cache.capacity.of(total), int(total))) for cache in settings.caches
     ]
     others = settings.model_dump(exclude={"sites", "catalogue", "total_arrival_rate"})
     arrays = (np.concatenate(catalogue.sizes_bytes), catalogue.lengths, catalogue.rates_per_s.astype(np.float32))

@@ -9,7 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from fasttrack.analysis import units
+from fasttrack.analysis.model.adaptation import ADAPTATION_RULES
 from fasttrack.analysis.model.distributions import DistributionName
+from fasttrack.analysis.model.system import MAX_RUNGS
 from fasttrack.analysis.optimize.strategies import STRATEGIES
 from fasttrack.analysis.schema import Record, suggest
 
@@ -18,7 +20,10 @@ from ..providers.hosts.settings import HostsSettings
 from ..providers.openstack.settings import OpenStackSettings
 
 MAX_STREAMS = 400  # of each kind on a cache; each takes a port
+MAX_PLAYERS_STREAMS = 63  # of both kinds together; players share one port, so each takes a DSCP value
 MAX_REPEATS = 1000
+MAX_CLIENTS = 200  # at one site
+MAX_DELAY_S = 2
 
 
 def _written(parse: Callable[[str], Any]) -> BeforeValidator:
@@ -66,6 +71,26 @@ def _strategy(text: str) -> str:
     return text.lower()
 
 
+def _adaptation(text: str) -> str:
+    if (name := text.lower().replace("hlsjs", "hls.js")) not in ADAPTATION_RULES:
+        raise ValueError(f"there is no adaptation rule {text!r}. {suggest(text, list(ADAPTATION_RULES))}")
+    return name
+
+
+def _rungs(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() == "variants":
+        return []
+    if not (isinstance(value, list) and 2 <= len(value) <= MAX_RUNGS):
+        raise ValueError(f"list 2 to {MAX_RUNGS} bitrates, as in [1 Mbit/s, 3 Mbit/s], or write `variants`.")
+    return value
+
+
+def _rising(rungs: tuple[float, ...]) -> tuple[float, ...]:
+    if len(set(rungs)) < len(rungs):
+        raise ValueError("a bitrate is listed twice; remove one.")
+    return tuple(sorted(rungs))
+
+
 def _printable(name: str) -> str:
     if not re.sub("[\u200c\u200d]", "", name).isprintable():  # Persian words and emoji need these joiners
         raise ValueError(f"{name!r} holds a line break or another character that cannot be shown; remove it.")
@@ -87,30 +112,32 @@ class Capacity(Record):
     fraction: Annotated[float, Field(le=1)] | None = None
     segments: int | None = None
 
-    def of(self, all_segments: int) -> int:
+    def of(self, all_segments: float) -> int:
         return self.segments if self.segments is not None else int(all_segments * (self.fraction or 0) + 1e-9)
 
 
-class CacheSettings(Record):
+class LinkRates(Record):
     name: Name
     edge_link: Bitrate
     origin_link: Bitrate
+
+
+class CacheSettings(LinkRates):
     capacity: Annotated[Capacity, _written(_capacity)]
-    hit_streams: Annotated[Whole, Field(le=MAX_STREAMS)]
-    miss_streams: Annotated[Whole, Field(le=MAX_STREAMS)]
+    # What each link adds to a round trip.
+    edge_delay: Annotated[Duration, Field(le=MAX_DELAY_S)] = 0.0
+    origin_delay: Annotated[Duration, Field(le=MAX_DELAY_S)] = 0.0
+    # Only players under open sharing do without them.
+    hit_streams: Annotated[Whole, Field(le=MAX_STREAMS)] | None = None
+    miss_streams: Annotated[Whole, Field(le=MAX_STREAMS)] | None = None
 
 
 class SiteSettings(Record):
     name: Name
     arrival_rate: Frequency | None = None
-    clients: Annotated[Whole, Field(ge=1)] = 1
+    clients: Annotated[Whole, Field(ge=1, le=MAX_CLIENTS)] = 1
+    browsers: Annotated[Fraction, Field(le=1)] = 0.0  # the part of its viewers that are hls.js in Chromium
     caches: Annotated[tuple[CacheSettings, ...], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _has_work_for_each_client(self) -> Self:
-        if self.clients > len(self.caches):
-            raise ValueError(f"each client serves whole caches, so set `clients` to {len(self.caches)} or fewer.")
-        return self
 
 
 class CatalogueSettings(Record):
@@ -118,12 +145,15 @@ class CatalogueSettings(Record):
     duration: Annotated[tuple[float, float], _written(_duration_range)] | None = None
     segment_duration: Annotated[Duration, Field(ge=0.01)] | None = None
     bitrate: Bitrate | None = None
+    # Empty: every variant of the master playlists in `files`.
+    ladder: Annotated[tuple[Bitrate, ...], BeforeValidator(_rungs), AfterValidator(_rising)] | None = None
     size_law: Annotated[Literal["shifted-exponential", "gamma"], Word] = "shifted-exponential"
     size_variation: Annotated[Fraction, Field(le=1)] = 0.2
     size_correlation: Annotated[float, Field(gt=-1, lt=1), _written(units.parse_signed)] = 0.0
     popularity_skew: Annotated[Number, Field(le=10)] = 0.8
     files: Annotated[tuple[str, ...], Listed] = ()
     demand: str | None = None
+    watched: str | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -131,13 +161,22 @@ class CatalogueSettings(Record):
             "files": ["videos", "duration", "size_law", "size_variation", "size_correlation"] if self.files else [],
             "demand": ["videos", "popularity_skew"] if self.demand else [],
         }
+        decided["ladder"] = [] if self.ladder is None else ["bitrate"]
+        if self.ladder is not None and bool(self.ladder) == bool(self.files):
+            raise ValueError("with `files`, write `ladder: variants`; without them, list the ladder's bitrates.")
         for source, keys in decided.items():
             for key in self.model_fields_set.intersection(keys):
                 raise ValueError(f"`{source}` decides `{key}`; remove one of the two.")
-        needed = [] if self.files else ["duration", "segment_duration", "bitrate", *([] if self.demand else ["videos"])]
-        if missing := [key for key in needed if getattr(self, key) is None]:
+        needed = ["duration", "segment_duration", *["bitrate"] * (not self.ladder), *["videos"] * (not self.demand)]
+        if missing := [key for key in needed if getattr(self, key) is None and not self.files]:
             raise ValueError(f"add {' and '.join(f'`{key}`' for key in missing)}, or name your own videos in `files`.")
         return self
+
+
+class PlayerSettings(Record):
+    buffer: Annotated[Duration, Field(gt=0)]
+    adaptation: Annotated[str, _written(_adaptation)] | None = None
+    min_mean_bitrate: Annotated[float, Field(le=1e12), _written(units.parse_bitrate)] | None = None
 
 
 class CalibrationSettings(Record):
@@ -168,7 +207,7 @@ class SweepSettings(Record):
 
 
 class Settings(Record):
-    format: Annotated[Literal[1], _written(_whole)] = 1
+    format: Annotated[Literal[1, 2], _written(_whole)] = 1
     name: Name | None = None
     provider: Annotated[ProviderName, Word] = "local"
     openstack: OpenStackSettings | None = None
@@ -177,6 +216,7 @@ class Settings(Record):
     sites: Annotated[tuple[SiteSettings, ...], Field(min_length=1)]
     catalogue: CatalogueSettings
     total_arrival_rate: Annotated[Frequency, Field(gt=0)] | None = None
+    player: PlayerSettings | None = None  # None: viewers wait in the paper's queues
     startup_delay: Duration
     threshold: Duration
 
@@ -196,8 +236,12 @@ class Settings(Record):
         return [cache for site in self.sites for cache in site.caches]
 
     @property
-    def warmup(self) -> int:
-        return self.viewings // 10 if self.warmup_viewings is None else self.warmup_viewings
+    def has_browsers(self) -> bool:
+        return any(site.browsers for site in self.sites)
+
+    @property
+    def strategies_with_streams(self) -> list[str]:
+        return [name for name in self.strategies if not (self.player and STRATEGIES[name].open_with_players)]
 
     @property
     def provider_settings(self) -> dict[str, Any]:

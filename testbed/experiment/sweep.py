@@ -24,6 +24,7 @@ class Unit:
 
 NUMBER = Unit("", units.parse_signed)
 SECONDS = Unit("s", units.parse_duration)
+MILLISECONDS = Unit("ms", lambda text: units.parse_duration(text) * 1000)
 PER_SECOND = Unit("/s", units.parse_frequency)
 MEGABITS = Unit("Mbit/s", lambda text: units.parse_bitrate(text) / 1e6)
 PERCENT = Unit("%", lambda text: units.parse_fraction(text) * 100)
@@ -35,9 +36,11 @@ SWEEPABLE = {
     | dict.fromkeys(["viewings", "warmup_viewings", "seed", "speed_up"], NUMBER),
     "catalogue": {"duration": SECONDS, "segment_duration": SECONDS, "bitrate": MEGABITS, "size_variation": PERCENT}
     | dict.fromkeys(["videos", "size_correlation", "popularity_skew"], NUMBER),
+    "player": {"buffer": SECONDS, "min_mean_bitrate": MEGABITS},
     "calibration": {"segments": NUMBER},
     "sites": {"arrival_rate": PER_SECOND},
     "caches": {"edge_link": MEGABITS, "origin_link": MEGABITS, "capacity": PERCENT}
+    | dict.fromkeys(["edge_delay", "origin_delay"], MILLISECONDS)
     | dict.fromkeys(["hit_streams", "miss_streams"], NUMBER),
 }
 
@@ -50,6 +53,8 @@ def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[
         known = [f"{part}.{setting}".lstrip(".") for part, settings in SWEEPABLE.items() for setting in settings]
         problem = f"'{sweep.setting}' cannot be swept. {suggest(sweep.setting, known)}"
         raise document.refusal(["sweep", "setting"], problem)
+    if section == "player" and "player" not in document.content:
+        raise document.refusal(["sweep", "setting"], "this experiment has no `player`. Add it, with `buffer: 30 s`.")
     in_segments = "segment" in (sweep.first or sweep.values[0]).lower()
     unit = SEGMENTS if key == "capacity" and in_segments else SWEEPABLE[section][key]
     points = {}

@@ -1,4 +1,6 @@
-"""Which nodes an experiment needs, and which client sends load to which cache."""
+"""Which nodes an experiment needs, and which clients send load to which cache."""
+
+from itertools import count
 
 from ..providers.base import NodeSpec
 from .settings import Settings
@@ -10,20 +12,28 @@ def cache_node(index: int) -> str:
     return f"cache-{index + 1}"
 
 
-def cache_clients(settings: Settings) -> list[str]:
-    """For each cache, the client that makes all its requests, so that each viewing is timed by one clock."""
-    clients, first = [], 1
-    for site in settings.sites:
-        clients += [f"client-{first + index % site.clients}" for index in range(len(site.caches))]
-        first += site.clients
-    return clients
+def _site_clients(settings: Settings) -> list[list[str]]:
+    numbers = count(1)
+    return [[f"client-{next(numbers)}" for _ in range(site.clients)] for site in settings.sites]
+
+
+def cache_clients(settings: Settings) -> list[list[str]]:
+    """Each cache's clients. A client has whole caches, unless its site has more clients than caches."""
+    return [
+        clients[index % site.clients :: len(site.caches)]
+        for site, clients in zip(settings.sites, _site_clients(settings), strict=True)
+        for index in range(len(site.caches))
+    ]
 
 
 def node_specs(settings: Settings) -> list[NodeSpec]:
     placed = [(site.name, cache.name) for site in settings.sites for cache in site.caches]
-    client_sites = {client: site for client, (site, _) in zip(cache_clients(settings), placed, strict=True)}
     return [
         NodeSpec(name=ORIGIN, role="origin", label=ORIGIN),
         *(NodeSpec(name=cache_node(at), role="cache", label=name, site=site) for at, (site, name) in enumerate(placed)),
-        *(NodeSpec(name=client, role="client", label=site, site=site) for client, site in client_sites.items()),
+        *(
+            NodeSpec(name=client, role="client", label=site.name, site=site.name)
+            for site, clients in zip(settings.sites, _site_clients(settings), strict=True)
+            for client in clients
+        ),
     ]

@@ -14,7 +14,7 @@ from fasttrack.analysis.text import read_text
 MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 100_000  # with aliases expanded
 MAX_DEPTH = 20
-KEYED_BY_NAMES = {"zones"}
+KEYED_BY_NAMES = {"zones", "scheduler_hints"}
 
 
 @dataclass(frozen=True)

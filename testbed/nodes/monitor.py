@@ -19,6 +19,7 @@ _FACTS = """
 cat /proc/sys/kernel/random/boot_id; nproc; awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo; uname -r
 . /etc/os-release; echo "$PRETTY_NAME"
 dpkg-query -W -f='${Package} ${Version}\\n' apache2-bin trafficserver iproute2 'openjdk-*-jre-headless' || :
+cat /opt/fasttrack/debian-12/version 2>/dev/null || :
 """
 _PROGRAMS = {
     "origin": {"apache2-bin": "Apache", "iproute2": "tc"},
@@ -48,6 +49,7 @@ def node_facts(shell: Shell) -> dict[str, Any]:
         "role": node.role,
         "label": node.label,
         "boot_id": boot_id,
+        "hypervisor": node.hypervisor,
         "cpus": int(cpus),
         "memory_mb": int(memory_mb),
         "kernel": kernel,

@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ from fasttrack.analysis.errors import TestbedError
 
 from ..folders import shipped
 from ..providers.base import Testbed
+from ..providers.ssh import MAX_LOGINS_AT_ONCE
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +35,13 @@ TIMEOUT_S = 3 * 3600  # installing packages in a slow VM can take an hour
 class Playbook:
     work: Path
     log_file: Path
+    behind_jump_host: list[str]
 
     def run(self, inventory: dict[str, Any], only_plan: bool) -> int:
         """Returns how many tasks changed something."""
         (self.work / "inventory.json").write_text(json.dumps(inventory))
+        with ThreadPoolExecutor(MAX_LOGINS_AT_ONCE) as pool:  # Ansible would have them all log in at once
+            list(pool.map(self._log_in, self.behind_jump_host))
         failures: list[str] = []
         output: list[str] = []
         tasks = ["starting"]
@@ -87,12 +92,20 @@ class Playbook:
             file.writelines(f"{line}\n" for line in fresh if line)
         return saved + len(fresh)
 
+    def _log_in(self, node: str) -> None:
+        """Opens the connection that Ansible will share. If that fails, Ansible tries again and gives the reason."""
+        nowhere = subprocess.DEVNULL
+        subprocess.call(["ssh", *self._ssh_options(), node, "true"], stdin=nowhere, stdout=nowhere, stderr=nowhere)
+
+    def _ssh_options(self) -> list[str]:
+        sharing = [f"ControlPath={self.work}/%n.ssh", "ControlMaster=auto", "ControlPersist=600"]
+        return ["-F", str(self.work / "ssh_config"), *(f"-o{option}" for option in sharing)]
+
     def _environment(self) -> dict[str, str]:
-        ssh = ["-F", str(self.work / "ssh_config"), "-o", f"ControlPath={self.work}/%n.ssh"]
         # ansible-runner saves its environment to a file, so a cloud's credentials are blanked.
         return {name: "" for name in os.environ if name.startswith("OS_")} | {
             "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)]),
-            "LC_ALL": "C.UTF-8",
+            "LC_ALL": utf8_locale(),
             "ANSIBLE_CONFIG": str(self.work / "ansible.cfg"),
             "ANSIBLE_HOME": str(self.work / "home"),
             "ANSIBLE_FORKS": "32",
@@ -101,8 +114,19 @@ class Playbook:
             "ANSIBLE_PIPELINING": "True",
             "ANSIBLE_PYTHON_INTERPRETER": "/usr/bin/python3",
             "ANSIBLE_TIMEOUT": "120",
-            "ANSIBLE_SSH_ARGS": shlex.join([*ssh, "-o", "ControlMaster=auto", "-o", "ControlPersist=600"]),
+            "ANSIBLE_SSH_ARGS": shlex.join(self._ssh_options()),
+            "ANSIBLE_SSH_RETRIES": "3",
+            "ANSIBLE_SSH_USETTY": "False",
         }
+
+
+def utf8_locale() -> str:
+    """Ansible starts in no other. Before version 14, macOS has no C.UTF-8."""
+    listing = (
+        subprocess.run(["locale", "-a"], capture_output=True, check=False).stdout if shutil.which("locale") else b""
+    )
+    names = [name for name in listing.decode(errors="replace").split() if name.lower().endswith((".utf-8", ".utf8"))]
+    return min(names, key=lambda name: (not name.startswith("C."), not name.startswith("en_US")), default="C.UTF-8")
 
 
 @contextmanager
@@ -113,7 +137,7 @@ def open_playbook(testbed: Testbed, log_file: Path) -> Iterator[Playbook]:
         (work / "ansible.cfg").touch()  # keeps the user's own settings out
         shutil.copy(testbed.ssh_config, work / "ssh_config")
         try:
-            yield Playbook(work, log_file)
+            yield Playbook(work, log_file, [node.name for node in testbed.nodes if node.ssh.jump])
         finally:
             for control in work.glob("*.ssh"):
                 hang_up = ["ssh", "-F", "none", "-S", str(control), "-O", "exit", control.stem]

@@ -1,13 +1,22 @@
 """What the servers need for one load: the content, each cache's prefixes, and the shaped classes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..experiment.experiment import GOODPUT, digest
-from ..experiment.settings import CacheSettings
+from fasttrack.analysis.model.packets import GOODPUT
+from fasttrack.analysis.model.plan import Plan
+from fasttrack.analysis.model.streams import streams_of
+from fasttrack.analysis.model.system import System
+from fasttrack.analysis.runs.load import rung_folder, video_folder
+
+from ..experiment.experiment import Point, digest
+from ..experiment.settings import LinkRates
+from .cache_rules import CacheRules
+from .delays import Delays
 
 WARM_UP_FOLDER = "warm-up"
 WARM_UP_SIZES = np.full(24, 16_000)
@@ -15,18 +24,18 @@ WARM_UP_SIZES = np.full(24, 16_000)
 
 @dataclass(frozen=True)
 class TrafficClass:
-    """A port on a cache, and an HTB class on each link of which it has a share."""
+    """A stream or a whole open cache, with an HTB class on each link of which it has a share."""
 
     cache: int
-    kind: str  # "hit" or "miss"
+    kind: str  # "hit", "miss" or "open"
     index: int
     edge_share: float | None
     origin_share: float | None
-    links: CacheSettings
+    links: LinkRates
 
     @property
     def name(self) -> str:
-        return f"{self.kind}-{self.index}"
+        return self.kind if self.kind == "open" else f"{self.kind}-{self.index}"
 
     @property
     def rates(self) -> dict[str, int]:
@@ -45,6 +54,15 @@ class Workload:
     videos: dict[str, np.ndarray]  # by folder: the segments' sizes as served
     prefixes: list[dict[str, int]]  # for each cache: how many of a folder's first segments it holds
     classes: list[TrafficClass]
+    rules: list[CacheRules] | None = None  # for players, by cache. Without them, each stream has a port of its own
+    delays: Delays = field(default_factory=Delays)
+    # By a video's folder: the bitrate and the folder of each variant in its master playlist.
+    masters: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+    playable: bool = False  # by a browser; otherwise segments hold only zeros
+
+    @property
+    def suffix(self) -> str:
+        return "m4s" if self.playable else "ts"
 
     @cached_property
     def content(self) -> dict[str, np.ndarray]:
@@ -53,7 +71,8 @@ class Workload:
     @cached_property
     def content_id(self) -> str:
         """The first part of every URL, so that no cache can answer with other content's segments."""
-        return digest([self.segment_ms, {folder: sizes.tolist() for folder, sizes in self.content.items()}])
+        sizes = {folder: sizes.tolist() for folder, sizes in self.content.items()}
+        return digest([self.segment_ms, sizes, *[self.masters, self.playable] * bool(self.masters)])
 
     def held(self, cache: int) -> dict[str, int]:
         return self.prefixes[cache] | {WARM_UP_FOLDER: len(WARM_UP_SIZES)}
@@ -71,3 +90,40 @@ class Workload:
 
 def sped_up(sizes_bytes: np.ndarray, speed_up: float) -> np.ndarray:
     return np.maximum(np.round(sizes_bytes / speed_up), 1).astype(np.int64)
+
+
+def served_videos(point: Point, speed_up: float) -> dict[str, np.ndarray]:
+    """By folder: each video's, or with a ladder the lowest rung of each, then the next rung of each, and so on."""
+    catalogue = point.catalogue
+    rows = {
+        video_folder(index): sped_up(catalogue.rung_bytes(index), speed_up) for index in range(len(catalogue.names))
+    }
+    if not catalogue.ladder:
+        return {folder: sizes[0] for folder, sizes in rows.items()}
+    return {rung_folder(name, rung): own[rung] for rung in range(len(catalogue.ladder)) for name, own in rows.items()}
+
+
+def master_playlists(point: Point) -> dict[str, list[tuple[int, str]]]:
+    catalogue, folders = point.catalogue, map(video_folder, range(len(point.catalogue.names)))
+    if catalogue.ladder:
+        return {
+            name: [(round(rate), rung_folder(name, at)) for at, rate in enumerate(catalogue.ladder)] for name in folders
+        }
+    return {name: [(round(8 * catalogue.mean_bytes / catalogue.segment_s), name)] for name in folders}
+
+
+def stream_classes(links: Sequence[LinkRates], system: System, plan: Plan) -> dict[tuple[int, str, int], TrafficClass]:
+    """One for each stream that the plan can send a request to; so none has a share of zero."""
+    classes = {}
+    for stream in streams_of(system, plan):
+        part, index = plan.caches[stream.cache], stream.index
+        hit = stream.kind == "hit"
+        edge, origin = (part.hit_share[index], None) if hit else (part.miss_share[index], part.origin_share[index])
+        key = (stream.cache, str(stream.kind), index)
+        classes[key] = TrafficClass(*key, edge, origin, links[stream.cache])
+    return classes
+
+
+def player_classes(links: Sequence[LinkRates], system: System, plan: Plan) -> list[TrafficClass]:
+    whole = [TrafficClass(at, "open", 0, 1.0, 1.0, links[at]) for at, part in enumerate(plan.caches) if part.is_open]
+    return [*stream_classes(links, system, plan).values(), *whole]

@@ -5,6 +5,8 @@ import logging
 import subprocess
 from pathlib import Path
 
+from fasttrack.analysis.errors import TestbedError
+
 from ..folders import cache_folder
 from .commands import as_namespace_root, is_installed, run_logged
 
@@ -13,7 +15,9 @@ log = logging.getLogger(__name__)
 SUITE = "bookworm"
 PACKAGES = (
     "apache2-bin",
+    "curl",
     "default-jre-headless",
+    "haproxy",  # with curl, to try an exported plan
     "iproute2",
     "mount",
     "openssh-server",
@@ -26,6 +30,15 @@ PACKAGES = (
 DEBIAN_KEYRING = Path("/usr/share/keyrings/debian-archive-keyring.gpg")
 
 
+def require_signing_key() -> None:
+    """Debian 12 is no longer signed with Debian 11's key, the newest in a keyring from before 2023."""
+    if b"(12/bookworm)" not in DEBIAN_KEYRING.read_bytes():
+        raise TestbedError(
+            f"{DEBIAN_KEYRING} is too old to verify Debian 12, from which the node image is built. Download the "
+            "package debian-archive-keyring of Debian 12, install it with `sudo dpkg -i`, and repeat `fasttrack setup`."
+        )
+
+
 def image_folder() -> Path:
     """It exists only when whole, and its name changes with its recipe."""
     recipe = hashlib.sha256(" ".join([SUITE, *PACKAGES]).encode()).hexdigest()[:8]
@@ -33,6 +46,7 @@ def image_folder() -> Path:
 
 
 def build_image() -> None:
+    require_signing_key()
     log.info("Building the node image, Debian 12 with %s (about a minute, 550 MB)", ", ".join(PACKAGES))
     work = cache_folder() / "image.partial"
     log_file = cache_folder() / "image.log"

@@ -1,6 +1,6 @@
-"""The CPU time and peak memory of `fit`, `stalls` and `demand` on large files, each in a process of its own.
+"""The CPU time and peak memory of `fit` and `stalls` on large JTLs, each in a process of its own.
 
-With no arguments it prints every table. Name some of csv, xml, stalls and demand to get only those.
+With no arguments it prints every table. Name some of csv, xml and stalls to get only those.
 """
 
 import argparse
@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -58,14 +57,6 @@ def write_xml(file, count):
     file.write("</testResults>\n")
 
 
-def write_log(file, count):
-    file.writelines(
-        f"192.0.2.{thread} - - [{datetime.fromtimestamp(start / 1000, UTC):%d/%b/%Y:%H:%M:%S %z}] "
-        f'"GET {path} HTTP/1.1" 200 1000 "-" "player"\n'
-        for start, _, _, thread, _, path in requests(count)
-    )
-
-
 def measure(*command):
     """CPU seconds, which other work on the machine disturbs less than the clock's, peak megabytes and the output."""
     one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
@@ -81,14 +72,13 @@ TABLES = {
     "csv": (write_csv, [1_000_000, 10_000_000], ["fit"]),
     "xml": (write_xml, [250_000, 1_000_000], ["fit"]),
     "stalls": (write_csv, [250_000, 1_000_000], ["stalls", "--segment-duration", "0.6"]),
-    "demand": (write_log, [250_000, 1_000_000], ["demand"]),
 }
 
 
 def requests_found(result):
     if "sessions" in result:
         return len(result["sessions"]) * REQUESTS_PER_VIEWING
-    return result.get("rows") or result["viewings"] * REQUESTS_PER_VIEWING
+    return result["rows"]
 
 
 def row(name, count, folder):

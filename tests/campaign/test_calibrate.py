@@ -1,15 +1,21 @@
 """Which calibration and speed-up a run uses. A recorded calibration stands in for a machine that pauses on demand."""
 
+import math
 import shutil
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from real_runs import write_experiment
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.runs.calibration import SIDES, Line, _fit_line, _of_link, read_calibration
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign import speed_up
 from fasttrack.testbed.campaign.calibrate import CalibrationStore, UnsteadyError
-from fasttrack.testbed.campaign.speed_up import Trial, choose_speed_up
+from fasttrack.testbed.campaign.probes import PROBE_S, probe_time_s
+from fasttrack.testbed.campaign.speed_up import Trial, choose_speed_up, speed_up_for_fixed_cost
 from fasttrack.testbed.campaign.workspace import Workspace
 from fasttrack.testbed.experiment.experiment import load_experiment
 
@@ -80,7 +86,8 @@ def test_three_that_fail_stop_the_run_and_none_is_used_later(calibrate):
         (8, 1, [8, 4, 2, 1]),
         (1, 1, [1]),
         (8, 0, [8, 4, 2, 1]),
-        (4, 0, [4, 2, 1]),
+        (2, 0.5, [2, 1, 0.5]),
+        (0.3, 0, [0.3, 0.15, 0.1]),
         (80, 5, [80, 40, 20, 10]),
     ],
 )
@@ -88,6 +95,9 @@ def test_no_speed_up_is_taken_untried(experiment, workspace, monkeypatch, highes
     seen = []
 
     class Calibrations:
+        def unchecked(self, point, value):
+            return SimpleNamespace(fixed_ms=1)
+
         def calibration(self, point, value):
             seen.append(value)
             if value == 40:
@@ -102,3 +112,59 @@ def test_no_speed_up_is_taken_untried(experiment, workspace, monkeypatch, highes
         with pytest.raises(TestbedError, match=f"could not hold .* or {tried[-1]}. "):
             choose_speed_up(experiment, workspace, None, Calibrations())
     assert seen == tried
+
+
+def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, workspace, monkeypatch):
+    """Segments of 4 s and 1 MB, on an edge link of 20 Mbit/s."""
+    queues = load_experiment(write_experiment(tmp_path / "queues.yaml", speed_up="auto"))
+    players = load_experiment(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
+    assert speed_up_for_fixed_cost(queues.points[None], 100) == pytest.approx(2)
+    assert speed_up_for_fixed_cost(players.points[None], 104) == pytest.approx(0.4, rel=0.05)
+    assert speed_up_for_fixed_cost(players.points[None], 2) == pytest.approx(100)
+
+    slow = SimpleNamespace(unchecked=lambda *_: SimpleNamespace(fixed_ms=250), calibration=lambda _, value: value)
+    monkeypatch.setattr(speed_up, "run_trial", lambda *_: Trial(1, 1, 0, 0, 0.5))
+    assert choose_speed_up(queues, workspace, None, slow) == 0.8
+
+
+@pytest.mark.parametrize(("late_ms", "expected"), [(3, 62), (272, 2), (1500, 0.4), (math.inf, None)])
+def test_players_that_are_late_get_a_speed_up_that_bears_it(tmp_path, workspace, monkeypatch, late_ms, expected):
+    """An emulated guest's JMeter was 272 ms late at a speed-up of 9, which its links and its CPU held."""
+    players = load_experiment(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
+    quick = SimpleNamespace(unchecked=lambda *_: SimpleNamespace(fixed_ms=1), calibration=lambda _, value: value)
+    monkeypatch.setattr(speed_up, "run_trial", lambda *_: Trial(1, 1, 0, 0, 0.5))
+    monkeypatch.setattr(speed_up, "players_lateness_ms", lambda *_: late_ms)
+    if expected is None:
+        with pytest.raises(TestbedError, match="too slow to follow the player's rule"):
+            choose_speed_up(players, workspace, None, quick)
+    else:
+        assert choose_speed_up(players, workspace, None, quick) == pytest.approx(expected, rel=0.05)
+
+
+def test_test_segments_grow_with_the_fixed_cost_and_the_noise(finished_run):
+    quick = read_calibration(finished_run / "calibration/1")
+    assert PROBE_S <= probe_time_s(quick) < 2 * PROBE_S
+    noisy = replace(quick, segments=quick.segments.assign(time_ms=quick.expected_ms(quick.segments) + 20))
+    assert probe_time_s(noisy) == pytest.approx(0.4)
+    slow = replace(
+        quick, lines={side: [Line(50, line.ms_per_byte) for line in own] for side, own in quick.lines.items()}
+    )
+    slow = replace(slow, segments=slow.segments.assign(time_ms=slow.expected_ms(slow.segments)))
+    assert probe_time_s(slow) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("delay_ms", [0, 4, 40])
+def test_players_get_the_rate_of_a_busy_link_whatever_a_lone_stream_got_free(finished_run, delay_ms):
+    real, ms_per_byte = read_calibration(finished_run / "calibration/1"), 1e-4
+    rows = real.segments.assign(bytes=real.segments["bytes"] / real.segments["bytes"].mean() * 100_000)
+    share = rows["edge_share"].where(rows["kind"] == "hit", rows["origin_share"])
+    saved_ms = (1514 * ms_per_byte / share).clip(upper=delay_ms)
+    rows = rows.assign(time_ms=1 + delay_ms + rows["bytes"] * ms_per_byte / share - saved_ms)
+    delay = {"edge_delay_s": delay_ms / 1000 * real.record.speed_up}
+    record = real.record.model_copy(update={"caches": [one.model_copy(update=delay) for one in real.record.caches]})
+    lines = {side: [_fit_line(_of_link(rows, at, side), side) for at in range(len(record.caches))] for side in SIDES}
+    delayed = replace(real, record=record, segments=rows, lines=lines)
+    whole_s = (sum(record.typical_bytes) / len(record.typical_bytes) + real.header_bytes) * ms_per_byte / 1000
+    (alone, _), (shared, origin) = delayed.links("gamma")[0], delayed.links("gamma", for_players=True)[0]
+    assert [shared.work_s, origin.work_s] == pytest.approx([whole_s * record.speed_up] * 2, rel=0.001)
+    assert (alone.work_s < 0.995 * shared.work_s) == (delay_ms > 0)

@@ -10,8 +10,8 @@ from real_runs import cache, fasttrack, write_experiment
 from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.simulate.viewings import draw_viewings
-from fasttrack.testbed.campaign.arms import arm_schedule
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
+from fasttrack.testbed.campaign.stream_schedule import arm_schedule
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.folders import shipped
@@ -66,7 +66,7 @@ def test_other_spellings_give_the_same_experiment(tmp_path, old, new, encoding):
         ("provider: local", "provider: openstack", "add a section `openstack:`"),
         ("seed: 1", "sweep: {setting: treshold, values: [1 s]}", "Did you mean 'threshold'"),
         ("seed: 1", "sweep: {setting: threshold, from: 3 s, to: 1 s, step: 1 s}", "at least `from`"),
-        ("format: 1", "format: 2", "upgrade"),
+        ("format: 1", "format: 3", "upgrade"),
         (
             "videos: 60",
             "videos: 60\n  size_correlation: -0.95",
@@ -172,10 +172,14 @@ def test_a_catalogue_can_come_from_playlists_and_a_table_of_demand(tmp_path):
     assert catalogue.mean_bytes == pytest.approx(450_001)
 
 
-def test_a_sites_caches_are_spread_over_its_clients(tmp_path):
-    sites = [{"name": "a", "arrival_rate": "0.1 /s", "clients": 2, "caches": [cache(name) for name in "xyz"]}]
+@pytest.mark.parametrize(
+    ("clients", "numbers"), [(2, [[1], [2], [1]]), (3, [[1], [2], [3]]), (7, [[1, 4, 7], [2, 5], [3, 6]])]
+)
+def test_a_sites_caches_are_spread_over_its_clients(tmp_path, clients, numbers):
+    sites = [{"name": "a", "arrival_rate": "0.1 /s", "clients": clients, "caches": [cache(name) for name in "xyz"]}]
     settings = load_experiment(write_experiment(tmp_path / "spread.yaml", sites=sites)).settings
-    assert cache_clients(settings) == ["client-1", "client-2", "client-1"]
+    assert cache_clients(settings) == [[f"client-{number}" for number in own] for own in numbers]
+    assert [spec.name for spec in node_specs(settings)[4:]] == [f"client-{n + 1}" for n in range(clients)]
 
 
 def test_the_automatic_speed_up_falls_as_the_load_rises(tmp_path):

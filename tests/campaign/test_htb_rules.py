@@ -23,3 +23,18 @@ def test_each_class_has_its_rate_a_burst_of_2_ms_and_a_filter():
 
 def test_the_drift_check_allows_for_that_burst():
     assert 1000 * BURST_S == BURST_MS
+
+
+def test_a_players_class_spreads_its_connections_over_children_by_mark():
+    marks = [{"port": 7999, "dscp": 1, "priority": 1}, {"port": 7999, "dscp": 2, "priority": 0}]
+    shaped = {"number": 1, "bits_per_s": 8_000_000, "peer": "192.0.2.4", "marks": marks, "children": 512}
+    lines = tc_batch("eth0", 1500, [shaped], packets=2).splitlines()
+    children = [line for line in lines if "parent fa57:1 " in line]
+    assert [sum(line.endswith(f"quantum 3028 prio {level}") for line in children) for level in (0, 1)] == [512, 512]
+    assert len({line.split()[7] for line in children}) == 1024
+    assert [line.partition("/32 ")[2] for line in lines if "hashkey" in line] == [
+        "match ip dsfield 0x4 0xfc match ip dport 0 0x200 hashkey mask 0x1fe at 20 link 1:",
+        "match ip dsfield 0x4 0xfc match ip dport 512 0x200 hashkey mask 0x1fe at 20 link 2:",
+        "match ip dsfield 0x8 0xfc match ip dport 0 0x200 hashkey mask 0x1fe at 20 link 3:",
+        "match ip dsfield 0x8 0xfc match ip dport 512 0x200 hashkey mask 0x1fe at 20 link 4:",
+    ]

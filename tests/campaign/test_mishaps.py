@@ -10,7 +10,7 @@ from real_runs import Running, arms_of, fasttrack, faults_of, processes_naming, 
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.providers.ssh import Shell
 
-pytestmark = pytest.mark.testbed
+pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 
 
 def finished(run):

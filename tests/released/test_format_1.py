@@ -40,10 +40,11 @@ def offline(tmp_path_factory):
     return folder
 
 
-def test_the_released_files_are_untouched():
-    listed = dict(line.split()[::-1] for line in (RELEASED / "SHA256SUMS").read_text().splitlines())
-    files = [path for path in RELEASED.rglob("*") if path.is_file() and path.name != "SHA256SUMS"]
-    assert {str(path.relative_to(RELEASED)): hashlib.sha256(path.read_bytes()).hexdigest() for path in files} == listed
+@pytest.mark.parametrize("folder", [RELEASED, RELEASED.with_name("format-2")])
+def test_the_released_files_are_untouched(folder):
+    listed = dict(line.split()[::-1] for line in (folder / "SHA256SUMS").read_text().splitlines())
+    files = [path for path in folder.rglob("*") if path.is_file() and path.name != "SHA256SUMS"]
+    assert {str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest() for path in files} == listed
 
 
 def test_a_finished_run_rebuilds_with_the_same_stalls(offline):

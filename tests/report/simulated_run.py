@@ -12,6 +12,7 @@ from fasttrack.analysis.measure.fit.links import fit_link
 from fasttrack.analysis.measure.intervals import mean_interval, paired_difference, tail_interval
 from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.predict import predict
+from fasttrack.analysis.model.prediction import CacheUse
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
 from fasttrack.analysis.runs.agreement import Agreement, agreement
 from fasttrack.analysis.runs.check import Check
@@ -129,6 +130,9 @@ def arm(strategy, point=None, repeat=1):
         agreement=Agreement(False, 0, 0),
         checks=PASSED,
         warnings=[],
+        playback=None,
+        use=CacheUse(*np.array([[rate_per_s], [0.4], [0.3], [10], [6]])),
+        ordinary_players=None,
     )
     return counting(played, sessions[WARM_UP:])
 

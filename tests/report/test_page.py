@@ -100,7 +100,7 @@ def test_invalid_arm_is_marked_under_each_figure_and_in_its_csv(folder, page, na
 
 def test_invalid_arm_is_marked_in_each_table(page):
     rows = re.findall(r"<tr([^>]*)>\s*<td>\s*=pea\s", page.source.replace("</td>", " </td>"))
-    assert rows == [' class="flagged"'] * 4
+    assert rows == [' class="flagged"'] * 6
     assert "=pea (invalid)" in page.text
 
 

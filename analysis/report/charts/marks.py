@@ -17,10 +17,10 @@ from ...optimize.strategies import strategy_number
 from ...plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, plain
 from ...plot.style import Style, series_style
 from ...runs.grouping import by_strategy
-from ...runs.results import ArmResult
+from ...runs.results import ArmResult, RunResult
+from ..arms import quality_key
 
 MAX_NAMED_INVALID = 4
-SDTP_KEY = "Marks: measured, 95% interval. Lines: predicted, shaded between proved bounds."
 _LETTERS_PER_IN = 21
 
 
@@ -31,6 +31,12 @@ class Chart:
     figure: Figure
     data: pd.DataFrame
     arms: Sequence[ArmResult] = ()  # those drawn
+
+
+def sdtp_key(result: RunResult) -> str:
+    shading = "over its own 95% interval" if result.has_players else "between proved bounds"
+    quality = quality_key((arm.strategy, arm.quality) for arm in result.arms)
+    return f"Marks: measured, 95% interval. Lines: predicted, shaded {shading}.{quality}"
 
 
 def strategy_style(strategy: str) -> Style:

@@ -56,7 +56,7 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
     caption = (
         "One mark for each counted viewing that stalled, on the testbed or in its replay. The replay is the simulator "
         "on the same arrivals, routes and segment sizes, with the calibrated links. It sees none of the arm’s "
-        "measured times, so marks on the diagonal show that the servers behave as the model’s queues."
+        "measured times, so marks on the diagonal show that the servers and viewers behave as in the model."
     )
     return Chart("Measured against replayed stalls", caption, figure, data, arms)
 

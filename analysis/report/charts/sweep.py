@@ -16,12 +16,12 @@ from ...runs.results import ArmResult, RunResult
 from ..arms import arm_columns, measured_columns, predicted_columns, spread, threshold_s
 from ..wording import capital, setting, swept_name
 from .marks import (
-    SDTP_KEY,
     Chart,
     add_footnote,
     draw_bracket,
     fit_log_scale,
     limit_key,
+    sdtp_key,
     side_by_side,
     strategy_legend,
     strategy_style,
@@ -35,14 +35,16 @@ def sdtp_vs_sweep(result: RunResult) -> Chart | None:
         return None
     figure, axes = _draw(result, sweep, lambda arm: arm.measured, lambda arm: arm.predicted.sdtp[0], most=1)
     for strategy, arms in by_strategy(result.arms).items():
-        lower = _along(result, arms, lambda arm: arm.predicted.lower[0])
-        upper = _along(result, arms, lambda arm: arm.predicted.upper[0])
+        lower = _along(result, arms, lambda arm: arm.predicted.band[0][0])
+        upper = _along(result, arms, lambda arm: arm.predicted.band[1][0])
         draw_bracket(axes, _points(result), lower, upper, strategy_style(strategy))
     thresholds = {threshold_s(arm) for arm in result.arms}
     axes.set_ylabel(f"SDTP, P(stall > {f'{setting(thresholds.pop())} s' if len(thresholds) == 1 else 'σ'})")
     limits = limit_key(arm.measured for arm in result.arms if arm.measured)
     add_footnote(
-        figure, SDTP_KEY + limits + _off_scale(axes, [arm.predicted.sdtp[0] for arm in result.arms]), result.arms
+        figure,
+        sdtp_key(result) + limits + _off_scale(axes, [arm.predicted.sdtp[0] for arm in result.arms]),
+        result.arms,
     )
     rows = [
         arm_columns(arm)
@@ -51,7 +53,8 @@ def sdtp_vs_sweep(result: RunResult) -> Chart | None:
         | predicted_columns(arm.predicted, 0)
         for arm in result.arms
     ]
-    caption = "Measured SDTP with 95% intervals, and the prediction between its proved bounds." + _GAPS
+    band = "with its own" if result.has_players else "between its proved bounds"
+    caption = f"Measured SDTP with 95% intervals, and the prediction {band}.{_GAPS}"
     return Chart(f"SDTP against the {swept_name(sweep)}", caption, figure, pd.DataFrame(rows), result.arms)
 
 
@@ -86,7 +89,7 @@ def _draw(
     fit_log_scale(axes, filter(None, map(measured, result.arms)), list(map(predicted, result.arms)), most)
     points = _points(result)
     series = grouped(result.arms, lambda arm: (arm.strategy, arm.repeat))
-    _fit_sweep_axis(axes, sweep, points)
+    fit_sweep_axis(axes, sweep, points)
     for ((strategy, _), arms), aside_pt in zip(series.items(), side_by_side(len(series)), strict=True):
         for valid, alike in grouped(filter(measured, arms), lambda arm: arm.valid).items():
             places, intervals = np.array([arm.point for arm in alike]), list(filter(None, map(measured, alike)))
@@ -101,7 +104,7 @@ def _draw(
     return figure, axes
 
 
-def _fit_sweep_axis(axes: Axes, sweep: Sweep, points: list[float]) -> None:
+def fit_sweep_axis(axes: Axes, sweep: Sweep, points: list[float]) -> None:
     first, last = points[0], points[-1]
     if _grow_by_factors(points):
         axes.set_xscale("log")

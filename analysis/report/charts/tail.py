@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...measure.intervals import Interval
-from ...model.predict import Prediction
+from ...model.prediction import Prediction
 from ...plot.figure_files import add_legend, new_figure, plain, set_title
 from ...plot.intervals import draw_intervals
 from ...plot.style import GUIDE, Style, distribution_style
@@ -26,12 +26,12 @@ from ..arms import (
 )
 from ..wording import DISTRIBUTION_NAMES, capital, swept_name, with_unit
 from .marks import (
-    SDTP_KEY,
     Chart,
     add_footnote,
     draw_bracket,
     fit_log_scale,
     limit_key,
+    sdtp_key,
     side_by_side,
     strategy_legend,
     strategy_style,
@@ -54,19 +54,20 @@ def sdtp_vs_sigma(result: RunResult) -> Chart | None:
             set_title(axes, _point_title(sweep, point))
         for arm, aside_pt in zip(points[point], side_by_side(len(points[point])), strict=True):
             style = strategy_style(arm.strategy)
-            draw_bracket(axes, arm.curve.sigma_s, arm.curve.lower, arm.curve.upper, style)
+            draw_bracket(axes, arm.curve.sigma_s, arm.curve.band[0], arm.curve.band[1], style)
             axes.plot(arm.curve.sigma_s, arm.curve.sdtp, **style.line)
             _draw_curve(axes, arm, style, aside_pt)
     strategy_legend(figure, drawn)
-    add_footnote(figure, f"{SDTP_KEY}{_limits(drawn)}", drawn)
+    add_footnote(figure, sdtp_key(result) + _limits(drawn), drawn)
     rows = [
         arm_columns(arm) | {"sigma_s": sigma_s} | measured_columns(measured) | predicted_columns(arm.curve, index)
         for arm in result.arms
         for index, (sigma_s, measured) in enumerate(zip(arm.curve.sigma_s, _measured(arm), strict=True))
     ]
+    band = "their own 95% interval" if result.has_players else "the model’s proved lower and upper bounds"
     caption = (
         "The share of viewings whose stalls add up to more than σ. Marks are measured, with 95% intervals, and are "
-        "set slightly apart. Lines are predicted, and shading spans the model’s proved lower and upper bounds. "
+        f"set slightly apart. Lines are predicted, and shading spans {band}. "
         "The pale upright bar is the threshold. A mark on the bottom edge means that none was seen; its bar ends at "
         "the upper limit, which also holds for every longer σ."
     )

@@ -1,12 +1,13 @@
 """The tables of what was measured and predicted."""
 
-from ...runs.agreement import MODEL_RULE, REPLAY_RULE
+from ...model.prediction import Quality
+from ...runs.agreement import MODEL_RULE, REPLAY_RULE, Agreement
 from ...runs.grouping import featured
 from ...runs.results import ArmResult, RunResult
 from ...runs.size_order import size_order
 from ..arms import at_point, stalls_over, threshold_s
-from ..wording import DISTRIBUTION_NAMES, capital, number, setting, with_unit
-from .table import Cell, Row, Table, difference_cell, measured_cell
+from ..wording import DISTRIBUTION_NAMES, capital, number, setting, signed
+from .table import QUALITY_HEADINGS, Cell, Row, Table, arm_cell, difference_cell, measured_cell, quality_texts
 
 # Segments to simulate in each order, shared among the strategies: about a second of CPU.
 SIZE_ORDER_SEGMENTS = 6_000_000
@@ -16,33 +17,43 @@ def sdtp_table(result: RunResult) -> Table:
     rows = [
         Row(
             [
-                _arm_cell(result, arm),
+                arm_cell(result, arm),
                 setting(threshold_s(arm)),
                 f"{stalls_over(arm, threshold_s(arm)):,} of {len(arm.counted):,}",
                 measured_cell(arm.measured),
                 Cell(number(arm.predicted.sdtp[0]), _bracket(arm)),
-                number(arm.predicted.paper_bound[0]),
+                *([] if result.has_players else [number(arm.predicted.paper_bound[0])]),
                 "–" if arm.measured is None else "yes" if arm.agreement.within_error else Cell("no", strong=True),
+                *_quality_cells(arm),
             ],
             arm,
         )
         for arm in result.arms
     ]
     headings: list[Cell | str] = ["Arm", "σ (s)", "Viewings over σ", Cell("Measured", "95% interval")]
-    headings += [Cell("Predicted", "proved bounds"), "Paper’s bound", "Agree"]
+    if result.has_players:
+        headings += [Cell("Predicted", "95% interval"), "Agree"]
+    else:
+        headings += [Cell("Predicted", "proved bounds"), "Paper’s bound", "Agree"]
+    headings += [Cell(name, "predicted") for name in QUALITY_HEADINGS * result.has_ladder]
     caption = f"They agree if {MODEL_RULE}. A disagreement says that the model is off, and never makes an arm invalid."
     return Table("SDTP at the threshold", caption, headings, rows)
+
+
+def _quality_cells(arm: ArmResult) -> list[Cell]:
+    predicted = quality_texts(arm.predicted.quality)
+    return list(map(Cell, quality_texts(arm.quality) or ["–"] * len(predicted), predicted))
 
 
 def stall_table(result: RunResult) -> Table:
     rows = [
         Row(
             [
-                _arm_cell(result, arm),
+                arm_cell(result, arm),
                 measured_cell(arm.any_stall),
                 measured_cell(arm.mean_stall),
                 number(arm.predicted.mean_stall_s),
-                f"{arm.agreement.near_replay:,} of {arm.agreement.stalled:,}" if arm.agreement.stalled else "–",
+                Cell(_near(arm.agreement), f"browsers: {_near(arm.browsers)}" if arm.browsers else ""),
                 f"{int((arm.sessions['complete'] == 0).sum()):,} of {len(arm.sessions):,}",
                 number(arm.predicted.busiest_load),
             ],
@@ -52,7 +63,8 @@ def stall_table(result: RunResult) -> Table:
     ]
     headings: list[Cell | str] = ["Arm", Cell("Any stall", "95% interval")]
     headings += [Cell("Measured mean\u00a0(s)", "95% interval"), "Predicted mean\u00a0(s)"]
-    headings += ["Stalls near their replay", "Incomplete viewings", "Busiest stream’s load\u00a0ρ"]
+    headings += ["Stalls near their replay", "Incomplete viewings"]
+    headings.append("Busiest load, predicted" if result.has_players else "Busiest stream’s load\u00a0ρ")
     caption = (
         f"A stall is near its replay if it is {REPLAY_RULE}. "
         "Incomplete viewings are counted with the warm-up, and are in no other figure."
@@ -61,6 +73,7 @@ def stall_table(result: RunResult) -> Table:
 
 
 def comparison_table(result: RunResult) -> Table:
+    quality = {arm.name: arm.quality for arm in result.arms}
     rows = [
         Row(
             [
@@ -71,13 +84,14 @@ def comparison_table(result: RunResult) -> Table:
                 difference_cell(pair.any_stall),
                 difference_cell(pair.mean_stall_s),
                 "–" if pair.chance_to_decide is None else f"{pair.chance_to_decide:.0%}",
+                *_quality_differences(quality[pair.first], quality[pair.second]),
             ]
         )
         for pair in result.comparisons
     ]
     headings: list[Cell | str] = ["First", "Second", "Shared viewings"]
     headings += [Cell(name, "95% interval") for name in ("SDTP", "Any stall", "Mean stall (s)")]
-    headings.append(Cell("Chance to decide", "simulated"))
+    headings += [Cell("Chance to decide", "simulated"), *QUALITY_HEADINGS * result.has_ladder]
     caption = (
         "The first arm’s figure minus the second’s, on the same arrivals, for valid arms only. Below zero, the first "
         "stalls less. A difference is bold if its interval excludes zero. Where the SDTP’s does not, the last column "
@@ -86,19 +100,27 @@ def comparison_table(result: RunResult) -> Table:
     return Table("Strategies in pairs", caption, headings, rows, text_columns=2)
 
 
+def _quality_differences(first: Quality | None, second: Quality | None) -> list[str]:
+    if not (first and second):
+        return []
+    bits_per_s = first.mean_bits_per_s - second.mean_bits_per_s
+    return [signed(bits_per_s / 1e6), signed(first.switches_per_viewing - second.switches_per_viewing)]
+
+
 def distribution_table(result: RunResult) -> Table:
     fitted = {form for calibration in result.calibrations for link in calibration.links for form in link.laws}
     forms = [form for form in DISTRIBUTION_NAMES if form in fitted]
     rows = [
         Row(
             [
-                _arm_cell(result, arm),
+                arm_cell(result, arm),
                 measured_cell(arm.measured),
                 *(_distribution_cell(result, arm, form) for form in forms),
             ],
             arm,
         )
         for arm in featured(result.arms)
+        if not arm.system.player
     ]
     headings = [
         Cell(capital(DISTRIBUTION_NAMES[form]), "used" if form == result.manifest.law else "") for form in forms
@@ -108,7 +130,7 @@ def distribution_table(result: RunResult) -> Table:
 
 
 def size_order_table(result: RunResult) -> Table:
-    arms = featured(result.arms)
+    arms = [arm for arm in featured(result.arms) if not arm.system.player]
     rows, viewings = [], 0
     for arm in arms:
         found = size_order(arm.system, arm.plan, arm.segment_bytes, threshold_s(arm), SIZE_ORDER_SEGMENTS // len(arms))
@@ -134,11 +156,6 @@ def size_order_table(result: RunResult) -> Table:
     return Table("The error from taking sizes as independent", caption, headings, rows)
 
 
-def _arm_cell(result: RunResult, arm: ArmResult) -> Cell:
-    sweep = result.manifest.sweep
-    return Cell(arm.name, with_unit(sweep, arm.point) if sweep and arm.point is not None else "")
-
-
 def _distribution_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
     if form == result.manifest.law:
         return Cell(number(arm.predicted.sdtp[0]))
@@ -147,5 +164,9 @@ def _distribution_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
     return Cell(number(prediction.at(threshold_s(arm)).sdtp[0]))
 
 
+def _near(agreed: Agreement) -> str:
+    return f"{agreed.near_replay:,} of {agreed.stalled:,}" if agreed.stalled else "–"
+
+
 def _bracket(arm: ArmResult) -> str:
-    return f"{number(arm.predicted.lower[0])} to {number(arm.predicted.upper[0])}"
+    return " to ".join(number(limit[0]) for limit in arm.predicted.band)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ...model.rungs import cached_prefixes, held_segments
 from ...model.streams import cache_rates, streams_of
 from ...runs.results import ArmResult, LinkFits, RunResult
 from ..arms import at_point
-from ..wording import DISTRIBUTION_NAMES, bitrate, count, number, percent, setting
+from ..wording import DISTRIBUTION_NAMES, bitrate, count, listing, number, percent, setting
 from .table import Cell, Row, Table
 
 _SIZES = {"shifted-exponential": "a minimum plus an exponential", "gamma": "gamma", "files": "from the given files"}
@@ -23,23 +24,48 @@ def workload(result: RunResult) -> dict[str, str]:
     place = at_point(result, arm.point)
     lengths = " to ".join(dict.fromkeys(f"{length:,}" for length in (system.segments.min(), system.segments.max())))
     mean_bits_per_s = 8 * np.concatenate(arm.segment_bytes).mean() / system.segment_s
+    rung = " on the top rung" * bool(system.ladder)
     return facts | {
         f"Catalogue{place}": (
             f"{count(len(system.videos), 'video')} of {lengths} segments of {setting(system.segment_s)} s, "
-            f"at a mean of {bitrate(mean_bits_per_s)}; sizes {_SIZES[manifest.sizes]}"
+            f"at a mean of {bitrate(mean_bits_per_s)}{rung}; sizes {_SIZES[manifest.sizes]}"
         ),
         f"Viewings a second{place}": "; ".join(
             f"{number(sum(site.arrival_rates_per_s), 4)} at {site.name}" for site in system.sites
         ),
         f"Start-up delay{place}": f"{setting(system.startup_s)} s",
+        f"Viewers{place}": _viewers(arm),
         "Relay of misses": system.relay,
     }
+
+
+def _viewers(arm: ArmResult) -> str:
+    player, ladder = arm.system.player, arm.system.ladder
+    if not player:
+        return "the paper’s queues"
+    text = f"players with a buffer of {setting(player.buffer_s)} s"
+    if ladder:
+        text += f", which pick among {listing(list(map(bitrate, ladder.bits_per_s)))} by the rule {player.adaptation}"
+    if arm.browsers:
+        text += f"; {percent((arm.sessions['client'] == 'browser').mean(), 2)} of them are hls.js in Chromium"
+    return text
+
+
+def _link_cell(bits_per_s: float, delay_s: float) -> Cell:
+    return Cell(bitrate(bits_per_s), f"round trip {setting(1000 * delay_s)} ms" if delay_s else "")
 
 
 def cache_table(result: RunResult) -> Table:
     headings = ["Cache", "Site", "Edge link", "Origin link"]
     rows = [
-        Row([cache.name, cache.site, bitrate(cache.edge_bits_per_s), bitrate(cache.origin_bits_per_s)])
+        Row(
+            [
+                cache.name,
+                cache.site,
+                _link_cell(cache.edge_bits_per_s, cache.edge_delay_s),
+                _link_cell(cache.origin_bits_per_s, cache.origin_delay_s),
+            ]
+        )
         for cache in result.manifest.caches
     ]
     caption = "Rates as the experiment sets them" + (", before the sweep." if result.manifest.sweep else ".")
@@ -49,8 +75,16 @@ def cache_table(result: RunResult) -> Table:
 def node_table(result: RunResult) -> Table:
     keys = {"name": "Node", "role": "Role", "system": "System", "kernel": "Kernel", "cpus": "CPUs"}
     keys["memory_mb"] = "Memory (MB)"
-    rows = [Row([str(node.get(key) or "–") for key in keys]) for node in result.provenance.get("nodes", [])]
-    caption = "Local nodes all share one machine’s CPUs and memory." if result.manifest.provider == "local" else ""
+    nodes, caption = result.provenance.get("nodes", []), ""
+    hosts = list(dict.fromkeys(node["hypervisor"] for node in nodes if node.get("hypervisor")))
+    if hosts:
+        keys["hypervisor"], caption = "Hypervisor", "Nodes with the same hypervisor shared a physical host."
+        nodes = [
+            node | {"hypervisor": hosts.index(host) + 1 if (host := node["hypervisor"]) else None} for node in nodes
+        ]
+    elif result.manifest.provider == "local":
+        caption = "Local nodes all share one machine’s CPUs and memory."
+    rows = [Row([str(node.get(key) or "–") for key in keys]) for node in nodes]
     return Table("Nodes", caption, list(keys.values()), rows, text_columns=4)
 
 
@@ -78,6 +112,29 @@ def link_table(result: RunResult, calibration: LinkFits) -> Table:
 
 
 def plan_table(arm: ArmResult) -> Table:
+    is_open = all(part.is_open for part in arm.plan.caches)
+    return _open_plan_table(arm) if is_open else _streams_table(arm)
+
+
+def _open_plan_table(arm: ArmResult) -> Table:
+    system, rows = arm.system, []
+    assert arm.predicted.players
+    for index, (cache, part) in enumerate(zip(system.caches, arm.plan.caches, strict=True)):
+        at_site = system.rates_per_s[system.cache_sites[index]].sum()
+        if part.eviction:
+            holds = Cell(f"{cache.capacity_segments:,}", f"filled by {part.eviction.upper()}")
+        else:
+            videos = count(int(cached_prefixes(system, part).any(axis=0).sum()), "video")
+            holds = Cell(f"{held_segments(system, part):,.0f} of {cache.capacity_segments:,}", f"of {videos}")
+        share = percent(arm.predicted.players.use.viewings_per_s[index] / at_site) if at_site else "–"
+        served = f"{np.count_nonzero(part.access):,} of {len(system.videos):,}"
+        cells: list[Cell | str] = [Cell(cache.name, cache.site), Cell(share, f"{arm.plan.routing} routing")]
+        rows.append(Row([*cells, served, holds, "open", str(part.urgent_segments)]))
+    headings = ["Cache", "Its site’s viewings", "Videos served", "Segments cached", "Sharing", "Urgent first segments"]
+    return Table(arm.name, "Room is counted in segments of the top rung." * bool(system.ladder), headings, rows)
+
+
+def _streams_table(arm: ArmResult) -> Table:
     system, streams = arm.system, streams_of(arm.system, arm.plan)
     requests = cache_rates(system, arm.plan).sum(axis=1)
     rows = []

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...measure.intervals import Interval
-from ...runs.results import ArmResult
-from ..wording import number, signed
+from ...model.prediction import Quality
+from ...runs.results import ArmResult, RunResult
+from ..wording import number, signed, with_unit
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Table:
     text_columns: int = 1  # the rest are figures, set to the right
 
 
+def arm_cell(result: RunResult, arm: ArmResult) -> Cell:
+    sweep = result.manifest.sweep
+    return Cell(arm.name, with_unit(sweep, arm.point) if sweep and arm.point is not None else "")
+
+
 def measured_cell(interval: Interval | None) -> Cell:
     if interval is None:
         return Cell("no viewing counted")
@@ -45,3 +51,10 @@ def difference_cell(interval: Interval) -> Cell:
     return Cell(
         signed(interval.estimate), f"{signed(interval.low)} to {signed(interval.high)}", strong=interval.excludes_zero
     )
+
+
+QUALITY_HEADINGS = ["Mean bitrate\u00a0(Mbit/s)", "Switches per viewing"]
+
+
+def quality_texts(quality: Quality | None) -> list[str]:
+    return [number(quality.mean_bits_per_s / 1e6), number(quality.switches_per_viewing)] if quality else []

@@ -10,6 +10,7 @@ from ..file_formats import CacheCpuRecord, LoadRecord
 MAX_BUSY = 0.9
 MAX_MEAN_STEAL = 0.05
 MAX_SAMPLE_STEAL = 0.25  # of one two-second sample: a pause of half a second
+MAX_CLOCK_DRIFT = 0.05  # of a segment's duration
 
 
 def check_servers(record: LoadRecord) -> Check:
@@ -38,6 +39,17 @@ def check_steal(record: LoadRecord) -> Check:
         f"and {worst:.1%} in the worst sample (limit {MAX_SAMPLE_STEAL:.0%})."
     )
     return _judged("steal", mean <= MAX_MEAN_STEAL and worst <= MAX_SAMPLE_STEAL, detail, samples)
+
+
+def check_clocks(record: LoadRecord, segment_ms: float) -> list[Check]:
+    """Only where clients share a cache are times from different clocks compared."""
+    moved_ms = [each.later_offset_ms - each.offset_ms for each in record.clients if each.later_offset_ms is not None]
+    if not moved_ms:
+        return []
+    apart_ms, limit_ms = float(np.ptp(moved_ms)), MAX_CLOCK_DRIFT * segment_ms
+    detail = f"The clocks of clients that share a cache drifted {apart_ms:.1f} ms apart (limit {limit_ms:.3g} ms)."
+    steady = apart_ms <= limit_ms
+    return [Check.of("clocks", steady, detail if steady else f"{detail} Run NTP on them, or lower `speed_up`.")]
 
 
 def _check_busy(name: str, subject: str, samples: Mapping[str, Sequence[float]]) -> Check:

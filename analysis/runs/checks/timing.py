@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ...model.packets import PACKET_BYTES
 from ..calibration import Calibration
 from ..check import Check
+from ..file_formats import LoadRecord
 
 PROBE_TOLERANCE = 0.1
 PROBE_SLACK_MS = 2.0  # each end of a time is rounded to a millisecond
@@ -13,7 +15,8 @@ MAX_DRIFT = 0.05
 DRIFT_SLACK = 0.02
 STEADY_COUNT = 20  # the mean of fewer segments is allowed to be further off, as its standard error is
 # After an idle time, HTB sends its burst and one packet at once.
-BURST_MS, PACKET_BYTES = 2.0, 1514
+BURST_MS = 2.0
+DELAY_TOLERANCE, DELAY_SLACK_MS = 0.1, 0.5
 
 
 def check_probes(probes: pd.DataFrame, names: list[str]) -> Check:
@@ -42,6 +45,28 @@ def check_calibration(calibration: Calibration) -> Check:
     segments = calibration.segments
     timed = segments.assign(expected_ms=calibration.expected_ms(segments), scale_ms=calibration.segment_ms, extra_ms=0)
     return _check_means("calibration", timed, "stream", calibration.cache_names)
+
+
+def check_delays(record: LoadRecord, names: list[str]) -> list[Check]:
+    """A network's own round trip comes on top of the delay, so it must be small beside it."""
+    if not record.delays:
+        return []
+    errors = [
+        (abs(took_ms - link.planned_ms) / (DELAY_TOLERANCE * link.planned_ms + DELAY_SLACK_MS), at, took_ms)
+        for at, link in enumerate(record.delays)
+        for took_ms in (link.before_ms, link.after_ms)
+        if took_ms is not None
+    ]
+    if len(errors) < 2 * len(record.delays):
+        return [Check("delay", "not measured", "A server did not answer when its round trip was to be measured.")]
+    excess, at, took_ms = max(errors)
+    worst = record.delays[at]
+    detail = (
+        f"The {worst.side} link of '{names[worst.cache]}' was furthest from its delay: a round trip took "
+        f"{took_ms:.2f} ms on the clock, for {worst.planned_ms:.3g} ms (limit {DELAY_TOLERANCE:.0%} + "
+        f"{DELAY_SLACK_MS:g} ms)."
+    )
+    return [Check.of("delay", excess <= 1, detail)]
 
 
 def check_drift(viewed: pd.DataFrame, calibration: Calibration) -> Check:

@@ -1,5 +1,6 @@
 """Did every segment come, from where the plan said, through its own HTB class?"""
 
+import numpy as np
 import pandas as pd
 
 from ..check import Check
@@ -14,16 +15,17 @@ BYTES_PER_CLASS = 10_000  # for opening connections and a few retransmissions
 
 
 def check_counters(load: Load, names: list[str]) -> Check:
-    received = load.fetches.groupby(["cache", "traffic_class"])["bytes"].agg(["sum", "size"])
-    got_by_class = dict(zip(received.index, received.to_numpy(), strict=True))
-    # After a failed request, nobody knows how much was sent.
-    whole = load.segments.groupby(["cache", "stream"])["ok"].all()
+    fetches = load.fetches.replace({"traffic_class": {"urgent": "open", "ordinary": "open"}})
+    got = {"edge": _received(fetches), "origin": _received(fetches[fetches["hit"] == 0])}
+    # After a failed request, nobody knows how much was sent; nor, for a player, in which class.
+    failed = load.segments[~load.segments["ok"]]
+    unknown = set(zip(failed["cache"], failed.get("stream", [None] * len(failed)), strict=True))
     problems, uncounted = [], 0
     for shaped in load.record.classes:
         key = (shaped.cache, shaped.stream)
         problem = _rate_problem(shaped)
-        if whole.get(key, True):
-            problem = problem or _bytes_problem(shaped, *got_by_class.get(key, (0, 0)))
+        if unknown.isdisjoint([key, (shaped.cache, None)]):
+            problem = problem or _bytes_problem(shaped, *got[shaped.side].get(key, (0, 0)))
         else:
             uncounted += 1
         if problem:
@@ -36,7 +38,13 @@ def check_counters(load: Load, names: list[str]) -> Check:
     if uncounted:
         detail = f"Requests failed on {uncounted} of {count} HTB classes, so their bytes cannot be compared."
         return Check("tc counters", "not measured", detail)
-    return Check("tc counters", "passed", f"All {count} HTB classes kept their rate and carried their stream's bytes.")
+    return Check("tc counters", "passed", f"All {count} HTB classes kept their rate and carried their clients' bytes.")
+
+
+def _received(fetches: pd.DataFrame) -> dict[object, np.ndarray]:
+    """Bytes and requests, by cache and class."""
+    received = fetches.groupby(["cache", "traffic_class"])["bytes"].agg(["sum", "size"])
+    return dict(zip(received.index, received.to_numpy(), strict=True))
 
 
 def _rate_problem(shaped: ClassRecord) -> str | None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -16,13 +17,26 @@ FETCH_COLUMNS = [
     "segment",  # from 1; 0 for a playlist
     "rung",  # of the bitrate ladder, from 0
     "cache",
-    "traffic_class",
+    "traffic_class",  # a stream, or on an open link "urgent" or "ordinary"
+    "connection",  # tells one client's connections to one cache apart
     "bytes",  # with headers
     "asked_ms",  # real time after the schedule's zero
     "done_ms",
     "hit",
     "success",
+    "abandoned",  # the player gave it up, or fetched the segment again, and played another fetch instead
 ]
+# A stall as a real player saw it. `position_ms` is 0 for a late start.
+STALL_COLUMNS = ["viewing", "position_ms", "duration_ms"]
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The viewers' rule, in real time."""
+
+    segment_ms: float
+    startup_ms: float
+    buffer_ms: float  # infinite for the paper's queues
 
 
 class ClientOutput(ABC):
@@ -35,5 +49,13 @@ class ClientOutput(ABC):
         """Whether each client reached the end of its schedule."""
 
     @abstractmethod
-    def check_timing(self, jobs: pd.DataFrame, fetches: pd.DataFrame, segment_ms: float) -> Check:
+    def check_timing(self, jobs: pd.DataFrame, fetches: pd.DataFrame, pace: Pace) -> Check:
         """Whether the requests were made when this kind of client should make them."""
+
+    def read_stalls(self, folder: Path, client: ClientRecord) -> tuple[pd.DataFrame, list[int]] | None:
+        """For a client that really plays: a table with `STALL_COLUMNS`, and the viewings that played to their end."""
+        return None
+
+    def check_health(self, folder: Path, clients: Sequence[ClientRecord], pace: Pace) -> list[Check]:
+        """What else its own files say about whether it can be trusted."""
+        return []

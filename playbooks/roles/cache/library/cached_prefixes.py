@@ -33,11 +33,13 @@ def wait_for_start(cache: http.client.HTTPConnection) -> None:
 
 
 def hold(module: AnsibleModule, cache: http.client.HTTPConnection) -> int:
-    wanted, unwanted = [], []
+    root, playable = f"/{module.params['content_id']}", module.params["playable"]
+    suffix, wanted, unwanted = "m4s" if playable else "ts", [], []
     for video, count in module.params["prefixes"].items():
-        folder = f"/{module.params['content_id']}/{video}"
-        wanted += [f"{folder}/index.m3u8", *(f"{folder}/{number}.ts" for number in range(1, count + 1))]
-        unwanted.append(f"{folder}/{count + 1}.ts")
+        folder = f"{root}/{video}"
+        wanted += [f"{folder}/index.m3u8", *(f"{folder}/{number}.{suffix}" for number in range(1, count + 1))]
+        unwanted.append(f"{folder}/{count + 1}.{suffix}")
+    wanted += [f"{root}/{video}/master.m3u8" for video in module.params["masters"]] + [f"{root}/init.mp4"] * playable
 
     def absent(paths: list[str]) -> list[str]:
         return [path for path in paths if status(cache, path, ONLY_IF_CACHED) != HTTPStatus.OK]
@@ -65,6 +67,8 @@ def main() -> None:
             "port": {"type": "int", "required": True},
             "content_id": {"required": True},
             "prefixes": {"type": "dict", "required": True},  # folder: how many of its first segments
+            "masters": {"type": "list", "elements": "str", "default": []},  # the folders with a master playlist
+            "playable": {"type": "bool", "default": False},
         }
     )
     cache = http.client.HTTPConnection(module.params["address"], module.params["port"], timeout=START_TIMEOUT_S)

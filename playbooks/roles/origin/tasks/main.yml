@@ -5,6 +5,8 @@
     content_id: "{{ origin_content_id }}"
     segment_s: "{{ origin_segment_s }}"
     videos: "{{ origin_videos }}"
+    masters: "{{ origin_masters }}"
+    playable: "{{ origin_playable }}"
   tags: [plan]
 
 - name: Make the folder for Apache's configuration

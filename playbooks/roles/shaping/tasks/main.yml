@@ -1,7 +1,13 @@
 ---
-- name: Give each stream its HTB class
+- name: Give each stream or open link its HTB class
   htb_streams:
-    towards: "{{ shaping_towards }}"
+    towards: "{{ shaping_peers[0] }}"
     classes: "{{ shaping_classes }}"
     state_folder: /opt/fasttrack/shaping
+  tags: [plan]
+
+- name: Send to the other nodes with cubic, and let them through firewalld
+  ansible.builtin.script: peers {{ 'open' if shaping_opens_firewall else 'closed' }} {{ shaping_peers | join(' ') }}
+  register: shaping_peers_done
+  changed_when: "'changed the' in shaping_peers_done.stdout"
   tags: [plan]

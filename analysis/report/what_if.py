@@ -1,0 +1,159 @@
+"""The folder that `what-if` writes: a one-file report, its figures, summary.json and the plans."""
+
+import json
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import delete, write_json
+from ..measure.intervals import Interval
+from ..model.plan import save_plan
+from ..model.system import save_system
+from ..optimize.players.explain import Explanation, quality_of
+from ..runs.grouping import grouped
+from ..version import code_version
+from ..what_if.answers import PredictedArm, WhatIf
+from .arms import quality_key
+from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
+from .page import write_page
+from .tables.table import QUALITY_HEADINGS, Cell, Row, Table, measured_cell, quality_texts
+from .wording import capital, count, listing, number, percent, setting, share_of, swept_name, with_unit
+
+
+def refuse_other_folder(folder: Path) -> None:
+    """A prediction must never replace a measurement, or anything else."""
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return
+    try:
+        if json.loads((folder / "summary.json").read_bytes())["kind"] == "predicted":
+            return
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{folder} holds something other than an earlier prediction. Choose another folder with --out.")
+
+
+def write_what_if(result: WhatIf, folder: Path) -> Path:
+    write_json(folder / "summary.json", result.summary())
+    for earlier in [*folder.glob("plans/*/system.json"), *folder.glob("plans/*/plan.json")]:
+        delete(earlier)
+    for arm in result.arms:
+        if arm.plan:
+            save_system(arm.question.system, folder / "plans" / arm.name / "system.json")
+            save_plan(arm.plan, folder / "plans" / arm.name / "plan.json")
+    explanation = next((arm.explanation for arm in result.arms if arm.explanation), None)
+    content = {
+        "result": result,
+        "headline": _over_sweep(result) if result.sweep else _one_point(result),
+        "real_players": real_players_note(result),
+        "observed": observed_note(result),
+        "support": [" ".join(explanation.sentences())] if explanation else [],
+        "results": _results_table(result),
+        "explanation": _explanation_tables(explanation) if explanation else [],
+        "analysed_by": code_version(),
+    }
+    charts = {"predicted-vs-sigma": predicted_vs_sigma(result), "predicted-vs-sweep": predicted_vs_sweep(result)}
+    return write_page("what_if.html.j2", charts, content, folder)
+
+
+def real_players_note(result: WhatIf) -> str:
+    if result.has_players:
+        return ""
+    return (
+        "These plans assume the paper’s queues, which real players do not obey. The table also gives the simulated "
+        "SDTP of ordinary players under each. To plan for players, add “player: {buffer: 30 s}” to the experiment."
+    )
+
+
+def observed_note(result: WhatIf) -> str:
+    if not (seen := result.observed):
+        return ""
+    return (
+        f"Observed in the log: {share_of(seen.sdtp)} of {seen.viewings:,} real viewings stalled for more than "
+        f"{setting(seen.sigma_s)}\u00a0s. That includes stalls on viewers’ own lines, which the model lacks and "
+        "no plan removes."
+    )
+
+
+def _one_point(result: WhatIf) -> str:
+    shares = [f"{share_of(arm.predicted.first)} with {arm.strategy}" for arm in result.arms if arm.predicted]
+    overloaded = [arm.strategy for arm in result.arms if not arm.curve]
+    if not shares:
+        return "No strategy can carry this load."
+    sigma_s = setting(result.arms[0].question.sigma_s)
+    first = f"The share of viewings that stall for more than {sigma_s}\u00a0s is predicted to be {listing(shares)}."
+    return first + f" The load is too high for {listing(overloaded)}." * bool(overloaded) + _quality(result)
+
+
+def _over_sweep(result: WhatIf) -> str:
+    assert result.sweep
+    spans = []
+    for strategy, arms in grouped(result.arms, lambda arm: arm.strategy).items():
+        found = sorted(arm.predicted.first for arm in arms if arm.predicted)
+        ends = list(dict.fromkeys(map(share_of, found[:1] + found[-1:])))
+        spans.append(f"{' to '.join(ends + ['overload'] * (len(found) < len(arms)))} with {strategy}")
+    points = count(len({arm.question.point for arm in result.arms}), "value")
+    first = f"Over {points} of the {swept_name(result.sweep)}, the SDTP is predicted to be {listing(spans)}."
+    return first + _quality(result)
+
+
+def _quality(result: WhatIf) -> str:
+    return quality_key((arm.strategy, arm.curve.quality) for arm in result.arms if arm.curve)
+
+
+def _results_table(result: WhatIf) -> Table:
+    headings: list[Cell | str] = [
+        "Arm",
+        "σ (s)",
+        Cell("SDTP", "95% interval" if result.has_players else "proved bounds"),
+    ]
+    headings += [*QUALITY_HEADINGS * result.has_ladder, "Mean stall\u00a0(s)", "Busiest load"]
+    if result.has_players:
+        headings += ["Start-up time\u00a0(s)", "Rebuffering ratio", "Stalls per viewing", "Byte hit ratio"]
+    else:
+        headings += ["Paper’s bound", Cell("SDTP of ordinary players", "simulated")]
+    rows = []
+    for arm in result.arms:
+        point = with_unit(result.sweep, arm.question.point) if result.sweep and arm.question.point is not None else ""
+        cells = [Cell(arm.name, point), setting(arm.question.sigma_s), *_figures(arm)]
+        rows.append(Row(cells + ["–"] * (len(headings) - len(cells))))
+    if seen := result.observed:
+        cells = [Cell("Real viewers", "observed in the log"), setting(seen.sigma_s), _cell(seen.sdtp)]
+        rows.append(Row(cells + ["–"] * (len(headings) - len(cells))))
+    return Table("Each strategy, predicted", "", headings, rows)
+
+
+def _figures(arm: PredictedArm) -> list[Cell | str]:
+    if (found := arm.predicted) is None:
+        return ["overloaded"]
+    cells: list[Cell | str] = [_cell(Interval(*found.first)), *quality_texts(found.quality)]
+    cells += [number(found.mean_stall_s), number(found.busiest_load)]
+    if not found.players:
+        return [*cells, number(found.paper_bound[0]), _cell(arm.with_players)]
+    playback = found.players.playback
+    cells += map(number, (playback.startup_s, playback.rebuffering_ratio, playback.stalls_per_viewing))
+    return [*cells, percent(found.players.use.byte_hit_ratio)]
+
+
+def _explanation_tables(explanation: Explanation) -> list[Table]:
+    headings: list[Cell | str] = ["Variant", Cell("Simulated SDTP", "95% interval"), "÷ the plan’s"]
+    headings += QUALITY_HEADINGS * bool(quality_of(explanation.sdtp))
+
+    def row(name: str, found: Interval | None) -> Row:
+        cells: list[Cell | str] = [
+            _name(name),
+            _cell(found),
+            explanation.ratio(found),
+            *quality_texts(quality_of(found)),
+        ]
+        return Row(cells + ["–"] * (len(headings) - len(cells)))
+
+    sections = explanation.sections().items()
+    return [Table(title, "", headings, [row(*entry) for entry in own.items()]) for title, own in sections]
+
+
+def _name(name: str) -> str:
+    """A strategy's name keeps its case."""
+    return capital(name) if " " in name else name
+
+
+def _cell(found: Interval | None) -> Cell:
+    return measured_cell(found) if found else Cell("overloaded", "or too near it to simulate")

@@ -1,0 +1,48 @@
+"""A short load of players, which shows how late a slow client makes their requests."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from fasttrack.analysis.optimize.players import rules
+from fasttrack.analysis.runs.calibration import Calibration
+from fasttrack.analysis.runs.clients.base import Pace
+from fasttrack.analysis.runs.clients.jmeter import MAX_LATENESS
+from fasttrack.analysis.runs.clients.jmeter_players import usual_lateness_ms
+from fasttrack.analysis.runs.load import read_load
+
+from ..experiment.experiment import Point
+from .arms import calibrated_system
+from .controller import Controller
+from .player_schedule import player_arm
+
+VIEWINGS, SEGMENTS = 10, 6  # at least so many, of so many segments each
+USED = 0.6  # of the lateness that an arm is allowed, since a trial's may be the lower
+
+
+def speed_up_for_lateness(point: Point, late_ms: float) -> float:
+    """No speed-up shortens a client's own delays."""
+    return 1000 * point.catalogue.segment_s * USED * MAX_LATENESS / max(late_ms, 1e-6)
+
+
+def players_lateness_ms(controller: Controller, point: Point, calibration: Calibration, folder: Path) -> float:
+    """JMeter's, with the first segments of every video, under a plan that needs no search."""
+    settings, catalogue, speed_up = point.settings, point.catalogue, calibration.record.speed_up
+    assert settings.player
+    sites = tuple(site.model_copy(update={"browsers": 0}) for site in settings.sites)
+    short = replace(
+        point,
+        settings=settings.model_copy(update={"viewings": VIEWINGS, "warmup_viewings": 0, "sites": sites}),
+        catalogue=replace(
+            catalogue,
+            sizes_bytes=[sizes[:SEGMENTS] for sizes in catalogue.sizes_bytes],
+            lower_bytes=catalogue.lower_bytes and [sizes[:, :SEGMENTS] for sizes in catalogue.lower_bytes],
+        ),
+    )
+    system = calibrated_system(short, calibration)
+    _, schedule, _ = player_arm(short, system, rules.plan_everywhere_by(system, rules.hashed), 0, speed_up)
+    controller.configure(schedule.workload, players=schedule.threads)
+    controller.run_load(schedule, folder)
+    load, real_ms = read_load(folder), 1000 / speed_up
+    pace = Pace(calibration.segment_ms, real_ms * system.startup_s, real_ms * settings.player.buffer)
+    return max(usual_lateness_ms(load.jobs, load.fetches, pace) or [math.inf])

@@ -1,0 +1,153 @@
+"""Answers from the experiment file alone, and the export of a plan."""
+
+import logging
+import math
+from collections.abc import Callable
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fasttrack.analysis.cli.model_commands import PlanFile, SystemFile
+from fasttrack.analysis.cli.options import parsed
+from fasttrack.analysis.cli.output import JsonFlag, print_json
+from fasttrack.analysis.errors import InputError, UnstableError
+from fasttrack.analysis.units import parse_fraction
+
+from .run_commands import ExperimentFile
+
+log = logging.getLogger(__name__)
+
+QUICK_EFFORT = 0.25
+Strategies = Annotated[
+    list[str] | None,
+    typer.Option("--strategy", metavar="NAME", help="In place of the experiment's. Repeat it, or give `all`."),
+]
+CalibratedRun = Annotated[
+    Path | None, typer.Option(metavar="RUN", help="Take the links from this run's calibration, not the stated rates.")
+]
+Effort = Annotated[float, typer.Option(help="How long plans are searched for. `run` and `optimize` use 1.")]
+
+
+class Vary(StrEnum):
+    ARRIVAL_RATE = "arrival-rate"
+    EDGE_LINK = "edge-link"
+    ORIGIN_LINK = "origin-link"
+    CACHE_SIZE = "cache-size"
+
+
+def what_if(
+    experiment: ExperimentFile,
+    out: Annotated[Path | None, typer.Option(help="The report's folder.", show_default="what-if/EXPERIMENT")] = None,
+    strategy: Strategies = None,
+    calibration: CalibratedRun = None,
+    effort: Effort = QUICK_EFFORT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Predict every strategy's stalls from the experiment file alone, with no testbed and no setup."""
+    from fasttrack.analysis.cli.what_if_output import show_what_if
+    from fasttrack.analysis.files import sparing
+    from fasttrack.analysis.report.what_if import refuse_other_folder, write_what_if
+    from fasttrack.analysis.what_if.answers import Observed, WhatIf, predict_strategies
+
+    from ..experiment.experiment import load_experiment
+    from ..what_if import link_source, strategies_to_compare
+
+    loaded, links = load_experiment(experiment, any_load=True), link_source(calibration)
+    out = out or Path("what-if") / experiment.stem
+    strategies, arms = strategies_to_compare(loaded, strategy or []), []
+    refuse_other_folder(out)
+    for number, point in enumerate(loaded.points.values(), start=1):
+        if loaded.sweep:
+            log.info("Point %d of %d", number, len(loaded.points))
+        arms += predict_strategies(point.question(links.system(point), effort), strategies, explain=not loaded.sweep)
+    watched, stated = next(iter(loaded.points.values())).catalogue.watched, loaded.settings
+    observed = None if watched is None else Observed.of(watched, stated.startup_delay, stated.threshold)
+    result = WhatIf(loaded.name, str(links), loaded.sweep, arms, observed)
+    with sparing(loaded.input_files):
+        page = write_what_if(result, out).absolute()
+    if as_json:
+        print_json(result.summary() | {"report": str(page)})
+    else:
+        show_what_if(result)
+        print(f"Report: {page}")
+    if not any(arm.curve for arm in arms):
+        raise UnstableError(f"{experiment}: no strategy can carry this load; `fasttrack capacity` finds one that can.")
+
+
+def capacity(
+    experiment: ExperimentFile,
+    target: Annotated[str, typer.Option(metavar="SDTP", help="The highest SDTP that will do, as 1%.")] = "1%",
+    vary: Annotated[Vary, typer.Option(help="What to scale, alike at every site or cache.")] = Vary.ARRIVAL_RATE,
+    strategy: Strategies = None,
+    calibration: CalibratedRun = None,
+    effort: Effort = QUICK_EFFORT,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the most viewers, or the least link rate or cache size, that keeps the SDTP under a target."""
+    from fasttrack.analysis.optimize.players.race import on_every_core
+    from fasttrack.analysis.what_if.capacity import MIN_TARGET_FOR_PLAYERS, capacity_limit
+
+    from ..experiment.experiment import load_experiment
+    from ..what_if import link_source, strategies_to_compare
+    from .capacity_output import capacity_rows, show_capacity
+
+    sdtp = parsed("--target", target, parse_fraction)
+    loaded, links = load_experiment(experiment, any_load=True), link_source(calibration)
+    least = MIN_TARGET_FOR_PLAYERS if loaded.settings.player else math.ulp(0)
+    if not least <= sdtp < 1:
+        lowest = f"from {least:.2%}, the least that can be simulated," if loaded.settings.player else "above 0"
+        raise InputError(f"--target: give a share of viewings {lowest} and under 100%, not {target}.")
+    strategies, rows = strategies_to_compare(loaded, strategy or []), []
+    for point in loaded.points.values():
+        question = point.question(links.system(point), effort)
+        if vary == Vary.CACHE_SIZE and not any(cache.capacity_segments for cache in question.system.caches):
+            raise InputError(f"{experiment}: every capacity is 0, which cannot be scaled. Give the caches some room.")
+        log.info("Searching for the limits of %s", ", ".join(strategies))
+        limits = on_every_core(partial(capacity_limit, question, vary.value, sdtp), strategies)
+        rows += capacity_rows(point, question.system, vary.value, limits)
+    result = {"kind": "predicted", "links": str(links), "target": sdtp, "vary": vary.value, "limits": rows}
+    result |= {
+        "viewers": "players" if loaded.settings.player else "queues",
+        "sweep": loaded.sweep and loaded.sweep.model_dump(),
+    }
+    (print_json if as_json else show_capacity)(result)
+
+
+def export(
+    system_file: SystemFile,
+    plan_file: PlanFile,
+    deployment: Annotated[Path, typer.Argument(help="A YAML file with the CDN's addresses, link rates and paths.")],
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write.")] = Path("export"),
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a plan as rules for tc, Traffic Server and HAProxy, with the segments to preload."""
+    from fasttrack.analysis.files import sparing
+    from fasttrack.analysis.model.plan import load_plan
+    from fasttrack.analysis.model.system import load_system
+
+    from ..export.deployment import load_deployment
+    from ..export.export import export_plan, rates_disagree
+
+    system = load_system(system_file)
+    if system.ladder:
+        raise InputError(f"{system_file}: a plan for a ladder cannot be exported yet, since paths name no rung.")
+    plan, nodes = load_plan(plan_file, system), load_deployment(deployment, system)
+    if not system.player:
+        log.warning("This plan assumes the paper's queues, which real players do not obey. Plan with `player` first.")
+    if rates_disagree(system, nodes):
+        log.warning(
+            "The link rates in %s are not in the system's proportions, so the plan may not suit them.", deployment
+        )
+    with sparing([system_file, plan_file, deployment]):
+        files = export_plan(system, plan, nodes, out)
+    if as_json:
+        print_json({"files": [str(out / name) for name in files]})
+    else:
+        print(f"Wrote {len(files)} files. {out / 'README.txt'} says where each goes, and what does not carry over.")
+
+
+PANEL = "Without a testbed"
+COMMANDS: list[Callable[..., None]] = [what_if, capacity, export]

@@ -1,0 +1,50 @@
+"""hls.js in one page of a headless Chromium, with a video element for each viewing."""
+
+import json
+from pathlib import Path
+
+from fasttrack.analysis.runs.clients.browser import record_file
+
+from ..nodes.inventory import HOME
+from ..nodes.shaping import CACHE_PLAYERS_PORT
+from ..setup.browser import hls_js
+from .daemon import DaemonClient
+from .schedule import PlayerSchedule
+
+
+class Browser(DaemonClient[PlayerSchedule]):
+    daemon, program = "browser", "The browser"
+
+    def ansible_variables(self) -> dict[str, str]:
+        return {"browser_hls_js": str(hls_js())}
+
+    def prepare(
+        self, schedule: PlayerSchedule, jobs: list[int], cache_addresses: dict[int, str], limit_s: float
+    ) -> None:
+        own, content, real_ms = (
+            schedule.jobs[schedule.jobs["job"].isin(jobs)],
+            schedule.workload,
+            1000 / schedule.speed_up,
+        )
+        # A host name for each viewing gives it connections of its own, which a browser limits to six a name.
+        viewings = [
+            {"job": job, "session": session, "at_ms": at_ms}
+            | {"url": f"http://v{job}.cache{cache}.test:{CACHE_PLAYERS_PORT}/{content.content_id}/{folder}/master.m3u8"}
+            for job, session, at_ms, cache, folder in own[
+                ["job", "session", "at_ms", "cache", "folder"]
+            ].values.tolist()
+        ]
+        plan = {
+            "viewings": viewings,
+            "caches": {f"*.cache{cache}.test": address for cache, address in cache_addresses.items()},
+            "speed_up": schedule.speed_up,
+            "startup_ms": schedule.startup_s * real_ms,
+            "buffer_ms": schedule.buffer_s * real_ms,
+        }
+        command = ["python3", "-B", f"{HOME}/browser/etc/serve_page.py"]
+        self._run_until_ready(command, {"plan.json": json.dumps(plan)}, limit_s)
+
+    def collect(self, folder: Path) -> bool:
+        self.stop()
+        self.shell.download(f"{self.work}/record.jsonl", record_file(folder, self.name))
+        return record_file(folder, self.name).read_bytes().endswith(b'{"kind":"end"}\n')

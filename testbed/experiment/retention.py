@@ -1,0 +1,31 @@
+"""How many of each video's viewers are still there at each segment, from a table of real viewings."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+log = logging.getLogger(__name__)
+
+MIN_VIEWINGS = 10  # a video with fewer borrows the rest from all videos
+MAX_TOO_LONG = 0.1
+
+
+def retention_of(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -> list[np.ndarray]:
+    known = watched.dropna(subset="segments")
+    length = known["video"].map(dict(zip(names, lengths, strict=True)))
+    if (too_long := (known["segments"] > 1.2 * length + 1).mean()) > MAX_TOO_LONG:
+        log.warning(
+            "%.0f%% of the logged viewings fetched more segments than their video has. Are these the videos of the "
+            "log, with the same segment duration?",
+            100 * too_long,
+        )
+    parts = np.sort(np.minimum(known["segments"] / length, 1))
+    by_video = {name: np.sort(own) for name, own in known.groupby("video")["segments"]}
+    curves = []
+    for name, count in zip(names, lengths, strict=True):
+        own, before = by_video.get(name, np.zeros(0)), np.arange(count)
+        usual = 1 - np.searchsorted(parts, (before + 1e-6) / count) / len(parts)
+        borrowed = max(MIN_VIEWINGS - len(own), 0)
+        curves.append((len(own) - np.searchsorted(own, before, "right") + borrowed * usual) / (len(own) + borrowed))
+    return curves

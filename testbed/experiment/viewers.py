@@ -1,0 +1,59 @@
+"""Do the strategies and the streams suit the kind of viewer?"""
+
+from fasttrack.analysis.model.adaptation import ADAPTATION_RULES
+from fasttrack.analysis.optimize.strategies import STRATEGIES
+
+from .settings import MAX_PLAYERS_STREAMS, Settings
+from .yaml_file import Document
+
+
+def check_viewers(document: Document, settings: Settings) -> None:
+    if ("player",) in document.lines and not settings.player:
+        raise document.refusal(["player"], "it is empty. Put `buffer: 30 s` under it, or remove it for the queues.")
+    for index, name in enumerate(settings.strategies):
+        if not (settings.player or STRATEGIES[name].for_queues):
+            raise document.refusal(["strategies", index], f"'{name}' is for players. Add `player: {{buffer: 30 s}}`.")
+    if settings.player and settings.objective != "tail" and "fasttrack" in settings.strategies:
+        problem = "the paper's bound does not hold for players. Remove it, or use `queued` in place of `fasttrack`."
+        raise document.refusal(["objective"], problem)
+    if settings.catalogue.watched and not settings.player:
+        raise document.refusal(["catalogue", "watched"], "only players leave early. Add `player: {buffer: 30 s}`.")
+    _check_adaptation(document, settings)
+    for index, site in enumerate(settings.sites):
+        if site.browsers and not settings.player:
+            raise document.refusal(["sites", index, "browsers"], "a browser is a player. Add `player: {buffer: 30 s}`.")
+    if settings.strategies_with_streams:
+        _check_streams(document, settings)
+
+
+def _check_adaptation(document: Document, settings: Settings) -> None:
+    player, has_ladder = settings.player, settings.catalogue.ladder is not None
+    if not has_ladder:
+        for key in ("adaptation", "min_mean_bitrate"):
+            if getattr(player, key, None) is not None:
+                raise document.refusal(["player", key], "it has no effect without a `ladder` in the catalogue.")
+        return
+    if not (player and player.adaptation):
+        problem = f"add `adaptation` under `player`, to say how rungs are picked: {', '.join(ADAPTATION_RULES)}."
+        raise document.refusal(["catalogue", "ladder"], problem)
+    if settings.has_browsers and player.adaptation != "hls.js":
+        problem = "a browser adapts as hls.js does. Set this to `hls.js`, or remove `browsers`."
+        raise document.refusal(["player", "adaptation"], problem)
+    for name in settings.strategies_with_streams[:1]:
+        problem = f"'{name}' plans for one bitrate. Remove it, or the ladder."
+        raise document.refusal(["strategies", settings.strategies.index(name)], problem)
+
+
+def _check_streams(document: Document, settings: Settings) -> None:
+    reason = f" '{settings.strategies_with_streams[0]}' plans with streams." if settings.player else ""
+    for site_index, site in enumerate(settings.sites):
+        for index, cache in enumerate(site.caches):
+            place: list[str | int] = ["sites", site_index, "caches", index]
+            if cache.hit_streams is None or cache.miss_streams is None:
+                key = "hit_streams" if cache.hit_streams is None else "miss_streams"
+                raise document.refusal([*place, key], f"this key is missing; add it.{reason}")
+            if settings.player and cache.hit_streams + cache.miss_streams > MAX_PLAYERS_STREAMS:
+                problem = (
+                    f"with players a cache has {MAX_PLAYERS_STREAMS} hit and miss streams at most, in all. Use fewer."
+                )
+                raise document.refusal([*place, "hit_streams"], problem)

@@ -1,0 +1,55 @@
+"""The HTB classes of each node, and how tc finds their packets."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..experiment.topology import ORIGIN, cache_node
+from .cache_rules import FIRST_ORIGIN_PORT, CacheRules, Mark
+from .workload import TrafficClass
+
+CACHE_PLAYERS_PORT = 7999
+FIRST_PORT = {"hit": 8001, "miss": 8501, "origin": FIRST_ORIGIN_PORT}
+# Connections are spread by port over HTB children, and two in one child share its turn. A node's marks share a budget
+# of children, within these limits. tc's time grows with the square of their number.
+CHILDREN_PER_NODE, CHILDREN = 4096, (32, 1024)
+
+
+@dataclass(frozen=True)
+class HtbClass:
+    number: int
+    side: str
+    traffic_class: TrafficClass
+
+    @property
+    def node(self) -> str:
+        return ORIGIN if self.side == "origin" else cache_node(self.traffic_class.cache)
+
+    def for_tc(self, peer: str | None, rules: list[CacheRules] | None) -> dict[str, Any]:
+        """As the shaping module takes it. `peer` is the address at the link's other end, or None for any."""
+        own = self.traffic_class
+        shaped = {"number": self.number, "peer": peer, "bits_per_s": own.rates[self.side]}
+        if not rules:
+            return shaped | {"port": port_of(own) if self.side == "edge" else FIRST_PORT["origin"] + own.index}
+        marks = len(rules[own.cache].marks)
+        if self.side == "origin":
+            marks = sum(mark.origin_port is not None for each in rules for mark in each.marks.values())
+        return shaped | {
+            "marks": list(map(self._match, rules[own.cache].marks_of(own.name))),
+            "children": int(np.clip(2 ** int(math.log2(CHILDREN_PER_NODE / marks)), *CHILDREN)),
+        }
+
+    def _match(self, mark: Mark) -> dict[str, Any]:
+        if self.side == "origin":
+            return {"port": mark.origin_port, "priority": mark.priority}
+        return {"port": CACHE_PLAYERS_PORT, "dscp": mark.dscp, "priority": mark.priority}
+
+
+def port_of(traffic_class: TrafficClass) -> int:
+    return FIRST_PORT[traffic_class.kind] + traffic_class.index
+
+
+def htb_classes(classes: list[TrafficClass]) -> list[HtbClass]:
+    return [HtbClass(number, side, own) for number, own in enumerate(classes, start=1) for side in own.rates]

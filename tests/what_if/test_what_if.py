@@ -1,0 +1,145 @@
+"""`what-if` and `capacity`, which need no testbed."""
+
+import json
+import math
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from player_cases import one_link, zipf_system
+from real_runs import arms_of, cache, write_experiment
+
+from fasttrack.analysis import api
+from fasttrack.analysis.model.system import Link
+from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit, scaled
+from fasttrack.analysis.what_if.question import Question
+
+PLAYERS = {
+    "name": "<b>mine</b>",
+    "sites": [{"name": "site", "arrival_rate": "0.42 /s", "caches": [cache("<b>a"), cache("b")]}],
+    "catalogue": {"videos": 20, "duration": "32 s", "segment_duration": "4 s", "bitrate": "2 Mbit/s"},
+    "player": {"buffer": "12 s"},
+}
+
+
+@pytest.fixture
+def what_if(tmp_path, run):
+    def ask(*flags, **settings):
+        experiment = write_experiment(tmp_path / "mine.yaml", **settings)
+        return run("what-if", experiment, "--out", tmp_path / "out", "--effort", 0.02, *flags)
+
+    return ask
+
+
+def test_players_get_every_rule_a_marked_report_and_plans_that_load(what_if, tmp_path):
+    arms, out = {arm["name"]: arm for arm in what_if("--json", **PLAYERS)["arms"]}, tmp_path / "out"
+    assert list(arms) == ["fasttrack", "unmanaged", "hashed", "least-busy"]
+    assert arms["fasttrack"]["predicted_high"] < arms["hashed"]["predicted_low"]
+    assert arms["fasttrack"]["explanation"]["rules"]["hashed"]["sdtp"] == pytest.approx(
+        arms["hashed"]["predicted"], 0.3
+    )
+    system = api.load_system(out / "plans/hashed/system.json")
+    plan = api.load_plan(out / "plans/hashed/plan.json", system)
+    assert api.predict(system, plan, [1]).sdtp[0] == arms["hashed"]["predicted"]
+    # A segment is 8 Mbit, and a packet of 1,514 bytes carries 1,448 of them.
+    assert system.caches[0].edge_link.work_s == pytest.approx(8 / 20 * 1514 / 1448, rel=0.03)
+    page = (out / "report.html").read_text()
+    assert "Predicted, not measured" in page
+    assert "<b>" not in page
+    assert "measured" not in pd.read_csv(out / "figures/predicted-vs-sigma.csv")
+
+
+def test_a_sweep_may_reach_loads_that_nothing_carries(what_if, tmp_path):
+    sweep = {"setting": "total_arrival_rate", "values": ["0.2 /s", "0.4 /s", "2 /s"]}
+    arms = what_if("--strategy", "hashed", "--json", **PLAYERS, sweep=sweep)["arms"]
+    assert [(arm["name"], arm["overloaded"]) for arm in arms] == [
+        ("hashed_0.2", False),
+        ("hashed_0.4", False),
+        ("hashed_2", True),
+    ]
+    assert arms[0]["predicted_high"] < arms[1]["predicted_low"]
+    assert "Lower the arrival rate" in arms[2]["reason"]
+    assert list(pd.read_csv(tmp_path / "out/figures/predicted-vs-sweep.csv")["overloaded"]) == [0, 0, 1]
+
+
+def test_the_queues_get_their_bounds_and_a_word_on_players(what_if, tmp_path):
+    said = what_if(strategies=["fasttrack", "pea"])
+    assert "real players do not obey" in said
+    for arm in arms_of(tmp_path / "out").values():
+        assert arm["lower"] <= arm["predicted"] <= arm["upper"]
+        assert arm["ordinary_players"]["buffer_s"] == 30
+
+
+def test_a_runs_calibration_gives_the_runs_own_system(tmp_path, run):
+    shutil.unpack_archive(Path(__file__).parents[1] / "released/format-2/finished.tar.xz", tmp_path)
+    finished, out = tmp_path / "finished", tmp_path / "out"
+    flags = ["--calibration", finished, "--strategy", "hashed", "--out", out]
+    assert "calibration 1" in run("what-if", finished / "experiment.yaml", *flags)
+    ours, theirs = (api.load_system(path / "hashed/system.json") for path in (out / "plans", finished / "arms"))
+    assert ours.videos == theirs.videos
+    for key in ("edge_link", "origin_link"):
+        one, other = (getattr(each.caches[1], key).model_dump(exclude={"law"}) for each in (ours, theirs))
+        assert one == pytest.approx(other, rel=1e-3, abs=1e-6)
+
+
+def test_a_prediction_never_replaces_a_run(finished_run, run):
+    with pytest.raises(api.InputError, match="other than an earlier prediction"):
+        run("what-if", finished_run / "experiment.yaml", "--out", finished_run)
+    assert "kind" not in json.loads((finished_run / "summary.json").read_text())
+
+
+@pytest.mark.parametrize(("name", "message"), [("hashed", "needs `player`"), ("fastrack", "fasttrack")])
+def test_a_strategy_that_cannot_be_used_is_refused(what_if, name, message):
+    with pytest.raises(api.InputError, match=message):
+        what_if("--strategy", name)
+
+
+def test_the_queues_highest_rate_is_the_closed_form():
+    """In M/M/1 a time passes σ with chance exp(−(μ − λ)σ)."""
+    system, _ = one_link(0.1, 1, Link(shift_s=0, rate_per_s=1))
+    caches = [system.caches[0].model_copy(update={"hit_streams": 1, "miss_streams": 0})]
+    question = Question(system.with_queues().model_copy(update={"caches": caches}), 10, effort=0.02)
+    found = capacity_limit(question, "arrival-rate", 0.01, "fasttrack")
+    assert found.low <= (1 + math.log(0.01) / 10) / 0.1 <= found.high
+    assert found.factor == pytest.approx((1 + math.log(0.01) / 10) / 0.1, rel=0.015)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("varied", "sign"), [("arrival-rate", 1), ("origin-link", -1), ("cache-size", -1)])
+def test_the_target_is_met_inside_a_limit_and_missed_beyond_it(varied, sign):
+    system = zipf_system([10] * 60, 0.25, [(150, 0.1, 0.45)])
+    found = capacity_limit(Question(system, 2), varied, 0.05, "hashed")
+    assert found.factor / 1.1 < found.low < found.factor < found.high < 1.1 * found.factor
+    ends = [scaled(system, varied, factor) for factor in (found.low, found.high)[::sign]]
+    met, missed = (api.simulate(each, api.optimize(each, 2, "hashed").plan, [2], 300_000, seed=9) for each in ends)
+    assert met.ci_low[0] < 0.05 < missed.ci_high[0]
+    assert met.sdtp[0] < missed.sdtp[0]
+
+
+def test_a_ratio_carries_both_errors():
+    ours, theirs = CapacityLimit("a", 3, 3 / math.exp(0.03), 3), CapacityLimit("b", 2, 2, 2 * math.exp(0.04))
+    assert ours.over(theirs) == pytest.approx((1.5, 1.5 / math.exp(0.05), 1.5))
+    assert ours.over(CapacityLimit("c", math.inf, math.inf, math.inf)) is None
+
+
+def test_capacity_says_how_many_more_viewers_the_plan_carries(tmp_path, run):
+    experiment = write_experiment(tmp_path / "mine.yaml", **PLAYERS)
+    flags = ["--strategy", "fasttrack", "--strategy", "hashed", "--effort", 0.02, "--target", "5%"]
+    ours, hashed = run("capacity", experiment, *flags, "--json")["limits"]
+    assert (ours["stated"], ours["unit"], ours["baseline"]) == (pytest.approx(0.42), "/s", "hashed")
+    assert 1 < ours["ratio_low"] < ours["ratio"] == pytest.approx(ours["limit"] / hashed["limit"])
+
+
+def test_capacity_says_when_no_amount_is_enough(tmp_path, run):
+    experiment = write_experiment(tmp_path / "mine.yaml", **PLAYERS, total_arrival_rate="5 /s")
+    assert "the target is never met" in run("capacity", experiment, "--vary", "cache-size", "--strategy", "hashed")
+    with pytest.raises(api.InputError, match="the least that can be simulated"):
+        run("capacity", experiment, "--target", "0.001%")
+
+
+def test_a_limit_beyond_what_can_be_simulated_gets_an_interval_that_reaches_to_overload(monkeypatch):
+    monkeypatch.setattr("fasttrack.analysis.what_if.capacity.SEGMENTS", (1e5, 1e5))
+    system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)
+    found = capacity_limit(Question(system, 2), "arrival-rate", 0.05, "hashed")
+    assert found.factor < 1.7 < 2 <= found.high
