@@ -9,6 +9,9 @@ from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.rungs import held_segments
 from fasttrack.analysis.optimize.players import race, rules, solve
+from fasttrack.testbed.experiment.experiment import load_experiment
+from fasttrack.testbed.folders import shipped
+from fasttrack.testbed.what_if import LinkSource
 
 SYSTEM = zipf_system([10] * 30, 0.5, [(90, 0.35, 0.8)] * 2)
 EFFORT = 0.02
@@ -58,3 +61,13 @@ def test_a_floor_out_of_reach_is_refused_with_the_highest_bitrate():
 def test_a_strategy_for_one_bitrate_is_refused():
     with pytest.raises(InputError, match="plans for one bitrate"):
         optimize(adapting(SYSTEM), 1, "queued")
+
+
+def test_the_search_does_without_urgent_segments_where_they_mislead_players(monkeypatch):
+    """Even with no tuning, which finds such a plan only by chance."""
+    monkeypatch.setattr(solve, "tuned", lambda *_: [])
+    (point,) = load_experiment(shipped("examples") / "adaptive.yaml").points.values()
+    system = LinkSource().system(point)
+    plan = optimize(system, 2, effort=2 * EFFORT).plan
+    ours, usual = (simulate(system, one, [2], 100_000, seed=5) for one in (plan, rules.hashed(system)))
+    assert ours.ci_high < usual.ci_low

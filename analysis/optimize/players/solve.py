@@ -26,6 +26,12 @@ STARTS = [
     Recipe(copied, anywhere=anywhere, first_bonus=first_bonus, urgent_segments=2)
     for copied, anywhere, first_bonus in [(0, 0, 0), (0, 0.3, 0), (0, 0.3, 4), (0.25, 0.5, 1), (0.5, 1, 3), (0.8, 1, 4)]
 ]
+# An urgent segment comes so fast that a player which adapts may go on to a rung that the shared link cannot carry.
+LADDER_STARTS = [
+    *STARTS[::2],
+    *(replace(recipe, urgent_segments=0) for recipe in STARTS),
+    *(replace(recipe, self_filling=1, urgent_segments=urgent) for recipe in STARTS[::2] for urgent in (0, 1)),
+]
 
 
 @dataclass(frozen=True)
@@ -70,8 +76,7 @@ def _search(site: System, sigma_s: float, seed: int, effort: float) -> tuple[Rul
         site = site.model_copy(update={"videos": [video.model_copy(update={"weight": 1}) for video in site.videos]})
     recipes = STARTS
     if site.ladder:
-        site, effort = _with_least_bitrate(site), effort * LADDER_EFFORT
-        recipes = [*STARTS, *(replace(recipe, self_filling=1, urgent_segments=1) for recipe in STARTS[::2])]
+        site, effort, recipes = _with_least_bitrate(site), effort * LADDER_EFFORT, LADDER_STARTS
     simple, starts = (
         race(site, entries, sigma_s, 3 * seed, effort * segments) if entries else []
         for candidates, segments in ((rules.SIMPLE_RULES, SIMPLE), (recipes, STARTING))
@@ -84,7 +89,7 @@ def _search(site: System, sigma_s: float, seed: int, effort: float) -> tuple[Rul
     if starts:
         finalists += tuned(site, [entry for _, entry in starts], sigma_s, 3 * seed + 1, effort * TUNING)
     if site.ladder:
-        finalists.append(rules.hashed)  # it keeps its own bitrate
+        finalists += [rules.hashed, rules.least_busy]  # the simple plans have urgent segments, and these have none
     elif all(cache.hit_streams and cache.miss_streams for cache in site.caches):
         finalists.append(rules.Reserved(finalists[-1]))
     log.info("  choosing among the best %d plans", len(finalists))
