@@ -99,6 +99,15 @@ PACKAGERS = {
         "/{id}/m3u8s/{title}_video_{height}_{kbps}000.m3u8",
         "/{id}/video/{height}_{kbps}000/hls/segment_{n}.ts",
     ),
+    "cloudflare": Packager(
+        "/{id}/manifest/video.m3u8",
+        "/{id}/manifest/stream_t{hash}_r{kbps}123.m3u8",
+        "/{id}/video/{height}/seg_{n}.ts",
+        audio=("/{id}/manifest/stream_t{id2}_r99123.m3u8", "/{id}/audio/131/seg_{n}.ts"),
+        name="{id}",
+        first=1,
+    ),
+    "single file": Packager("/f/{title}/master.m3u8", "/f/{title}/{height}p.m3u8", "/f/{title}/{height}p.ts"),
     "no master": Packager("/x/{title}/index.m3u8", None, "/x/{title}/part{n}.ts"),
 }
 NETWORKS = ["own address", "proxy", "rotating", "agent changes", "one address", "rotating, nothing forwarded"]

@@ -201,12 +201,18 @@ def plain(*files, folder="/d", ms=(3000, 1000, 9000)):
         plain(["b-1.m4s"], "a-1.m4s", ["b-2.m4s"], "a-2.m4s", ["b-3.m4s"], "a-3.m4s"),
         plain("0/1.ts", ["9/1.ts"], "0/2.ts", ["9/2.ts"], "0/3.ts", ["9/3.ts"]),
         plain("v_90000.m4s", ["e_48000.m4s"], "v_450000.m4s", ["e_240000.m4s"], "v_810000.m4s", ["e_432000.m4s"]),
+        plain("v_0.m4s", ["e_0.m4s"], "v_360000.m4s", ["e_192512.m4s"], "v_720000.m4s", ["e_385024.m4s"]),
         plain(["head.mp4"], "1.m4s", "2.m4s", "3.m4s"),
         plain(["s-0.mp4"], "s-1.m4s", "s-2.m4s", "s-3.m4s"),
         plain(["clip_720.m4s"], "clip_720_1.m4s", "clip_720_2.m4s", "clip_720_3.m4s"),
         plain("low_0.m4s", "high_1.m4s", "high_2.m4s"),
         plain("lo/0.ts", "hi/1.ts", "lo/2.ts"),
         plain("s1_720.ts", ["list.mpd"], "s2_720.ts", ["list.mpd"], "s3_720.ts"),
+        plain("1/720p.ts", ["list.mpd"], "2/720p.ts", ["list.mpd"], "3/720p.ts"),
+        plain("a.ts?n=1&key=x", ["list.mpd"], "a.ts?n=2&key=x", ["list.mpd"], "a.ts?n=3&key=x"),
+        plain(["lo.m3u8"], "lo.ts", "lo.ts", ["hi.m3u8"], "hi.ts"),
+        plain(["lo.m3u8"], "fade.ts", ["hi.m3u8"], "cafe.ts", "beef.ts"),
+        plain(["lo.m3u8"], "lo_0.ts", ["hi.m3u8"], "hi_360000.ts", "hi_720000.ts"),
         plain("1.ts", ["iframes/1.ts"], "2.ts", "3.ts"),
         [MASTER, MEDIA, *LATE[2:4], ("x-0", "/moved/seg1.ts", 0), LATE[4]],
         [("x - master", "/Manifest(format=mpd)", 200), *LATE[2:]],
@@ -215,12 +221,18 @@ def plain(*files, folder="/d", ms=(3000, 1000, 9000)):
         "audio first",
         "audio's folder",
         "audio by time",
+        "audio by time from 0",
         "init",
         "init as 0",
         "init's number",
         "a switch",
         "switches",
         "reloads",
+        "numbered folders",
+        "numbers in the query",
+        "a switch in byte ranges",
+        "a switch in hashes",
+        "a switch in times",
         "I-frames",
         "redirect",
         "DASH",
@@ -230,6 +242,24 @@ def test_tracks_and_init_segments_are_known_by_their_order(save, requests):
     rows = [row | {"elapsed": row["elapsed"] or 1} for row in thread(*requests, *requests)]
     sessions = stalls(save(jtl(rows)), segment_s=4).sessions
     assert sessions[["segments", "stall_s", "complete"]].to_numpy().tolist() == [[3, 3.2, True]] * 2
+
+
+def test_byte_ranges_may_go_back_to_their_first_bit_rate(save):
+    requests = plain(["lo.m3u8"], "lo.ts", "lo.ts", ["hi.m3u8"], "hi.ts", "lo.ts", ms=(3000, 1000, 9000, 1))
+    sessions = stalls(save(jtl(thread(*requests))), segment_s=4).sessions
+    assert sessions[["segments", "stall_s"]].to_numpy().tolist() == [[4, 3.2]]
+
+
+def test_the_reading_shows_a_number_in_the_query_and_no_token(save):
+    requests = plain(*(f"a.ts?key=SECRET&n={number}&user=SECRET" for number in range(3)))
+    assert stalls(save(jtl(thread(*requests))), segment_s=4).reading.segment.endswith("in a.ts?n=#")
+
+
+def test_viewings_of_one_segment_each_get_a_warning(save, caplog):
+    stalls(save(jtl(thread(*LATE * 5))), segment_s=4)
+    assert "--session" not in caplog.text
+    stalls(save(jtl(thread(*[MEDIA, ("GET", "/v/all.ts", 900)] * 5))), segment_s=4)
+    assert "--session" in caplog.text
 
 
 def test_a_redirect_that_is_a_sample_of_its_own_is_no_segment(save):

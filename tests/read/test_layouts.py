@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from made_up_logs import BEGIN_S, NETWORKS, PACKAGERS, TITLES, Hit, digest, made_up, written
+from made_up_logs import BEGIN_S, NETWORKS, PACKAGERS, TITLES, Hit, Packager, digest, made_up, written
 
 from fasttrack.analysis.api import demand, read_videos
 from fasttrack.analysis.errors import InputError
@@ -86,6 +86,23 @@ def test_figures_that_cannot_be_right_get_a_warning(save, caplog):
     )[0]
     assert len(demand(save(written(hits))).rates) == 9
     assert "--video-pattern" in caplog.text
+
+
+def test_variants_that_nothing_links_to_their_master_get_a_warning(save, caplog):
+    apart = Packager("/o/{title}.m3u8", "/o/take{r}/{title}.m3u8", "/o/take{r}/{title}_{n}.ts")
+    hits, truth = made_up(apart, "one address")
+    demand(save(written(made_up(PACKAGERS["ffmpeg"], "one address")[0])))
+    assert "videos with no segment" not in caplog.text
+    assert len(demand(save(written(hits))).arrivals) > len(truth)
+    assert "videos with no segment" in caplog.text
+    assert counts(demand(save(written(hits)), video_pattern=r"/([a-z]+)(?:\.m3u8|_)")) == Counter(v for v, _ in truth)
+
+
+def test_a_master_that_is_asked_for_twice_is_one_viewing_where_segments_are_byte_ranges(save):
+    hits, truth = made_up(PACKAGERS["single file"])
+    again = [replace(hit, time_s=hit.time_s + 0.05) for hit in hits if "master" in hit.url]
+    log = written(sorted(hits + again, key=lambda hit: hit.time_s))
+    assert counts(demand(save(log))) == Counter(video for video, _ in truth)
 
 
 def test_two_plausible_viewers_are_both_counted_and_a_flag_decides(save, caplog):

@@ -3,15 +3,16 @@
 import logging
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ...read.requests.assign_videos import PLAYLIST, SEGMENT
 from ...read.requests.identify import SAMPLE, Identified
+from ...read.requests.reading import MIN_TO_DOUBT
 from .find_arrivals import arrivals_in
 
 log = logging.getLogger(__name__)
 
-MIN_TO_DOUBT = 5  # viewings
 FAR, MAX_BARE = 0.05, 0.3
 
 
@@ -32,6 +33,12 @@ def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
             "%.0f%% of the viewings fetch a playlist and no segment. If those playlists are a part of other viewings, "
             "say which paths name a video with --video-pattern.",
             100 * bare,
+        )
+    elif found.is_shared and (lone := _playlists_with_no_segments(found)) > max(MAX_BARE * count, MIN_TO_DOUBT):
+        log.warning(
+            "%d requests are for playlists of videos with no segment. If those are masters, their variants are counted "
+            "as videos of their own, and too often. Say which paths name a video with --video-pattern.",
+            lone,
         )
     if found.is_shared and key.is_address:
         log.warning(
@@ -54,3 +61,10 @@ def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
             "their logs are of one site, name it with --site.",
             *(spans["max"].idxmin(), spans["min"].idxmax()),
         )
+
+
+def _playlists_with_no_segments(found: Identified) -> int:
+    """In a log that has segments. Where viewers cannot be told apart, all of these count as one viewing a video."""
+    kinds, played = found.tracks.kinds[found.track], np.zeros(len(found.video_names), bool)
+    played[found.video[kinds == SEGMENT]] = True
+    return int(np.count_nonzero(~played[found.video[kinds == PLAYLIST]])) if played.any() else 0

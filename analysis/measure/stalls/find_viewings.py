@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...read.requests.kinds import plugin_type
+from ...read.requests.tracks import LARGEST_COUNT
 from .player_requests import HEADER, MASTER, MEDIA, SEGMENT, overlapping
 
 
@@ -97,7 +98,8 @@ def _cut(requests: list[Request], by_session: bool) -> Iterator[Viewing]:
         upcoming[at] = requests[at] if requests[at].role == SEGMENT else upcoming[at + 1]
     viewing = Viewing(requests[0])
     for at, request in enumerate(requests):
-        if at and not by_session and _opens(request, viewing, upcoming[at + 1]):
+        is_last_playlist = at + 1 < len(requests) and requests[at + 1].role in (SEGMENT, HEADER)
+        if at and not by_session and _opens(request, viewing, upcoming[at + 1], is_last_playlist):
             if request.overlaps:
                 raise InputError(
                     f"{request.file}: thread '{request.thread}' starts a viewing while another is loading, so several "
@@ -110,7 +112,7 @@ def _cut(requests: list[Request], by_session: bool) -> Iterator[Viewing]:
     yield viewing
 
 
-def _opens(request: Request, viewing: Viewing, upcoming: Request | None) -> bool:
+def _opens(request: Request, viewing: Viewing, upcoming: Request | None, is_last_playlist: bool) -> bool:
     if request.role == SEGMENT:
         return _starts_over(request, viewing, upcoming)
     if request.role not in (MASTER, MEDIA):
@@ -120,10 +122,10 @@ def _opens(request: Request, viewing: Viewing, upcoming: Request | None) -> bool
         is_sure = bool(request.url or plugin_type(request.label))
         failed = any(not known.success for known in viewing.playlists)
         return request.role == MASTER or failed or (repeated and is_sure)
-    return request.role == MASTER or not _goes_on(request, viewing, upcoming)
+    return request.role == MASTER or not _goes_on(request, viewing, upcoming, is_last_playlist)
 
 
-def _goes_on(playlist: Request, viewing: Viewing, upcoming: Request | None) -> bool:
+def _goes_on(playlist: Request, viewing: Viewing, upcoming: Request | None, is_last_playlist: bool) -> bool:
     """Whether a playlist in mid-viewing is a live one's reload or a change of bit rate."""
     if not viewing.playlists or not playlist.path:
         return False
@@ -135,8 +137,11 @@ def _goes_on(playlist: Request, viewing: Viewing, upcoming: Request | None) -> b
         return is_known and (has_master or viewing.reloads > 0)
     step = upcoming.number - viewing.segments[-1].number
     if is_known:
-        return upcoming.path not in viewing.paths and (math.isnan(step) or step > 0)
-    return has_master and step == 1
+        return step == 1 or (upcoming.path not in viewing.paths and (math.isnan(step) or step > 0))
+    # Byte ranges, hashes and times do not count in ones. Another video would begin with a master, or lie elsewhere.
+    is_uncounted = math.isnan(step) or (step > 0 and upcoming.number > LARGEST_COUNT)
+    is_variant = is_last_playlist and playlist.path.startswith(viewing.video.rpartition("/")[0] + "/")
+    return has_master and (step == 1 or (is_uncounted and is_variant))
 
 
 def _starts_over(segment: Request, viewing: Viewing, upcoming: Request | None) -> bool:
@@ -144,8 +149,8 @@ def _starts_over(segment: Request, viewing: Viewing, upcoming: Request | None) -
     if not viewing.segments or plugin_type(segment.label):
         return False
     first, last = viewing.segments[0], viewing.segments[-1]
-    if segment.path == first.path != last.path:
-        return True
+    if segment.path == first.path != last.path:  # in byte ranges, that is a change back to the first bit rate
+        return not (viewing.playlists and math.isnan(segment.number) and len(viewing.paths) < len(viewing.segments))
     if viewing.playlists:
         return False
     if segment.path == first.path:

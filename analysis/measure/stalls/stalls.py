@@ -15,7 +15,7 @@ from ...read.logs.line_limit import refuse_long_lines
 from ...read.logs.request_log import is_access_log, read_logs
 from ...read.requests.identify import identify
 from ...read.requests.path_tokens import find_tokens
-from ...read.requests.reading import Reading, like, without_ids
+from ...read.requests.reading import MIN_TO_DOUBT, Reading, like, without_ids
 from ...read.tables.table import Paths, Source, distinct_paths
 from ..stall_time import stall_so_far
 from .durations import Durations
@@ -163,6 +163,11 @@ def _warn(requests: pd.DataFrame, viewings: list[Viewing], sessions: pd.DataFram
         log.warning("%d requests overlap their thread's last one. Segments are played in the order of asking.", count)
     if count := sum(viewing.reloads > 0 for viewing in viewings):
         log.warning("%d viewings fetch a playlist in mid-play. If it is live, waiting for it counts as stall.", count)
+    if len(sessions) >= MIN_TO_DOUBT and (sessions["segments"] == 1).mean() > 0.5:
+        log.warning(
+            "Most viewings have one segment. If the playlist is read again before each, save a column that names the "
+            "viewing, and give it with --session."
+        )
     for problem, count in Counter(sessions["problem"][~sessions["complete"]]).items():
         hint = " If the test stops videos early on purpose, give --segments." if problem == _SHORT else ""
         log.warning(

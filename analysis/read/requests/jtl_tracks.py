@@ -1,6 +1,7 @@
 """The tracks and numbers of a JTL's segments, from their URLs and the order in which each player asked."""
 
 import logging
+import re
 from itertools import groupby
 
 import numpy as np
@@ -9,10 +10,13 @@ import pandas as pd
 from ..playlists import uri_path
 from ..tables.cells import coded, each_distinct
 from .kinds import INIT, REQUEST, SIDE_TRACK, is_segment_url, is_side_track, plugin_type
-from .numbering import number_segments
+from .numbering import Numbering, number_segments
 from .tracks import alternating, are_init_segments, side_tracks
 
 log = logging.getLogger(__name__)
+
+MIN_IN_TURN = 0.4  # the share of segments that follow the one before on their track
+_OTHER_PARAMETER = re.compile(r"(?<=[?&])[^&#]*(?:&|$)")  # it may be a viewer's token
 
 
 def with_tracks(requests: pd.DataFrame, is_segment: np.ndarray) -> pd.DataFrame:
@@ -20,18 +24,38 @@ def with_tracks(requests: pd.DataFrame, is_segment: np.ndarray) -> pd.DataFrame:
     addresses = requests["url"].where(requests["url"] != "", each_distinct(requests["label"], _as_address, object))
     codes, paths = coded(each_distinct(addresses, uri_path, object))
     of_path, names = coded(np.array([path.rpartition("/")[2] for path in paths], object))
-    name, player = of_path[codes[is_segment]], requests["player"].to_numpy()[is_segment]
-    in_turn = player[1:] == player[:-1]
-    numbers, patterns = number_segments(
-        names.tolist(), zip(name[:-1][in_turn].tolist(), name[1:][in_turn].tolist(), strict=True)
-    )
+    player = requests["player"].to_numpy()[is_segment]
+    numbers, patterns = _numbered(names, of_path[codes[is_segment]], player)
     tracks = [path.removesuffix(names[at]) + patterns[at] for path, at in zip(paths, of_path, strict=True)]
-    return requests.assign(
+    requests = requests.assign(
         url=addresses,
         path=paths[codes],
         number=numbers[of_path][codes],
         track=np.where(paths[codes] == "", requests["label"], np.array(tracks, object)[codes]),
     )
+    return _numbered_by_urls(requests, is_segment)
+
+
+def _numbered(texts: np.ndarray, codes: np.ndarray, player: np.ndarray) -> Numbering:
+    in_turn = player[1:] == player[:-1]
+    return number_segments(texts.tolist(), zip(codes[:-1][in_turn].tolist(), codes[1:][in_turn].tolist(), strict=True))
+
+
+def _numbered_by_urls(requests: pd.DataFrame, is_segment: np.ndarray) -> pd.DataFrame:
+    """Where no number in the files' names counts in ones, one in a folder or the query may."""
+    own = requests.loc[is_segment, ["player", "url", "number", "track"]]
+    if is_segment.all() or _counts_in_ones(own):  # with no playlists, such a number may as well count videos
+        return requests
+    codes, urls = coded(own["url"].to_numpy(object))
+    numbers, patterns = _numbered(urls, codes, own["player"].to_numpy())
+    tracks = np.array([_OTHER_PARAMETER.sub("", pattern).rstrip("?&") for pattern in patterns], object)
+    if _counts_in_ones(own := own.assign(number=numbers[codes], track=tracks[codes])):
+        requests.loc[is_segment, ["number", "track"]] = own
+    return requests
+
+
+def _counts_in_ones(segments: pd.DataFrame) -> bool:
+    return bool((segments.groupby(["player", "track"])["number"].diff() == 1).mean() > MIN_IN_TURN)
 
 
 def are_beside_the_video(segments: pd.DataFrame) -> np.ndarray:

@@ -13,6 +13,7 @@ from .kinds import looks_like_segment
 _DIGITS = re.compile(r"(\d+)")
 _EXTENSION = re.compile(r"\.\w{2,5}$")
 MIN_RISES = 0.25  # of a viewer's steps from one request to the next, net of those that fall
+MIN_REPEATS = 0.75  # of those steps; tracks whose segments share their names repeat less often
 Shape = tuple[str, ...]
 
 
@@ -23,7 +24,7 @@ class Numbering(NamedTuple):
 
 def number_segments(names: Sequence[str], steps: Iterable[tuple[int, int]]) -> Numbering:
     """`names` are file names, in order of first request. Each step is two of them that one viewer asked for in turn."""
-    parsed = [_parse(name) for name in names]
+    parsed, steps = [_parse(name) for name in names], list(steps)
     rises: dict[Shape, Counter[int]] = defaultdict(Counter)
     seen: Counter[Shape] = Counter()
     for (before, after), count in Counter(steps).items():
@@ -35,7 +36,10 @@ def number_segments(names: Sequence[str], steps: Iterable[tuple[int, int]]) -> N
     members = defaultdict(list)
     for shape, digits in parsed:
         members[shape].append(digits)
-    places = {shape: _counter(shape, own, rises[shape], seen[shape]) for shape, own in members.items()}
+    repeated = _asked_in_ranges([shape for shape, _ in parsed], steps)
+    places = {
+        shape: _counter(shape, own, rises[shape], seen[shape], shape in repeated) for shape, own in members.items()
+    }
     numbers, tracks = np.full(len(names), np.nan), list(names)
     for at, (shape, digits) in enumerate(parsed):
         if (counter := places[shape]) is not None:
@@ -51,11 +55,24 @@ def _parse(name: str) -> tuple[Shape, tuple[str, ...]]:
     return (*parts[:-1:2], parts[-1] + extension), tuple(parts[1::2])
 
 
-def _counter(shape: Shape, members: list[tuple[str, ...]], rises: Counter[int], steps: int) -> int | None:
+def _asked_in_ranges(shapes: list[Shape], steps: list[tuple[int, int]]) -> set[Shape]:
+    """The shapes whose files a viewer mostly asks for again at once, or after one of another track."""
+    asked = Counter(shapes[after] for _, after in steps)
+    again = Counter(
+        shapes[after] for (earlier, _), (before, after) in pairwise([(-1, -1), *steps]) if after in (earlier, before)
+    )
+    return {shape for shape, count in again.items() if count >= MIN_REPEATS * asked[shape]}
+
+
+def _counter(
+    shape: Shape, members: list[tuple[str, ...]], rises: Counter[int], steps: int, is_repeated: bool
+) -> int | None:
     places = range(len(shape) - 1)
     best = max(reversed(places), key=lambda place: rises[place], default=None)
     if best is None or (steps and rises[best] >= MIN_RISES * steps):
         return best
+    if is_repeated:
+        return None  # the number is a rendition's, as in 720p.ts
     if len(members) == 1 and len(places) > 2:
         return None  # a hash
     if shape[-1].lower().endswith((".mp4", ".webm")) and not looks_like_segment(" ".join(shape).rpartition(".")[0]):

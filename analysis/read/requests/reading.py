@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
+MIN_TO_DOUBT = 5  # fewer viewings than this may show any pattern by chance
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -29,7 +29,7 @@ def alternating(viewings: Iterable[Sequence[tuple[Track, float]]]) -> set[frozen
             numbers[track].append(number)
         for pair, count in turns.items():
             fewer, more = sorted((numbers[track] for track in pair), key=len)
-            if all(number < LARGEST_COUNT for number in (fewer[0], more[0])):
+            if all(number < LARGEST_COUNT for number in (*fewer, *more)):
                 # A change of bitrate takes each number from one track, and seldom fetches one again.
                 beside = len(set(fewer) & set(more)) >= max(2, len(set(fewer)) / 2) and 2 * count > len(fewer) + 1
             else:
