@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..tables.cells import coded
 
-ABSENT = ("", "-")
+ROWS_AT_ONCE = 500_000
 
 
 class GrowingColumn:
@@ -74,19 +74,23 @@ def taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def paired(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's place among the distinct pairs of two 32-bit columns, and those pairs' two halves."""
-    packed = one.astype(np.int64)
-    packed <<= 32
-    packed |= other
-    codes, pairs = pd.factorize(packed, size_hint=1024)
-    del packed
-    return codes.astype(np.int32), (pairs >> 32).astype(one.dtype), (pairs & 0xFFFFFFFF).astype(other.dtype)
+    codes, distinct, parts = np.empty(len(one), np.int32), [np.zeros(0, np.int64)], _parts(len(one))
+    for part in parts:
+        codes[part], own = pd.factorize(one[part].astype(np.int64) << 32 | other[part], size_hint=1024)
+        codes[part] += sum(map(len, distinct))
+        distinct.append(own)
+    places, pairs = pd.factorize(np.concatenate(distinct))
+    for part in parts:
+        codes[part] = places[codes[part]]
+    return codes, (pairs >> 32).astype(one.dtype), (pairs & 0xFFFFFFFF).astype(other.dtype)
 
 
 def in_groups(groups: np.ndarray) -> np.ndarray:
     """The order that brings each group's rows together and keeps their order. Far quicker than a stable sort."""
     packed = groups.astype(np.uint64)
     packed <<= np.uint64(32)
-    packed |= np.arange(len(groups), dtype=np.uint32)
+    for part in _parts(len(groups)):
+        packed[part] |= np.arange(part.start, part.stop, dtype=np.uint32)
     packed.sort()
     return packed.astype(np.uint32).view(np.int32)
 
@@ -96,3 +100,8 @@ def changes(values: np.ndarray) -> np.ndarray:
     differs = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=differs[1:])
     return differs
+
+
+def _parts(length: int) -> list[slice]:
+    """Whole columns of 64-bit numbers would set the peak of memory."""
+    return [slice(start, min(start + ROWS_AT_ONCE, length)) for start in range(0, length, ROWS_AT_ONCE)]

@@ -1,0 +1,15 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from fasttrack.analysis.read.logs import columns
+
+
+@pytest.mark.parametrize("length", [0, 1, 7, 100])
+def test_work_in_parts_gives_what_the_whole_would(monkeypatch, length):
+    monkeypatch.setattr(columns, "ROWS_AT_ONCE", 7)
+    one, other = (np.random.default_rng(length).integers(4, size=(2, length)) * 2**30).astype(np.uint32)
+    codes, firsts, seconds = columns.paired(one, other)
+    assert (list(firsts[codes]), list(seconds[codes])) == (list(one), list(other))
+    assert list(codes) == list(pd.factorize(one / 2**28 + other / 2**30)[0])
+    assert list(columns.in_groups(one)) == list(np.argsort(one, kind="stable"))
