@@ -21,7 +21,7 @@ from made_up_logs import (
 from fasttrack.analysis.api import demand, stalls
 from fasttrack.analysis.csv_files import read_csv
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.measure.stalls import cmcd_viewings
+from fasttrack.analysis.read.logs import columns
 from fasttrack.analysis.read.logs.cmcd import read_cmcd, token_code
 
 # Playback begins at 1.2 s. It stalls for 2 s in the second download, and for 3 s in the fifth.
@@ -49,7 +49,7 @@ def assert_near(sessions, truths, error_s):
 @pytest.mark.parametrize("line", [apache, nginx, caddy, nginx_json, cloudflare])
 @pytest.mark.parametrize(("version", "in_query"), [(1, True), (1, False), (2, True), (2, False)])
 def test_stalls_come_back_from_a_query_or_a_header(save, monkeypatch, line, version, in_query):
-    monkeypatch.setattr(cmcd_viewings, "REQUESTS_AT_ONCE", 300)
+    monkeypatch.setattr(columns, "ROWS_AT_ONCE", 300)
     hits, truths = audience(version=version, in_query=in_query)
     result = stalls(save(written(hits, line)))
     assert_near(result.sessions, truths, 0.25)

@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from made_up_logs import PACKAGERS, cmcd_viewing, made_up, written
 
+from fasttrack.analysis.api import demand, stalls
 from fasttrack.analysis.read.logs import columns
 
 
@@ -13,3 +15,12 @@ def test_work_in_parts_gives_what_the_whole_would(monkeypatch, length):
     assert (list(firsts[codes]), list(seconds[codes])) == (list(one), list(other))
     assert list(codes) == list(pd.factorize(one / 2**28 + other / 2**30)[0])
     assert list(columns.in_groups(one)) == list(np.argsort(one, kind="stable"))
+
+
+def test_a_log_reads_the_same_in_parts(monkeypatch, save):
+    plain = save(written(made_up(PACKAGERS["mux"])[0]), "plain.log")
+    hits = [hit for sid in range(9) for hit in cmcd_viewing(sid, "a", sid, [1, 5 + sid, 2, 1])[0]]
+    with_cmcd = save(written(hits), "cmcd.log")
+    rates, sessions = demand(plain).rates, stalls(with_cmcd).sessions
+    monkeypatch.setattr(columns, "ROWS_AT_ONCE", 7)
+    assert demand(plain).rates.equals(rates) and stalls(with_cmcd).sessions.equals(sessions)

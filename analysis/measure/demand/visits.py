@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...read.logs.columns import changes, in_groups, paired, taken
+from ...read.logs.columns import changes, in_groups, paired, taken, whole_groups
 from ...read.requests.assign_videos import PLAYLIST, SEGMENT, SIDE, UNKNOWN
 from ...read.requests.follow import PAUSE_S
 from ...read.requests.identify import Identified
@@ -43,24 +43,25 @@ def find_visits(found: Identified) -> Visits:
 
 def segment_counts(found: Identified, visits: Visits) -> pd.DataFrame:
     """By visit: its `requests` for segments, how many `differ`, the `most` for any one, and the `least` number."""
-    is_segment, count = visits.kind == SEGMENT, len(visits.table)
     codes, numbers = pd.factorize(found.numbers, sort=True, use_na_sentinel=False)
-    packed = visits.visit[is_segment].astype(np.int64)
-    packed <<= 32
-    packed |= codes.astype(np.int32)[found.log["name"][visits.rows[is_segment]]]
-    packed.sort()
-    starts = np.flatnonzero(changes(packed)).astype(np.int32)
-    fetches = np.diff(starts, append=np.int32(len(packed)))
-    packed = packed[starts]
-    visit, code = (packed >> 32).astype(np.int32), packed.astype(np.int32)
-    del packed, starts
+    parts = [
+        _counts(visits.visit[part][is_segment], codes[found.log["name"][visits.rows[part][is_segment]]], numbers)
+        for part in whole_groups(visits.visit) or [slice(0)]
+        for is_segment in [visits.kind[part] == SEGMENT]
+    ]
+    counts = pd.concat(parts)
+    return counts.drop(columns="least").reindex(visits.table.index, fill_value=0).assign(least=counts["least"])
+
+
+def _counts(visit: np.ndarray, code: np.ndarray, numbers: np.ndarray) -> pd.DataFrame:
+    packed, fetches = np.unique(visit.astype(np.int64) << 32 | code, return_counts=True)
+    visit, number = packed >> 32, numbers[packed & 0xFFFFFFFF]
     firsts = np.flatnonzero(changes(visit))
     # With byte ranges or hashes for names, each request is taken for another segment.
-    differ = np.where(np.isnan(numbers)[code], fetches, np.int32(1))
+    differ = np.where(np.isnan(number), fetches, 1)
     figures = {"requests": (np.add, fetches), "differ": (np.add, differ), "most": (np.maximum, fetches)}
     table = {name: join.reduceat(own, firsts) if len(own) else own for name, (join, own) in figures.items()}
-    counts = pd.DataFrame(table, visit[firsts]).reindex(range(count), fill_value=0)
-    return counts.assign(least=pd.Series(numbers[code[firsts]], visit[firsts]))
+    return pd.DataFrame(table | {"least": number[firsts]}, visit[firsts])
 
 
 def _kinds(found: Identified) -> np.ndarray:

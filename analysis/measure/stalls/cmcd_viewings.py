@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...read.logs.columns import changes, in_groups, paired, taken
+from ...read.logs.columns import changes, in_groups, paired, taken, whole_groups
 from ...read.logs.fields import CMCD
 from ...read.requests.assign_videos import SEGMENT
 from ...read.requests.identify import Identified
 from ...read.requests.tracks import LARGEST_COUNT
 
-REQUESTS_AT_ONCE = 500_000
 MAX_LACKING = 0.2  # the share of a viewing's requests that may lack a key
 UNDER_WAY, NOT_STARTED = "it began before the log did", "it ended before playback began"
 
@@ -33,12 +32,7 @@ def cmcd_viewings(found: Identified, segment_s: float | None) -> CmcdViewings:
     order = in_groups(viewing)
     rows, viewing = rows[order], viewing[order]
     del order
-    cuts = np.unique(np.searchsorted(viewing, viewing[REQUESTS_AT_ONCE::REQUESTS_AT_ONCE]))
-    parts = [
-        _played(found, *own, segment_s)
-        for own in zip(np.split(rows, cuts), np.split(viewing, cuts), strict=True)
-        if len(own[0])
-    ]
+    parts = [_played(found, rows[part], viewing[part], segment_s) for part in whole_groups(viewing)]
     return CmcdViewings(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))
 
 

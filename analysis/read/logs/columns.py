@@ -1,5 +1,7 @@
 """Columns that take a few bytes for each of millions of requests."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -93,6 +95,12 @@ def in_groups(groups: np.ndarray) -> np.ndarray:
         packed[part] |= np.arange(part.start, part.stop, dtype=np.uint32)
     packed.sort()
     return packed.astype(np.uint32).view(np.int32)
+
+
+def whole_groups(groups: np.ndarray) -> list[slice]:
+    """Parts of a sorted column that cut no group."""
+    starts = np.unique(np.searchsorted(groups, groups[::ROWS_AT_ONCE])).tolist()
+    return [slice(start, stop) for start, stop in pairwise([*starts, len(groups)])]
 
 
 def changes(values: np.ndarray) -> np.ndarray:

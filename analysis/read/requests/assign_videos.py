@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..logs.columns import TextCodes, changes, in_groups, paired
+from ..logs.columns import TextCodes, changes, in_groups, paired, whole_groups
 from ..logs.request_log import RequestLog
 from ..playlists import uri_path
 from . import follow
@@ -120,9 +120,9 @@ def _by_paths(
     if not is_shared and sum(map(bool, homes.playlists)):
         order = in_groups(viewer)
         order = order[(tracks.kinds != UNKNOWN)[track[order]]] if (tracks.kinds == UNKNOWN).any() else order
-        parents = (
-            follow.by_following(homes, _in_order(requests, order, viewer, track, home, is_playlist, numbers)) | parents
-        )
+        parts = (order[part] for part in whole_groups(viewer[order]))
+        in_order = (_in_order(requests, rows, viewer, track, home, is_playlist, numbers) for rows in parts)
+        parents = follow.by_following(homes, in_order) | parents
     root = follow.roots(len(home_codes), parents)
     tracks.is_variant[:] = is_playlist & (root[home] != home)
     _disown_stray_segments(homes, root)

@@ -3,7 +3,9 @@
 import posixpath
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -69,11 +71,11 @@ def by_extended_names(homes: Homes, lone_masters: bool) -> dict[int, int]:
     return parents
 
 
-def by_following(homes: Homes, requests: ViewersRequests) -> dict[int, int]:
+def by_following(homes: Homes, parts: Iterable[ViewersRequests]) -> dict[int, int]:
     """The parent of each home whose playlists are mostly asked for within a viewing that began elsewhere."""
     votes: dict[int, Counter[int | None]] = defaultdict(Counter)
     opener = 0
-    for home, is_fresh, is_start_up, is_media, goes_on in zip(*_turns(requests), strict=True):
+    for home, is_fresh, is_start_up, is_media, goes_on in chain.from_iterable(map(_turns, parts)):
         if not is_fresh and home == opener:
             continue
         is_inside = not is_fresh and homes.is_master(opener) and homes.folder(home).startswith(homes.folder(opener))
@@ -95,10 +97,10 @@ def by_following(homes: Homes, requests: ViewersRequests) -> dict[int, int]:
 def roots(count: int, parents: dict[int, int]) -> np.ndarray:
     found = np.arange(count, dtype=np.int32)
     for home in parents:
-        chain = [home]
-        while chain[-1] in parents and parents[chain[-1]] not in chain:
-            chain.append(parents[chain[-1]])
-        found[home] = min(chain[chain.index(parents[chain[-1]]) :]) if chain[-1] in parents else chain[-1]
+        line = [home]
+        while line[-1] in parents and parents[line[-1]] not in line:
+            line.append(parents[line[-1]])
+        found[home] = min(line[line.index(parents[line[-1]]) :]) if line[-1] in parents else line[-1]
     return found
 
 
@@ -112,7 +114,7 @@ def _are_siblings(homes: Homes, one: int, other: int, is_media: bool) -> bool:
     return first.count("/") == second.count("/") and posixpath.basename(first) == posixpath.basename(second)
 
 
-def _turns(requests: ViewersRequests) -> list[list]:
+def _turns(requests: ViewersRequests) -> Iterator[tuple]:
     """For each playlist request that turns to another home: that home, and what came before and after it."""
     viewer, time_s, last = requests.viewer, requests.time_s, len(requests.viewer) - 1
     at = np.flatnonzero(requests.is_playlist)
@@ -127,4 +129,5 @@ def _turns(requests: ViewersRequests) -> list[list]:
     earlier, later = requests.numbers[requests.name[before]], requests.numbers[requests.name[after]]
     goes_on = (later > 1) & (later >= earlier - 2) & (later <= np.where(earlier > 10_000, 2 * earlier, earlier + 3))
     goes_on |= later == earlier + 1
-    return [column.tolist() for column in (requests.home[at], is_fresh, is_start_up, is_media, goes_on)]
+    columns = (requests.home[at], is_fresh, is_start_up, is_media, goes_on)
+    return zip(*(column.tolist() for column in columns), strict=True)
