@@ -104,7 +104,7 @@ class Explanation:
         }
 
     def sentences(self) -> list[str]:
-        held_back = f"What holds it back most is {self.bottleneck}." if self.bottleneck else "It all but never stalls."
+        held_back = f"is held back most by {self.bottleneck}" if self.bottleneck else "all but never stalls"
         unclear = [name for name, found in self.rules.items() if found and found.low <= self.sdtp.high]
         unclear = [name for name in unclear if self._keeps_bitrate(self.rules[name])]
         verdict = "No simple rule is as good."
@@ -113,7 +113,7 @@ class Explanation:
         elif unclear:
             verdict = f"This simulation cannot tell the plan from {' or '.join(unclear)}; a higher effort may."
         simple = f"The best simple plan has {self.simple_plan}, with urgent first segments and least-busy routing."
-        return [held_back, verdict, *[simple] * bool(self.rules[SIMPLE])]
+        return [f"FastTrack’s plan {held_back}.", verdict, *[simple] * bool(self.rules[SIMPLE])]
 
 
 def explain(system: System, choice: ChosenPlan, predicted: Prediction, effort: float = 1.0) -> Explanation:

@@ -83,15 +83,15 @@ def comparison_table(result: RunResult) -> Table:
                 difference_cell(pair.sdtp),
                 difference_cell(pair.any_stall),
                 difference_cell(pair.mean_stall_s),
-                "–" if pair.chance_to_decide is None else f"{pair.chance_to_decide:.0%}",
                 *_quality_differences(quality[pair.first], quality[pair.second]),
+                "–" if pair.chance_to_decide is None else f"{pair.chance_to_decide:.0%}",
             ]
         )
         for pair in result.comparisons
     ]
     headings: list[Cell | str] = ["First", "Second", "Shared viewings"]
     headings += [Cell(name, "95% interval") for name in ("SDTP", "Any stall", "Mean stall (s)")]
-    headings += [Cell("Chance to decide", "simulated"), *QUALITY_HEADINGS * result.has_ladder]
+    headings += ["Mean Mbit/s", "Switches"] * result.has_ladder + [Cell("Chance to decide", "simulated")]
     caption = (
         "The first arm’s figure minus the second’s, on the same arrivals, for valid arms only. Below zero, the first "
         "stalls less. A difference is bold if its interval excludes zero. Where the SDTP’s does not, the last column "
