@@ -175,6 +175,12 @@ def test_a_link_measured_on_several_shares(law):
         ),
         ("http_code,time_ms", "206", ["404", "000", "302"], {}, 60),
         ("Result,time_ms", "OK", ["KO"], {}, 20),
+        ("rc,time_ms", "200", ["404", "500"], {}, 40),
+        ("outcome,time_ms", "ok", ["timeout"], {}, 20),
+        ("expected_response,time_ms", "true", ["false"], {}, 20),
+        ("target,time_ms", "/v/1.m4s", ["/v/a.mpd"], {"playlist": 20}, 0),
+        ("what,time_ms", "segment", ["media playlist"], {"playlist": 20}, 0),
+        ("type,time_ms", "video/mp2t", ["application/vnd.apple.mpegurl"], {"playlist": 20}, 0),
         ("exception,time_ms", "", ["Timeout"], {}, 20),
     ],
 )
@@ -191,6 +197,12 @@ def test_a_tables_other_columns_mark_rows_that_are_no_segments(save, header, wan
 def test_an_unknown_column_that_parts_quick_rows_from_slow_is_named(save, caplog):
     fit(save("phase,time_ms\n" + "".join(f"connect,{at}\nbody,{900 + at}\n" for at in range(20))))
     assert "--by 'phase'" in caplog.text
+
+
+@pytest.mark.parametrize(("gap_ms", "is_named"), [(5, False), (100, True)])
+def test_round_numbers_are_no_status_codes_but_times_that_never_overlap_are_named(save, caplog, gap_ms, is_named):
+    result = fit(save("kind,time_ms\n" + "".join(f"200,{900 + at}\n500,{900 + gap_ms + at}\n" for at in range(20))))
+    assert (result.failed, "--by 'kind'" in caplog.text) == (0, is_named)
 
 
 def test_a_terminal_without_greek_letters_gets_words(save):
