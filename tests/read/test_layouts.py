@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from made_up_logs import BEGIN_S, NETWORKS, PACKAGERS, TITLES, Hit, Packager, digest, made_up, written
 
@@ -103,6 +104,26 @@ def test_a_master_that_is_asked_for_twice_is_one_viewing_where_segments_are_byte
     again = [replace(hit, time_s=hit.time_s + 0.05) for hit in hits if "master" in hit.url]
     log = written(sorted(hits + again, key=lambda hit: hit.time_s))
     assert counts(demand(save(log))) == Counter(video for video, _ in truth)
+
+
+@pytest.mark.parametrize("proxies", [2, 3, 6])
+@pytest.mark.parametrize("packager", ["ffmpeg", "dash", "folders", "single file"])
+def test_a_few_proxies_that_take_turns_are_no_viewers(save, caplog, packager, proxies):
+    (hits, truth), rng = made_up(PACKAGERS[packager], viewings=30), np.random.default_rng(0)
+    log = save(written(replace(hit, client=f"10.0.0.{rng.integers(proxies)}") for hit in hits))
+    result = demand(log)
+    if packager == "single file" and '--viewer "nothing"' in caplog.text:  # it has no numbers to follow
+        result = demand(log, viewer="nothing")
+    assert counts(result) == Counter(video for video, _ in truth)
+
+
+def test_players_that_always_change_their_bitrate_are_no_proxies(save):
+    hits = [
+        Hit(BEGIN_S + viewer + 4 * at, f"/v/a/q{(viewer + at) % 3}/{at}.ts", f"203.0.113.{viewer}")
+        for viewer in range(30)
+        for at in range(4)
+    ]
+    assert demand(save(written(hits))).reading.viewer.startswith("the address")
 
 
 def test_two_plausible_viewers_are_both_counted_and_a_flag_decides(save, caplog):

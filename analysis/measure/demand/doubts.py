@@ -9,6 +9,7 @@ import pandas as pd
 from ...read.requests.assign_videos import PLAYLIST, SEGMENT
 from ...read.requests.identify import SAMPLE, Identified
 from ...read.requests.reading import MIN_TO_DOUBT
+from ...read.requests.viewers import MIN_PER_PROXY, NOBODY, ViewerKey, nobody
 from .find_arrivals import arrivals_in
 
 log = logging.getLogger(__name__)
@@ -48,8 +49,9 @@ def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
             if not is_playlist.any() and pd.isna(found.numbers).all()
             else "Viewings are counted by their first requests.",
         )
-    for other in found.keys[1:3] if len(found.log) <= 5 * SAMPLE else []:
-        if abs((theirs := len(arrivals_in(replace(found, viewer=other.of(slice(None)))))) / count - 1) > FAR:
+    for other in _other_keys(found, count):
+        reading = replace(found, viewer=other.of(slice(None)), is_shared=found.is_shared or other.name == NOBODY)
+        if abs((theirs := len(arrivals_in(reading))) / count - 1) > FAR:
             log.warning(
                 'Telling viewers apart by %s gives %d viewings, and by %s, %d. For the second, give --viewer "%s".',
                 *(key.name, count, other.name, theirs, other.name),
@@ -61,6 +63,15 @@ def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
             "their logs are of one site, name it with --site.",
             *(spans["max"].idxmin(), spans["min"].idxmax()),
         )
+
+
+def _other_keys(found: Identified, viewings: int) -> list[ViewerKey]:
+    """Addresses with many viewings each may be proxies, which share out one viewer's requests."""
+    if len(found.log) > 5 * SAMPLE:
+        return []
+    are_few = viewings >= MIN_PER_PROXY * len(pd.unique(found.viewer))
+    may_be_proxies = are_few and found.keys[0].is_address and not (found.is_shared or found.has_session.any())
+    return found.keys[1:3] + [nobody(found.log)] * bool(may_be_proxies and (found.tracks.kinds == PLAYLIST).any())
 
 
 def _playlists_with_no_segments(found: Identified) -> int:

@@ -11,8 +11,9 @@ from ...errors import InputError
 from ...read.logs.columns import changes, taken
 from ...read.requests.assign_videos import PLAYLIST, SEGMENT, UNKNOWN
 from ...read.requests.follow import START_UP_S
-from ...read.requests.identify import STEP_S, Identified
+from ...read.requests.identify import Identified
 from ...read.requests.video_names import playlist_rank
+from ...read.requests.viewers import STEP_S
 from .visits import Visits, find_visits, segment_counts
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ...errors import InputError
 from ...read.logs.fields import CMCD
-from ...read.requests.identify import STEP_S, Identified
+from ...read.requests.identify import Identified
 from ...read.requests.reading import like
+from ...read.requests.viewers import STEP_S
 from .cmcd_viewings import cmcd_viewings, has_cmcd
 from .result import LoggedStalls
 

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from ..logs.columns import changes, fingerprints, in_groups, paired, taken
+from ..logs.columns import TextCodes, changes, fingerprints, in_groups, paired, taken
 from ..logs.request_log import RequestLog
 from ..playlists import uri_path
 from . import viewers
@@ -18,12 +18,11 @@ from .numbering import number_segments
 from .path_tokens import PathTokens, find_tokens
 from .reading import Reading, like, without_ids
 from .tracks import alternating, side_tracks
-from .viewers import ViewerKey
+from .viewers import STEP_S, ViewerKey
 
 log = logging.getLogger(__name__)
 
 SAMPLE = 200_000  # a log's first requests show how it is built
-STEP_S = 60.0  # two requests further apart are not one player's next segment
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +51,7 @@ def identify(requests: RequestLog, video_pattern: str | None = None, viewer: str
     shown = [name if wanted else "" for name, wanted in zip(names, is_segment, strict=True)]
     numbers, track_names = number_segments(shown, _steps(keys, sample))
     sample["number"] = numbers[sample["name"]]
+    sample["track"] = paired(sample["folder"].to_numpy(), TextCodes().of(track_names)[sample["name"]])[0]
 
     key, *rivals = _plausible(requests, keys, sample)
     tokens = PathTokens() if video_pattern else find_tokens(_openings(key, sample, folders, names))

@@ -11,8 +11,12 @@ from ...errors import InputError
 from ...schema import suggest
 from ..logs.fields import OTHER_ID
 from ..logs.request_log import AGENT, CLIENT, RequestLog
+from .reading import MIN_TO_DOUBT
 
 MAX_BROKEN = 0.25  # the share of segment requests that may seem to come out of nowhere, as seeks do
+MAX_HANDED_OVER = 0.4  # more than changes of bit rate explain, and less than two proxies give
+MIN_PER_PROXY = 3  # viewings for each address, on average
+STEP_S = 60.0  # two requests further apart are not one player's next segment
 FINER = 1.2
 Rows = slice | np.ndarray
 
@@ -60,13 +64,14 @@ def named_key(keys: list[ViewerKey], wanted: str) -> ViewerKey:
 
 
 def plausible_keys(keys: list[ViewerKey], sample: pd.DataFrame) -> list[ViewerKey]:
-    """The likeliest first. `sample` has `time_s`, `path`, `number`, `is_segment` and `is_playlist`, by request."""
+    """The likeliest first. `sample` has `time_s`, `path`, `track`, `number`, `is_segment` and `is_playlist`."""
     segments = sample[sample["is_segment"]] if sample["is_segment"].any() else sample
     is_numbered = segments["number"].notna().mean() > 0.5
     steady = [
         key
         for key in keys
-        if _broken(key.of(segments.index.to_numpy()), segments) <= MAX_BROKEN * (1 + (not is_numbered))
+        for own in [segments.assign(viewer=key.of(segments.index.to_numpy()))]
+        if _broken(own) <= MAX_BROKEN * (1 + (not is_numbered)) and _handed_over(own) <= MAX_HANDED_OVER
     ]
     is_by_ranges = segments["path"].nunique() <= 2 * sample["path"][sample["is_playlist"]].nunique()
     if not is_numbered and not is_by_ranges and not any(_count(key, segments) > 2 for key in steady):
@@ -109,9 +114,8 @@ def _count(key: ViewerKey, requests: pd.DataFrame) -> int:
     return len(pd.unique(key.of(requests.index.to_numpy())))
 
 
-def _broken(viewers: np.ndarray, segments: pd.DataFrame) -> float:
+def _broken(own: pd.DataFrame) -> float:
     """The share of requests whose viewer did not ask for the segment before, or for the same file."""
-    own = segments.assign(viewer=viewers)
     if own["number"].notna().mean() <= 0.5:
         return float(1 - own.duplicated(["viewer", "path"]).mean())
     own = own[own["number"].notna()]
@@ -126,3 +130,19 @@ def _broken(viewers: np.ndarray, segments: pd.DataFrame) -> float:
     # Viewings that were under way when the log began have no earlier request in it.
     judged = ~is_first & (own["time_s"] >= own["time_s"].quantile(0.2))
     return float(1 - is_linked[judged].mean()) if judged.any() else 0.0
+
+
+def _handed_over(own: pd.DataFrame) -> float:
+    """Of the segments whose track's last one was just asked for, the share where another viewer had asked.
+
+    Each of a few proxies has asked for every number at some time, so `_broken` does not show them.
+    """
+    now = own.loc[own["number"] < 2**53, ["time_s", "track", "number", "viewer"]].astype({"number": np.int64})
+    if (now["number"] == now["number"].min()).sum() < MIN_PER_PROXY * now["viewer"].nunique():
+        return 0.0  # players that climb the ladder at every segment look the same
+    before = now.assign(number=now["number"] + 1, follows=1)
+    by_anyone, by_itself = (
+        pd.merge_asof(now, before, on="time_s", by=by, tolerance=STEP_S)["follows"].sum()
+        for by in (["track", "number"], ["track", "number", "viewer"])
+    )
+    return float(1 - by_itself / by_anyone) if by_anyone >= MIN_TO_DOUBT else 0.0
