@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 OTHER_METRIC, OTHER_REQUEST = "other metric", "other request"
 ROWS_LOOKED_AT, MAX_VALUES, FAR = 2000, 30, 5
+MAX_STRAY = 3  # values of a column that come from a title, its name, its unit or a total
 MIN_APART = 24  # among so many rows, the times of two groups fail to overlap by chance once in 1,000
 _NAMES = {
     "url": (*KEYS["url"], "urleffective", "file", "filename", "name", "resource", "object"),
@@ -40,7 +41,7 @@ def telling_columns(sheet: Sheet, taken: set[int | None]) -> dict[str, int]:
     by_values = {
         role: column
         for column in reversed(range(len(values)))
-        if column not in taken and (role := _meaning(values[column] - {""}))
+        if column not in taken and (role := _meaning({text.removesuffix(".0") for text in values[column] if text}))
     }
     return by_values | named
 
@@ -53,7 +54,7 @@ def _meaning(values: set[str]) -> str:
         return "kind"
     served, failed = set(filter(_SERVED.fullmatch, values)), set(filter(_FAILED.fullmatch, values))
     is_sure = any(text.isalpha() or text in _PLAIN_FAILURES for text in failed)
-    return "status" if served and is_sure and values == served | failed else ""
+    return "status" if served and is_sure and len(values - served - failed) <= MAX_STRAY else ""
 
 
 def have_succeeded(rows: pd.DataFrame, at: dict[str, int]) -> np.ndarray:

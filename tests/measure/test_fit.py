@@ -176,6 +176,7 @@ def test_a_link_measured_on_several_shares(law):
         ("http_code,time_ms", "206", ["404", "000", "302"], {}, 60),
         ("Result,time_ms", "OK", ["KO"], {}, 20),
         ("rc,time_ms", "200", ["404", "500"], {}, 40),
+        ("Monday's test,\nrc,time_ms", "200.0", ["503.0"], {}, 20),
         ("outcome,time_ms", "ok", ["timeout"], {}, 20),
         ("expected_response,time_ms", "true", ["false"], {}, 20),
         ("target,time_ms", "/v/1.m4s", ["/v/a.mpd"], {"playlist": 20}, 0),
