@@ -65,8 +65,12 @@ def open_for_use(driver):
     wait_for("Neutron's agents", lambda: len(listed(f"{NEUTRON}/v2.0", "agent")) >= agents)
     wait_for("the compute hosts", lambda: len(listed(PLACEMENT, "resource_provider")) >= hosts)
     subprocess.run(["nova-manage", "cell_v2", "discover_hosts"], check=True, capture_output=True)
-    if driver == "fake":  # until a test wants it
+    if driver == "fake":
+        # The spare host is off until a test wants it.
         admin.put(f"{NOVA}/os-services/disable", json={"host": "spare", "binary": "nova-compute"})
+        # A scheduler that starts late misses the backend's first report, and fails every volume until the next.
+        pools = f"{CINDER}/{admin.get_project_id()}/scheduler-stats/get_pools"
+        wait_for("Cinder's backend", lambda: admin.get(pools).json()["pools"])
 
     flat = {"router:external": True, "provider:network_type": "flat", "provider:physical_network": "external"}
     public = create(f"{NEUTRON}/v2.0", "network", name="public", **flat)
