@@ -9,12 +9,15 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from ..logs.columns import TextCodes
+from ..tables.cells import coded
 from .kinds import is_side_track
 
 Track = TypeVar("Track", bound=Hashable)
 LARGEST_COUNT = 10_000  # a larger number may be a time, which each track has its own of
 MAX_INIT_BYTES, TINY_BYTES = 100_000, 4000
 _FRAGMENTED = re.compile(r"\.(?:mp4|m4[svaif]|cmf[va]|dash|webm)$", re.IGNORECASE)
+_LAST_NUMBER = re.compile(r"[-_./][a-z]*[-_]?\d+\.\w+$", re.IGNORECASE)
 
 
 def alternating(viewings: Iterable[Sequence[tuple[Track, float]]]) -> set[frozenset[Track]]:
@@ -72,4 +75,15 @@ def are_init_segments(segments: pd.DataFrame) -> np.ndarray:
     is_next = numbered["path"].fillna("").astype(object).str.contains(_FRAGMENTED)
     usual = size.groupby(segments["player"]).transform("median")
     is_tiny = (size > 0) & (size < TINY_BYTES) & (size < usual / 30) & (by_player["path"].shift(-1).notna())
-    return (((is_alone & is_next) | is_tiny) & segments["path"].astype(object).str.contains(_FRAGMENTED)).to_numpy(bool)
+    is_init = (is_alone & is_next) | is_tiny | (_name_what_follows(segments) & ~(size > MAX_INIT_BYTES))
+    return (is_init & segments["path"].astype(object).str.contains(_FRAGMENTED)).to_numpy(bool)
+
+
+def _name_what_follows(segments: pd.DataFrame) -> "pd.Series[bool]":
+    """As film-v2.dash does before film-v2-0.dash. Another track's init segment may come between them."""
+    codes, paths = coded(segments["path"].to_numpy(object))
+    stems = TextCodes()
+    own = stems.of([path.rpartition(".")[0] or path for path in paths])[codes]
+    extended = pd.Series(stems.of([_LAST_NUMBER.sub("", path) for path in paths])[codes], segments.index)
+    later = extended.groupby(segments["player"])
+    return ((later.shift(-1) == own) | (later.shift(-2) == own)).groupby(codes).transform("mean") > 0.5
