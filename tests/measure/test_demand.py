@@ -73,6 +73,16 @@ def test_other_players_and_logs(save, files):
     assert counts(demand(save(log(starts, files=files)))) == Counter(video for _, video in starts)
 
 
+@pytest.mark.parametrize("later", [["1/index.m3u8"], ["1/index.m3u8", "1/part/0", "1/part/1"]])
+def test_with_no_segments_a_master_that_is_asked_for_twice_has_two_readings(save, caplog, later):
+    path = save(log(poisson(40), files=["master.m3u8", "master.m3u8", *later]))
+    demand(save(log(poisson(40), files=["master.m3u8", *later]), "once.log"))
+    assert "--viewer" not in caplog.text
+    assert len(demand(path).arrivals) == 80
+    assert '40. For the second, give --viewer "the address"' in caplog.text
+    assert len(demand(path, viewer="the address").arrivals) == 40
+
+
 @pytest.mark.parametrize("playlists", [["master.m3u8", "{}/index.m3u8"], ["{}/index.m3u8"], []])
 def test_viewers_behind_one_address_with_different_bit_rates(save, playlists):
     lines = []

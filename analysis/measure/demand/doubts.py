@@ -50,7 +50,7 @@ def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
             else "Viewings are counted by their first requests.",
         )
     for other in _other_keys(found, count):
-        reading = replace(found, viewer=other.of(slice(None)), is_shared=found.is_shared or other.name == NOBODY)
+        reading = replace(found, viewer=other.of(slice(None)), is_shared=other.name == NOBODY)
         if abs((theirs := len(arrivals_in(reading))) / count - 1) > FAR:
             log.warning(
                 'Telling viewers apart by %s gives %d viewings, and by %s, %d. For the second, give --viewer "%s".',

@@ -58,15 +58,20 @@ def _entries(found: Identified, visits: Visits, table: pd.DataFrame) -> pd.DataF
     places, track = places[is_top], track[is_top]
     entries = _at(visits, places)
     if not table["requests"].any():
-        return entries[track == pd.Series(track).groupby(entries["visit"]).transform("first")]
-    if not found.is_shared:  # asked twice, with no segment between
-        is_soon = np.diff(found.log["time_s"][entries["row"]], prepend=-np.inf) <= START_UP_S
-        entries = entries[~(is_soon & (np.diff(places, prepend=-2) == 1) & ~changes(entries["visit"].to_numpy()))]
+        entries = entries[track == pd.Series(track).groupby(entries["visit"]).transform("first")]
+        return entries[~_are_asked_again(found, entries)]
+    entries = entries[~(_are_asked_again(found, entries) & (np.diff(places, prepend=-2) == 1))]
     # A reload is no new viewing, so a visit's viewings are capped at its fetches of its most fetched segment.
     asked = entries.groupby("visit")["visit"]
     count = asked.transform("size")
     kept = np.minimum(np.maximum(table["most"].to_numpy()[entries["visit"]], 1), count)
     return entries[asked.cumcount() * kept % count < kept]
+
+
+def _are_asked_again(found: Identified, entries: pd.DataFrame) -> np.ndarray:
+    """By the same viewer, as its player starts."""
+    is_soon = np.diff(found.log["time_s"][entries["row"]], prepend=-np.inf) <= START_UP_S
+    return is_soon & ~changes(entries["visit"].to_numpy()) & (not found.is_shared)
 
 
 def _open_a_viewing(found: Identified, visits: Visits, places: np.ndarray) -> np.ndarray:

@@ -116,7 +116,9 @@ def _steps(keys: list[ViewerKey], sample: pd.DataFrame) -> list[tuple[int, int]]
 def _plausible(requests: RequestLog, keys: list[ViewerKey], sample: pd.DataFrame) -> list[ViewerKey]:
     if not (sample["is_segment"] | sample["is_playlist"]).any():  # a table of viewings has no order to go by
         return keys[:1] or [viewers.nobody(requests)]
-    return viewers.plausible_keys(keys, sample) or [viewers.nobody(requests)]
+    # With no segments, nothing shows whether a field follows a viewer.
+    untested = [] if sample["is_segment"].any() else [key for key in keys if not viewers.is_shared(key, sample)]
+    return viewers.plausible_keys(keys, sample) or [viewers.nobody(requests), *untested[:1]]
 
 
 def _openings(key: ViewerKey, sample: pd.DataFrame, folders: list[str], names: list[str]) -> list[str]:
