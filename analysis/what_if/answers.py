@@ -101,6 +101,10 @@ class WhatIf:
     def has_ladder(self) -> bool:
         return self.arms[0].question.system.ladder is not None
 
+    @property
+    def has_retention(self) -> bool:
+        return self.arms[0].question.system.has_retention
+
     def summary(self) -> dict[str, Any]:
         return {
             "format": 1,

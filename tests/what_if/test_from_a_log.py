@@ -51,6 +51,7 @@ def test_the_busy_hours_rate_and_the_viewers_leaving_are_carried_over(folder):
 def test_a_run_refuses_viewers_who_leave(folder):
     with pytest.raises(InputError, match=r"catalogue\.watched: the testbed's players watch to the end"):
         load_experiment(folder / "today.yaml")
+    assert "its players watch to the end" in (folder / "what-if/today/report.html").read_text()
 
 
 def test_a_rare_video_borrows_from_the_others():
