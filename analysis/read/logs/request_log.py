@@ -61,6 +61,10 @@ class RequestLog:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
 
+    def drop(self, *starts: str) -> None:
+        """Frees the columns whose names start so."""
+        self.columns = {name: column for name, column in self.columns.items() if not name.startswith(starts)}
+
 
 def is_access_log(source: Source) -> bool:
     """And so no JTL, though one may hold CMCD too."""

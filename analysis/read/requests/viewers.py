@@ -34,18 +34,17 @@ NOBODY = "nothing"
 
 def candidates(log: RequestLog) -> list[ViewerKey]:
     """In order of preference. A request that lacks a field falls back on its address."""
-    client, agent = (log.columns.get(name, np.broadcast_to(np.uint32(0), len(log))) for name in (CLIENT, AGENT))
 
     def keys(name: str) -> Iterator[ViewerKey]:
         def alone(rows: Rows) -> np.ndarray:
-            return np.where(log[name][rows] > 0, log[name][rows], client[rows])
+            return np.where(log[name][rows] > 0, log[name][rows], log[CLIENT][rows] if CLIENT in log.columns else 0)
 
         label, example = name.removeprefix(OTHER_ID), log.examples[name]
         is_address = name == CLIENT or _is_address(example)
         label = f"the address in {label}" if is_address and name != CLIENT else label
         if is_address and AGENT in log.columns:
             both = f"{label} and the user agent"
-            yield ViewerKey(both, masked(example), lambda rows: alone(rows) ^ agent[rows], True)
+            yield ViewerKey(both, masked(example), lambda rows: alone(rows) ^ log[AGENT][rows], True)
         yield ViewerKey(label, masked(example), alone, is_address)
 
     names = sorted((name for name in log.examples if name != AGENT), key=lambda name: name != CLIENT)
