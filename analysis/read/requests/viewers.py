@@ -141,7 +141,7 @@ def _handed_over(own: pd.DataFrame) -> float:
         return 0.0  # players that climb the ladder at every segment look the same
     before = now.assign(number=now["number"] + 1, follows=1)
     by_anyone, by_itself = (
-        pd.merge_asof(now, before, on="time_s", by=by, tolerance=STEP_S)["follows"].sum()
+        pd.merge_asof(now, before, on="time_s", by=by, tolerance=int(STEP_S))["follows"].sum()
         for by in (["track", "number"], ["track", "number", "viewer"])
     )
     return float(1 - by_itself / by_anyone) if by_anyone >= MIN_TO_DOUBT else 0.0
