@@ -16,6 +16,9 @@ TIMEOUT_S = 900
 # These depend on how quiet the machine is, so no test requires them to pass.
 TIMED_CHECKS = {"CPU", "cache CPU", "steal", "lateness", "drift", "calibration", "clocks"}
 TIMED_CHECKS |= {"delay", "page CPU", "browser lateness"}
+# These time transfers too, but are required unless the same arm shows that the machine was short of CPU.
+RATE_CHECKS = {"shaping", "fairness", "urgent segments"}
+CPU_CHECKS = {"CPU", "cache CPU", "steal"}
 
 
 def cache(name, **changes):
@@ -94,8 +97,14 @@ def unmeasured_checks(arm):
     return [check["name"] for check in arm["checks"] if check["result"] == "not measured"]
 
 
+def faults_among(failed):
+    """The failed checks that a busy machine does not explain."""
+    explained = TIMED_CHECKS | RATE_CHECKS if CPU_CHECKS.intersection(failed) else TIMED_CHECKS
+    return [name for name in failed if name not in explained]
+
+
 def faults_of(arm):
-    return [name for name in failed_checks(arm) if name not in TIMED_CHECKS]
+    return faults_among(failed_checks(arm))
 
 
 def processes_naming(text):

@@ -64,7 +64,8 @@ def test_each_fault_is_flagged_for_its_own_reason(broken, fault, reasons, effect
     _, run, hit = broken
     arm = arms_of(run)[hit[fault]]
     assert not arm["valid"]
-    assert reasons <= set(faults_of(arm)) <= reasons | effects
+    assert reasons <= set(failed_checks(arm))
+    assert set(faults_of(arm)) <= reasons | effects
     assert arm["warnings"][0].startswith(f"Invalid ({failed_checks(arm)[0]})")
 
 

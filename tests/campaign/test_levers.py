@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from lever_plans import BUSY_PLANS, OPEN, SETTINGS, play_busy
 from real_arms import real_arms
-from real_runs import TIMED_CHECKS, write_experiment
+from real_runs import TIMED_CHECKS, faults_among, write_experiment
 
 from fasttrack.analysis.csv_files import read_csv, write_csv
 from fasttrack.analysis.runs import arm as arm_module
@@ -37,7 +37,9 @@ def results(arm):
 
 
 def faults(arm):
-    return {check.name for check in arm.checks if not check.passed} - TIMED_CHECKS
+    """A check with no evidence counts on a busy machine too."""
+    unmeasured = {check.name for check in arm.checks if not check.passed and not check.failed} - TIMED_CHECKS
+    return unmeasured.union(faults_among([check.name for check in arm.checks if check.failed]))
 
 
 def play_briefly(arms, name):
