@@ -9,7 +9,7 @@ from real_runs import Running, arms_of, failed_checks, fasttrack, faults_of, unm
 from fasttrack.testbed.lifecycle import load_testbed
 from fasttrack.testbed.providers.ssh import Shell
 
-pytestmark = pytest.mark.testbed
+pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 
 PURGE = """python3 - <<'END'
 import http.client, pathlib

@@ -3,7 +3,7 @@
 import pytest
 from real_runs import Running, arms_of, fasttrack, faults_of, processes_naming, write_experiment
 
-pytestmark = pytest.mark.testbed
+pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 
 
 def files_of(run):
