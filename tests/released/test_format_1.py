@@ -40,7 +40,7 @@ def offline(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("folder", [RELEASED, RELEASED.with_name("format-2")])
+@pytest.mark.parametrize("folder", [RELEASED, RELEASED.with_name("format-2"), RELEASED.with_name("7e2d97a")])
 def test_the_released_files_are_untouched(folder):
     listed = dict(line.split()[::-1] for line in (folder / "SHA256SUMS").read_text().splitlines())
     files = [path for path in folder.rglob("*") if path.is_file() and path.name != "SHA256SUMS"]
