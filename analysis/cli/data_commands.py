@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..files import sparing
+from ..files import require_writable, require_writable_folder, sparing
 from ..units import parse_fraction
 from .options import parsed, seconds
 from .output import JsonFlag
@@ -76,6 +76,8 @@ def fit(
     part, delay_s = parsed("--share", share, parse_fraction), seconds("--fixed-delay", fixed_delay)
     if not 0 < part <= 1:
         raise InputError(f"--share: a share of a link is above 0 and at most 100%, not {share}.")
+    if out:
+        require_writable_folder(out)
     result = fitting.fit(files, by=[] if by == ["none"] else by or None, column=column, unit=unit)
     link_of = partial(result.link, law=law.value, share=part, fixed_delay_s=delay_s)
     if not (link or as_json) and (law, part, delay_s) != (DistributionChoice.exponential, 1, 0):
@@ -126,6 +128,8 @@ def stalls(
     from . import data_output, exports
 
     sigmas_s = [seconds("--sigma", text) for text in sigma] if sigma else USUAL_SIGMAS_S
+    for folder in filter(None, [out, p1203]):
+        require_writable_folder(folder)
     result = stalls(
         files,
         segment_s=None if segment_duration is None else seconds("--segment-duration", segment_duration),
@@ -176,15 +180,15 @@ def demand(
     from . import data_output
 
     taken = [file.resolve() for file in files]
-    for flag, path, usual in (
-        ("--out", out, "demand.csv"),
-        ("--watched", watched, "watched.csv"),
-    ):  # before the long read
-        if path and (path.is_dir() or path.resolve() in taken):
+    for flag, path, usual in (("--out", out, "demand.csv"), ("--watched", watched, "watched.csv")):
+        if not path:
+            continue
+        require_writable(path)
+        if path.is_dir() or path.resolve() in taken:
             raise InputError(
                 f"{path}: is a folder, one of the logs or named twice. Give {flag} a new file's name, such as {usual}."
             )
-        taken += [path.resolve()] if path else []
+        taken.append(path.resolve())
     result = demand(
         files,
         sites=site or (),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..csv_files import write_csv
 from ..errors import InputError
-from ..files import delete, write_json
+from ..files import delete, require_writable_folder, write_json
 from ..measure.stalls.result import GROUPS, LoggedStalls, Stalls
 from ..model.system import Link, load_system, save_system
 from ..schema import suggest
@@ -26,7 +26,6 @@ MAX_PLOTS = 12
 def save_fit(result: "Fit", folder: Path) -> None:
     from ..plot.figure_files import save_figure
 
-    _check_folder(folder)
     write_csv(result.groups, folder / "groups.csv")
     parameters = [", ".join(f"{name}={value:.6g}" for name, value in law.items()) for law in result.laws["parameters"]]
     write_csv(result.laws.assign(parameters=parameters), folder / "laws.csv")
@@ -43,7 +42,6 @@ def save_linked_system(
     source: Path, choices: Sequence[str], link_of: Callable[[str], Link], result: "Fit", target: Path
 ) -> None:
     """Each choice is CACHE.edge=GROUP or CACHE.origin=GROUP; with one group, its name may be left out."""
-    _check_folder(target.parent)
     system = load_system(source)
     caches = {cache.name: cache for cache in system.caches}
     verdicts = dict(zip(result.groups["name"], result.groups["verdict"], strict=True))
@@ -67,7 +65,6 @@ def save_stalls(result: Stalls, folder: Path, group_sigma_s: float) -> None:
     from ..plot.figure_files import save_figure
     from ..plot.own_data import groups_figure
 
-    _check_folder(folder)
     # A sid is a viewer's token.
     write_csv(result.sessions.drop(columns="sid", errors="ignore").astype({"complete": int}), folder / "viewings.csv")
     write_csv(result.events, folder / "stalls.csv")
@@ -87,15 +84,10 @@ def save_stalls(result: Stalls, folder: Path, group_sigma_s: float) -> None:
 
 
 def save_p1203(viewings: dict[int, dict[str, Any]], folder: Path) -> None:
-    _check_folder(folder)
+    require_writable_folder(folder)
     reports = {f"viewing-{session:06}.json": report for session, report in viewings.items()}
     if strays := sorted(file.name for file in folder.glob("viewing-*.json") if file.name not in reports):
         raise InputError(f"{folder}: holds another test's viewings, such as {strays[0]}. Name an empty folder.")
     for name, report in reports.items():
         write_json(folder / name, report)
     log.info("Wrote %d P.1203 files to %s.", len(reports), folder)
-
-
-def _check_folder(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file. Name a folder for the results.")

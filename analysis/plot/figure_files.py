@@ -1,5 +1,6 @@
 """Figures at a paper's column width, saved as PDF and PNG beside the CSV of what they show."""
 
+import io
 import logging
 import math
 import re
@@ -96,20 +97,21 @@ def save_figure(figure: Figure, data: pd.DataFrame, stem: Path) -> list[Path]:
     """Write `stem`.pdf, `stem`.png and, from `data`, `stem`.csv, and return their paths in that order."""
     pdf, png, csv = (stem.with_name(f"{stem.name}.{ending}") for ending in ("pdf", "png", "csv"))
     # Publishers refuse matplotlib's default Type 3 fonts, and a user's settings must not change the width.
-    with (
-        matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}),
-        _noting_missing_letters(pdf),
-        replacing(pdf) as pdf_draft,
-        replacing(png) as png_draft,
-    ):
-        figure.savefig(png_draft, format="png", dpi=_DPI)
+    with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}), _noting_missing_letters(pdf):
+        png_content, pdf_content = io.BytesIO(), io.BytesIO()
+        figure.savefig(png_content, format="png", dpi=_DPI)
         layout = figure.get_layout_engine()
         figure.set_layout_engine(None)  # laying out is most of the cost of saving, and is now done
         try:
-            figure.savefig(pdf_draft, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
+            figure.savefig(pdf_content, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
         finally:
             figure.set_layout_engine(layout)
-        write_csv(data, csv)
+    # None is replaced until all are written, so that a full disk leaves no picture beside another's data.
+    with replacing(pdf) as pdf_draft:
+        pdf_draft.write_bytes(pdf_content.getvalue())
+        with replacing(png) as png_draft:
+            png_draft.write_bytes(png_content.getvalue())
+            write_csv(data, csv)
     return [pdf, png, csv]
 
 

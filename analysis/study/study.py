@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
+from ..files import require_writable_folder
 from ..schema import suggest
 from .case_results import CaseResult, StudySettings, compute_case, stored_result
 from .cases import FIGURES, PAPER_VIDEOS, Case
@@ -35,7 +36,8 @@ def run_study(
 ) -> Study:
     """Write `figures` (all six if none is named) into `folder`. Cases that it already holds are not computed again."""
     folder, names = Path(folder), list(dict.fromkeys(figures or FIGURES))
-    _check_arguments(folder, names, videos, requests, seed, effort, jobs)
+    _check_arguments(names, videos, requests, seed, effort, jobs)
+    require_writable_folder(folder)
     settings = StudySettings(videos=videos, requests=requests, seed=seed, effort=effort)
     paths = {case: folder / "cases" / f"{case.name}.json" for name in names for case in FIGURES[name]}
     (folder / "cases").mkdir(parents=True, exist_ok=True)
@@ -59,9 +61,7 @@ def run_study(
     )
 
 
-def _check_arguments(
-    folder: Path, names: list[str], videos: int, requests: int, seed: int, effort: float, jobs: int
-) -> None:
+def _check_arguments(names: list[str], videos: int, requests: int, seed: int, effort: float, jobs: int) -> None:
     for name in names:
         if name not in FIGURES:
             raise InputError(f"there is no figure '{name}'. {suggest(name, list(FIGURES))}")
@@ -74,8 +74,6 @@ def _check_arguments(
     ):
         if not least <= value <= most:
             raise InputError(f"{key} is {value}; give a number from {least:,} to {most:,}.")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; give a folder for the figures.")
 
 
 def _computed(tasks: list[tuple[Case, StudySettings, Path]], jobs: int) -> Iterator[tuple[Case, CaseResult]]:
