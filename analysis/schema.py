@@ -55,7 +55,7 @@ def validate(record: type[R], content: Any, source: object, line_of: Callable[[P
     try:
         return record.model_validate(content)
     except ValidationError as error:
-        problems = [_describe(problem, source, line_of) for problem in error.errors()]
+        problems = [_describe(problem, source, line_of) for problem in _causes(error.errors())]
         hidden = len(problems) - MAX_PROBLEMS_SHOWN
         more = [f"... and {hidden} more"] if hidden > 0 else []
         raise InputError("\n".join(problems[:MAX_PROBLEMS_SHOWN] + more)) from None
@@ -71,6 +71,12 @@ def load_json(record: type[R], path: Path) -> R:
     return validate(record, content, path)
 
 
+def _causes(problems: list[ErrorDetails]) -> list[ErrorDetails]:
+    """pydantic counts only the valid entries of a tuple, so one with a wrong entry may also seem too short."""
+    with_wrong_entries = {problem["loc"][:depth] for problem in problems for depth in range(len(problem["loc"]))}
+    return [each for each in problems if not (each["type"] == "too_short" and each["loc"] in with_wrong_entries)]
+
+
 def _describe(problem: ErrorDetails, source: object, line_of: Callable[[Place], int | None] | None) -> str:
     place = list(problem["loc"])
     message = problem["msg"].removeprefix("Value error, ")
@@ -78,8 +84,14 @@ def _describe(problem: ErrorDetails, source: object, line_of: Callable[[Place], 
         place.append(problem["ctx"]["key"])
     elif problem["type"] == "missing":
         message = "this key is missing; add it."
-    elif problem["type"] == "model_type":
+    elif problem["type"] in ("model_type", "dict_type"):
         message = "expected keys with values here."
+    elif problem["type"] in ("tuple_type", "list_type"):
+        message = "expected a list here."
+    elif problem["type"] == "too_short":
+        message = f"list at least {problem['ctx']['min_length']:,}, not {len(problem['input']):,}."
+    elif problem["type"] == "too_long":
+        message = f"list at most {problem['ctx']['max_length']:,}, not {len(problem['input']):,}."
     elif problem["type"] == "literal_error" and place[-1:] == ["format"] and isinstance(problem["input"], int):
         message = f"this FastTrack reads format {problem['ctx']['expected']}, not {problem['input']!r}; upgrade it."
     elif problem["type"] != "value_error" and isinstance(problem["input"], str | int | float):
