@@ -1,9 +1,16 @@
 """Compiling inner loops with numba."""
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from enum import EnumType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -19,7 +26,57 @@ def inlined(function: Function) -> Function:
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)  # type: ignore[return-value, unused-ignore]
-    except RuntimeError:
-        return numba.njit(error_model="numpy", **options)(function)  # type: ignore[return-value, unused-ignore]
+    dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        dispatcher._cache = _DependencyCache(dispatcher, function)  # where `cache=True` puts numba's own
+    return dispatcher
+
+
+class _DependencyCache(FunctionCache):
+    """numba's cache watches only a function's own file, though its machine code holds callees and globals too."""
+
+    def __init__(self, dispatcher: Any, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._dispatcher = dispatcher
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        description = repr(_describe((self._dispatcher, signature), set(), []))
+        return (*super()._index_key(signature, codegen), hashlib.sha256(description.encode()).hexdigest())
+
+
+def _describe(value: Any, names: set[str], within: list[Any]) -> object:
+    """All that compiled code can take from `value`, alike in every process. `names` are those that the code uses."""
+    if any(value is outer for outer in within):
+        return "recursion"
+
+    def each(values: Any, used: set[str] = names) -> list[object]:
+        return [_describe(item, used, [*within, value]) for item in values]
+
+    def members(namespace: dict[str, Any], used: set[str] = names) -> list[object]:
+        return each([(name, namespace[name]) for name in sorted(used) if name in namespace], used)
+
+    if is_jitted(value):
+        function = value.py_func
+        used, cells = set(_names_in(function.__code__)), [cell.cell_contents for cell in function.__closure__ or ()]
+        own = [function.__code__, function.__defaults__, *cells, *sorted(value.targetoptions.items())]
+        return each(own, used), members(function.__globals__, used)
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, value.co_varnames, each(value.co_consts)
+    if isinstance(value, ModuleType):
+        return value.__name__, members(vars(value))
+    if isinstance(value, np.ndarray):  # its repr rounds, and leaves out the middle
+        return value.dtype, value.shape, value.tobytes()
+    if isinstance(value, numba.types.NamedTuple | numba.types.NamedUniTuple):  # an argument's type
+        return value.fields, each(value.types)
+    if isinstance(value, tuple | frozenset | EnumType):
+        return getattr(value, "_fields", ()), each(sorted(value, key=repr) if isinstance(value, frozenset) else value)
+    if isinstance(value, FunctionType | type):
+        return value.__module__, value.__qualname__, getattr(value, "_fields", ())
+    return getattr(value, "__name__", None) or repr(value)
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
