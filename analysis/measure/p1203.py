@@ -15,7 +15,8 @@ def p1203_input(
 
     With a ladder, I.13 has each of `segments`, a table with `SEGMENT_COLUMNS`.
     """
-    stalling = [[0.0, startup_s]] * bool(startup_s) + [list(stall) for stall in later_stalls]
+    # Even a wait of 0 is listed: without it, the standalone implementation moves the first stall to 0.
+    stalling = [[0.0, startup_s]] + [list(stall) for stall in later_stalls]
     content: dict[str, Any] = {"I23": {"streamId": session, "stalling": stalling}}
     if segments is not None:
         played = [
