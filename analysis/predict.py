@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from .model.plan import Plan
 from .model.prediction import Prediction
-from .model.queueing.predict import predict_queues
 from .model.system import System
+from .queues.analytic.predict import predict_queues
 
 
 def predict(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Prediction:

@@ -8,7 +8,7 @@ from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.measure.fit.links import fit_link
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.system import Link, System
-from fasttrack.analysis.optimize.strategies import STRATEGIES
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.runs.arm import read_arm_record
 from fasttrack.analysis.runs.calibration import Calibration, read_calibration
 from fasttrack.analysis.runs.folder import RunFolder

@@ -6,7 +6,7 @@ from fasttrack.analysis.model.distributions import Empirical, Gamma
 from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
-from fasttrack.analysis.simulate.queues.network import run
+from fasttrack.analysis.queues.simulator.network import run
 
 RELAYS = ["cut-through", "store-and-forward"]
 LAWS = ["exponential", "gamma", "empirical"]

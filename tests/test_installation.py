@@ -69,7 +69,7 @@ def test_a_wheel_names_the_same_code_as_its_clone(clone, tmp_path):
 def test_the_compiled_loops_load_where_numba_can_keep_no_cache():
     # Root can write anywhere, so numba is left with no place to try.
     no_place = "from numba.core import caching; caching.CacheImpl._locator_classes = []"
-    modules = "fasttrack.analysis.optimize.tail.kernel as tail, fasttrack.analysis.simulate.queues.kernel"
+    modules = "fasttrack.analysis.queues.planner.tail.kernel as tail, fasttrack.analysis.queues.simulator.kernel"
     assert (
         output(sys.executable, "-c", f"{no_place}; import {modules}; print(tail.log_tail.stats.cache_path)") == "None\n"
     )

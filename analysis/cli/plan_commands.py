@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..optimize.strategies import STRATEGIES
+from ..queues.planner.baselines import STRATEGIES
 from .model_commands import SystemFile, naming
 from .options import seconds
 from .output import JsonFlag, print_json, print_table

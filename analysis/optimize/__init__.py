@@ -23,7 +23,7 @@ def optimize(
     `objective` is "tail" or "paper-bound"; "fixed-t" has only the second, and always uses it. The time taken grows
     about in proportion to `effort`. Raises an UnstableError if the strategy finds no stable plan.
     """
-    from .solve import solve
+    from ..queues.planner.solve import solve
 
     return solve(system, sigma_s, strategy, objective, seed, effort)
 
@@ -31,7 +31,7 @@ def optimize(
 def check_stable(system: System) -> None:
     """Raise an UnstableError at once if no plan can carry the load. Passing does not prove that one can."""
     from ..model.capacity import check_capacity
-    from .site import sites_of
+    from ..queues.planner.site import sites_of
 
     check_capacity(system)
     if not system.player:

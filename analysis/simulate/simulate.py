@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..measure.settling import slowest, warmup_viewings, warn_if_too_few
+from ..measure.tally import Simulation, Tally
 from ..model.distributions import Floats
 from ..model.plan import Plan, check_plan
-from ..model.queueing.mg1 import Queue
 from ..model.streams import streams_of
 from ..model.system import System
 from ..model.thresholds import check_sigmas
+from ..queues.analytic.mg1 import Queue
+from ..queues.simulator.network import run
 from .players.loads import stable_loads
 from .players.simulate import simulate_players
-from .queues.network import run
-from .settling import slowest, warmup_viewings, warn_if_too_few
-from .tally import Simulation, Tally
 
 __all__ = ["Simulation", "simulate"]
 

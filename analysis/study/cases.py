@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..model.system import System
-from ..optimize.strategies import STRATEGIES
+from ..queues.planner.baselines import STRATEGIES
 from .paper_system import GROUP_SCALES, grouped_system, paper_system
 
 PAPER_VIDEOS = 1000

@@ -6,7 +6,7 @@ from ..errors import UnstableError
 from ..model.system import System
 from ..optimize import optimize
 from ..optimize.result import Optimized
-from ..optimize.strategies import STRATEGIES
+from ..queues.planner.baselines import STRATEGIES
 
 
 @dataclass(frozen=True, eq=False)

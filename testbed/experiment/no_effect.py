@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.optimize.strategies import STRATEGIES
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.read.playlists import Playlist
 from fasttrack.analysis.read.video_sizes import video_files
 from fasttrack.analysis.schema import Place

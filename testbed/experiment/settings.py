@@ -12,7 +12,7 @@ from fasttrack.analysis import units
 from fasttrack.analysis.model.adaptation import ADAPTATION_RULES
 from fasttrack.analysis.model.distributions import DistributionName
 from fasttrack.analysis.model.system import MAX_RUNGS
-from fasttrack.analysis.optimize.strategies import STRATEGIES
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.schema import Record, suggest
 
 from ..providers.base import ProviderName

@@ -4,8 +4,8 @@ from model_cases import one_stream
 from scipy import stats
 
 from fasttrack.analysis.model.distributions import Empirical, Gamma, ServiceTime
-from fasttrack.analysis.model.queueing.job_lengths import sum_atoms
 from fasttrack.analysis.model.system import Link, cut_through_time
+from fasttrack.analysis.queues.analytic.job_lengths import sum_atoms
 
 LAWS = [Gamma(shape=1), Gamma(shape=0.5), Gamma(shape=20), Empirical(values=[0, 2, 2, 5, 11])]
 

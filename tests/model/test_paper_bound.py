@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from model_cases import RELAYS, at_load, one_stream, random_case
 
-from fasttrack.analysis.model.queueing.mg1 import Queue
-from fasttrack.analysis.model.queueing.paper_bound import log_bounds, video_bounds
 from fasttrack.analysis.model.streams import cache_rates, streams_of
 from fasttrack.analysis.model.system import Link
+from fasttrack.analysis.queues.analytic.mg1 import Queue
+from fasttrack.analysis.queues.analytic.paper_bound import log_bounds, video_bounds
 
 
 def written_out(system, plan, sigma_s, t):

@@ -8,8 +8,8 @@ from fasttrack.analysis.errors import FastTrackError, InputError
 from fasttrack.analysis.model.distributions import Gamma
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.predict import predict
-from fasttrack.analysis.model.queueing import predict as predict_module
 from fasttrack.analysis.model.system import Site
+from fasttrack.analysis.queues.analytic import predict as predict_module
 from fasttrack.analysis.simulate.simulate import simulate
 
 SIGMAS_S = [0, 3, 10, 30]
@@ -63,7 +63,7 @@ def test_a_coarse_lattice_only_widens_the_bounds(law, monkeypatch):
     system, plan = random_case(7, "cut-through", law)
     fine = predict(system, plan, SIGMAS_S)
     monkeypatch.setattr(predict_module, "EFFORT", 1)
-    monkeypatch.setattr("fasttrack.analysis.model.queueing.lateness.MIN_CELLS", 16)
+    monkeypatch.setattr("fasttrack.analysis.queues.analytic.lateness.MIN_CELLS", 16)
     coarse = predict(system, plan, SIGMAS_S)
     assert np.all(coarse.lower <= fine.lower * (1 + 1e-3))
     assert np.all(coarse.upper >= fine.upper * (1 - 1e-3))

@@ -8,9 +8,9 @@ import pytest
 from model_cases import RELAYS, at_load, random_case, with_links
 
 from fasttrack.analysis.model.distributions import Empirical
-from fasttrack.analysis.model.queueing.sample import sample
 from fasttrack.analysis.model.streams import streams_of
-from fasttrack.analysis.simulate.queues.network import run
+from fasttrack.analysis.queues.analytic.sample import sample
+from fasttrack.analysis.queues.simulator.network import run
 
 
 @pytest.mark.parametrize("relay", RELAYS)

@@ -7,7 +7,7 @@ from fasttrack.analysis.errors import UnstableError
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.optimize.strategies import STRATEGIES, Strategy
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES, Strategy
 
 LENGTHS, RATES_PER_S = [10, 20, 4, 30, 16], np.array([0.02, 0.05, 0.01, 0.04, 0.03])
 either_objective = pytest.mark.parametrize("objective", ["tail", "paper-bound"])

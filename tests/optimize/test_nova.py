@@ -6,14 +6,14 @@ from model_cases import LAWS, RELAYS, random_case
 from scipy.special import logsumexp
 
 from fasttrack.analysis.model.plan import check_plan
-from fasttrack.analysis.model.queueing.paper_bound import log_bounds
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.optimize.layout import to_plan
-from fasttrack.analysis.optimize.paper.bound import AllSites, Bound
-from fasttrack.analysis.optimize.paper.nova import FIRST_T, Nova, feasible_start
-from fasttrack.analysis.optimize.problem import Problem
-from fasttrack.analysis.optimize.site import sites_of
-from fasttrack.analysis.optimize.strategies import STRATEGIES
+from fasttrack.analysis.queues.analytic.paper_bound import log_bounds
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES
+from fasttrack.analysis.queues.planner.layout import to_plan
+from fasttrack.analysis.queues.planner.paper.bound import AllSites, Bound
+from fasttrack.analysis.queues.planner.paper.nova import FIRST_T, Nova, feasible_start
+from fasttrack.analysis.queues.planner.problem import Problem
+from fasttrack.analysis.queues.planner.site import sites_of
 from fasttrack.analysis.study.paper_system import paper_system
 
 SIGMA_S = 10.0

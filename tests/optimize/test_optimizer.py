@@ -10,7 +10,7 @@ from fasttrack.analysis.model.plan import Plan, check_plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Link, Site
 from fasttrack.analysis.optimize import check_stable, optimize
-from fasttrack.analysis.optimize.strategies import STRATEGIES
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.simulate.simulate import simulate
 from fasttrack.analysis.study.paper_system import paper_system
 

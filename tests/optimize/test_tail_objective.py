@@ -5,12 +5,12 @@ import pytest
 from model_cases import LAWS, RELAYS, random_case
 
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.optimize.problem import Problem
-from fasttrack.analysis.optimize.site import sites_of
-from fasttrack.analysis.optimize.strategies import STRATEGIES
-from fasttrack.analysis.optimize.tail.descent import Coordinates
-from fasttrack.analysis.optimize.tail.objective import evaluate
-from fasttrack.analysis.optimize.tail.starts import Start, first_layout
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES
+from fasttrack.analysis.queues.planner.problem import Problem
+from fasttrack.analysis.queues.planner.site import sites_of
+from fasttrack.analysis.queues.planner.tail.descent import Coordinates
+from fasttrack.analysis.queues.planner.tail.objective import evaluate
+from fasttrack.analysis.queues.planner.tail.starts import Start, first_layout
 
 
 @pytest.mark.parametrize("relay", RELAYS)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from report.simulated_run import GRID_S, arm, invalid, link_fit, run_of, without_stalls
 
-from fasttrack.analysis.optimize.strategies import STRATEGIES
 from fasttrack.analysis.plot.figure_files import new_figure, plain, save_figure, set_title
+from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.report.charts.marks import strategy_style
 from fasttrack.analysis.report.charts.replay import stalls_vs_replay
 from fasttrack.analysis.report.charts.service_times import service_times

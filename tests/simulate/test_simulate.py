@@ -8,7 +8,7 @@ from model_cases import one_stream, random_case, surely_within
 from fasttrack.analysis.measure.intervals import mean_interval, tail_interval
 from fasttrack.analysis.model.distributions import Empirical, Gamma
 from fasttrack.analysis.model.system import Link
-from fasttrack.analysis.simulate.queues import network
+from fasttrack.analysis.queues.simulator import network
 from fasttrack.analysis.simulate.simulate import simulate
 
 UNIT = Link(shift_s=0, rate_per_s=1)

@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from ...measure.intervals import Interval
-from ...optimize.strategies import strategy_number
 from ...plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, plain
 from ...plot.style import Style, series_style
+from ...queues.planner.baselines import strategy_number
 from ...runs.grouping import by_strategy
 from ...runs.results import ArmResult, RunResult
 from ..arms import quality_key

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import UnstableError
+from ...measure.settling import slowest
 from ...model.arrivals import Arrivals
 from ...model.distributions import Floats
 from ...model.plan import CachePlan, Plan
@@ -20,7 +21,6 @@ from ...model.prediction import CacheUse
 from ...model.rungs import at_lowest_rung, plan_at_lowest_rung
 from ...model.streams import cache_rates
 from ...model.system import Cache, Link, System
-from ..settling import slowest
 from .cache_state import class_speeds
 from .filling import settling_s
 from .network import PlayerNetwork

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import UnstableError
+from ...measure.settling import RELAXATIONS_TO_TRUST
 from ...model.plan import Plan, check_plan
 from ...model.prediction import PlayerFigures, Prediction
 from ...model.system import System
 from ...model.thresholds import check_sigmas
-from ..settling import RELAXATIONS_TO_TRUST
 from .loads import PlayerLoads, stable_loads
 from .simulate import simulate_players
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import UnstableError
+from ...measure.settling import warmup_viewings
+from ...measure.tally import Simulation, Tally
 from ...model.distributions import Floats
 from ...model.plan import Plan
 from ...model.prediction import Playback, Quality
 from ...model.system import System
-from ..settling import warmup_viewings
-from ..tally import Simulation, Tally
 from .loads import PlayerLoads
 from .network import Batch, PlayerNetwork
 

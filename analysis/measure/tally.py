@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..measure.batch_means import BLOCKS, Series
-from ..measure.intervals import proportion_interval, series_interval
 from ..model.distributions import Floats, Ints
 from ..model.prediction import Playback, Quality
 from ..model.system import System
+from .batch_means import BLOCKS, Series
+from .intervals import proportion_interval, series_interval
 
 
 @dataclass(frozen=True)

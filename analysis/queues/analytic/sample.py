@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrivals import Arrivals, Viewings, random_generators
-from ..distributions import Distribution, Floats, Ints
-from ..plan import Plan
-from ..streams import Stream
-from ..system import System
+from ...model.arrivals import Arrivals, Viewings, random_generators
+from ...model.distributions import Distribution, Floats, Ints
+from ...model.plan import Plan
+from ...model.streams import Stream
+from ...model.system import System
 
 JOBS_AT_ONCE = 8192  # so that they stay in the processor's cache
 

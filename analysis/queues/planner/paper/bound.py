@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from ...model.distributions import Floats, ServiceTime
+from ....model.distributions import Floats, ServiceTime
 from ..layout import TINY, Layout
 from ..problem import Problem
 from ..site import HIT, MISS

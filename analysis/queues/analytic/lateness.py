@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..distributions import Floats, Ints, ServiceTime
+from ...model.distributions import Floats, Ints, ServiceTime
 from . import lattice
 from .job_lengths import sum_atoms
 from .lattice import ESTIMATE, LOWER, UPPER, Tails

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..distributions import Floats, Ints, ServiceTime
-from ..streams import Stream
+from ...model.distributions import Floats, Ints, ServiceTime
+from ...model.streams import Stream
 
 # exp() of more than this overflows.
 MAX_EXPONENT = 700.0

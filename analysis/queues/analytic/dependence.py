@@ -7,10 +7,10 @@ threshold. Past the longest stalls that the simulation shows often enough, they 
 
 import numpy as np
 
-from ..distributions import Floats
-from ..plan import Plan
-from ..streams import Stream
-from ..system import System
+from ...model.distributions import Floats
+from ...model.plan import Plan
+from ...model.streams import Stream
+from ...model.system import System
 from .sample import sample
 
 SEED = 20_180_704  # unlike any that a user would give the simulator, which checks these figures

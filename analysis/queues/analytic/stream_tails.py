@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..distributions import Floats, Ints
-from ..streams import Stream
+from ...model.distributions import Floats, Ints
+from ...model.streams import Stream
 from .chernoff import chernoff_bound, shifted_bound
 from .lateness import Curves, Lateness
 from .lattice import ESTIMATE, LOWER, UPPER

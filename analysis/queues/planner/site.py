@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import UnstableError
-from ..model.distributions import Floats, Ints
-from ..model.system import Cache, Link, System
+from ...errors import UnstableError
+from ...model.distributions import Floats, Ints
+from ...model.system import Cache, Link, System
 
 Flags = NDArray[np.bool_]
 HIT, MISS = 0, 1

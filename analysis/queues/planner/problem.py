@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.distributions import Floats, Ints
+from ...model.distributions import Floats, Ints
+from .baselines import Strategy
 from .layout import normalized
 from .site import SiteArrays
-from .strategies import Strategy
 from .throughput import nearest_stable_access, nearest_stable_split
 
 

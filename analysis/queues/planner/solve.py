@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, UnstableError
-from ..model.capacity import check_capacity
-from ..model.plan import Plan, check_plan
-from ..model.streams import streams_of
-from ..model.system import LONGEST_S, System
-from ..schema import suggest
+from ...errors import InputError, UnstableError
+from ...model.capacity import check_capacity
+from ...model.plan import Plan, check_plan
+from ...model.streams import streams_of
+from ...model.system import LONGEST_S, System
+from ...optimize.result import Optimized
+from ...schema import suggest
+from .baselines import STRATEGIES
 from .layout import Layout, to_plan
 from .problem import Problem
-from .result import Optimized
 from .site import sites_of
-from .strategies import STRATEGIES
 
 if TYPE_CHECKING:
-    from .players.solve import ChosenPlan
+    from ...optimize.players.solve import ChosenPlan
 
 OBJECTIVES = ("tail", "paper-bound")
 log = logging.getLogger(__name__)
@@ -66,8 +66,8 @@ def _for_queues(
 def _for_players(
     system: System, sigma_s: float, strategy: str, objective: str, seed: int, effort: float
 ) -> "ChosenPlan":
-    from ..simulate.players.loads import stable_loads
-    from .players.solve import best_plan, plan_by_rule
+    from ...optimize.players.solve import best_plan, plan_by_rule
+    from ...simulate.players.loads import stable_loads
 
     if objective != "tail":
         raise InputError("the paper's bound does not hold for players. Leave the objective out, or use 'queued'.")

@@ -9,8 +9,8 @@ from math import exp, log, log1p, sqrt
 
 import numpy as np
 
-from ...compiling import compiled
-from ...model.distributions import Floats
+from ....compiling import compiled
+from ....model.distributions import Floats
 
 CELLS = 48
 REACH = 16.0  # the lattice's longest span, in mean residual jobs

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.distributions import Floats
+from ....model.distributions import Floats
+from ..baselines import equal_access, equal_split
 from ..layout import TINY, Layout
 from ..problem import Problem
-from ..strategies import equal_access, equal_split
 from ..throughput import HIGHEST_LOAD, nearest_stable_access, nearest_stable_split
 from .bound import AllSites, Bound, Queues, Variables
 

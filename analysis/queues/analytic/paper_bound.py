@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..distributions import Floats, Ints
-from ..plan import Plan
-from ..streams import Stream, cache_rates, merge_alike, streams_of
-from ..system import System
+from ...model.distributions import Floats, Ints
+from ...model.plan import Plan
+from ...model.streams import Stream, cache_rates, merge_alike, streams_of
+from ...model.system import System
 from .mg1 import Queue, log_geometric_sum, log_mixed_power
 
 # Fractions of a video's largest t, with more points near 0 and 1.

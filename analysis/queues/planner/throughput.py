@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..model.distributions import Floats
-from ..model.system import cut_through_time
+from ...model.distributions import Floats
+from ...model.system import cut_through_time
 from .site import HIT, MISS, SiteArrays
 
 # The paper moves an unstable start to the nearest stable point. With loads just under 1 there is none, so stop here.

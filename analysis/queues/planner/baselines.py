@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from ..model.distributions import Floats
+    from ...model.distributions import Floats
     from .site import SiteArrays
 
 

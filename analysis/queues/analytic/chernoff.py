@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from ..distributions import Floats, Ints, ServiceTime
+from ...model.distributions import Floats, Ints, ServiceTime
 from .mg1 import MAX_EXPONENT, Queue, log_geometric_sum, log_mixed_power
 
 _FRACTIONS = special.expit(np.linspace(-6, 8, 20))

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.distributions import Floats, Ints
-from ..model.plan import CachePlan, Plan
-from ..model.system import System
+from ...model.distributions import Floats, Ints
+from ...model.plan import CachePlan, Plan
+from ...model.system import System
 from .site import HIT, MISS, SiteArrays
 
 TINY = 1e-300

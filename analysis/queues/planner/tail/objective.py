@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.distributions import Floats
-from ...model.system import cut_through_time
+from ....model.distributions import Floats
+from ....model.system import cut_through_time
 from ..layout import Layout
 from ..problem import Problem
 from ..site import MISS, SiteArrays

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import FastTrackError
-from ..distributions import Floats
-from ..plan import Plan, check_plan
-from ..prediction import Prediction
-from ..streams import Stream, cache_rates, merge_alike, streams_of
-from ..system import System
-from ..thresholds import check_sigmas
+from ...model.distributions import Floats
+from ...model.plan import Plan, check_plan
+from ...model.prediction import Prediction
+from ...model.streams import Stream, cache_rates, merge_alike, streams_of
+from ...model.system import System
+from ...model.thresholds import check_sigmas
 from .dependence import Dependence
 from .paper_bound import video_bounds
 from .stream_tails import PartTails, lateness_of, part_tails

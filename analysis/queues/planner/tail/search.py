@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...model.distributions import Floats, Ints
+from ....model.distributions import Floats, Ints
 from ..layout import Layout, normalized
 from ..problem import Problem
 from ..site import SiteArrays

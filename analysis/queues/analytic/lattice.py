@@ -11,7 +11,7 @@ import numpy as np
 from numpy.fft import irfft, rfft
 from numpy.typing import NDArray
 
-from ..distributions import Floats, Ints, ServiceTime
+from ...model.distributions import Floats, Ints, ServiceTime
 
 Spectrum = NDArray[np.complex128]
 LOWER, ESTIMATE, UPPER = range(3)

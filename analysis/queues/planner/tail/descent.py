@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, softmax
 
-from ...model.distributions import Floats
+from ....model.distributions import Floats
 from ..layout import TINY, Layout, normalized
 from ..problem import Problem
 from ..site import MISS

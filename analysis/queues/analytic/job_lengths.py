@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..distributions import Distribution, Empirical, Floats, Gamma, Ints
+from ...model.distributions import Distribution, Empirical, Floats, Gamma, Ints
 
 CELLS = 160
 NEGLIGIBLE = 1e-60  # a gamma distribution is cut off where its tail is this small

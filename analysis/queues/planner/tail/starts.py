@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.distributions import Floats
+from ....model.distributions import Floats
 from ..layout import Layout, normalized
 from ..problem import Problem
 from ..site import MISS
