@@ -12,6 +12,6 @@ def predict(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Prediction
     """The chance that a viewing stalls for more than each threshold, and the mean stall."""
     if not system.player:
         return predict_queues(system, plan, sigmas_s)
-    from .simulate.players.predict import predict_players  # slow to load, and the queues do without it
+    from .players.predict import predict_players  # slow to load, and the queues do without it
 
     return predict_players(system, plan, sigmas_s)

@@ -16,8 +16,8 @@ import pandas as pd
 from fasttrack.analysis import api
 from fasttrack.analysis.measure.stall_time import stall_so_far
 from fasttrack.analysis.model.arrivals import Arrivals
-from fasttrack.analysis.simulate.players.kernel import FETCH
-from fasttrack.analysis.simulate.players.network import PlayerNetwork
+from fasttrack.analysis.players.simulator.kernel import FETCH
+from fasttrack.analysis.players.simulator.network import PlayerNetwork
 
 VIDEOS, SEGMENTS, SEGMENT_S, SEGMENT_BYTES, STARTUP_S = 40, 30, 4, 1_500_000, 2
 HOURLY_RATES_PER_S = [0.2, 0.7, 0.3]

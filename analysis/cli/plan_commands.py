@@ -38,7 +38,7 @@ def optimize(
     from ..model.plan import save_plan
     from ..model.system import load_system
     from ..optimize import optimize
-    from ..simulate.players.ordinary import ordinary_players
+    from ..players.ordinary import ordinary_players
 
     sigma_s = seconds("--sigma", sigma)
     if not history and strategy in STRATEGIES and STRATEGIES[strategy].objective(objective) == "paper-bound":

@@ -6,7 +6,7 @@ from .model_commands import players_sentences
 from .output import QUALITY_HEADINGS, print_table, quality_cells, sdtp_text
 
 if TYPE_CHECKING:
-    from ..optimize.players.explain import Explanation
+    from ..players.planner.explain import Explanation
 
 TOO_BUSY = "overloaded, or too near it to simulate"
 
@@ -78,7 +78,7 @@ def show_players_plan(summary: dict[str, Any]) -> None:
 
 
 def show_explanation(explanation: "Explanation") -> None:
-    from ..optimize.players.explain import quality_of
+    from ..players.planner.explain import quality_of
 
     adapts = quality_of(explanation.sdtp) is not None
     for title, figures in explanation.sections().items():

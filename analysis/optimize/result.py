@@ -16,8 +16,8 @@ from ..model.system import System
 from ..predict import predict
 
 if TYPE_CHECKING:
-    from .players.explain import Explanation
-    from .players.solve import ChosenPlan
+    from ..players.planner.explain import Explanation
+    from ..players.planner.solve import ChosenPlan
 
 _FIGURES = ("sdtp", "lower", "upper", "paper_bound")
 
@@ -40,7 +40,7 @@ class Optimized:
 
     def explain(self, effort: float = 1.0, prediction: Prediction | None = None) -> "Explanation | None":
         """Only for `fasttrack` with players: the plan beside the simple rules, and what each lever earns."""
-        from .players.explain import explain
+        from ..players.planner.explain import explain
 
         if self.choice is None or not self.choice.simple_rules:
             return None

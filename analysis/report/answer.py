@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
+from ..players.ordinary import ORDINARY_PLAYER
 from ..runs.agreement import MODEL_RULE, REPLAY_RULE
 from ..runs.grouping import by_point, by_strategy, featured
 from ..runs.results import ArmResult, RunResult
-from ..simulate.players.ordinary import ORDINARY_PLAYER
 from .arms import at_point, quality_key, threshold_s
 from .wording import capital, count, listing, percent, setting, share_of, swept_name
 

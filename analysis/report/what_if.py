@@ -8,7 +8,7 @@ from ..files import delete, write_json
 from ..measure.intervals import Interval
 from ..model.plan import save_plan
 from ..model.system import save_system
-from ..optimize.players.explain import Explanation, quality_of
+from ..players.planner.explain import Explanation, quality_of
 from ..runs.grouping import grouped
 from ..version import code_version
 from ..what_if.answers import PredictedArm, WhatIf

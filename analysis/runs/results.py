@@ -10,7 +10,7 @@ from ..measure.intervals import Interval
 from ..model.plan import Plan
 from ..model.prediction import CacheUse, Prediction, Quality
 from ..model.system import Link, System
-from ..simulate.players.ordinary import OrdinaryPlayers
+from ..players.ordinary import OrdinaryPlayers
 from .agreement import Agreement
 from .check import Check
 from .file_formats import Manifest

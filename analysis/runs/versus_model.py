@@ -15,8 +15,8 @@ from ..measure.intervals import (
 )
 from ..measure.simulated_runs import SimulatedRuns
 from ..model.prediction import Prediction
+from ..players.ordinary import ordinary_players
 from ..predict import predict
-from ..simulate.players.ordinary import ordinary_players
 from ..simulate.repeats import MAX_VIEWINGS, simulate_runs
 from .agreement import MODEL_TOLERANCE, Agreement, agreement
 from .arm import MeasuredArm

@@ -8,8 +8,8 @@ from ..model.distributions import Floats
 from ..model.plan import Plan, check_plan
 from ..model.streams import streams_of
 from ..model.system import System
+from ..players.simulator.repeats import lateness_of_runs
 from ..queues.simulator.network import run_twice
-from .players.repeats import lateness_of_runs
 
 MAX_VIEWINGS = 50_000  # a longer run shows its own clusters, and would need too much memory
 # As many runs as about a second of CPU and 100 MB allow, within these limits. Short runs get more, to fill the tail.

@@ -12,8 +12,8 @@ from ..model.distributions import Floats, Ints
 from ..model.plan import Plan, check_plan
 from ..model.streams import stream_needs
 from ..model.system import System
+from ..players.simulator.replay import PlayedViewings, replay_players
 from ..queues.simulator.network import Network
-from .players.replay import PlayedViewings, replay_players
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,10 +12,10 @@ from ..model.plan import Plan, check_plan
 from ..model.streams import streams_of
 from ..model.system import System
 from ..model.thresholds import check_sigmas
+from ..players.simulator.loads import stable_loads
+from ..players.simulator.simulate import simulate_players
 from ..queues.analytic.mg1 import Queue
 from ..queues.simulator.network import run
-from .players.loads import stable_loads
-from .players.simulate import simulate_players
 
 __all__ = ["Simulation", "simulate"]
 

@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..model.arrivals import NO_STREAM, Viewings
 from ..model.plan_records import Plan, open_cache
 from ..model.system import System
-from .players.kernel import FETCH
-from .players.network import PlayerNetwork
+from ..players.simulator.kernel import FETCH
+from ..players.simulator.network import PlayerNetwork
 
 if TYPE_CHECKING:
     import pandas as pd

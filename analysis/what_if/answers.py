@@ -11,12 +11,12 @@ from ..files import finite
 from ..measure.intervals import Interval, tail_interval
 from ..model.plan import Plan
 from ..model.prediction import Prediction
-from ..optimize.players.explain import Explanation
-from ..optimize.players.race import on_every_core
 from ..optimize.result import Optimized
+from ..players.ordinary import OrdinaryPlayers, ordinary_players
+from ..players.planner.explain import Explanation
+from ..players.planner.race import on_every_core
 from ..predict import predict
 from ..runs.file_formats import Sweep
-from ..simulate.players.ordinary import OrdinaryPlayers, ordinary_players
 from ..version import code_version
 from .question import Question, in_experiment_terms
 

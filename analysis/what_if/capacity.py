@@ -13,10 +13,10 @@ from ..model import scaling
 from ..model.plan import Plan
 from ..model.prediction import Quality
 from ..model.system import System
-from ..optimize.players import rules
-from ..optimize.players.solve import STARTS
+from ..players.planner import rules
+from ..players.planner.solve import STARTS
+from ..players.predict import UnsettledError, predict_players
 from ..predict import predict
-from ..simulate.players.predict import UnsettledError, predict_players
 from .question import Question
 
 Varied = Literal["arrival-rate", "edge-link", "origin-link", "cache-size"]

@@ -7,10 +7,10 @@ from fasttrack.analysis.csv_files import write_csv
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.model.plan import Plan, save_plan
 from fasttrack.analysis.model.system import System, save_system
+from fasttrack.analysis.players.predict import check_predictable
 from fasttrack.analysis.runs.arm import MeasuredArm, measure_arm, write_tables
 from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
-from fasttrack.analysis.simulate.players.predict import check_predictable
 
 from ..experiment.experiment import Point
 from .controller import Controller

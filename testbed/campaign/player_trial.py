@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from fasttrack.analysis.optimize.players import rules
+from fasttrack.analysis.players.planner import rules
 from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.clients.base import Pace
 from fasttrack.analysis.runs.clients.jmeter import MAX_LATENESS

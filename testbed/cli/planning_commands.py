@@ -87,7 +87,7 @@ def capacity(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the most viewers, or the least link rate or cache size, that keeps the SDTP under a target."""
-    from fasttrack.analysis.optimize.players.race import on_every_core
+    from fasttrack.analysis.players.planner.race import on_every_core
     from fasttrack.analysis.what_if.capacity import MIN_TARGET_FOR_PLAYERS, capacity_limit
 
     from ..experiment.experiment import load_experiment

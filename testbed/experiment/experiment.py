@@ -129,7 +129,7 @@ class Point:
             return settings.warmup_viewings
         if not settings.player:
             return settings.viewings // 10
-        from fasttrack.analysis.optimize.players.solve import settling_viewings  # slow to load
+        from fasttrack.analysis.players.planner.solve import settling_viewings  # slow to load
 
         return max(settings.viewings // 10, math.ceil(settling_viewings(self.nominal_system(), settings.strategies)))
 

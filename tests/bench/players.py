@@ -10,9 +10,9 @@ import pandas as pd
 
 from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.model.system import Link
-from fasttrack.analysis.optimize.players import rules
-from fasttrack.analysis.simulate.players.loads import stable_loads
-from fasttrack.analysis.simulate.players.simulate import simulate_players
+from fasttrack.analysis.players.planner import rules
+from fasttrack.analysis.players.simulator.loads import stable_loads
+from fasttrack.analysis.players.simulator.simulate import simulate_players
 from fasttrack.analysis.simulate.replay import replay
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

@@ -14,10 +14,10 @@ from pathlib import Path
 from fasttrack.analysis import api
 from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.model.scaling import pooled
-from fasttrack.analysis.optimize.players import rules
-from fasttrack.analysis.optimize.players.race import on_every_core
-from fasttrack.analysis.simulate.players.ordinary import ORDINARY_PLAYER
-from fasttrack.analysis.simulate.players.predict import predict_players
+from fasttrack.analysis.players.ordinary import ORDINARY_PLAYER
+from fasttrack.analysis.players.planner import rules
+from fasttrack.analysis.players.planner.race import on_every_core
+from fasttrack.analysis.players.predict import predict_players
 from fasttrack.analysis.study.paper_system import paper_system
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

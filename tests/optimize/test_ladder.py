@@ -8,7 +8,7 @@ from fasttrack.analysis.api import optimize, simulate
 from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.rungs import held_segments
-from fasttrack.analysis.optimize.players import race, rules, solve
+from fasttrack.analysis.players.planner import race, rules, solve
 from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.folders import shipped
 from fasttrack.testbed.what_if import LinkSource

@@ -10,12 +10,12 @@ from fasttrack.analysis import api
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.rungs import cached_prefixes
-from fasttrack.analysis.optimize.players import rules
-from fasttrack.analysis.optimize.players.placement import prefixes
-from fasttrack.analysis.optimize.players.recipe import Recipe
-from fasttrack.analysis.optimize.players.surface import Surface
-from fasttrack.analysis.optimize.players.tune import RANGES
-from fasttrack.analysis.simulate.players.loads import player_loads
+from fasttrack.analysis.players.planner import rules
+from fasttrack.analysis.players.planner.placement import prefixes
+from fasttrack.analysis.players.planner.recipe import Recipe
+from fasttrack.analysis.players.planner.surface import Surface
+from fasttrack.analysis.players.planner.tune import RANGES
+from fasttrack.analysis.players.simulator.loads import player_loads
 
 
 def test_the_rules_that_users_compare_against():
@@ -108,7 +108,7 @@ def test_a_rule_that_is_as_good_is_recommended(tmp_path, run):
 def test_the_same_seed_gives_the_same_plan_on_any_number_of_cores(monkeypatch):
     system = zipf_system([8] * 40, 0.9, [(60, 0.2, 0.3), (90, 0.3, 0.3)])
     first = api.optimize(system, 2, seed=5, effort=0.01).plan
-    monkeypatch.setattr("fasttrack.analysis.optimize.players.race.cpu_count", lambda: 1)
+    monkeypatch.setattr("fasttrack.analysis.players.planner.race.cpu_count", lambda: 1)
     assert api.optimize(system, 2, seed=5, effort=0.01).plan == first
 
 

@@ -8,10 +8,10 @@ import pytest
 from report.simulated_run import arm, run_of
 
 from fasttrack.analysis.measure.intervals import Interval
+from fasttrack.analysis.players.ordinary import OrdinaryPlayers
 from fasttrack.analysis.report.answer import answer
 from fasttrack.analysis.report.charts.buffer import buffer_levels, typical_stalled_viewing
 from fasttrack.analysis.runs.playback import measured_playback, playback_of, stalls_by_rule
-from fasttrack.analysis.simulate.players.ordinary import OrdinaryPlayers
 
 
 def test_the_buffer_rises_with_each_segment_and_stays_empty_through_a_stall():

@@ -9,8 +9,8 @@ from player_cases import busy_edge, one_link, thin_origin
 
 from fasttrack.analysis import api
 from fasttrack.analysis.model.system import Link
-from fasttrack.analysis.optimize.players import rules
-from fasttrack.analysis.simulate.players.network import PlayerNetwork
+from fasttrack.analysis.players.planner import rules
+from fasttrack.analysis.players.simulator.network import PlayerNetwork
 
 
 def hottest(system, urgent_segments):

@@ -19,7 +19,7 @@ from .problem import Problem
 from .site import sites_of
 
 if TYPE_CHECKING:
-    from ...optimize.players.solve import ChosenPlan
+    from ...players.planner.solve import ChosenPlan
 
 OBJECTIVES = ("tail", "paper-bound")
 log = logging.getLogger(__name__)
@@ -66,8 +66,8 @@ def _for_queues(
 def _for_players(
     system: System, sigma_s: float, strategy: str, objective: str, seed: int, effort: float
 ) -> "ChosenPlan":
-    from ...optimize.players.solve import best_plan, plan_by_rule
-    from ...simulate.players.loads import stable_loads
+    from ...players.planner.solve import best_plan, plan_by_rule
+    from ...players.simulator.loads import stable_loads
 
     if objective != "tail":
         raise InputError("the paper's bound does not hold for players. Leave the objective out, or use 'queued'.")

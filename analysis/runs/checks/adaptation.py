@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...measure.stall_time import stall_so_far
 from ...model.system import System
-from ...simulate.players.adapting import rule_of, rungs_by_rule
+from ...players.simulator.adapting import rule_of, rungs_by_rule
 from ..check import Check
 from ..clients.base import Pace
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import UnstableError
-from ...measure.settling import RELAXATIONS_TO_TRUST
-from ...model.plan import Plan, check_plan
-from ...model.prediction import PlayerFigures, Prediction
-from ...model.system import System
-from ...model.thresholds import check_sigmas
-from .loads import PlayerLoads, stable_loads
-from .simulate import simulate_players
+from ..errors import UnstableError
+from ..measure.settling import RELAXATIONS_TO_TRUST
+from ..model.plan import Plan, check_plan
+from ..model.prediction import PlayerFigures, Prediction
+from ..model.system import System
+from ..model.thresholds import check_sigmas
+from .simulator.loads import PlayerLoads, stable_loads
+from .simulator.simulate import simulate_players
 
 USUAL_SEGMENTS = 12_000_000  # about two seconds
 MAX_SEGMENTS = 150_000_000

@@ -14,8 +14,8 @@ from ...model.plan import Plan
 from ...model.plan_records import STREAM_KEYS
 from ...model.prediction import Prediction, Quality, quality_summary
 from ...model.system import System
-from ...simulate.players.loads import routed_rates
-from ...simulate.players.predict import predict_players
+from ..predict import predict_players
+from ..simulator.loads import routed_rates
 from . import rules
 from .race import on_every_core
 from .solve import ChosenPlan

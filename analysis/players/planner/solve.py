@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import UnstableError
 from ...model.plan import Plan
 from ...model.system import System
-from ...simulate.players.filling import settling_s
+from ..simulator.filling import settling_s
 from . import rules
 from .race import Entry, entry_for, mean_bits_per_s, race, shortfall, stable_entries
 from .recipe import Recipe

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.distributions import Floats
 from ...model.scaling import with_demand
 from ...model.system import System
-from ...simulate.players.loads import player_loads
+from ..simulator.loads import player_loads
 from .race import Entry, on_every_core, score, shortfall
 from .recipe import Recipe
 from .rules import Rule, edge_speeds

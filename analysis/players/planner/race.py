@@ -13,8 +13,8 @@ import numpy as np
 from ...errors import UnstableError
 from ...model.plan import Plan
 from ...model.system import System
-from ...simulate.players.loads import PlayerLoads, stable_loads
-from ...simulate.players.simulate import steady_viewings
+from ..simulator.loads import PlayerLoads, stable_loads
+from ..simulator.simulate import steady_viewings
 from .rules import Rule
 
 Item = TypeVar("Item")

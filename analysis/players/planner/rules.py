@@ -8,7 +8,7 @@ import numpy as np
 from ...model.distributions import Floats, Ints
 from ...model.plan_records import Eviction, Plan, Routing, open_cache
 from ...model.system import System
-from ...simulate.players.loads import player_loads
+from ..simulator.loads import player_loads
 from .ladder import Rule, with_any_ladder
 
 COPIED_VIDEOS = (0, 1, 3, 8, 20, 50)

@@ -9,7 +9,7 @@ from ...model.distributions import Floats
 from ...model.plan_records import CachePlan, Plan
 from ...model.rungs import at_one_rate, decisions, rung_ratios, rung_rooms
 from ...model.system import Cache, System
-from ...simulate.players.loads import player_loads
+from ..simulator.loads import player_loads
 from .placement import prefixes
 
 Rule = Callable[[System], Plan]

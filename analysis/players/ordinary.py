@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...errors import UnstableError
-from ...measure.intervals import Interval
-from ...model.plan import Plan
-from ...model.system import Player, System
+from ..errors import UnstableError
+from ..measure.intervals import Interval
+from ..model.plan import Plan
+from ..model.system import Player, System
 from .predict import predict_players
 
 ORDINARY_PLAYER = Player(buffer_s=30)
