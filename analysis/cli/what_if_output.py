@@ -2,7 +2,7 @@
 
 from ..measure.intervals import Interval
 from ..report.what_if import observed_note, real_players_note
-from ..what_if.answers import PredictedArm, WhatIf
+from ..what_if.compare import PredictedArm, WhatIf
 from .output import QUALITY_HEADINGS, print_table, quality_cells, sdtp_text
 from .plan_output import TOO_BUSY
 

@@ -11,7 +11,7 @@ from ..model.system import save_system
 from ..players.planner.explain import Explanation, quality_of
 from ..runs.grouping import grouped
 from ..version import code_version
-from ..what_if.answers import PredictedArm, WhatIf
+from ..what_if.compare import PredictedArm, WhatIf
 from .arms import quality_key
 from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
 from .page import write_page

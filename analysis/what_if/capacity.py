@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..errors import UnstableError
+from ..experiment.question import Question
 from ..model import scaling
 from ..model.plan import Plan
 from ..model.prediction import Quality
@@ -17,7 +18,6 @@ from ..players.planner import rules
 from ..players.planner.solve import STARTS
 from ..players.predict import UnsettledError, predict_players
 from ..predict import predict
-from .question import Question
 
 Varied = Literal["arrival-rate", "edge-link", "origin-link", "cache-size"]
 # The search is over the logarithm of a factor, and stalls rise with it: so links and caches shrink.

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from fasttrack.analysis.csv_files import write_csv
+from fasttrack.analysis.experiment.experiment import Point
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.model.plan import Plan, save_plan
 from fasttrack.analysis.model.system import System, save_system
@@ -12,7 +13,6 @@ from fasttrack.analysis.runs.arm import MeasuredArm, measure_arm, write_tables
 from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
 
-from ..experiment.experiment import Point
 from .controller import Controller
 from .player_schedule import player_arm
 from .probes import probe_time_s

@@ -11,16 +11,16 @@ from operator import or_
 from pathlib import Path
 
 from fasttrack.analysis.errors import FastTrackError, TestbedError, UnstableError
+from fasttrack.analysis.experiment.experiment import Experiment, Point, digest
+from fasttrack.analysis.experiment.question import in_experiment_terms
 from fasttrack.analysis.files import write_text
 from fasttrack.analysis.report.build import build_report
 from fasttrack.analysis.runs.clients.browser import browser_versions
 from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.runs.results import RunResult
-from fasttrack.analysis.what_if.question import in_experiment_terms
 
 from .. import lifecycle
-from ..experiment.experiment import Experiment, Point, digest
 from ..experiment.topology import cache_clients, node_specs
 from ..nodes.inventory import MIN_STORE_MB, ServerLimits, store_mb
 from ..providers.base import Testbed

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from fasttrack.analysis.experiment.experiment import Experiment, digest
 from fasttrack.analysis.runs.file_formats import ArmSpec
 
-from ..experiment.experiment import Experiment, digest
 from .calibrate import calibration_schedule
 from .speed_up import TRIAL_S, highest_speed_up
 

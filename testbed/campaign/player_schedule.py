@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from fasttrack.analysis.experiment.experiment import Point
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.rungs import decisions
@@ -18,7 +19,6 @@ from fasttrack.analysis.simulate.replay import replay_fetches
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
 from ..clients.schedule import TEST_BYTES_PER_S, TEST_REQUESTS_PER_S, PlayerSchedule
-from ..experiment.experiment import Point
 from ..nodes.cache_rules import VideoRule, cache_rules
 from ..nodes.delays import delays_of
 from ..nodes.workload import TrafficClass, Workload, master_playlists, player_classes, served_videos

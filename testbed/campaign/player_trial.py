@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+from fasttrack.analysis.experiment.experiment import Point
 from fasttrack.analysis.players.planner import rules
 from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.clients.base import Pace
@@ -11,7 +12,6 @@ from fasttrack.analysis.runs.clients.jmeter import MAX_LATENESS
 from fasttrack.analysis.runs.clients.jmeter_players import usual_lateness_ms
 from fasttrack.analysis.runs.load import read_load
 
-from ..experiment.experiment import Point
 from .arms import calibrated_system
 from .controller import Controller
 from .player_schedule import player_arm

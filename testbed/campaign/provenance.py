@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.version import FIRST_RELEASE, code_version
 
-from ..experiment.experiment import Experiment
 from ..setup.jmeter_home import jmeter_home, jmeter_version
 
 PACKAGES = {"Ansible": "ansible-core", "NumPy": "numpy", "SciPy": "scipy"}

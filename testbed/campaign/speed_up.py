@@ -10,15 +10,15 @@ from typing import Literal
 import numpy as np
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.experiment.experiment import Experiment, Point
+from fasttrack.analysis.experiment.settings import MAX_STREAMS
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.schema import Record, load_json
 
 from ..clients.schedule import Job, Schedule
-from ..experiment.experiment import Experiment, Point
 from ..experiment.pace import speed_up_limit
-from ..experiment.settings import MAX_STREAMS
 from ..nodes.workload import TrafficClass
 from .calibrate import FOLDER, CalibrationStore, UnsteadyError, calibration_schedule
 from .controller import Controller

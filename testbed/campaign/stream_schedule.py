@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fasttrack.analysis.experiment.experiment import Point
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.arm import DECIMALS
@@ -10,7 +11,6 @@ from fasttrack.analysis.runs.load import video_folder
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
 from ..clients.schedule import Job, Schedule, staggered
-from ..experiment.experiment import Point
 from ..nodes.delays import delays_of
 from ..nodes.workload import Workload, served_videos, stream_classes
 from .probes import PROBE_BYTES, PROBE_S, PROBE_SEGMENTS, begin_after_ms, probe_bytes

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.files import write_json, write_text
 from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.schema import suggest
 
-from ..experiment.experiment import Experiment
 from ..folders import locked
 from .provenance import first_provenance
 

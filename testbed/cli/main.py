@@ -11,10 +11,11 @@ from typing import Annotated
 import typer
 
 from fasttrack.analysis.cli import data_commands, model_commands, plan_commands
+from fasttrack.analysis.cli import what_if_commands as planning_commands
 from fasttrack.analysis.errors import FastTrackError
 from fasttrack.analysis.version import code_version
 
-from . import planning_commands, run_commands, testbed_commands
+from . import run_commands, testbed_commands
 
 _PLAIN_SIGNS = {
     "Δ": "d",

@@ -11,9 +11,8 @@ from fasttrack.analysis.cli.output import QUALITY_HEADINGS, JsonFlag, print_json
 from fasttrack.analysis.errors import InputError, TestbedError, UnstableError
 
 if TYPE_CHECKING:
+    from fasttrack.analysis.experiment.experiment import Experiment
     from fasttrack.analysis.runs.results import ArmResult, RunResult
-
-    from ..experiment.experiment import Experiment
 
 log = logging.getLogger(__name__)
 
@@ -87,12 +86,12 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Build the testbed, calibrate, plan, send load, report and take it down. Run again, it resumes."""
+    from fasttrack.analysis.experiment.experiment import load_experiment
     from fasttrack.analysis.files import sparing
     from fasttrack.analysis.runs.folder import RunFolder
 
     from ..campaign.campaign import TeardownError, run_campaign
     from ..campaign.provenance import has_arms_from_first_release
-    from ..experiment.experiment import load_experiment
 
     out = out or Path("runs") / experiment.stem
     loaded = load_experiment(experiment, as_first_release=has_arms_from_first_release(RunFolder(out)))

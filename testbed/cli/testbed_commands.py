@@ -30,8 +30,9 @@ def up(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check, and list what would be made.")] = False,
 ) -> None:
     """Make an experiment's nodes, or finish making them, and leave them up."""
+    from fasttrack.analysis.experiment.experiment import load_experiment
+
     from .. import lifecycle
-    from ..experiment.experiment import load_experiment
     from ..experiment.topology import node_specs
     from ..setup.prepare import require_set_up
 

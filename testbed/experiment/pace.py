@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .catalogue import Catalogue
-from .settings import Settings
-from .yaml_file import Document
+from fasttrack.analysis.experiment.catalogue import Catalogue
+from fasttrack.analysis.experiment.settings import Settings
+from fasttrack.analysis.experiment.yaml_file import Document
 
 MAX_BROWSER_SPEED_UP = 4
 MIN_PLAYABLE_BYTES = 2000  # holds a segment's real pictures

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict
 
+from fasttrack.analysis.experiment.settings import Word
+from fasttrack.analysis.experiment.yaml_file import read_document
 from fasttrack.analysis.schema import Record, validate
 
 from ..providers.base import ProviderName
 from ..providers.hosts.settings import HostsSettings
 from ..providers.openstack.settings import OpenStackSettings
-from .settings import Word
-from .yaml_file import read_document
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,9 @@
 
 from itertools import count
 
+from fasttrack.analysis.experiment.settings import Settings
+
 from ..providers.base import NodeSpec
-from .settings import Settings
 
 ORIGIN = "origin"
 

@@ -7,11 +7,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fasttrack.analysis.experiment.settings import MAX_PLAYERS_STREAMS, LinkRates, Whole
+from fasttrack.analysis.experiment.yaml_file import read_document
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.schema import Record, suggest, validate
 
-from ..experiment.settings import MAX_PLAYERS_STREAMS, LinkRates, Whole
-from ..experiment.yaml_file import read_document
 from ..nodes.cache_rules import FIRST_ORIGIN_PORT
 from ..nodes.segment_paths import SegmentPaths
 

@@ -10,11 +10,11 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.experiment.settings import MAX_PLAYERS_STREAMS
 from fasttrack.analysis.files import delete, write_text
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.system import System
 
-from ..experiment.settings import MAX_PLAYERS_STREAMS
 from ..experiment.topology import ORIGIN, cache_node
 from ..folders import shipped
 from ..nodes.cache_rules import CacheRules, cache_rules, lua

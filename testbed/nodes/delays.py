@@ -8,8 +8,9 @@ import shlex
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..experiment.distance import first_window
-from ..experiment.experiment import Point
+from fasttrack.analysis.experiment.experiment import Point
+from fasttrack.analysis.model.distance import first_window
+
 from ..experiment.topology import ORIGIN, cache_node
 from ..providers.ssh import Shell
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..experiment.experiment import digest
+from fasttrack.analysis.experiment.experiment import digest
+
 from ..experiment.topology import ORIGIN, cache_node
 from ..providers.base import Testbed
 from .cache_rules import CacheRules

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from fasttrack.analysis.experiment.experiment import Point, digest
+from fasttrack.analysis.experiment.settings import LinkRates
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.load import rung_folder, video_folder
 
-from ..experiment.experiment import Point, digest
-from ..experiment.settings import LinkRates
 from .cache_rules import CacheRules
 from .delays import Delays
 

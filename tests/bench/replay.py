@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 from fasttrack.analysis.cli.output import print_table
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.agreement import agreement
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.setup.prepare import require_set_up
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

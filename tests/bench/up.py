@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 from fasttrack.analysis.cli.output import print_table
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.controller import open_controller
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.lifecycle import load_testbed
 from fasttrack.testbed.setup.prepare import require_set_up

@@ -8,14 +8,14 @@ import yaml
 from real_runs import cache, write_experiment
 
 from fasttrack.analysis.errors import InputError, TestbedError
+from fasttrack.analysis.experiment.experiment import load_experiment
+from fasttrack.analysis.model.distance import slow_start_s
 from fasttrack.analysis.runs.checks.timing import check_delays
 from fasttrack.analysis.runs.clients.browser import stalls_in
 from fasttrack.analysis.runs.file_formats import DelayRecord, LoadRecord
+from fasttrack.analysis.what_if.links import LinkSource
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
-from fasttrack.testbed.experiment.distance import slow_start_s
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.setup.browser import hls_js, set_up_browser
-from fasttrack.testbed.what_if import LinkSource
 
 LADDER = {"videos": 6, "duration": "16 s", "segment_duration": "4 s", "ladder": ["2 Mbit/s", "500 kbit/s"]}
 ADAPTS = {"buffer": "12 s", "adaptation": "BOLA"}

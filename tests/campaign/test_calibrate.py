@@ -10,6 +10,7 @@ import pytest
 from real_runs import write_experiment
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.calibration import SIDES, Line, _fit_line, _of_link, read_calibration
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign import speed_up
@@ -17,7 +18,6 @@ from fasttrack.testbed.campaign.calibrate import CalibrationStore, UnsteadyError
 from fasttrack.testbed.campaign.probes import PROBE_S, probe_time_s
 from fasttrack.testbed.campaign.speed_up import Trial, choose_speed_up, speed_up_for_fixed_cost
 from fasttrack.testbed.campaign.workspace import Workspace
-from fasttrack.testbed.experiment.experiment import load_experiment
 
 
 class Recorded:

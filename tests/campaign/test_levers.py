@@ -10,9 +10,9 @@ from real_arms import real_arms
 from real_runs import TIMED_CHECKS, faults_among, write_experiment
 
 from fasttrack.analysis.csv_files import read_csv, write_csv
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs import arm as arm_module
 from fasttrack.analysis.runs.arm import measure_arm
-from fasttrack.testbed.experiment.experiment import load_experiment
 
 pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 

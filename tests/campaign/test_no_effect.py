@@ -4,7 +4,7 @@ import pytest
 from real_runs import cache, write_experiment
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.testbed.experiment.experiment import load_experiment
+from fasttrack.analysis.experiment.experiment import load_experiment
 
 CATALOGUE = {"videos": 6, "duration": "16 s", "segment_duration": "4 s", "bitrate": "1 Mbit/s"}
 TWO_SITES = [{"name": name, "arrival_rate": "0.05 /s", "caches": [cache(name)]} for name in "ab"]

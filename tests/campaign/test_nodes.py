@@ -8,11 +8,11 @@ from dataclasses import replace
 import pytest
 from real_runs import cache, fasttrack, processes_naming, write_experiment
 
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.controller import Controller, open_controller
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients
 from fasttrack.testbed.lifecycle import load_testbed
 from fasttrack.testbed.nodes.monitor import CacheCpuMonitor, read_counters

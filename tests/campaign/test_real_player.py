@@ -12,6 +12,7 @@ from real_runs import cache, logged_and_measured, write_experiment
 
 from fasttrack.analysis import api
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.plan_records import open_cache
 from fasttrack.analysis.runs.arm import measure_arm
@@ -20,7 +21,6 @@ from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.runs.playback import stalls_by_rule
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.player_trial import players_lateness_ms
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.nodes.delays import round_trip_ms
 from fasttrack.testbed.setup.browser import set_up_browser
 

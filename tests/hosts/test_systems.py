@@ -7,9 +7,9 @@ from real_runs import arms_of, fasttrack, faults_of, write_experiment
 from rooms import open_room, sites_of
 from root_file_systems import MIRROR_PORT, debian_13
 
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.controller import open_controller
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.lifecycle import take_down
 from fasttrack.testbed.providers.local import provider

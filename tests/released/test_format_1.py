@@ -12,8 +12,8 @@ import pytest
 from real_runs import TIMEOUT_S, arms_of, fasttrack, faults_of
 
 from fasttrack.analysis import api
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.testbed import lifecycle
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.providers.ssh import make_key
 
 RELEASED = Path(__file__).with_name("format-1")

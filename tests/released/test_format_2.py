@@ -8,8 +8,8 @@ import pytest
 from real_runs import arms_of
 
 from fasttrack.analysis import api
+from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.testbed.experiment.experiment import load_experiment
 from fasttrack.testbed.export.deployment import load_deployment
 
 RELEASED = Path(__file__).with_name("format-2")

@@ -14,10 +14,10 @@ from real_runs import FASTTRACK, TIMEOUT_S
 
 from fasttrack.analysis import api
 from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.experiment.experiment import load_experiment
+from fasttrack.analysis.experiment.retention import retention_of
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
 from fasttrack.examples import own_logs
-from fasttrack.testbed.experiment.experiment import load_experiment
-from fasttrack.testbed.experiment.retention import retention_of
 
 
 @pytest.fixture(scope="module")

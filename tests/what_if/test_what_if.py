@@ -11,9 +11,9 @@ from player_cases import one_link, zipf_system
 from real_runs import arms_of, cache, write_experiment
 
 from fasttrack.analysis import api
+from fasttrack.analysis.experiment.question import Question
 from fasttrack.analysis.model.system import Link
 from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit, scaled
-from fasttrack.analysis.what_if.question import Question
 
 PLAYERS = {
     "name": "<b>mine</b>",

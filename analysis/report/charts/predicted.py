@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ...plot.figure_files import add_legend, label_decades, new_figure
 from ...runs.grouping import grouped
-from ...what_if.answers import PredictedArm, WhatIf
+from ...what_if.compare import PredictedArm, WhatIf
 from ..arms import predicted_columns, quality_key
 from ..wording import swept_name
 from .marks import Chart, add_footnote, draw_bracket, strategy_style

@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from fasttrack.analysis.errors import InputError, UnstableError
-from fasttrack.analysis.model.adaptation import decision_table
-from fasttrack.analysis.model.packets import GOODPUT
-from fasttrack.analysis.model.system import Cache, Ladder, Link, Player, Site, System, Video
-from fasttrack.analysis.optimize import check_stable
-from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
-from fasttrack.analysis.schema import validate
-from fasttrack.analysis.what_if.question import Question, in_experiment_terms
+from fasttrack.testbed.experiment.pace import check_pace
 
+from ..errors import InputError, UnstableError
+from ..model.adaptation import decision_table
+from ..model.distance import connect_s, slow_start_s
+from ..model.packets import GOODPUT
+from ..model.system import Cache, Ladder, Link, Player, Site, System, Video
+from ..optimize import check_stable
+from ..runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
+from ..schema import validate
 from .catalogue import Catalogue, build_catalogue, forget_files
-from .distance import connect_s, slow_start_s
 from .no_effect import settings_with_no_effect
-from .pace import check_pace
+from .question import Question, in_experiment_terms
 from .settings import MAX_REPEATS, Settings
 from .sweep import sweep_points
-from .viewers import check_viewers
+from .viewer_checks import check_viewers
 from .yaml_file import Document, read_document
 
 log = logging.getLogger(__name__)
@@ -129,7 +129,7 @@ class Point:
             return settings.warmup_viewings
         if not settings.player:
             return settings.viewings // 10
-        from fasttrack.analysis.players.planner.solve import settling_viewings  # slow to load
+        from ..players.planner.solve import settling_viewings  # slow to load
 
         return max(settings.viewings // 10, math.ceil(settling_viewings(self.nominal_system(), settings.strategies)))
 

@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from fasttrack.analysis import units
-from fasttrack.analysis.runs.file_formats import Sweep
-from fasttrack.analysis.schema import suggest, validate
-
+from .. import units
+from ..runs.file_formats import Sweep
+from ..schema import suggest, validate
 from .settings import Settings, SweepSettings
 from .yaml_file import Document, plain_key
 

@@ -1,6 +1,6 @@
 """What a round trip costs a player once, on its new connection."""
 
-from fasttrack.analysis.model.packets import PAYLOAD_BYTES
+from .packets import PAYLOAD_BYTES
 
 FIRST_WINDOW = 10  # Linux's, in packets
 MIN_FIRST_WINDOW = 2  # one packet alone would wait for a delayed acknowledgement

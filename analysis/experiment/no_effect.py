@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
-from fasttrack.analysis.read.playlists import Playlist
-from fasttrack.analysis.read.video_sizes import video_files
-from fasttrack.analysis.schema import Place
-
+from ..errors import InputError
+from ..queues.planner.baselines import STRATEGIES
+from ..read.playlists import Playlist
+from ..read.video_sizes import video_files
+from ..schema import Place
 from .catalogue import Catalogue
 from .settings import Settings
 from .yaml_file import Document, plain_key

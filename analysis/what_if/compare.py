@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import UnstableError
+from ..experiment.question import Question, in_experiment_terms
 from ..files import finite
 from ..measure.intervals import Interval, tail_interval
 from ..model.plan import Plan
@@ -18,7 +19,6 @@ from ..players.planner.race import on_every_core
 from ..predict import predict
 from ..runs.file_formats import Sweep
 from ..version import code_version
-from .question import Question, in_experiment_terms
 
 if TYPE_CHECKING:
     import pandas as pd

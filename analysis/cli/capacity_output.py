@@ -3,13 +3,12 @@
 import math
 from typing import Any
 
-from fasttrack.analysis.cli.output import QUALITY_HEADINGS, print_table, quality_cells
-from fasttrack.analysis.files import finite
-from fasttrack.analysis.model.prediction import Quality, quality_summary
-from fasttrack.analysis.model.system import System
-from fasttrack.analysis.what_if.capacity import CapacityLimit, Varied
-
 from ..experiment.experiment import Point
+from ..files import finite
+from ..model.prediction import Quality, quality_summary
+from ..model.system import System
+from ..what_if.capacity import CapacityLimit, Varied
+from .output import QUALITY_HEADINGS, print_table, quality_cells
 
 # For each thing that is varied: the limit's heading, its unit, and what a strategy does with so many times another's.
 _WORDS = {

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.measure.fit.links import fit_link
-from fasttrack.analysis.model.packets import GOODPUT
-from fasttrack.analysis.model.system import Link, System
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
-from fasttrack.analysis.runs.arm import read_arm_record
-from fasttrack.analysis.runs.calibration import Calibration, read_calibration
-from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.analysis.schema import suggest
-
-from .experiment.experiment import TYPICAL_SIZES, Experiment, Point
-from .experiment.settings import CacheSettings
+from ..errors import InputError
+from ..experiment.experiment import TYPICAL_SIZES, Experiment, Point
+from ..experiment.settings import CacheSettings
+from ..measure.fit.links import fit_link
+from ..model.packets import GOODPUT
+from ..model.system import Link, System
+from ..queues.planner.baselines import STRATEGIES
+from ..runs.arm import read_arm_record
+from ..runs.calibration import Calibration, read_calibration
+from ..runs.folder import RunFolder
+from ..schema import suggest
 
 # What a request costs on a link besides its bytes, and an answer's headers, as calibrations find them in real time.
 FIXED_DELAY_S, HEADER_BYTES = 0.0001, 350

@@ -1,8 +1,7 @@
 """Do the strategies and the streams suit the kind of viewer?"""
 
-from fasttrack.analysis.model.adaptation import ADAPTATION_RULES
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
-
+from ..model.adaptation import ADAPTATION_RULES
+from ..queues.planner.baselines import STRATEGIES
 from .settings import MAX_PLAYERS_STREAMS, Settings
 from .yaml_file import Document
 

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import optimize, special
 
-from fasttrack.analysis.runs.size_order import neighbour_correlation
-
+from ..runs.size_order import neighbour_correlation
 from .settings import CatalogueSettings
 from .yaml_file import Document
 

@@ -10,13 +10,13 @@ from typing import Annotated
 
 import typer
 
-from fasttrack.analysis.cli.model_commands import PlanFile, SystemFile
-from fasttrack.analysis.cli.options import parsed
-from fasttrack.analysis.cli.output import JsonFlag, print_json
-from fasttrack.analysis.errors import InputError, UnstableError
-from fasttrack.analysis.units import parse_fraction
+from fasttrack.testbed.cli.run_commands import ExperimentFile
 
-from .run_commands import ExperimentFile
+from ..errors import InputError, UnstableError
+from ..units import parse_fraction
+from .model_commands import PlanFile, SystemFile
+from .options import parsed
+from .output import JsonFlag, print_json
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +47,12 @@ def what_if(
     as_json: JsonFlag = False,
 ) -> None:
     """Predict every strategy's stalls from the experiment file alone, with no testbed and no setup."""
-    from fasttrack.analysis.cli.what_if_output import show_what_if
-    from fasttrack.analysis.files import sparing
-    from fasttrack.analysis.report.what_if import refuse_other_folder, write_what_if
-    from fasttrack.analysis.what_if.answers import Observed, WhatIf, predict_strategies
-
     from ..experiment.experiment import load_experiment
-    from ..what_if import link_source, strategies_to_compare
+    from ..files import sparing
+    from ..report.what_if import refuse_other_folder, write_what_if
+    from ..what_if.compare import Observed, WhatIf, predict_strategies
+    from ..what_if.links import link_source, strategies_to_compare
+    from .what_if_output import show_what_if
 
     loaded, links = load_experiment(experiment, any_load=True), link_source(calibration)
     out = out or Path("what-if") / experiment.stem
@@ -87,11 +86,10 @@ def capacity(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the most viewers, or the least link rate or cache size, that keeps the SDTP under a target."""
-    from fasttrack.analysis.players.planner.race import on_every_core
-    from fasttrack.analysis.what_if.capacity import MIN_TARGET_FOR_PLAYERS, capacity_limit
-
     from ..experiment.experiment import load_experiment
-    from ..what_if import link_source, strategies_to_compare
+    from ..players.planner.race import on_every_core
+    from ..what_if.capacity import MIN_TARGET_FOR_PLAYERS, capacity_limit
+    from ..what_if.links import link_source, strategies_to_compare
     from .capacity_output import capacity_rows, show_capacity
 
     sdtp = parsed("--target", target, parse_fraction)
@@ -124,12 +122,12 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a plan as rules for tc, Traffic Server and HAProxy, with the segments to preload."""
-    from fasttrack.analysis.files import sparing
-    from fasttrack.analysis.model.plan import load_plan
-    from fasttrack.analysis.model.system import load_system
+    from fasttrack.testbed.export.deployment import load_deployment
+    from fasttrack.testbed.export.export import export_plan, rates_disagree
 
-    from ..export.deployment import load_deployment
-    from ..export.export import export_plan, rates_disagree
+    from ..files import sparing
+    from ..model.plan import load_plan
+    from ..model.system import load_system
 
     system = load_system(system_file)
     if system.ladder:

@@ -8,16 +8,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from fasttrack.analysis import units
-from fasttrack.analysis.model.adaptation import ADAPTATION_RULES
-from fasttrack.analysis.model.distributions import DistributionName
-from fasttrack.analysis.model.system import MAX_RUNGS
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
-from fasttrack.analysis.schema import Record, suggest
+from fasttrack.testbed.providers.base import ProviderName
+from fasttrack.testbed.providers.hosts.settings import HostsSettings
+from fasttrack.testbed.providers.openstack.settings import OpenStackSettings
 
-from ..providers.base import ProviderName
-from ..providers.hosts.settings import HostsSettings
-from ..providers.openstack.settings import OpenStackSettings
+from .. import units
+from ..model.adaptation import ADAPTATION_RULES
+from ..model.distributions import DistributionName
+from ..model.system import MAX_RUNGS
+from ..queues.planner.baselines import STRATEGIES
+from ..schema import Record, suggest
 
 MAX_STREAMS = 400  # of each kind on a cache; each takes a port
 MAX_PLAYERS_STREAMS = 63  # of both kinds together; players share one port, so each takes a DSCP value

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.schema import Place
-from fasttrack.analysis.text import read_text
+from ..errors import InputError
+from ..schema import Place
+from ..text import read_text
 
 MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 100_000  # with aliases expanded

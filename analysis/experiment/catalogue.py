@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.model.system import MAX_RUNGS
-from fasttrack.analysis.read.demand_table import read_demand
-from fasttrack.analysis.read.video_sizes import VideoSizes, catalogue_videos
-from fasttrack.analysis.read.watched_table import read_watched
-from fasttrack.analysis.schema import suggest
-
+from ..errors import InputError
+from ..model.system import MAX_RUNGS
+from ..read.demand_table import read_demand
+from ..read.video_sizes import VideoSizes, catalogue_videos
+from ..read.watched_table import read_watched
+from ..schema import suggest
 from .generated_sizes import draw_sizes
 from .retention import retention_of
 from .settings import Settings
