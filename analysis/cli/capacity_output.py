@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..experiment.experiment import Point
+from ..experiment.point import Point
 from ..files import finite
 from ..model.prediction import Quality, quality_summary
 from ..model.system import System

@@ -1,9 +1,15 @@
-"""Reading quantities from flags."""
+"""Arguments that commands share, and reading quantities from flags."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from ..errors import InputError
 from ..units import parse_duration, parse_number
+
+ExperimentFile = Annotated[Path, typer.Argument(help="The experiment's YAML file.", show_default=False)]
 
 
 def seconds(flag: str, text: str) -> float:

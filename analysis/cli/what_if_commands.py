@@ -1,4 +1,4 @@
-"""Answers from the experiment file alone, and the export of a plan."""
+"""Answers from the experiment file alone."""
 
 import logging
 import math
@@ -10,12 +10,9 @@ from typing import Annotated
 
 import typer
 
-from fasttrack.testbed.cli.run_commands import ExperimentFile
-
 from ..errors import InputError, UnstableError
 from ..units import parse_fraction
-from .model_commands import PlanFile, SystemFile
-from .options import parsed
+from .options import ExperimentFile, parsed
 from .output import JsonFlag, print_json
 
 log = logging.getLogger(__name__)
@@ -47,14 +44,14 @@ def what_if(
     as_json: JsonFlag = False,
 ) -> None:
     """Predict every strategy's stalls from the experiment file alone, with no testbed and no setup."""
-    from ..experiment.experiment import load_experiment
+    from ..experiment.experiment import Experiment
     from ..files import sparing
     from ..report.what_if import refuse_other_folder, write_what_if
     from ..what_if.compare import Observed, WhatIf, predict_strategies
     from ..what_if.links import link_source, strategies_to_compare
     from .what_if_output import show_what_if
 
-    loaded, links = load_experiment(experiment, any_load=True), link_source(calibration)
+    loaded, links = Experiment.load(experiment), link_source(calibration)
     out = out or Path("what-if") / experiment.stem
     strategies, arms = strategies_to_compare(loaded, strategy or []), []
     refuse_other_folder(out)
@@ -86,14 +83,14 @@ def capacity(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the most viewers, or the least link rate or cache size, that keeps the SDTP under a target."""
-    from ..experiment.experiment import load_experiment
+    from ..experiment.experiment import Experiment
     from ..players.planner.race import on_every_core
     from ..what_if.capacity import MIN_TARGET_FOR_PLAYERS, capacity_limit
     from ..what_if.links import link_source, strategies_to_compare
     from .capacity_output import capacity_rows, show_capacity
 
     sdtp = parsed("--target", target, parse_fraction)
-    loaded, links = load_experiment(experiment, any_load=True), link_source(calibration)
+    loaded, links = Experiment.load(experiment), link_source(calibration)
     least = MIN_TARGET_FOR_PLAYERS if loaded.settings.player else math.ulp(0)
     if not least <= sdtp < 1:
         lowest = f"from {least:.2%}, the least that can be simulated," if loaded.settings.player else "above 0"
@@ -114,38 +111,5 @@ def capacity(
     (print_json if as_json else show_capacity)(result)
 
 
-def export(
-    system_file: SystemFile,
-    plan_file: PlanFile,
-    deployment: Annotated[Path, typer.Argument(help="A YAML file with the CDN's addresses, link rates and paths.")],
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write.")] = Path("export"),
-    as_json: JsonFlag = False,
-) -> None:
-    """Write a plan as rules for tc, Traffic Server and HAProxy, with the segments to preload."""
-    from fasttrack.testbed.export.deployment import load_deployment
-    from fasttrack.testbed.export.export import export_plan, rates_disagree
-
-    from ..files import sparing
-    from ..model.plan import load_plan
-    from ..model.system import load_system
-
-    system = load_system(system_file)
-    if system.ladder:
-        raise InputError(f"{system_file}: a plan for a ladder cannot be exported yet, since paths name no rung.")
-    plan, nodes = load_plan(plan_file, system), load_deployment(deployment, system)
-    if not system.player:
-        log.warning("This plan assumes the paper's queues, which real players do not obey. Plan with `player` first.")
-    if rates_disagree(system, nodes):
-        log.warning(
-            "The link rates in %s are not in the system's proportions, so the plan may not suit them.", deployment
-        )
-    with sparing([system_file, plan_file, deployment]):
-        files = export_plan(system, plan, nodes, out)
-    if as_json:
-        print_json({"files": [str(out / name) for name in files]})
-    else:
-        print(f"Wrote {len(files)} files. {out / 'README.txt'} says where each goes, and what does not carry over.")
-
-
 PANEL = "Without a testbed"
-COMMANDS: list[Callable[..., None]] = [what_if, capacity, export]
+COMMANDS: list[Callable[..., None]] = [what_if, capacity]

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -12,29 +11,22 @@ from ..read.playlists import Playlist
 from ..read.video_sizes import video_files
 from ..schema import Place
 from .catalogue import Catalogue
+from .point import Point
 from .settings import Settings
 from .yaml_file import Document, plain_key
 
-Points = Mapping[Any, tuple[Settings, Catalogue]]
+Points = Mapping[float | None, Point]
 
 
 def settings_with_no_effect(document: Document, settings: Settings, points: Points) -> list[InputError]:
-    found = [*_ignored(document, settings, [each for each, _ in points.values()]), *_false_sweep(settings, points)]
+    found = [
+        *_ignored(document, settings, [point.settings for point in points.values()]),
+        *_false_sweep(settings, points),
+    ]
     return [document.refusal(place, problem) for place, problem in found]
 
 
 def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> Iterator[tuple[Place, str]]:
-    for provider in ("openstack", "hosts"):
-        if getattr(settings, provider) and settings.provider != provider:
-            fix = f"Set `provider: {provider}`, or remove the section."
-            yield [provider], f"it has no effect, since the provider is {settings.provider}. {fix}"
-    if cloud := settings.openstack:
-        unused = dict.fromkeys(
-            ["subnet_range", "dns_servers"] if cloud.network else [], "`network` names one that exists"
-        )
-        unused |= {} if cloud.floating_ip else {"external_network": "`floating_ip` is false"}
-        for key in sorted(cloud.model_fields_set.intersection(unused)):
-            yield ["openstack", key], f"it has no effect, since {unused[key]}. Remove one of the two."
     catalogue = settings.catalogue
     if catalogue.size_law == "gamma" and not any(each.catalogue.size_variation for each in swept):
         yield ["catalogue", "size_law"], "it has no effect, since `size_variation` is 0. Remove one of the two."
@@ -58,9 +50,9 @@ def _false_sweep(settings: Settings, points: Points) -> Iterator[tuple[Place, st
         problem = f"`total_arrival_rate` would scale every value of {setting} away. Remove it, or sweep it instead."
         yield ["sweep", "setting"], problem
         return
-    seen: dict[str, float] = {}
+    seen: dict[str, float | None] = {}
     for value, point in points.items():
-        if (earlier := seen.setdefault(_effect(*point), value)) != value:
+        if (earlier := seen.setdefault(_effect(point.settings, point.catalogue), value)) != value:
             problem = f"{setting} gives the very same experiment at {earlier:g} and at {value:g}."
             yield ["sweep"], f"{problem} Choose values further apart, or another setting."
             return

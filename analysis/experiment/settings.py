@@ -8,10 +8,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from fasttrack.testbed.providers.base import ProviderName
-from fasttrack.testbed.providers.hosts.settings import HostsSettings
-from fasttrack.testbed.providers.openstack.settings import OpenStackSettings
-
 from .. import units
 from ..model.adaptation import ADAPTATION_RULES
 from ..model.distributions import DistributionName
@@ -209,9 +205,10 @@ class SweepSettings(Record):
 class Settings(Record):
     format: Annotated[Literal[1, 2], _written(_whole)] = 1
     name: Name | None = None
-    provider: Annotated[ProviderName, Word] = "local"
-    openstack: OpenStackSettings | None = None
-    hosts: HostsSettings | None = None
+    # No prediction depends on where the testbed is, so only the testbed checks these three.
+    provider: str = "local"
+    openstack: Any = None
+    hosts: Any = None
 
     sites: Annotated[tuple[SiteSettings, ...], Field(min_length=1)]
     catalogue: CatalogueSettings
@@ -243,11 +240,6 @@ class Settings(Record):
     def strategies_with_streams(self) -> list[str]:
         return [name for name in self.strategies if not (self.player and STRATEGIES[name].open_with_players)]
 
-    @property
-    def provider_settings(self) -> dict[str, Any]:
-        section = getattr(self, self.provider, None)
-        return section.model_dump(mode="json") if section else {}
-
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         for key, names in (
@@ -258,8 +250,4 @@ class Settings(Record):
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"{key}: '{name}' is there {count} times; each needs a name of its own.")
-        if self.provider != "local" and not self.provider_settings:
-            raise ValueError(
-                f"provider: add a section `{self.provider}:`. `fasttrack init {self.provider}` writes an example."
-            )
         return self

@@ -44,7 +44,7 @@ SWEEPABLE = {
 }
 
 
-def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[float, Settings]]:
+def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[float | None, Settings]]:
     """`setting` is KEY, SECTION.KEY, or, for one site or cache of several, SECTION.NAME.KEY."""
     *before, key = sweep.setting.split(".")
     section, name, key = plain_key(before[0]) if before else "", ".".join(before[1:]), plain_key(key)
@@ -56,7 +56,7 @@ def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[
         raise document.refusal(["sweep", "setting"], "this experiment has no `player`. Add it, with `buffer: 30 s`.")
     in_segments = "segment" in (sweep.first or sweep.values[0]).lower()
     unit = SEGMENTS if key == "capacity" and in_segments else SWEEPABLE[section][key]
-    points = {}
+    points: dict[float | None, Settings] = {}
     for value in _values(document, sweep, unit):
         content = copy.deepcopy(document.content)
         for holder in _holders(document, content, section, name):

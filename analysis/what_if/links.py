@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..experiment.experiment import TYPICAL_SIZES, Experiment, Point
+from ..experiment.experiment import Experiment
+from ..experiment.point import TYPICAL_SIZES, Point
 from ..experiment.settings import CacheSettings
 from ..measure.fit.links import fit_link
 from ..model.packets import GOODPUT

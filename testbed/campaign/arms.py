@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from fasttrack.analysis.csv_files import write_csv
-from fasttrack.analysis.experiment.experiment import Point
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.model.plan import Plan, save_plan
 from fasttrack.analysis.model.system import System, save_system

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fasttrack.analysis.errors import TestbedError
-from fasttrack.analysis.experiment.experiment import TYPICAL_SIZES, Point, digest
+from fasttrack.analysis.experiment.point import TYPICAL_SIZES, Point
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibration, read_calibration
 from fasttrack.analysis.runs.checks.machines import check_servers
@@ -18,6 +18,7 @@ from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.schema import load_json
 
 from ..clients.schedule import Schedule, staggered
+from ..digest import digest
 from ..nodes.delays import delays_of
 from ..nodes.workload import TrafficClass, Workload, sped_up
 from .controller import Controller

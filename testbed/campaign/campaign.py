@@ -11,7 +11,7 @@ from operator import or_
 from pathlib import Path
 
 from fasttrack.analysis.errors import FastTrackError, TestbedError, UnstableError
-from fasttrack.analysis.experiment.experiment import Experiment, Point, digest
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
 from fasttrack.analysis.files import write_text
 from fasttrack.analysis.report.build import build_report
@@ -21,6 +21,8 @@ from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.runs.results import RunResult
 
 from .. import lifecycle
+from ..digest import digest
+from ..experiment.runnable import RunnableExperiment
 from ..experiment.topology import cache_clients, node_specs
 from ..nodes.inventory import MIN_STORE_MB, ServerLimits, store_mb
 from ..providers.base import Testbed
@@ -56,7 +58,11 @@ def own_testbed_name(run: RunFolder) -> str:
 
 
 def run_campaign(
-    experiment: Experiment, out: Path, testbed: str | None = None, redo: Sequence[str] = (), recalibrate: bool = False
+    experiment: RunnableExperiment,
+    out: Path,
+    testbed: str | None = None,
+    redo: Sequence[str] = (),
+    recalibrate: bool = False,
 ) -> tuple[RunResult, Path]:
     """A testbed that is named stays up. Returns the result and the report's path."""
     run = RunFolder(out)
@@ -95,14 +101,14 @@ def run_campaign(
         return finished
 
 
-def start_testbed(experiment: Experiment, name: str) -> Testbed:
+def start_testbed(experiment: RunnableExperiment, name: str) -> Testbed:
     settings = experiment.settings
     log.info("Bringing up the testbed '%s' (%s)", name, settings.provider)
     return lifecycle.bring_up(name, settings.provider, settings.provider_settings, node_specs(settings))
 
 
 def _run_arms(
-    experiment: Experiment, arms: list[ArmSpec], workspace: Workspace, controller: Controller, afresh: bool
+    experiment: RunnableExperiment, arms: list[ArmSpec], workspace: Workspace, controller: Controller, afresh: bool
 ) -> None:
     controller.limits = reduce(or_, map(_limits_for_any_plan, experiment.points.values()))
     controller.has_browsers = experiment.settings.has_browsers

@@ -13,7 +13,6 @@ from typing import Any, TypeVar
 
 from fasttrack.analysis.csv_files import write_csv
 from fasttrack.analysis.errors import TestbedError
-from fasttrack.analysis.experiment.experiment import digest
 from fasttrack.analysis.files import write_json, write_text
 from fasttrack.analysis.runs.file_formats import (
     CacheCpuRecord,
@@ -30,6 +29,7 @@ from ..clients.browser import Browser
 from ..clients.jmeter_players import JMeterPlayers
 from ..clients.jmeter_streams import JMeterStreams
 from ..clients.schedule import PlayerSchedule, Schedule
+from ..digest import digest
 from ..experiment.topology import cache_node
 from ..nodes.access_log import clear_access_log, save_access_log
 from ..nodes.delays import LinkDelay, round_trip_ms

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from fasttrack.analysis.experiment.experiment import Experiment, digest
 from fasttrack.analysis.runs.file_formats import ArmSpec
 
+from ..digest import digest
+from ..experiment.runnable import RunnableExperiment
 from .calibrate import calibration_schedule
 from .speed_up import TRIAL_S, highest_speed_up
 
@@ -22,7 +23,7 @@ class ArmForecast:
     seconds: float
 
 
-def forecast(experiment: Experiment, arms: list[ArmSpec]) -> tuple[list[ArmForecast], float]:
+def forecast(experiment: RunnableExperiment, arms: list[ArmSpec]) -> tuple[list[ArmForecast], float]:
     """Returns each arm's load and time, and the seconds of the whole run."""
     rows, calibrations_s = [], {}
     automatic = highest_speed_up(experiment.points.values())

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fasttrack.analysis.experiment.experiment import Point
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.rungs import decisions

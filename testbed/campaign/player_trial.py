@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from fasttrack.analysis.experiment.experiment import Point
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.players.planner import rules
 from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.clients.base import Pace

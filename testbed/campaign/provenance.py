@@ -5,17 +5,17 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.version import FIRST_RELEASE, code_version
 
+from ..experiment.runnable import RunnableExperiment
 from ..setup.jmeter_home import jmeter_home, jmeter_version
 
 PACKAGES = {"Ansible": "ansible-core", "NumPy": "numpy", "SciPy": "scipy"}
 
 
-def first_provenance(experiment: Experiment) -> dict[str, Any]:
+def first_provenance(experiment: RunnableExperiment) -> dict[str, Any]:
     return {
         "format": 1,
         "experiment": experiment.settings.model_dump(mode="json", by_alias=True),

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from fasttrack.analysis.errors import TestbedError
-from fasttrack.analysis.experiment.experiment import Experiment, Point
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.settings import MAX_STREAMS
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibration
@@ -19,6 +19,7 @@ from fasttrack.analysis.schema import Record, load_json
 
 from ..clients.schedule import Job, Schedule
 from ..experiment.pace import speed_up_limit
+from ..experiment.runnable import RunnableExperiment
 from ..nodes.workload import TrafficClass
 from .calibrate import FOLDER, CalibrationStore, UnsteadyError, calibration_schedule
 from .controller import Controller
@@ -80,7 +81,7 @@ def speed_up_for_fixed_cost(point: Point, fixed_ms: float) -> float:
 
 
 def choose_speed_up(
-    experiment: Experiment, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
+    experiment: RunnableExperiment, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
 ) -> float:
     saved = workspace.run.calibration("speed-up.json")
     if saved.exists():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fasttrack.analysis.experiment.experiment import Point
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.arm import DECIMALS

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.files import write_json, write_text
 from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.schema import suggest
 
+from ..experiment.runnable import RunnableExperiment
 from ..folders import locked
 from .provenance import first_provenance
 
@@ -46,7 +46,7 @@ class Workspace:
             place.rename(next(free for free in places if not free.exists()))
 
 
-def arms_to_run(experiment: Experiment, run: RunFolder, redo: Sequence[str]) -> list[ArmSpec]:
+def arms_to_run(experiment: RunnableExperiment, run: RunFolder, redo: Sequence[str]) -> list[ArmSpec]:
     """Those that are unfinished or, if any are named, those alone."""
     arms = experiment.arms()
     names = [arm.name for arm in arms]
@@ -58,7 +58,7 @@ def arms_to_run(experiment: Experiment, run: RunFolder, redo: Sequence[str]) -> 
     return [arm for arm in arms if not (run.arm(arm.name).exists() or run.unstable(arm.name).exists())]
 
 
-def refuse_other_work(experiment: Experiment, run: RunFolder) -> None:
+def refuse_other_work(experiment: RunnableExperiment, run: RunFolder) -> None:
     """Only an empty folder, this experiment's own, or one in which no arm was finished, may be used."""
     if not run.path.exists():
         return
@@ -92,7 +92,7 @@ def run_lock(run: RunFolder) -> Any:
 
 
 @contextmanager
-def open_workspace(experiment: Experiment, run: RunFolder) -> Iterator[Workspace]:
+def open_workspace(experiment: RunnableExperiment, run: RunFolder) -> Iterator[Workspace]:
     with run_lock(run):
         refuse_other_work(experiment, run)
         if not any(run.path.glob("arms/*")):
@@ -108,7 +108,7 @@ def open_workspace(experiment: Experiment, run: RunFolder) -> Iterator[Workspace
             handler.close()
 
 
-def _begin(experiment: Experiment, run: RunFolder) -> None:
+def _begin(experiment: RunnableExperiment, run: RunFolder) -> None:
     manifest = experiment.manifest()
     if run.manifest_file.exists() and run.manifest().fingerprint != manifest.fingerprint:
         shutil.rmtree(run.path / "unstable", ignore_errors=True)

@@ -10,12 +10,11 @@ from typing import Annotated
 
 import typer
 
-from fasttrack.analysis.cli import data_commands, model_commands, plan_commands
-from fasttrack.analysis.cli import what_if_commands as planning_commands
+from fasttrack.analysis.cli import data_commands, model_commands, plan_commands, what_if_commands
 from fasttrack.analysis.errors import FastTrackError
 from fasttrack.analysis.version import code_version
 
-from . import run_commands, testbed_commands
+from . import export_command, run_commands, testbed_commands
 
 _PLAIN_SIGNS = {
     "Δ": "d",
@@ -37,7 +36,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (planning_commands, run_commands, testbed_commands, plan_commands, model_commands, data_commands):
+for module in (
+    what_if_commands,
+    export_command,
+    run_commands,
+    testbed_commands,
+    plan_commands,
+    model_commands,
+    data_commands,
+):
     for command in module.COMMANDS:
         app.command(rich_help_panel=module.PANEL)(command)
 

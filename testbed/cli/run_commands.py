@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fasttrack.analysis.cli.options import ExperimentFile
 from fasttrack.analysis.cli.output import QUALITY_HEADINGS, JsonFlag, print_json, print_table, quality_cells, sdtp_text
 from fasttrack.analysis.errors import InputError, TestbedError, UnstableError
 
 if TYPE_CHECKING:
-    from fasttrack.analysis.experiment.experiment import Experiment
     from fasttrack.analysis.runs.results import ArmResult, RunResult
+
+    from ..experiment.runnable import RunnableExperiment
 
 log = logging.getLogger(__name__)
 
 MAX_ARMS_NAMED = 4
-ExperimentFile = Annotated[Path, typer.Argument(help="The experiment's YAML file.", show_default=False)]
 
 
 def setup(
@@ -86,15 +87,15 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Build the testbed, calibrate, plan, send load, report and take it down. Run again, it resumes."""
-    from fasttrack.analysis.experiment.experiment import load_experiment
     from fasttrack.analysis.files import sparing
     from fasttrack.analysis.runs.folder import RunFolder
 
     from ..campaign.campaign import TeardownError, run_campaign
     from ..campaign.provenance import has_arms_from_first_release
+    from ..experiment.runnable import load_runnable
 
     out = out or Path("runs") / experiment.stem
-    loaded = load_experiment(experiment, as_first_release=has_arms_from_first_release(RunFolder(out)))
+    loaded = load_runnable(experiment, as_first_release=has_arms_from_first_release(RunFolder(out)))
     if dry_run:
         _forecast(loaded, out, testbed, redo or [], as_json)
         return
@@ -133,7 +134,7 @@ def report(
     _show(result, page, as_json)
 
 
-def _forecast(experiment: "Experiment", out: Path, testbed: str | None, redo: list[str], as_json: bool) -> None:
+def _forecast(experiment: "RunnableExperiment", out: Path, testbed: str | None, redo: list[str], as_json: bool) -> None:
     from fasttrack.analysis.runs.folder import RunFolder
 
     from ..campaign.campaign import own_testbed_name

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fasttrack.analysis.cli.options import ExperimentFile
 from fasttrack.analysis.cli.output import JsonFlag, print_json, print_table
 from fasttrack.analysis.errors import FastTrackError, InputError, TestbedError
-
-from .run_commands import ExperimentFile
 
 if TYPE_CHECKING:
     from ..leftovers import Search
@@ -30,13 +29,12 @@ def up(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check, and list what would be made.")] = False,
 ) -> None:
     """Make an experiment's nodes, or finish making them, and leave them up."""
-    from fasttrack.analysis.experiment.experiment import load_experiment
-
     from .. import lifecycle
+    from ..experiment.runnable import load_runnable
     from ..experiment.topology import node_specs
     from ..setup.prepare import require_set_up
 
-    settings = load_experiment(experiment).settings
+    settings = load_runnable(experiment).settings
     wanted = (name, settings.provider, settings.provider_settings, node_specs(settings))
     if dry_run:
         print(*lifecycle.check_testbed(*wanted), sep="\n")

@@ -8,7 +8,7 @@ import shlex
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from fasttrack.analysis.experiment.experiment import Point
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.model.distance import first_window
 
 from ..experiment.topology import ORIGIN, cache_node

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fasttrack.analysis.experiment.experiment import digest
-
+from ..digest import digest
 from ..experiment.topology import ORIGIN, cache_node
 from ..providers.base import Testbed
 from .cache_rules import CacheRules

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fasttrack.analysis.experiment.experiment import Point, digest
+from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.settings import LinkRates
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.plan import Plan
@@ -15,6 +15,7 @@ from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.load import rung_folder, video_folder
 
+from ..digest import digest
 from .cache_rules import CacheRules
 from .delays import Delays
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from statistics import median
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign.calibrate import CalibrationStore
 from fasttrack.testbed.campaign.campaign import start_testbed
 from fasttrack.testbed.campaign.controller import open_controller
 from fasttrack.testbed.campaign.speed_up import MAX_DRIFT, run_trial
 from fasttrack.testbed.campaign.workspace import open_workspace
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients
 from fasttrack.testbed.folders import shipped
 from fasttrack.testbed.lifecycle import take_down
@@ -26,7 +26,7 @@ REPEATS = 3  # near saturation, one trial says more about the machine's neighbou
 
 def trials(folder, loads):
     """For each load, its trials in order of drift."""
-    experiment = load_experiment(shipped("examples") / "paper-testbed.yaml")
+    experiment = load_runnable(shipped("examples") / "paper-testbed.yaml")
     point, run = experiment.points[None], RunFolder(folder)
     testbed = start_testbed(experiment, f"bench-{folder.name}"[:40])
     try:

@@ -13,12 +13,12 @@ import numpy as np
 import yaml
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.runs.agreement import agreement
 from fasttrack.analysis.runs.clients.base import Pace
 from fasttrack.analysis.runs.clients.jmeter_players import off_the_rule_ms
 from fasttrack.analysis.runs.load import read_load
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.folders import shipped
 from fasttrack.testbed.setup.prepare import require_set_up
 
@@ -40,7 +40,7 @@ def experiment_with(players, folder):
         "strategies": ["least-busy"],
     }
     (folder / "load.yaml").write_text(yaml.safe_dump(content))
-    return load_experiment(folder / "load.yaml")
+    return load_runnable(folder / "load.yaml")
 
 
 def trial(players, folder):

@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.agreement import agreement
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.setup.prepare import require_set_up
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -32,7 +32,7 @@ def main():
     require_set_up(local=True)
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        experiment = load_experiment(write_experiment(folder / "levers.yaml", **SETTINGS))
+        experiment = load_runnable(write_experiment(folder / "levers.yaml", **SETTINGS))
         with real_arms(experiment, folder / "out", "bench-replay") as arms:
             rows = [row for name in BUSY_PLANS for row in rows_of(name, play_busy(arms, name))]
     print_table(["sharing", "cache holds", "stalls near their replay", "stall time over the replay's"], rows)

@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.controller import open_controller
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.lifecycle import load_testbed
 from fasttrack.testbed.setup.prepare import require_set_up
@@ -25,7 +25,7 @@ STEPS = ("up", "status", "the whole playbook", "down")
 
 
 def seconds(folder, nodes):
-    experiment = load_experiment(write_experiment(folder / "local.yaml", sites=sites_of(nodes)))
+    experiment = load_runnable(write_experiment(folder / "local.yaml", sites=sites_of(nodes)))
     with open_room(folder, node_specs(experiment.settings), round_trip_s=0.04) as room:
         on_hosts = write_experiment(
             folder / "hosts.yaml", sites=sites_of(nodes), provider="hosts", hosts=room.settings()

@@ -8,13 +8,14 @@ import yaml
 from real_runs import cache, write_experiment
 
 from fasttrack.analysis.errors import InputError, TestbedError
-from fasttrack.analysis.experiment.experiment import load_experiment
+from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model.distance import slow_start_s
 from fasttrack.analysis.runs.checks.timing import check_delays
 from fasttrack.analysis.runs.clients.browser import stalls_in
 from fasttrack.analysis.runs.file_formats import DelayRecord, LoadRecord
 from fasttrack.analysis.what_if.links import LinkSource
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.setup.browser import hls_js, set_up_browser
 
 LADDER = {"videos": 6, "duration": "16 s", "segment_duration": "4 s", "ladder": ["2 Mbit/s", "500 kbit/s"]}
@@ -31,7 +32,7 @@ def site(browsers=0, **changes):
 
 
 def point_of(tmp_path, **changes):
-    return load_experiment(write_experiment(tmp_path / "e.yaml", **changes)).points[None]
+    return load_runnable(write_experiment(tmp_path / "e.yaml", **changes)).points[None]
 
 
 def write_video(folder, variants):
@@ -135,7 +136,7 @@ def test_slow_start_costs_the_idle_part_of_each_round():
 def test_what_if_puts_delays_into_the_model_and_can_sweep_them(tmp_path):
     sweep = {"setting": "caches.edge_delay", "values": ["0 ms", "0.1 s"]}
     path = write_experiment(tmp_path / "e.yaml", **site(origin_delay="70 ms"), **PLAYER, sweep=sweep)
-    points = load_experiment(path, any_load=True).points
+    points = Experiment.load(path).points
     near, far = (LinkSource().system(points[ms]).caches[0] for ms in (0, 100))
     assert (near.connect_s, near.slow_start_s, far.connect_s) == (0, 0, 0.2)
     assert [far.edge_link.shift_s, far.origin_link.shift_s] == pytest.approx([0.1, 0.07], abs=0.001)

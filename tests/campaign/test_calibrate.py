@@ -10,7 +10,6 @@ import pytest
 from real_runs import write_experiment
 
 from fasttrack.analysis.errors import TestbedError
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.calibration import SIDES, Line, _fit_line, _of_link, read_calibration
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign import speed_up
@@ -18,6 +17,7 @@ from fasttrack.testbed.campaign.calibrate import CalibrationStore, UnsteadyError
 from fasttrack.testbed.campaign.probes import PROBE_S, probe_time_s
 from fasttrack.testbed.campaign.speed_up import Trial, choose_speed_up, speed_up_for_fixed_cost
 from fasttrack.testbed.campaign.workspace import Workspace
+from fasttrack.testbed.experiment.runnable import load_runnable
 
 
 class Recorded:
@@ -42,7 +42,7 @@ class Recorded:
 
 @pytest.fixture
 def experiment(finished_run):
-    return load_experiment(finished_run / "experiment.yaml")
+    return load_runnable(finished_run / "experiment.yaml")
 
 
 @pytest.fixture
@@ -116,8 +116,8 @@ def test_no_speed_up_is_taken_untried(experiment, workspace, monkeypatch, highes
 
 def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, workspace, monkeypatch):
     """Segments of 4 s and 1 MB, on an edge link of 20 Mbit/s."""
-    queues = load_experiment(write_experiment(tmp_path / "queues.yaml", speed_up="auto"))
-    players = load_experiment(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
+    queues = load_runnable(write_experiment(tmp_path / "queues.yaml", speed_up="auto"))
+    players = load_runnable(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
     assert speed_up_for_fixed_cost(queues.points[None], 100) == pytest.approx(2)
     assert speed_up_for_fixed_cost(players.points[None], 104) == pytest.approx(0.4, rel=0.05)
     assert speed_up_for_fixed_cost(players.points[None], 2) == pytest.approx(100)
@@ -130,7 +130,7 @@ def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, 
 @pytest.mark.parametrize(("late_ms", "expected"), [(3, 62), (272, 2), (1500, 0.4), (math.inf, None)])
 def test_players_that_are_late_get_a_speed_up_that_bears_it(tmp_path, workspace, monkeypatch, late_ms, expected):
     """An emulated guest's JMeter was 272 ms late at a speed-up of 9, which its links and its CPU held."""
-    players = load_experiment(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
+    players = load_runnable(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
     quick = SimpleNamespace(unchecked=lambda *_: SimpleNamespace(fixed_ms=1), calibration=lambda _, value: value)
     monkeypatch.setattr(speed_up, "run_trial", lambda *_: Trial(1, 1, 0, 0, 0.5))
     monkeypatch.setattr(speed_up, "players_lateness_ms", lambda *_: late_ms)

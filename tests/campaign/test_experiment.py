@@ -8,11 +8,11 @@ import pytest
 from real_runs import cache, fasttrack, write_experiment
 
 from fasttrack.analysis.errors import InputError, UnstableError
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.simulate.viewings import draw_viewings
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
 from fasttrack.testbed.campaign.stream_schedule import arm_schedule
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.folders import shipped
 from fasttrack.testbed.nodes.workload import sped_up
@@ -29,11 +29,11 @@ def edited(tmp_path, old, new, encoding="utf-8"):
 
 @pytest.mark.parametrize("example", sorted(shipped("examples").glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_loads(example):
-    assert load_experiment(example).arms()
+    assert load_runnable(example).arms()
 
 
 def test_the_papers_testbed_has_its_eight_nodes():
-    settings = load_experiment(shipped("examples") / "paper-testbed.yaml").settings
+    settings = load_runnable(shipped("examples") / "paper-testbed.yaml").settings
     assert len(node_specs(settings)) == 8
     assert [each.edge_link / 1e6 for each in settings.caches] == [500, 500, 300, 300, 300]
 
@@ -50,7 +50,7 @@ def test_the_papers_testbed_has_its_eight_nodes():
     ],
 )
 def test_other_spellings_give_the_same_experiment(tmp_path, old, new, encoding):
-    assert load_experiment(edited(tmp_path, old, new, encoding)).identity() == load_experiment(QUICKSTART).identity()
+    assert load_runnable(edited(tmp_path, old, new, encoding)).identity() == load_runnable(QUICKSTART).identity()
 
 
 @pytest.mark.parametrize(
@@ -76,13 +76,13 @@ def test_other_spellings_give_the_same_experiment(tmp_path, old, new, encoding):
 )
 def test_a_wrong_file_is_refused_with_the_place_and_the_fix(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"(?s)edited.yaml.*{message}"):
-        load_experiment(edited(tmp_path, old, new))
+        load_runnable(edited(tmp_path, old, new))
 
 
 def test_a_hopeless_load_is_refused_before_anything_starts(tmp_path):
     path = edited(tmp_path, "0.08 /s", "8 /s")
     with pytest.raises(UnstableError, match=r"site 'town'.*too many"):
-        load_experiment(path)
+        load_runnable(path)
     fasttrack("run", path, "--out", tmp_path / "out", status=2)
     assert not (tmp_path / "out").exists()
 
@@ -103,7 +103,7 @@ def test_other_files_are_never_written_over(tmp_path):
 
 def test_a_sweep_is_shuffled_and_forecast(tmp_path):
     path = shipped("examples") / "arrival-sweep.yaml"
-    experiment = load_experiment(path)
+    experiment = load_runnable(path)
     assert list(experiment.points) == pytest.approx(np.arange(0.01, 0.0501, 0.005))
     assert [point.catalogue.rates_per_s.sum() for point in experiment.points.values()] == pytest.approx(
         list(experiment.points)
@@ -118,18 +118,14 @@ def test_a_sweep_is_shuffled_and_forecast(tmp_path):
 
 def test_one_cache_can_be_swept_alone(tmp_path):
     path = edited(tmp_path, "seed: 1", "sweep: {setting: caches.town.edge_link, values: [40 Mbit/s, 1 Gbit/s]}")
-    links = [
-        [each.edge_link / 1e6 for each in point.settings.caches] for point in load_experiment(path).points.values()
-    ]
+    links = [[each.edge_link / 1e6 for each in point.settings.caches] for point in load_runnable(path).points.values()]
     assert links == [[70, 45, 40], [70, 45, 1000]]
 
 
 def test_generated_sizes_have_the_stated_law(tmp_path):
     catalogue = {"videos": 300, "duration": "200 s", "segment_duration": "4 s", "bitrate": "1 Mbit/s"}
     catalogue |= {"size_law": "gamma", "size_variation": "30%", "size_correlation": 0.6}
-    point = load_experiment(
-        write_experiment(tmp_path / "sizes.yaml", catalogue=catalogue, total_arrival_rate="0.01 /s")
-    )
+    point = load_runnable(write_experiment(tmp_path / "sizes.yaml", catalogue=catalogue, total_arrival_rate="0.01 /s"))
     sizes = np.array(point.points[None].catalogue.sizes_bytes)
     assert sizes.mean() == pytest.approx(500_000, rel=0.005)
     assert sizes.std() / sizes.mean() == pytest.approx(0.3, rel=0.02)
@@ -140,7 +136,7 @@ def test_generated_sizes_have_the_stated_law(tmp_path):
 @pytest.mark.parametrize("correlation", [0.9, 0.3, -0.4])
 def test_sizes_have_the_stated_correlation_with_any_number_of_videos(tmp_path, videos, correlation):
     path = edited(tmp_path, "videos: 60", f"videos: {videos}\n  size_correlation: {correlation}")
-    sizes = load_experiment(path).points[None].catalogue.sizes_bytes
+    sizes = load_runnable(path).points[None].catalogue.sizes_bytes
     this, following = (np.concatenate([row[part] for row in sizes]) for part in (slice(-1), slice(1, None)))
     assert np.corrcoef(this, following)[0, 1] == pytest.approx(correlation, abs=0.02)
     assert np.concatenate(sizes).mean() == pytest.approx(1_500_000, rel=0.01)
@@ -149,10 +145,10 @@ def test_sizes_have_the_stated_correlation_with_any_number_of_videos(tmp_path, v
 
 def test_the_first_releases_sizes_stay_where_they_were_right_or_its_run_goes_on(finished_run):
     sizes = pd.read_csv(finished_run / "arms/pea/sizes.csv").query("folder.str.startswith('v')")["body"]
-    old, new = (load_experiment(finished_run / "experiment.yaml", flag).points[None] for flag in (True, False))
+    old, new = (load_runnable(finished_run / "experiment.yaml", flag).points[None] for flag in (True, False))
     assert list(sped_up(np.concatenate(old.catalogue.sizes_bytes), 20)) == list(sizes)
     assert list(sped_up(np.concatenate(new.catalogue.sizes_bytes), 20)) != list(sizes)
-    old, new = (load_experiment(QUICKSTART, flag).points[None].catalogue for flag in (True, False))
+    old, new = (load_runnable(QUICKSTART, flag).points[None].catalogue for flag in (True, False))
     assert np.array_equal(np.concatenate(old.sizes_bytes), np.concatenate(new.sizes_bytes))
 
 
@@ -167,7 +163,7 @@ def test_a_catalogue_can_come_from_playlists_and_a_table_of_demand(tmp_path):
         sites=[{"name": "site", "caches": [cache("edge")]}],
         catalogue={"files": ["news.m3u8", "film.m3u8"], "demand": "demand.csv"},
     )
-    catalogue = load_experiment(path).points[None].catalogue
+    catalogue = load_runnable(path).points[None].catalogue
     assert dict(zip(catalogue.names, catalogue.rates_per_s[0], strict=True)) == {"news": 0.01, "film": 0.03}
     assert catalogue.mean_bytes == pytest.approx(450_001)
 
@@ -177,7 +173,7 @@ def test_a_catalogue_can_come_from_playlists_and_a_table_of_demand(tmp_path):
 )
 def test_a_sites_caches_are_spread_over_its_clients(tmp_path, clients, numbers):
     sites = [{"name": "a", "arrival_rate": "0.1 /s", "clients": clients, "caches": [cache(name) for name in "xyz"]}]
-    settings = load_experiment(write_experiment(tmp_path / "spread.yaml", sites=sites)).settings
+    settings = load_runnable(write_experiment(tmp_path / "spread.yaml", sites=sites)).settings
     assert cache_clients(settings) == [[f"client-{number}" for number in own] for own in numbers]
     assert [spec.name for spec in node_specs(settings)[4:]] == [f"client-{n + 1}" for n in range(clients)]
 
@@ -185,7 +181,7 @@ def test_a_sites_caches_are_spread_over_its_clients(tmp_path, clients, numbers):
 def test_the_automatic_speed_up_falls_as_the_load_rises(tmp_path):
     def pace(rate):
         sites = [{"name": "a", "arrival_rate": rate, "caches": [cache("x", edge_link="1 Gbps", origin_link="1 Gbps")]}]
-        (point,) = load_experiment(write_experiment(tmp_path / "auto.yaml", sites=sites)).points.values()
+        (point,) = load_runnable(write_experiment(tmp_path / "auto.yaml", sites=sites)).points.values()
         return highest_speed_up([point]), point.catalogue.segments_per_s
 
     (light, _), (heavy, segments_per_s) = pace("0.1 /s"), pace("5 /s")
@@ -195,7 +191,7 @@ def test_the_automatic_speed_up_falls_as_the_load_rises(tmp_path):
 
 def test_a_stream_with_no_share_gets_no_class_and_no_job(tmp_path):
     sites = [{"name": "site", "arrival_rate": "0.1 /s", "caches": [cache("edge", hit_streams=2)]}]
-    (point,) = load_experiment(write_experiment(tmp_path / "zero.yaml", sites=sites)).points.values()
+    (point,) = load_runnable(write_experiment(tmp_path / "zero.yaml", sites=sites)).points.values()
     choices = {"access": [1] * 6, "cached_segments": [1] * 6, "hit_choice": [[0, 1]] * 6, "miss_choice": [[1]] * 6}
     plan = Plan(caches=[{"name": "edge", "hit_share": [0, 0.5], "miss_share": [0.5], "origin_share": [1]} | choices])
     system = point.nominal_system()

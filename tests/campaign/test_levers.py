@@ -10,9 +10,9 @@ from real_arms import real_arms
 from real_runs import TIMED_CHECKS, faults_among, write_experiment
 
 from fasttrack.analysis.csv_files import read_csv, write_csv
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs import arm as arm_module
 from fasttrack.analysis.runs.arm import measure_arm
+from fasttrack.testbed.experiment.runnable import load_runnable
 
 pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 
@@ -26,7 +26,7 @@ CHANGE_CHILDREN = (
 @pytest.fixture(scope="module")
 def arms(state, tmp_path_factory):
     folder = tmp_path_factory.mktemp("levers")
-    experiment = load_experiment(write_experiment(folder / "levers.yaml", **SETTINGS))
+    experiment = load_runnable(write_experiment(folder / "levers.yaml", **SETTINGS))
     with real_arms(experiment, folder / "out", "levers") as ready:
         ready.calibration()
         yield ready

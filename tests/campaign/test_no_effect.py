@@ -4,7 +4,7 @@ import pytest
 from real_runs import cache, write_experiment
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.experiment.experiment import load_experiment
+from fasttrack.testbed.experiment.runnable import load_runnable
 
 CATALOGUE = {"videos": 6, "duration": "16 s", "segment_duration": "4 s", "bitrate": "1 Mbit/s"}
 TWO_SITES = [{"name": name, "arrival_rate": "0.05 /s", "caches": [cache(name)]} for name in "ab"]
@@ -62,18 +62,18 @@ def cloud(**changes):
     ],
 )
 def test_a_setting_with_no_effect_is_refused(tmp_path, working, change, message):
-    assert load_experiment(write_experiment(tmp_path / "a.yaml", **catalogue() | working)).arms()
+    assert load_runnable(write_experiment(tmp_path / "a.yaml", **catalogue() | working)).arms()
     with pytest.raises(InputError, match=rf"a.yaml, line \d+: .*{message}"):
-        load_experiment(write_experiment(tmp_path / "a.yaml", **catalogue() | working | change))
+        load_runnable(write_experiment(tmp_path / "a.yaml", **catalogue() | working | change))
 
 
 def test_a_bitrate_needs_a_master_playlist_to_pick_from(tmp_path):
     (tmp_path / "film.csv").write_text("bytes,duration_s\n300000,4\n400000,4\n")
     path = write_experiment(tmp_path / "a.yaml", catalogue={"files": "film.csv", "bitrate": "1 Mbit/s"})
     with pytest.raises(InputError, match=r"catalogue\.bitrate: it only picks"):
-        load_experiment(path)
+        load_runnable(path)
 
 
 def test_a_run_that_the_first_release_began_goes_on_with_a_warning(tmp_path, caplog):
-    assert load_experiment(write_experiment(tmp_path / "a.yaml", openstack=CLOUD), as_first_release=True).arms()
+    assert load_runnable(write_experiment(tmp_path / "a.yaml", openstack=CLOUD), as_first_release=True).arms()
     assert "openstack: it has no effect" in caplog.text

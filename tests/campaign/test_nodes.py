@@ -8,11 +8,11 @@ from dataclasses import replace
 import pytest
 from real_runs import cache, fasttrack, processes_naming, write_experiment
 
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.testbed import lifecycle
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.controller import Controller, open_controller
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients
 from fasttrack.testbed.lifecycle import load_testbed
 from fasttrack.testbed.nodes.monitor import CacheCpuMonitor, read_counters
@@ -62,7 +62,7 @@ def test_two_testbeds_live_side_by_side(experiment, state):
 @pytest.fixture(scope="module")
 def configured(experiment, tmp_path_factory):
     fasttrack("up", experiment)
-    loaded, logs = load_experiment(experiment), tmp_path_factory.mktemp("logs")
+    loaded, logs = load_runnable(experiment), tmp_path_factory.mktemp("logs")
     schedule = calibration_schedule(loaded.points[None], 20)
     with open_controller(load_testbed("default"), cache_clients(loaded.settings), logs) as controller:
         assert controller.configure(schedule.workload) > 0

@@ -4,11 +4,11 @@ import pytest
 from real_runs import cache, write_experiment
 
 from fasttrack.analysis.errors import InputError, UnstableError
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.model.system import Link
 from fasttrack.analysis.optimize import optimize
 from fasttrack.testbed.campaign.arms import make_plan
 from fasttrack.testbed.campaign.player_schedule import player_arm
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.nodes.cache_rules import lua
 
 PLAYER = {"player": {"buffer": "30 s"}}
@@ -20,7 +20,7 @@ def site(**changes):
 
 
 def point_of(tmp_path, **changes):
-    (point,) = load_experiment(write_experiment(tmp_path / "players.yaml", **changes)).points.values()
+    (point,) = load_runnable(write_experiment(tmp_path / "players.yaml", **changes)).points.values()
     return point
 
 

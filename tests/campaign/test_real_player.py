@@ -12,7 +12,6 @@ from real_runs import cache, logged_and_measured, write_experiment
 
 from fasttrack.analysis import api
 from fasttrack.analysis.errors import TestbedError
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.model.plan import CachePlan, Plan
 from fasttrack.analysis.model.plan_records import open_cache
 from fasttrack.analysis.runs.arm import measure_arm
@@ -21,6 +20,7 @@ from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.runs.playback import stalls_by_rule
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.player_trial import players_lateness_ms
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.nodes.delays import round_trip_ms
 from fasttrack.testbed.setup.browser import set_up_browser
 
@@ -51,7 +51,7 @@ FILLING = Plan(caches=[open_cache("edge", [1] * VIDEOS, 0, "lru")])
 def arms(state, tmp_path_factory):
     folder = tmp_path_factory.mktemp("browser")
     set_up_browser(local=True)
-    experiment = load_experiment(write_experiment(folder / "browser.yaml", **SETTINGS))
+    experiment = load_runnable(write_experiment(folder / "browser.yaml", **SETTINGS))
     with real_arms(experiment, folder / "out", "browser") as ready:
         yield ready
 

@@ -7,9 +7,9 @@ from real_runs import arms_of, fasttrack, faults_of, write_experiment
 from rooms import open_room, sites_of
 from root_file_systems import MIRROR_PORT, debian_13
 
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.controller import open_controller
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.lifecycle import take_down
 from fasttrack.testbed.providers.local import provider
@@ -57,7 +57,7 @@ def test_debian_13_with_tcsh_firewalld_needrestart_and_a_dead_source(tmp_path_fa
 
 
 def test_24_machines_behind_a_distant_jump_host_are_set_up_three_times_of_three(tmp_path_factory, tmp_path):
-    experiment = load_experiment(write_experiment(tmp_path / "large.yaml", sites=sites_of(24)))
+    experiment = load_runnable(write_experiment(tmp_path / "large.yaml", sites=sites_of(24)))
     workload = calibration_schedule(experiment.points[None], 20).workload
     with open_room(tmp_path_factory.mktemp("room"), node_specs(experiment.settings), round_trip_s=0.04) as room:
         for _ in range(3):

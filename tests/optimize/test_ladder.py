@@ -6,11 +6,11 @@ from player_cases import adapting, zipf_system
 
 from fasttrack.analysis.api import optimize, simulate
 from fasttrack.analysis.errors import InputError, UnstableError
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.rungs import held_segments
 from fasttrack.analysis.players.planner import race, rules, solve
 from fasttrack.analysis.what_if.links import LinkSource
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.folders import shipped
 
 SYSTEM = zipf_system([10] * 30, 0.5, [(90, 0.35, 0.8)] * 2)
@@ -66,7 +66,7 @@ def test_a_strategy_for_one_bitrate_is_refused():
 def test_the_search_does_without_urgent_segments_where_they_mislead_players(monkeypatch):
     """Even with no tuning, which finds such a plan only by chance."""
     monkeypatch.setattr(solve, "tuned", lambda *_: [])
-    (point,) = load_experiment(shipped("examples") / "adaptive.yaml").points.values()
+    (point,) = load_runnable(shipped("examples") / "adaptive.yaml").points.values()
     system = LinkSource().system(point)
     plan = optimize(system, 2, effort=2 * EFFORT).plan
     ours, usual = (simulate(system, one, [2], 100_000, seed=5) for one in (plan, rules.hashed(system)))

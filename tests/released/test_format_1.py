@@ -12,8 +12,8 @@ import pytest
 from real_runs import TIMEOUT_S, arms_of, fasttrack, faults_of
 
 from fasttrack.analysis import api
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.testbed import lifecycle
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.providers.ssh import make_key
 
 RELEASED = Path(__file__).with_name("format-1")
@@ -62,7 +62,7 @@ def test_a_finished_run_rebuilds_with_the_same_stalls(offline):
 
 def test_an_experiment_is_still_the_same_one_and_gets_the_same_plan(tmp_path):
     manifest = json.loads((unpacked("finished", tmp_path) / "run.json").read_text())
-    assert load_experiment(RELEASED / "experiment.yaml").manifest().fingerprint == manifest["fingerprint"]
+    assert load_runnable(RELEASED / "experiment.yaml").manifest().fingerprint == manifest["fingerprint"]
     system = api.load_system(RELEASED / "system.json")
     (now,), (then,) = api.optimize(system, 1, seed=1).plan.caches, api.load_plan(RELEASED / "plan.json", system).caches
     assert now.cached_segments == then.cached_segments

@@ -8,8 +8,8 @@ import pytest
 from real_runs import arms_of
 
 from fasttrack.analysis import api
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.runs.folder import RunFolder
+from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.export.deployment import load_deployment
 
 RELEASED = Path(__file__).with_name("format-2")
@@ -49,13 +49,12 @@ def test_its_jtl_gives_the_same_stalls(finished, spelling):
 
 def test_its_experiment_is_still_the_same_one(finished):
     assert (
-        load_experiment(finished / "experiment.yaml").manifest().fingerprint
-        == RunFolder(finished).manifest().fingerprint
+        load_runnable(finished / "experiment.yaml").manifest().fingerprint == RunFolder(finished).manifest().fingerprint
     )
 
 
 def test_the_example_and_its_deployment_open():
-    (point,) = load_experiment(RELEASED / "players.yaml").points.values()
+    (point,) = load_runnable(RELEASED / "players.yaml").points.values()
     deployment = load_deployment(RELEASED / "deployment.yaml", point.nominal_system())
     assert (point.settings.player.buffer, deployment.caches[2].interface) == (30, "ens3")
     assert deployment.paths.path("video-1", 12) == "/vod/video-1/720p/seg00012.ts"

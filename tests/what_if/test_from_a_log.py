@@ -14,10 +14,10 @@ from real_runs import FASTTRACK, TIMEOUT_S
 
 from fasttrack.analysis import api
 from fasttrack.analysis.errors import InputError
-from fasttrack.analysis.experiment.experiment import load_experiment
 from fasttrack.analysis.experiment.retention import retention_of
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
 from fasttrack.examples import own_logs
+from fasttrack.testbed.experiment.runnable import load_runnable
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def test_the_busy_hours_rate_and_the_viewers_leaving_are_carried_over(folder):
 
 def test_a_run_refuses_viewers_who_leave(folder):
     with pytest.raises(InputError, match=r"catalogue\.watched: the testbed's players watch to the end"):
-        load_experiment(folder / "today.yaml")
+        load_runnable(folder / "today.yaml")
     assert "its players watch to the end" in (folder / "what-if/today/report.html").read_text()
 
 
@@ -83,5 +83,5 @@ def test_a_table_of_demand_may_know_a_video_by_its_longer_name(folder, save):
         save((folder / "media/film-1/index.m3u8").read_text(), f"media/{name}/hls/master.m3u8")
     save("site,video,rate_per_s\ncity,a-hls,0.01\ncity,b,0.02\n", "demand.csv")
     path = save((folder / "today.yaml").read_text().replace("  watched: watched.csv\n", ""), "today.yaml")
-    (point,) = load_experiment(path).points.values()
+    (point,) = load_runnable(path).points.values()
     assert (point.catalogue.names, point.catalogue.rates_per_s.tolist()) == (["a", "b"], [[0.01, 0.02]])

@@ -1,0 +1,126 @@
+"""An experiment at one value of its sweep, and the model's system for it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..model.adaptation import decision_table
+from ..model.distance import connect_s, slow_start_s
+from ..model.packets import GOODPUT
+from ..model.system import Cache, Ladder, Link, Player, Site, System, Video
+from ..runs.file_formats import CacheSetting
+from .catalogue import Catalogue
+from .question import Question
+from .settings import MAX_REPEATS, Settings
+
+TYPICAL_SIZES = 500  # so many stand for the catalogue when a distribution is fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The settings at one value of the sweep."""
+
+    value: float | None
+    settings: Settings
+    catalogue: Catalogue
+
+    def system(self, links: Sequence[tuple[Link, Link]], header_bytes: float = 0, speed_up: float = 1) -> System:
+        """The model of this point, given each cache's edge link and origin link, and what a segment carries besides."""
+        catalogue, sites, player = self.catalogue, self.settings.sites, self.settings.player
+        mean_bytes = max(catalogue.mean_bytes + header_bytes, 1)
+        placed = [(site, cache) for site in sites for cache in site.caches]
+        rows = [((catalogue.rung_bytes(at) + header_bytes) / mean_bytes).round(5) for at in range(len(catalogue.names))]
+        ladder = None
+        if player and catalogue.ladder:
+            ladder = Ladder(
+                bits_per_s=catalogue.ladder, segment_bits=8 * mean_bytes, min_mean_bits_per_s=player.min_mean_bitrate
+            )
+        return System(
+            format=2 if player else 1,
+            player=player and Player(buffer_s=player.buffer, adaptation=player.adaptation),
+            ladder=ladder,
+            segment_s=catalogue.segment_s,
+            startup_s=self.settings.startup_delay,
+            relay="cut-through",
+            videos=[
+                Video(
+                    name=name,
+                    segments=sizes.shape[1],
+                    sizes=sizes[-1].tolist() if player else None,
+                    lower_sizes=sizes[:-1].tolist() or None,
+                    retention=catalogue.retention and catalogue.retention[at].round(5).tolist(),
+                )
+                for at, (name, sizes) in enumerate(zip(catalogue.names, rows, strict=True))
+            ],
+            sites=[
+                Site(name=site.name, arrival_rates_per_s=rates.tolist())
+                for site, rates in zip(sites, catalogue.rates_per_s, strict=True)
+            ],
+            caches=[
+                Cache(
+                    name=cache.name,
+                    site=site.name,
+                    capacity_segments=cache.capacity.of(catalogue.whole_segments),
+                    hit_streams=cache.hit_streams or 0,
+                    miss_streams=cache.miss_streams or 0,
+                    edge_link=edge,
+                    origin_link=origin,
+                    connect_s=connect_s(round_trip_s, site.browsers),
+                    slow_start_s=slow_start_s(round_trip_s, mean_bytes / edge.work_s, self._first_bytes, speed_up),
+                )
+                for (site, cache), (edge, origin) in zip(placed, links, strict=True)
+                for round_trip_s in [cache.edge_delay if player else 0]
+            ],
+        )
+
+    @property
+    def _first_bytes(self) -> float:
+        """The mean size of a viewing's first segment."""
+        ladder, player = self.catalogue.ladder, self.settings.player
+        if not (player and player.adaptation):
+            return self.catalogue.mean_bytes
+        rung = decision_table(player.adaptation, ladder, self.catalogue.segment_s, player.buffer).first_rung
+        return self.catalogue.mean_bytes * ladder[rung] / ladder[-1]
+
+    def question(self, system: System, effort: float = 1.0) -> Question:
+        settings = self.settings
+        return Question(system, settings.threshold, settings.objective, settings.seed, effort, self.value)
+
+    def cache_settings(self) -> tuple[CacheSetting, ...]:
+        return tuple(
+            CacheSetting(
+                name=cache.name,
+                site=site.name,
+                edge_bits_per_s=cache.edge_link,
+                origin_bits_per_s=cache.origin_link,
+                edge_delay_s=cache.edge_delay,
+                origin_delay_s=cache.origin_delay,
+            )
+            for site in self.settings.sites
+            for cache in site.caches
+        )
+
+    @cached_property
+    def warmup(self) -> int:
+        """The viewings before the counted ones. Every arm has as many as the slowest to settle needs."""
+        settings = self.settings
+        if settings.warmup_viewings is not None:
+            return settings.warmup_viewings
+        if not settings.player:
+            return settings.viewings // 10
+        from ..players.planner.solve import settling_viewings  # slow to load
+
+        return max(settings.viewings // 10, math.ceil(settling_viewings(self.nominal_system(), settings.strategies)))
+
+    def arrival_seed(self, repeat: int) -> int:
+        """The same for every strategy, and never that of another seed's repeat."""
+        return self.settings.seed * MAX_REPEATS + repeat - 1
+
+    def nominal_system(self) -> System:
+        """From the stated rates, to refuse a hopeless load early and to size a run. No arm's plan uses it."""
+
+        def link(bits_per_s: float) -> Link:
+            return Link(shift_s=0, rate_per_s=max(GOODPUT * bits_per_s / 8 / max(self.catalogue.mean_bytes, 1), 1e-6))
+
+        return self.system([(link(cache.edge_link), link(cache.origin_link)) for cache in self.settings.caches])

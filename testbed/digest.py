@@ -1,0 +1,9 @@
+"""A short name for any content, to tell whether it has changed."""
+
+import hashlib
+import json
+from typing import Any
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
