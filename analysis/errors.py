@@ -17,6 +17,10 @@ class UnstableError(InputError):
     """Requests would arrive faster than a stream or a link can serve them."""
 
 
+class UnsettledError(UnstableError):
+    """The plan is stable, but a link is so nearly full that no figure can be had in reasonable time."""
+
+
 class TestbedError(FastTrackError):
     """A machine, a cloud or a tool failed."""
 

@@ -5,13 +5,9 @@ from collections.abc import Sequence
 from .model.plan import Plan
 from .model.prediction import Prediction
 from .model.system import System
-from .queues.analytic.predict import predict_queues
+from .viewers import viewers_of
 
 
 def predict(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Prediction:
     """The chance that a viewing stalls for more than each threshold, and the mean stall."""
-    if not system.player:
-        return predict_queues(system, plan, sigmas_s)
-    from .players.predict import predict_players  # slow to load, and the queues do without it
-
-    return predict_players(system, plan, sigmas_s)
+    return viewers_of(system).predict(system, plan, sigmas_s)

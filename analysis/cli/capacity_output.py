@@ -5,6 +5,7 @@ from typing import Any
 
 from ..experiment.point import Point
 from ..files import finite
+from ..interfaces.viewers import Viewers
 from ..model.prediction import Quality, quality_summary
 from ..model.system import System
 from ..what_if.capacity import CapacityLimit, Varied
@@ -46,16 +47,15 @@ def capacity_rows(point: Point, system: System, varied: Varied, limits: list[Cap
     return rows
 
 
-def show_capacity(result: dict[str, Any]) -> None:
+def show_capacity(result: dict[str, Any], viewers: Viewers) -> None:
     (heading, unit, claim), rows, sweep = _WORDS[result["vary"]], result["limits"], result["sweep"]
-    band = "95%" if result["viewers"] == "players" else "proved bounds"
     print(f"Predicted, not measured, from {result['links']}. The target is an SDTP of {100 * result['target']:g}%.\n")
     adapts = any("mean_bits_per_s" in row for row in rows)
     print_table(
         [
             *([sweep["setting"]] if sweep else []),
             "strategy",
-            f"{heading}, {unit} ({band})",
+            f"{heading}, {unit} ({viewers.band})",
             "÷ stated",
             f"÷ {rows[0]['baseline']}",
             *QUALITY_HEADINGS * adapts,
@@ -72,8 +72,8 @@ def show_capacity(result: dict[str, Any]) -> None:
             for row in rows
         ],
     )
-    if result["viewers"] == "queues":
-        print("\nThese limits assume the paper's queues. For real players, add `player: {buffer: 30 s}`.")
+    if viewers.caveat:
+        print(f"\n{viewers.caveat} For real players, add `player: {{buffer: 30 s}}`.")
     if adapts:
         print("\nPlayers trade bitrate for stalls. To keep it up at the limit, set `min_mean_bitrate` under `player`.")
     if not all(row["limit"] for row in rows):

@@ -11,7 +11,7 @@ import typer
 from ..errors import UnstableError
 from ..files import finite
 from .options import seconds
-from .output import JsonFlag, print_json, print_table
+from .output import JsonFlag, print_blocks, print_json, print_table
 
 SystemFile = Annotated[Path, typer.Argument(metavar="SYSTEM", help="A system.json.")]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan.json for that system.")]
@@ -28,29 +28,21 @@ def predict(
     from ..model.plan import load_plan
     from ..model.system import load_system
     from ..predict import predict
+    from ..viewers import viewers_of
 
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
     plan = load_plan(plan_file, system)
     with naming(plan_file):
         result = predict(system, plan, sigmas)
-    keys, players = ["sdtp", "lower", "upper", "paper_bound"], result.players
-    averages = {key: _plain(getattr(result, key).tolist()) for key in ["sigma_s", *keys]}
-    interval = {"ci_low": players.ci_low.tolist(), "ci_high": players.ci_high.tolist()} if players else {}
+    keys = ["sdtp", "lower", "upper", "paper_bound"]
+    by_threshold = {key: getattr(result, key) for key in ["sigma_s", *keys]} | result.interval
+    summary = {key: _plain(values.tolist()) for key, values in by_threshold.items()}
+    summary |= {"mean_stall_s": result.mean_stall_s, "busiest_load": result.busiest_load} | result.summary(system)
     videos = _videos(result, [video.name for video in system.videos], keys) if per_video else {}
     if as_json:
-        figures = averages | {"mean_stall_s": result.mean_stall_s, "busiest_load": result.busiest_load}
-        if players:
-            figures |= interval | players.summary() | {"caches": players.use.by_cache(system)}
-        print_json(figures | videos)
+        print_json(summary | videos)
         return
-    if players:
-        _print_averages(["SDTP", "95% from", "to"], {key: averages[key] for key in ("sigma_s", "sdtp")} | interval)
-    else:
-        _print_averages(["SDTP", "lower bound", "upper bound", "paper's bound"], averages)
-    queue = "link's or stream's" if players else "stream's"
-    print(f"\nMean stall: {result.mean_stall_s:.4g} s. The busiest {queue} load is {result.busiest_load:.3g}.")
-    if players:
-        print(players_sentences(players.summary()))
+    print_blocks(viewers_of(system).describe_prediction(summary))
     _print_videos(videos, sigmas)
 
 
@@ -67,6 +59,7 @@ def simulate(
     from ..model.plan import load_plan
     from ..model.prediction import quality_summary
     from ..model.system import load_system
+    from ..players.text import playback_sentence
     from ..simulate.simulate import simulate
 
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
@@ -80,7 +73,8 @@ def simulate(
         keys = ["mean_stall_s", "mean_stall_low_s", "mean_stall_high_s", "requests", "warmup"]
         print_json(averages | {key: _plain(getattr(result, key)) for key in keys} | {"seed": seed} | playback | videos)
         return
-    _print_averages(["SDTP", "95% from", "to"], averages)
+    rows = ([f"{row[0]:g}", *_figures(row[1:])] for row in zip(*averages.values(), strict=True))
+    print_table(["σ (s)", "SDTP", "95% from", "to"], rows)
     interval = f"95% from {result.mean_stall_low_s:.4g} to {result.mean_stall_high_s:.4g}"
     print(f"\nMean stall: {result.mean_stall_s:.4g} s ({interval if result.mean_stall_s else 'no viewing stalled'}).")
     if playback:
@@ -98,27 +92,6 @@ def naming(path: Path) -> Iterator[None]:
         raise UnstableError(f"{path}: {error}") from None
 
 
-def playback_sentence(figures: dict[str, Any]) -> str:
-    quality = ""
-    if "mean_bits_per_s" in figures:
-        quality = (
-            f"The mean bitrate is {figures['mean_bits_per_s'] / 1e6:.3g} Mbit/s, with "
-            f"{figures['switches_per_viewing']:.3g} switches a viewing.\n"
-        )
-    return quality + (
-        f"Start-up takes {figures['startup_s']:.3g} s on average. After it a viewing stalls "
-        f"{figures['stalls_per_viewing']:.3g} times, and the rebuffering ratio is "
-        f"{100 * figures['rebuffering_ratio']:.3g}%."
-    )
-
-
-def players_sentences(figures: dict[str, Any]) -> str:
-    return (
-        f"{playback_sentence(figures)}\nThe byte hit ratio is {figures['byte_hit_ratio']:.0%}. These figures are from "
-        f"{figures['viewings']:,} simulated viewings; no bound is proved for players."
-    )
-
-
 def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
@@ -132,12 +105,6 @@ def _videos(result: object, names: list[str], keys: list[str]) -> dict[str, Any]
 
 def _figures(values: Iterable[float | None]) -> list[str]:
     return ["no requests" if value is None else f"{value:.4g}" for value in values]
-
-
-def _print_averages(titles: list[str], columns: dict[str, list[float]]) -> None:
-    print_table(
-        ["σ (s)", *titles], ([f"{row[0]:g}", *_figures(row[1:])] for row in zip(*columns.values(), strict=True))
-    )
 
 
 def _print_videos(videos: dict[str, Any], sigmas: list[float]) -> None:

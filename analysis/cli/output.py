@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
+    from ..interfaces.viewers import TextTable
     from ..measure.intervals import Interval
     from ..model.prediction import Quality
 
@@ -29,6 +30,17 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def print_blocks(blocks: "Iterable[TextTable | str]") -> None:
+    """Tables and paragraphs, with an empty line between them."""
+    for number, block in enumerate(blocks):
+        if number:
+            print()
+        if isinstance(block, str):
+            print(block)
+        else:
+            print_table(*block)
 
 
 def sdtp_text(found: "Interval | None", otherwise: str) -> str:

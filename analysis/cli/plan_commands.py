@@ -7,11 +7,10 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..queues.planner.baselines import STRATEGIES
 from .model_commands import SystemFile, naming
 from .options import seconds
-from .output import JsonFlag, print_json, print_table
-from .plan_output import show_explanation, show_players_plan, show_queues_plan
+from .output import JsonFlag, print_blocks, print_json, print_table
+from .plan_output import show_explanation
 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Effort = Annotated[float, typer.Option(help="Above 1 searches longer, below 1 shorter.")]
@@ -21,7 +20,9 @@ def optimize(
     system_file: SystemFile,
     sigma: Annotated[str, typer.Option(metavar="S", help="The stall threshold, as 2 or 500ms.")],
     out: Annotated[Path, typer.Option(metavar="PLAN", help="Where to write the plan.")],
-    strategy: Annotated[str, typer.Option(help=f"One of {', '.join(STRATEGIES)}.")] = "fasttrack",
+    strategy: Annotated[
+        str, typer.Option(help="Or a rival, such as hashed for players or pea for the queues.")
+    ] = "fasttrack",
     objective: Annotated[str, typer.Option(help="tail, or paper-bound for the paper's algorithm.")] = "tail",
     seed: Seed = 0,
     effort: Effort = 1.0,
@@ -38,31 +39,33 @@ def optimize(
     from ..model.plan import save_plan
     from ..model.system import load_system
     from ..optimize import optimize
-    from ..players.ordinary import ordinary_players
+    from ..strategies import planners_for
+    from ..viewers import viewers_of
 
-    sigma_s = seconds("--sigma", sigma)
-    if not history and strategy in STRATEGIES and STRATEGIES[strategy].objective(objective) == "paper-bound":
+    sigma_s, system = seconds("--sigma", sigma), load_system(system_file)
+    viewers = viewers_of(system)
+    planner = planners_for(viewers).get(strategy)
+    if not history and planner and planner.objective(objective) == "paper-bound":
         history = out.parent / f"{out.stem}.history.csv"
     _check_outputs(system_file, {"--out": out, "--history": history})
-    system = load_system(system_file)
     with naming(system_file):
         result = optimize(system, sigma_s, strategy, objective, seed, effort=effort)
         summary = result.summary()
     save_plan(result.plan, out)
     if history:
         result.save_history(history)
-    if not system.player:
-        summary["ordinary_players"] = ordinary_players(system, result.plan, sigma_s).summary()
+    if ordinary := viewers.ordinary_players(system, result.plan, sigma_s):
+        summary["ordinary_players"] = ordinary.summary()
     explanation = result.explain(effort) if explain else None
     if explanation:
         summary["explanation"] = explanation.summary()
     if as_json:
         print_json(summary | {"plan": str(out), "history": str(history) if history else None})
         return
-    (show_players_plan if system.player else show_queues_plan)(summary)
+    print_blocks(viewers.describe_plan(summary))
     if explanation:
         show_explanation(explanation)
-    print(f"Wrote {out}" + (f" and {history}." if history else "."))
+    print(f"\nWrote {out}" + (f" and {history}." if history else "."))
 
 
 def study(

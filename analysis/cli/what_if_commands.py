@@ -1,7 +1,6 @@
 """Answers from the experiment file alone."""
 
 import logging
-import math
 from collections.abc import Callable
 from enum import StrEnum
 from functools import partial
@@ -47,8 +46,9 @@ def what_if(
     from ..experiment.experiment import Experiment
     from ..files import sparing
     from ..report.what_if import refuse_other_folder, write_what_if
+    from ..what_if.choose import strategies_to_compare
     from ..what_if.compare import Observed, WhatIf, predict_strategies
-    from ..what_if.links import link_source, strategies_to_compare
+    from ..what_if.links import link_source
     from .what_if_output import show_what_if
 
     loaded, links = Experiment.load(experiment), link_source(calibration)
@@ -85,15 +85,21 @@ def capacity(
     """Find the most viewers, or the least link rate or cache size, that keeps the SDTP under a target."""
     from ..experiment.experiment import Experiment
     from ..players.planner.race import on_every_core
-    from ..what_if.capacity import MIN_TARGET_FOR_PLAYERS, capacity_limit
-    from ..what_if.links import link_source, strategies_to_compare
+    from ..viewers import viewers_of
+    from ..what_if.capacity import capacity_limit
+    from ..what_if.choose import strategies_to_compare
+    from ..what_if.links import link_source
     from .capacity_output import capacity_rows, show_capacity
 
     sdtp = parsed("--target", target, parse_fraction)
     loaded, links = Experiment.load(experiment), link_source(calibration)
-    least = MIN_TARGET_FOR_PLAYERS if loaded.settings.player else math.ulp(0)
-    if not least <= sdtp < 1:
-        lowest = f"from {least:.2%}, the least that can be simulated," if loaded.settings.player else "above 0"
+    viewers = viewers_of(loaded.settings)
+    if not 0 < sdtp < 1 or sdtp < viewers.smallest_sdtp:
+        lowest = (
+            f"from {viewers.smallest_sdtp:.2%}, the least that can be simulated,"
+            if viewers.smallest_sdtp
+            else "above 0"
+        )
         raise InputError(f"--target: give a share of viewings {lowest} and under 100%, not {target}.")
     strategies, rows = strategies_to_compare(loaded, strategy or []), []
     for point in loaded.points.values():
@@ -105,10 +111,13 @@ def capacity(
         rows += capacity_rows(point, question.system, vary.value, limits)
     result = {"kind": "predicted", "links": str(links), "target": sdtp, "vary": vary.value, "limits": rows}
     result |= {
-        "viewers": "players" if loaded.settings.player else "queues",
+        "viewers": viewers.name,
         "sweep": loaded.sweep and loaded.sweep.model_dump(),
     }
-    (print_json if as_json else show_capacity)(result)
+    if as_json:
+        print_json(result)
+    else:
+        show_capacity(result, viewers)
 
 
 PANEL = "Without a testbed"

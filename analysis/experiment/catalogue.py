@@ -18,6 +18,7 @@ from ..schema import suggest
 from .generated_sizes import draw_sizes
 from .retention import retention_of
 from .settings import Settings
+from .viewer_checks import check_least_bitrate
 from .yaml_file import Document
 
 log = logging.getLogger(__name__)
@@ -94,8 +95,7 @@ def build_catalogue(document: Document, settings: Settings, as_first_release: bo
         sizes = draw_sizes(document, top, len(names), settings.seed, as_first_release)
         if ladder:
             lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
-    if ladder and settings.player and (settings.player.min_mean_bitrate or 0) > ladder[-1]:
-        raise document.refusal(["player", "min_mean_bitrate"], "it is above the ladder's top rung. Lower it.")
+    check_least_bitrate(document, settings, ladder)
     if demand is not None:
         demand = _of_known_videos(document, "demand", demand, names, renamed)
     rates = _zipf_rates(document, settings, len(names)) if demand is None else _rates(document, settings, demand, names)

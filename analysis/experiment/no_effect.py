@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..errors import InputError
-from ..queues.planner.baselines import STRATEGIES
 from ..read.playlists import Playlist
 from ..read.video_sizes import video_files
 from ..schema import Place
@@ -32,7 +31,7 @@ def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> I
         yield ["catalogue", "size_law"], "it has no effect, since `size_variation` is 0. Remove one of the two."
     if catalogue.files and catalogue.bitrate and not _has_master_playlist(document, catalogue.files):
         yield ["catalogue", "bitrate"], "it only picks a master playlist's variant, and `files` has none. Remove it."
-    objectives = {STRATEGIES[name].objective(settings.objective) for name in settings.strategies}
+    objectives = {planner.objective(settings.objective) for planner in settings.planners.values()}
     if "objective" in settings.model_fields_set and settings.objective not in objectives:
         yield ["objective"], f"it has no effect, since these strategies always use {objectives.pop()}. Remove it."
 

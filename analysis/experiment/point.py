@@ -9,7 +9,10 @@ from ..model.adaptation import decision_table
 from ..model.distance import connect_s, slow_start_s
 from ..model.packets import GOODPUT
 from ..model.system import Cache, Ladder, Link, Player, Site, System, Video
+from ..players.planner.rules import plan_everywhere_by
 from ..runs.file_formats import CacheSetting
+from ..strategies import simple_rules
+from ..viewers import viewers_of
 from .catalogue import Catalogue
 from .question import Question
 from .settings import MAX_REPEATS, Settings
@@ -107,11 +110,13 @@ class Point:
         settings = self.settings
         if settings.warmup_viewings is not None:
             return settings.warmup_viewings
-        if not settings.player:
-            return settings.viewings // 10
-        from ..players.planner.solve import settling_viewings  # slow to load
-
-        return max(settings.viewings // 10, math.ceil(settling_viewings(self.nominal_system(), settings.strategies)))
+        system, viewers = self.nominal_system(), viewers_of(settings)
+        plans = [
+            plan_everywhere_by(system, rule)
+            for name, rule in simple_rules(viewers).items()
+            if name in settings.strategies
+        ]
+        return max(settings.viewings // 10, math.ceil(viewers.settling_viewings(system, plans)))
 
     def arrival_seed(self, repeat: int) -> int:
         """The same for every strategy, and never that of another seed's repeat."""

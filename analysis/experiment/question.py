@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from ..errors import UnstableError
+from ..interfaces.planner import Planner
 from ..model.system import System
-from ..optimize import optimize
-from ..optimize.result import Optimized
-from ..queues.planner.baselines import STRATEGIES
+from ..optimize import Optimized, optimize
+from ..strategies import planners_for
+from ..viewers import viewers_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +19,11 @@ class Question:
     effort: float = 1.0
     point: float | None = None  # of a sweep
 
+    def planner(self, strategy: str) -> Planner:
+        return planners_for(viewers_of(self.system))[strategy]
+
     def optimized(self, strategy: str) -> Optimized:
-        rules = STRATEGIES[strategy]
-        objective = "tail" if self.system.player and rules.open_with_players else rules.objective(self.objective)
+        objective = self.planner(strategy).objective(self.objective)
         return optimize(self.system, self.sigma_s, strategy, objective, self.seed, effort=self.effort)
 
 

@@ -9,11 +9,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from .. import units
+from ..interfaces.planner import Planner
 from ..model.adaptation import ADAPTATION_RULES
 from ..model.distributions import DistributionName
 from ..model.system import MAX_RUNGS
-from ..queues.planner.baselines import STRATEGIES
 from ..schema import Record, suggest
+from ..strategies import STRATEGIES, planners_for
+from ..viewers import viewers_of
 
 MAX_STREAMS = 400  # of each kind on a cache; each takes a port
 MAX_PLAYERS_STREAMS = 63  # of both kinds together; players share one port, so each takes a DSCP value
@@ -237,8 +239,10 @@ class Settings(Record):
         return any(site.browsers for site in self.sites)
 
     @property
-    def strategies_with_streams(self) -> list[str]:
-        return [name for name in self.strategies if not (self.player and STRATEGIES[name].open_with_players)]
+    def planners(self) -> dict[str, Planner]:
+        """Of those of its strategies that can serve its viewers."""
+        possible = planners_for(viewers_of(self))
+        return {name: possible[name] for name in self.strategies if name in possible}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -10,6 +10,7 @@ from .. import units
 from ..runs.file_formats import Sweep
 from ..schema import suggest, validate
 from .settings import Settings, SweepSettings
+from .viewer_checks import check_swept_section
 from .yaml_file import Document, plain_key
 
 MAX_POINTS = 1000
@@ -52,8 +53,7 @@ def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[
         known = [f"{part}.{setting}".lstrip(".") for part, settings in SWEEPABLE.items() for setting in settings]
         problem = f"'{sweep.setting}' cannot be swept. {suggest(sweep.setting, known)}"
         raise document.refusal(["sweep", "setting"], problem)
-    if section == "player" and "player" not in document.content:
-        raise document.refusal(["sweep", "setting"], "this experiment has no `player`. Add it, with `buffer: 30 s`.")
+    check_swept_section(document, section)
     in_segments = "segment" in (sweep.first or sweep.values[0]).lower()
     unit = SEGMENTS if key == "capacity" and in_segments else SWEEPABLE[section][key]
     points: dict[float | None, Settings] = {}

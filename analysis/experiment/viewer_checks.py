@@ -1,7 +1,6 @@
 """Do the strategies and the streams suit the kind of viewer?"""
 
 from ..model.adaptation import ADAPTATION_RULES
-from ..queues.planner.baselines import STRATEGIES
 from .settings import MAX_PLAYERS_STREAMS, Settings
 from .yaml_file import Document
 
@@ -10,7 +9,7 @@ def check_viewers(document: Document, settings: Settings) -> None:
     if ("player",) in document.lines and not settings.player:
         raise document.refusal(["player"], "it is empty. Put `buffer: 30 s` under it, or remove it for the queues.")
     for index, name in enumerate(settings.strategies):
-        if not (settings.player or STRATEGIES[name].for_queues):
+        if name not in settings.planners:
             raise document.refusal(["strategies", index], f"'{name}' is for players. Add `player: {{buffer: 30 s}}`.")
     if settings.player and settings.objective != "tail" and "fasttrack" in settings.strategies:
         problem = "the paper's bound does not hold for players. Remove it, or use `queued` in place of `fasttrack`."
@@ -21,8 +20,22 @@ def check_viewers(document: Document, settings: Settings) -> None:
     for index, site in enumerate(settings.sites):
         if site.browsers and not settings.player:
             raise document.refusal(["sites", index, "browsers"], "a browser is a player. Add `player: {buffer: 30 s}`.")
-    if settings.strategies_with_streams:
+    if _with_streams(settings):
         _check_streams(document, settings)
+
+
+def check_swept_section(document: Document, section: str) -> None:
+    if section == "player" and "player" not in document.content:
+        raise document.refusal(["sweep", "setting"], "this experiment has no `player`. Add it, with `buffer: 30 s`.")
+
+
+def check_least_bitrate(document: Document, settings: Settings, ladder: tuple[float, ...]) -> None:
+    if ladder and settings.player and (settings.player.min_mean_bitrate or 0) > ladder[-1]:
+        raise document.refusal(["player", "min_mean_bitrate"], "it is above the ladder's top rung. Lower it.")
+
+
+def _with_streams(settings: Settings) -> list[str]:
+    return [name for name, planner in settings.planners.items() if planner.uses_streams]
 
 
 def _check_adaptation(document: Document, settings: Settings) -> None:
@@ -38,13 +51,13 @@ def _check_adaptation(document: Document, settings: Settings) -> None:
     if settings.has_browsers and player.adaptation != "hls.js":
         problem = "a browser adapts as hls.js does. Set this to `hls.js`, or remove `browsers`."
         raise document.refusal(["player", "adaptation"], problem)
-    for name in settings.strategies_with_streams[:1]:
+    for name in _with_streams(settings)[:1]:
         problem = f"'{name}' plans for one bitrate. Remove it, or the ladder."
         raise document.refusal(["strategies", settings.strategies.index(name)], problem)
 
 
 def _check_streams(document: Document, settings: Settings) -> None:
-    reason = f" '{settings.strategies_with_streams[0]}' plans with streams." if settings.player else ""
+    reason = f" '{_with_streams(settings)[0]}' plans with streams." if settings.player else ""
     for site_index, site in enumerate(settings.sites):
         for index, cache in enumerate(site.caches):
             place: list[str | int] = ["sites", site_index, "caches", index]

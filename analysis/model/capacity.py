@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..errors import UnstableError
-from .rungs import at_lowest_rung
 from .system import Cache, Link, System
 
 
@@ -13,10 +12,7 @@ def max_segments_per_s(link: Link, streams: int) -> float:
 
 
 def check_capacity(system: System) -> None:
-    """Raise an UnstableError if a site's links are too slow under every plan. Passing does not prove a plan exists."""
-    if system.player:
-        _check_for_players(at_lowest_rung(system) if system.ladder else system)
-        return
+    """Raise an UnstableError if a site's streams are too slow under any plan. Passing does not prove one exists."""
     lengths = system.segments
     for site, rates in zip(system.sites, system.rates_per_s, strict=True):
         caches = [cache for cache in system.caches if cache.site == site.name]
@@ -25,21 +21,10 @@ def check_capacity(system: System) -> None:
         uncached = np.clip(np.cumsum(lengths[popular]) - room, 0, lengths[popular])
         edge = sum(max_segments_per_s(cache.edge_link, cache.hit_streams + cache.miss_streams) for cache in caches)
         origin = sum(max_segments_per_s(cache.origin_link, cache.miss_streams) for cache in caches)
-        _compare(site.name, caches, (rates @ lengths, edge), (rates[popular] @ uncached, origin))
+        check_site(site.name, caches, (rates @ lengths, edge), (rates[popular] @ uncached, origin))
 
 
-def _check_for_players(system: System) -> None:
-    """Players overlap their shifts, and need no streams."""
-    lengths, sizes = system.segments, system.all_sizes * system.all_retention
-    for site, rates in zip(system.sites, system.rates_per_s, strict=True):
-        caches = [cache for cache in system.caches if cache.site == site.name]
-        traffic = np.sort(np.repeat(rates, lengths) * sizes)[::-1]
-        uncached = traffic[sum(cache.capacity_segments for cache in caches) :].sum()
-        edge, origin = (sum(1 / getattr(cache, key).work_s for cache in caches) for key in ("edge_link", "origin_link"))
-        _compare(site.name, caches, (traffic.sum(), edge), (uncached, origin))
-
-
-def _compare(site: str, caches: list[Cache], edge: tuple[float, float], origin: tuple[float, float]) -> None:
+def check_site(site: str, caches: list[Cache], edge: tuple[float, float], origin: tuple[float, float]) -> None:
     """Each link's pair is the segments a second that must cross it, and the most that can."""
     for key, (needed, most), fix in (
         ("edge_link", edge, "speed up the links"),

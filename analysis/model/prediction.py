@@ -1,7 +1,8 @@
 """What a prediction holds."""
 
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Literal, NamedTuple, Self
 
 from ..files import finite
 from .distributions import Floats
@@ -53,62 +54,74 @@ class CacheUse:
         ]
 
 
-@dataclass(frozen=True)
-class PlayerFigures:
-    """What a prediction for players adds. It comes from simulation, so it has a 95% interval and no bounds."""
+class Metric(NamedTuple):
+    """A predicted figure that only one kind of viewer has, for a table."""
 
-    ci_low: Floats
-    ci_high: Floats
-    mean_stall_low_s: float
-    mean_stall_high_s: float
-    viewings: int
-    playback: Playback
-    use: CacheUse
-    quality: Quality | None = None  # only with a ladder
-
-    def summary(self) -> dict[str, Any]:
-        """Those that do not depend on the threshold, as plain values."""
-        means = {key: finite(getattr(self, key)) for key in ("mean_stall_low_s", "mean_stall_high_s")}
-        means |= quality_summary(self.quality)
-        return means | asdict(self.playback) | {"byte_hit_ratio": self.use.byte_hit_ratio, "viewings": self.viewings}
+    name: str
+    value: float
+    unit: Literal["", "s", "%"] = ""  # a value in % is a fraction
+    is_minor: bool = False  # left out where space is short
 
 
-@dataclass(frozen=True)
-class Prediction:
+@dataclass(frozen=True, kw_only=True)
+class Prediction(ABC):
     """Averages have one value per threshold. The `video_` tables are [threshold, video], and NaN if never requested."""
 
     sigma_s: Floats
     sdtp: Floats  # the best estimate
-    lower: Floats  # proved, or NaN
-    upper: Floats  # proved, or NaN
-    paper_bound: Floats
     mean_stall_s: float
     video_sdtp: Floats
+    video_mean_stall_s: Floats  # [video]
+    busiest_load: float  # the highest ρ of any stream or open link
+    viewings_per_s: Floats  # [cache]
+    # Released names. The bounds are NaN where none is proved, and `players` is None for the queues.
+    lower: Floats
+    upper: Floats
+    paper_bound: Floats
     video_lower: Floats
     video_upper: Floats
     video_paper_bound: Floats
-    video_mean_stall_s: Floats  # [video]
-    busiest_load: float  # the highest ρ of any stream or open link
-    players: PlayerFigures | None = None
+    players: Any = None
+    # Where the prediction has them.
+    playback: Playback | None = None
+    use: CacheUse | None = None
+    quality: Quality | None = None
 
     @property
-    def quality(self) -> Quality | None:
-        return self.players.quality if self.players else None
-
-    @property
+    @abstractmethod
     def band(self) -> tuple[Floats, Floats]:
-        """The proved bounds, or for players the 95% interval."""
-        return (self.players.ci_low, self.players.ci_high) if self.players else (self.lower, self.upper)
+        """The two ends of the proved bounds, or of the 95% interval."""
+
+    @property
+    @abstractmethod
+    def interval(self) -> dict[str, Floats]:
+        """`ci_low` and `ci_high`, or nothing where chance has no part in the prediction."""
+
+    @abstractmethod
+    def summary(self, system: System) -> dict[str, Any]:
+        """This kind of viewer's own figures that do not depend on the threshold, as plain values."""
+
+    @abstractmethod
+    def band_columns(self, index: int) -> dict[str, float]:
+        """What stands beside the SDTP at one threshold, in a figure's CSV."""
+
+    @abstractmethod
+    def other_bounds(self) -> list[Metric]:
+        """On the SDTP at the first threshold, besides the band."""
+
+    @abstractmethod
+    def metrics(self) -> list[Metric]:
+        """Besides the SDTP, its bounds and the mean stall."""
 
     @property
     def first(self) -> tuple[float, float, float]:
         """The SDTP at the first threshold, and the two ends of its band."""
         return float(self.sdtp[0]), float(self.band[0][0]), float(self.band[1][0])
 
-    def at(self, sigma_s: float) -> "Prediction":
+    def at(self, sigma_s: float) -> Self:
         """The figures at one of its thresholds."""
-        index = [self.sigma_s.tolist().index(sigma_s)]
-        by_threshold = [name for key in ("sdtp", "lower", "upper", "paper_bound") for name in (key, f"video_{key}")]
-        players = self.players and replace(self.players, ci_low=self.band[0][index], ci_high=self.band[1][index])
-        chosen = {name: getattr(self, name)[index] for name in ("sigma_s", *by_threshold)}
-        return replace(self, players=players, **chosen)
+        return replace(self, **self._by_threshold([self.sigma_s.tolist().index(sigma_s)]))
+
+    def _by_threshold(self, index: list[int]) -> dict[str, Any]:
+        names = [name for key in ("sdtp", "lower", "upper", "paper_bound") for name in (key, f"video_{key}")]
+        return {name: getattr(self, name)[index] for name in ("sigma_s", *names)}

@@ -37,8 +37,8 @@ def segment_bits(system: System) -> float:
 
 
 def decisions(system: System) -> DecisionTable:
-    assert system.ladder and system.player and system.player.adaptation
-    return decision_table(system.player.adaptation, system.ladder.bits_per_s, system.segment_s, system.player.buffer_s)
+    assert system.ladder and system.adaptation
+    return decision_table(system.adaptation, system.ladder.bits_per_s, system.segment_s, system.buffer_s)
 
 
 def cached_prefixes(system: System, part: CachePlan) -> Ints:
@@ -55,7 +55,6 @@ def held_segments(system: System, part: CachePlan) -> float:
 
 def at_one_rate(system: System, shares: Floats, room: float) -> System:
     """With no ladder: segments are the rungs' mean by these shares, and each takes `room` of a top rung's."""
-    assert system.player
     ratio, videos = float(shares @ rung_ratios(system)), system.videos
     if system.has_sizes:
         rows = np.split(shares @ rung_sizes(system) / ratio, system.segments.cumsum()[:-1])
@@ -64,7 +63,7 @@ def at_one_rate(system: System, shares: Floats, room: float) -> System:
             for video, row in zip(videos, rows, strict=True)
         ]
     caches = [one.model_copy(update={"capacity_segments": int(one.capacity_segments / room)}) for one in system.caches]
-    player = Player(buffer_s=system.player.buffer_s)
+    player = Player(buffer_s=system.buffer_s)
     single = system.model_copy(update={"ladder": None, "player": player, "videos": videos, "caches": caches})
     return with_link_speed(with_link_speed(single, "edge_link", 1 / ratio), "origin_link", 1 / ratio)
 

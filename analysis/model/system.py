@@ -1,5 +1,6 @@
 """`system.json`: the videos, the demand at each site, and the caches with their links."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -154,6 +155,15 @@ class System(_Numbers):
     caches: list[Cache] = Field(min_length=1)
 
     @property
+    def buffer_s(self) -> float:
+        """How much video a viewer holds before it pauses. One that waits in the paper's queues never does."""
+        return self.player.buffer_s if self.player else math.inf
+
+    @property
+    def adaptation(self) -> str | None:
+        return self.player.adaptation if self.player else None
+
+    @property
     def segments(self) -> Ints:
         return np.array([video.segments for video in self.videos], dtype=np.int64)
 
@@ -297,7 +307,7 @@ class System(_Numbers):
 
     @model_validator(mode="after")
     def _suits_its_ladder(self) -> Self:
-        if bool(self.ladder) != bool(self.player and self.player.adaptation):
+        if bool(self.ladder) != bool(self.adaptation):
             raise ValueError("a `ladder` and a `player` with an `adaptation` need each other. Give both, or neither.")
         lower = len(self.ladder.bits_per_s) - 1 if self.ladder else 0
         for video in self.videos:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import UnstableError
+from ..errors import UnsettledError
 from ..measure.settling import RELAXATIONS_TO_TRUST
 from ..model.plan import Plan, check_plan
-from ..model.prediction import PlayerFigures, Prediction
 from ..model.system import System
 from ..model.thresholds import check_sigmas
+from .prediction import PlayerFigures, PlayerPrediction
 from .simulator.loads import PlayerLoads, stable_loads
 from .simulator.simulate import simulate_players
 
@@ -20,13 +20,9 @@ VIEWINGS = (5000, 2_000_000)
 SEED = 2**40  # no experiment and no search for a plan uses it
 
 
-class UnsettledError(UnstableError):
-    """The plan is stable, but a link is so nearly full that no figure can be had in reasonable time."""
-
-
 def predict_players(
     system: System, plan: Plan, sigmas_s: Sequence[float], segments: float = USUAL_SEGMENTS, most: float = MAX_SEGMENTS
-) -> Prediction:
+) -> PlayerPrediction:
     """Simulates about `segments`, and up to `most` where a busy link needs them."""
     sigmas = check_sigmas(sigmas_s)
     check_plan(system, plan)
@@ -34,7 +30,7 @@ def predict_players(
     found = simulate_players(system, plan, loads, sigmas, viewings_to_settle(system, loads, segments, most), SEED)
     assert found.playback
     no_bound, no_video_bound = np.full(len(sigmas), np.nan), np.full(found.video_sdtp.shape, np.nan)
-    return Prediction(
+    return PlayerPrediction(
         sigma_s=sigmas,
         sdtp=found.sdtp,
         lower=no_bound,
@@ -47,6 +43,10 @@ def predict_players(
         video_paper_bound=no_video_bound,
         video_mean_stall_s=found.video_mean_stall_s,
         busiest_load=loads.highest,
+        viewings_per_s=loads.use.viewings_per_s,
+        playback=found.playback,
+        use=loads.use,
+        quality=found.quality,
         players=PlayerFigures(
             ci_low=found.ci_low,
             ci_high=found.ci_high,

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
-from ..players.ordinary import ORDINARY_PLAYER
+from ..interfaces.ordinary_players import ORDINARY_PLAYER
 from ..runs.agreement import MODEL_RULE, REPLAY_RULE
 from ..runs.grouping import by_point, by_strategy, featured
 from ..runs.results import ArmResult, RunResult
@@ -203,7 +203,7 @@ def _real_players(result: RunResult, subject: str) -> str:
     outcomes = [f"stall for more than {_threshold(arms)} in {listing(shares)}"] * bool(shares)
     outcomes += [f"overload a stream, or all but, with {listing(overloaded)}"] * bool(overloaded)
     return (
-        "These plans assume the paper’s queues, which real players do not obey. Simulated, not measured: ordinary "
+        f"{result.viewers.caveat} Simulated, not measured: ordinary "
         f"players that buffer {setting(ORDINARY_PLAYER.buffer_s)}\u00a0s would{at_point(result, arms[0].point)} "
         f"{'; and would '.join(outcomes)}. To plan for players and measure them, add “player: {{buffer: 30 s}}” to "
         "the experiment."

@@ -82,17 +82,5 @@ def measured_columns(interval: Interval | None) -> dict[str, Any]:
 
 
 def predicted_columns(prediction: Prediction, index: int) -> dict[str, float]:
-    if prediction.players:
-        low, high = prediction.band
-        quality = {f"predicted_{key}": value for key, value in quality_summary(prediction.quality).items()}
-        return {
-            "predicted": prediction.sdtp[index],
-            "predicted_low": low[index],
-            "predicted_high": high[index],
-        } | quality
-    return {
-        "predicted": prediction.sdtp[index],
-        "lower": prediction.lower[index],
-        "upper": prediction.upper[index],
-        "paper_bound": prediction.paper_bound[index],
-    }
+    quality = {f"predicted_{key}": value for key, value in quality_summary(prediction.quality).items()}
+    return {"predicted": prediction.sdtp[index]} | prediction.band_columns(index) | quality

@@ -8,25 +8,36 @@ from ..runs.size_order import neighbour_correlation
 from .wording import DISTRIBUTION_NAMES, count, listing, percent
 
 
-def limits(result: RunResult) -> dict[str, str]:
-    """Paragraphs by heading."""
-    paragraphs = {
-        "Players": _players(result),
-        "Browsers": _browsers(result),
-        "Speed-up and fixed cost": _speed_up(result),
+def queue_limits(result: RunResult) -> dict[str, str]:
+    own = {
         "Where the randomness comes from": _randomness(result),
         "Which distribution fits": _best_distribution(result),
-        "A catalogue is a sample": _catalogue(result),
+        "A catalogue is a sample": _catalogue(result, "knows their sizes and the prediction does not"),
         "Neighbouring sizes": _neighbours(result),
+    }
+    return _with_common_limits(result, own)
+
+
+def player_limits(result: RunResult) -> dict[str, str]:
+    own = {
+        "Players": _players(result),
+        "Browsers": _browsers(result),
+        "A catalogue is a sample": _catalogue(result, "and the prediction both know their sizes"),
+    }
+    return _with_common_limits(result, own)
+
+
+def _with_common_limits(result: RunResult, own: dict[str, str]) -> dict[str, str]:
+    """Paragraphs by heading."""
+    common = {
+        "Speed-up and fixed cost": _speed_up(result),
         "Weights": _weights(result),
         "One machine": _one_machine(result),
     }
-    return {heading: text for heading, text in paragraphs.items() if text}
+    return {heading: text for heading, text in (own | common).items() if text}
 
 
 def _players(result: RunResult) -> str:
-    if not result.has_players:
-        return ""
     bitrates = "The players keep one bitrate,"
     if result.has_ladder:
         bitrates = "Simulated and JMeter players never give up a slow download, as real ones may. The players"
@@ -73,12 +84,12 @@ def _randomness(result: RunResult) -> str:
         "files": "These sizes came from the experiment’s files, so no distribution holds by construction.",
     }
     cause = "On a shaped link equal segments take equal time, so times vary only as the sizes do. "
-    return "" if result.has_players else cause + sources[result.manifest.sizes]
+    return cause + sources[result.manifest.sizes]
 
 
 def _best_distribution(result: RunResult) -> str:
     links = [link for calibration in result.calibrations for link in calibration.links]
-    if not links or result.has_players:
+    if not links:
         return ""
     forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in links)]
     distances = [f"{np.mean([link.ks[form] for link in links]):.3f} ({DISTRIBUTION_NAMES[form]})" for form in forms]
@@ -91,15 +102,12 @@ def _best_distribution(result: RunResult) -> str:
     )
 
 
-def _catalogue(result: RunResult) -> str:
+def _catalogue(result: RunResult, knowing: str) -> str:
     if not (arms := featured(result.arms)):
         return ""
     shares = arms[0].system.video_shares
     effective = round(1 / float(shares @ shares))
     uneven = f", whose uneven demand makes them count as about {effective:,}" if effective < len(shares) else ""
-    knowing = "and the prediction both know their sizes"
-    if not result.has_players:
-        knowing = "knows their sizes and the prediction does not"
     return (
         "A video’s sizes are the same at every viewing, and its first segments decide most stalls. So with few videos, "
         f"stalls depend on their particular sizes. This catalogue has {count(len(shares), 'video')}{uneven}. The "
@@ -109,7 +117,7 @@ def _catalogue(result: RunResult) -> str:
 
 def _neighbours(result: RunResult) -> str:
     arms = featured(result.arms)
-    if not arms or result.has_players or (correlation := neighbour_correlation(arms[0].segment_bytes)) is None:
+    if not arms or (correlation := neighbour_correlation(arms[0].segment_bytes)) is None:
         return ""
     written = f"{round(correlation, 2) + 0:.2f}".replace("-", "−")
     return (

@@ -20,7 +20,7 @@ from .charts.replay import stalls_vs_replay
 from .charts.service_times import service_times
 from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from .charts.tail import sdtp_by_law, sdtp_vs_sigma
-from .limits import limits
+from .sections import SECTIONS
 from .tables import playback, results, setup
 from .wording import capital
 
@@ -79,6 +79,7 @@ def _save_figures(charts: dict[str, Chart | None], folder: Path) -> list[_Pictur
 
 
 def _content(result: RunResult) -> dict[str, Any]:
+    sections = SECTIONS[result.viewers.name]
     checks = [check for arm in result.arms for check in arm.checks]
     return {
         "result": result,
@@ -97,12 +98,12 @@ def _content(result: RunResult) -> dict[str, Any]:
             results.stall_table(result),
             playback.playback_table(result),
             playback.load_table(result),
-            results.distribution_table(result),
+            *(table(result) for table in sections.result_tables),
         ],
         "links": [setup.link_table(result, calibration) for calibration in result.calibrations],
         "plans": [(arm, setup.plan_table(arm)) for arm in result.arms],
         "workload": setup.workload(result),
         "testbed": [setup.cache_table(result), setup.node_table(result)],
-        "limits": limits(result),
-        "size_order": results.size_order_table(result),
+        "limits": sections.limits(result),
+        "limit_tables": [table(result) for table in sections.limit_tables],
     }

@@ -15,8 +15,8 @@ from ..what_if.compare import PredictedArm, WhatIf
 from .arms import quality_key
 from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
 from .page import write_page
-from .tables.table import QUALITY_HEADINGS, Cell, Row, Table, measured_cell, quality_texts
-from .wording import capital, count, listing, number, percent, setting, share_of, swept_name, with_unit
+from .tables.table import QUALITY_HEADINGS, Cell, Row, Table, measured_cell, metric_cells, quality_texts
+from .wording import capital, count, listing, number, setting, share_of, swept_name, with_unit
 
 
 def refuse_other_folder(folder: Path) -> None:
@@ -55,11 +55,11 @@ def write_what_if(result: WhatIf, folder: Path) -> Path:
 
 
 def real_players_note(result: WhatIf) -> str:
-    if result.has_players:
+    if not (caveat := result.viewers.caveat):
         return ""
     return (
-        "These plans assume the paper’s queues, which real players do not obey. The table also gives the simulated "
-        "SDTP of ordinary players under each. To plan for players, add “player: {buffer: 30 s}” to the experiment."
+        f"{caveat} The table also gives the simulated SDTP of ordinary players under each. "
+        "To plan for players, add “player: {buffer: 30 s}” to the experiment."
     )
 
 
@@ -100,37 +100,32 @@ def _quality(result: WhatIf) -> str:
 
 
 def _results_table(result: WhatIf) -> Table:
-    headings: list[Cell | str] = [
-        "Arm",
-        "σ (s)",
-        Cell("SDTP", "95% interval" if result.has_players else "proved bounds"),
-    ]
-    headings += [*QUALITY_HEADINGS * result.has_ladder, "Mean stall\u00a0(s)", "Busiest load"]
-    if result.has_players:
-        headings += ["Start-up time\u00a0(s)", "Rebuffering ratio", "Stalls per viewing", "Byte hit ratio"]
-    else:
-        headings += ["Paper’s bound", Cell("SDTP of ordinary players", "simulated")]
-    rows = []
+    name, sigma, sdtp = "Arm", "σ (s)", Cell("SDTP", result.viewers.band)
+    rows: list[dict[Cell | str, Cell | str]] = []
     for arm in result.arms:
         point = with_unit(result.sweep, arm.question.point) if result.sweep and arm.question.point is not None else ""
-        cells = [Cell(arm.name, point), setting(arm.question.sigma_s), *_figures(arm)]
-        rows.append(Row(cells + ["–"] * (len(headings) - len(cells))))
+        rows.append({name: Cell(arm.name, point), sigma: setting(arm.question.sigma_s), **_figures(arm, sdtp)})
     if seen := result.observed:
-        cells = [Cell("Real viewers", "observed in the log"), setting(seen.sigma_s), _cell(seen.sdtp)]
-        rows.append(Row(cells + ["–"] * (len(headings) - len(cells))))
-    return Table("Each strategy, predicted", "", headings, rows)
+        rows.append(
+            {name: Cell("Real viewers", "observed in the log"), sigma: setting(seen.sigma_s), sdtp: _cell(seen.sdtp)}
+        )
+    headings = list(dict.fromkeys(key for row in rows for key in row))
+    return Table(
+        "Each strategy, predicted", "", headings, [Row([row.get(key, "–") for key in headings]) for row in rows]
+    )
 
 
-def _figures(arm: PredictedArm) -> list[Cell | str]:
+def _figures(arm: PredictedArm, sdtp_heading: Cell) -> dict[Cell | str, Cell | str]:
+    """By heading."""
     if (found := arm.predicted) is None:
-        return ["overloaded"]
-    cells: list[Cell | str] = [_cell(Interval(*found.first)), *quality_texts(found.quality)]
-    cells += [number(found.mean_stall_s), number(found.busiest_load)]
-    if not found.players:
-        return [*cells, number(found.paper_bound[0]), _cell(arm.with_players)]
-    playback = found.players.playback
-    cells += map(number, (playback.startup_s, playback.rebuffering_ratio, playback.stalls_per_viewing))
-    return [*cells, percent(found.players.use.byte_hit_ratio)]
+        return {sdtp_heading: "overloaded"}
+    cells: dict[Cell | str, Cell | str] = {sdtp_heading: _cell(Interval(*found.first))}
+    cells |= zip(QUALITY_HEADINGS, quality_texts(found.quality), strict=False)
+    cells |= {"Mean stall\u00a0(s)": number(found.mean_stall_s), "Busiest load": number(found.busiest_load)}
+    cells.update(metric_cells([*found.other_bounds(), *found.metrics()]).items())
+    if ordinary := arm.ordinary_players:
+        cells[Cell("SDTP of ordinary players", "simulated")] = _cell(ordinary.sdtp)
+    return cells
 
 
 def _explanation_tables(explanation: Explanation) -> list[Table]:

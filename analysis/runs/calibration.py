@@ -74,10 +74,10 @@ class Calibration:
             transfers_ms.append(np.nan_to_num(wire_bytes * (ms_per_byte / segments[f"{side}_share"].to_numpy(float))))
         return cut_through_time(shifts_ms[0], shifts_ms[1], transfers_ms[0], transfers_ms[1])
 
-    def links(self, form: str, for_players: bool = False) -> list[tuple[Link, Link]]:
-        """Each cache's edge link and origin link, in model seconds."""
+    def links(self, form: str, kept_busy: bool = False) -> list[tuple[Link, Link]]:
+        """Each cache's edge link and origin link, in model seconds. `kept_busy`: see `shared_cost`."""
         links = [
-            _slowed(fit.laws[form], self.shared_cost(at // 2, fit.side) if for_players else 1)
+            _slowed(fit.laws[form], self.shared_cost(at // 2, fit.side) if kept_busy else 1)
             for at, fit in enumerate(self.summary.links)
         ]
         return list(zip(links[::2], links[1::2], strict=True))

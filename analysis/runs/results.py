@@ -6,11 +6,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..interfaces.ordinary_players import OrdinaryPlayers
+from ..interfaces.viewers import Viewers
 from ..measure.intervals import Interval
 from ..model.plan import Plan
 from ..model.prediction import CacheUse, Prediction, Quality
 from ..model.system import Link, System
-from ..players.ordinary import OrdinaryPlayers
+from ..viewers import viewers_for, viewers_of
 from .agreement import Agreement
 from .check import Check
 from .file_formats import Manifest
@@ -125,8 +127,10 @@ class RunResult:
     comparisons: list[Comparison]
 
     @property
-    def has_players(self) -> bool:
-        return any(arm.system.player for arm in self.arms)
+    def viewers(self) -> Viewers:
+        if self.arms:
+            return viewers_of(self.arms[0].system)
+        return viewers_for(self.provenance.get("experiment", {}).get("player"))
 
     @property
     def has_ladder(self) -> bool:

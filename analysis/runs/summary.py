@@ -8,6 +8,7 @@ from ..files import finite
 from ..measure.intervals import Interval
 from ..model.prediction import quality_summary
 from ..version import code_version
+from ..viewers import viewers_of
 from .results import ArmResult, RunResult
 
 
@@ -53,7 +54,7 @@ def _arm(arm: ArmResult) -> dict[str, Any]:
         **_playback(arm),
         **quality_summary(arm.quality),
         **{f"replay_{key}": value for key, value in quality_summary(arm.replay_quality).items()},
-        **_by_kind_of_viewer(arm),
+        **_prediction(arm),
         "clustering": arm.clustering,
         "agreement": asdict(arm.agreement),
         **_browsers(arm),
@@ -81,12 +82,12 @@ def _browsers(arm: ArmResult) -> dict[str, Any]:
     return {"browsers": {"sessions": int((arm.counted["client"] == "browser").sum())} | counts}
 
 
-def _by_kind_of_viewer(arm: ArmResult) -> dict[str, Any]:
-    if players := arm.predicted.players:
-        interval = {"predicted_low": float(players.ci_low[0]), "predicted_high": float(players.ci_high[0])}
-        others = players.summary() | {"caches": players.use.by_cache(arm.system)}
-        return {"viewers": "players"} | interval | {f"predicted_{key}": value for key, value in others.items()}
-    return {"viewers": "queues", "ordinary_players": arm.ordinary_players and arm.ordinary_players.summary()}
+def _prediction(arm: ArmResult) -> dict[str, Any]:
+    _, low, high = arm.predicted.first
+    figures = {"low": low, "high": high} | arm.predicted.summary(arm.system)
+    ordinary = {"ordinary_players": arm.ordinary_players.summary()} if arm.ordinary_players else {}
+    predicted = {f"predicted_{key}": value for key, value in figures.items()}
+    return {"viewers": viewers_of(arm.system).name} | predicted | ordinary
 
 
 def _interval(interval: Interval | None, *keys: str) -> dict[str, float | None]:

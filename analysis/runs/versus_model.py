@@ -15,9 +15,9 @@ from ..measure.intervals import (
 )
 from ..measure.simulated_runs import SimulatedRuns
 from ..model.prediction import Prediction
-from ..players.ordinary import ordinary_players
 from ..predict import predict
 from ..simulate.repeats import MAX_VIEWINGS, simulate_runs
+from ..viewers import viewers_of
 from .agreement import MODEL_TOLERANCE, Agreement, agreement
 from .arm import MeasuredArm
 from .calibration import Calibration
@@ -38,9 +38,9 @@ def judge_together(arms: dict[ArmSpec, MeasuredArm], grid_s: list[float]) -> tup
 
 
 def under_other_distributions(arm: ArmResult, calibration: Calibration, used: str) -> dict[str, Prediction]:
-    """Players' predictions use each video's own sizes, and no distribution."""
+    """None where the system has each video's own sizes, since no distribution is used then."""
     predictions: dict[str, Prediction] = {}
-    if arm.system.player:
+    if arm.system.has_sizes:
         return predictions
     for name in [name for name in calibration.summary.links[0].laws if name != used]:
         caches = [
@@ -96,7 +96,7 @@ def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: Simulated
         warnings=warnings,
         playback=measured_playback(arm.counted, arm.system),
         use=arm.use,
-        ordinary_players=None if arm.system.player else ordinary_players(arm.system, arm.plan, sigma_s),
+        ordinary_players=viewers_of(arm.system).ordinary_players(arm.system, arm.plan, sigma_s),
         stalls=arm.stalls,
         quality=measured_quality(arm.counted, arm.system),
         replay_quality=measured_quality(arm.counted, arm.system, "replay_"),

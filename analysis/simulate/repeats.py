@@ -4,17 +4,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..measure.simulated_runs import SimulatedRuns
-from ..model.distributions import Floats
 from ..model.plan import Plan, check_plan
-from ..model.streams import streams_of
 from ..model.system import System
-from ..players.simulator.repeats import lateness_of_runs
-from ..queues.simulator.network import run_twice
+from ..viewers import viewers_of
 
 MAX_VIEWINGS = 50_000  # a longer run shows its own clusters, and would need too much memory
 # As many runs as about a second of CPU and 100 MB allow, within these limits. Short runs get more, to fill the tail.
-RUNS, SEGMENTS_IN_ALL, VIEWINGS_IN_ALL = (200, 1000), 4e7, (200_000, 2_000_000)
-PLAYERS_SEGMENTS = 8e6  # each costs more
+RUNS, VIEWINGS_IN_ALL = (200, 1000), (200_000, 2_000_000)
 
 
 def simulate_runs(system: System, plan: Plan, viewings: int, warmup: int = 0, seed: int = 0) -> SimulatedRuns:
@@ -24,18 +20,10 @@ def simulate_runs(system: System, plan: Plan, viewings: int, warmup: int = 0, se
             f"give 1 to {MAX_VIEWINGS:,} viewings and a warm-up of 0 or more, not {viewings} and {warmup}."
         )
     check_plan(system, plan)
-    length = warmup + viewings
-    affordable = (
-        min((PLAYERS_SEGMENTS if system.player else SEGMENTS_IN_ALL) / system.segments_per_viewing, VIEWINGS_IN_ALL[1])
-        / length
-    )
+    viewers, length = viewers_of(system), warmup + viewings
+    affordable = min(viewers.segments_per_cpu_s / system.segments_per_viewing, VIEWINGS_IN_ALL[1]) / length
     runs = int(max(RUNS[0], min(affordable, max(RUNS[1], VIEWINGS_IN_ALL[0] / length))))
-    late_s = (lateness_of_runs if system.player else _lateness_in_queues)(system, plan, runs, length, seed)
+    late_s = viewers.lateness_of_runs(system, plan, runs, length, seed)
     # Equal segment times would give ties, and then not every SDTP would have a threshold.
     steady_s, from_empty_s = late_s[..., warmup:] - 1e-7 * np.random.default_rng(seed).random((runs, viewings))
     return SimulatedRuns(steady_s, from_empty_s)
-
-
-def _lateness_in_queues(system: System, plan: Plan, runs: int, length: int, seed: int) -> Floats:
-    batches = run_twice(system, plan, streams_of(system, plan), runs * length, seed, empty_every=length)
-    return np.hstack([[steady.late_s, emptied.late_s] for steady, emptied in batches]).reshape(2, runs, length)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..model.system import System
-from ..queues.planner.baselines import STRATEGIES
 from .paper_system import GROUP_SCALES, grouped_system, paper_system
 
 PAPER_VIDEOS = 1000
@@ -12,8 +11,8 @@ SIGMA_S = 10.0  # every plan is optimized for this threshold
 SIGMAS_S = (0.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0)
 EQUAL_LENGTH_S = 600.0
 SCALES = (1.0, 1.25, 1.5, 1.75, 2.0)
-PAPER_STRATEGIES = [name for name, strategy in STRATEGIES.items() if strategy.for_queues]
-BASELINES = [name for name in PAPER_STRATEGIES if name != "fasttrack" and STRATEGIES[name].t is None]
+PAPER_STRATEGIES = ["fasttrack", "pea", "psp", "chf", "peb", "pec", "fixed-t"]
+BASELINES = [name for name in PAPER_STRATEGIES if name not in ("fasttrack", "fixed-t")]
 
 Change = Literal["nothing", "equal-lengths", "load", "bandwidth", "streams", "groups", "weighted-groups"]
 

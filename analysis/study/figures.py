@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from ..plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, new_figure, save_figure, set_title
 from ..plot.intervals import draw_intervals
 from ..plot.style import GUIDE, Style, series_style
-from ..queues.planner.baselines import strategy_number
+from ..strategies import strategy_number
 from .case_results import CaseResult, CaseRow
 from .cases import SIGMA_S, Case
 from .paper_system import GROUP_SCALES

@@ -8,22 +8,24 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import UnstableError
+from ..errors import UnsettledError, UnstableError
 from ..experiment.question import Question
+from ..interfaces.viewers import SegmentBudget
 from ..model import scaling
 from ..model.plan import Plan
 from ..model.prediction import Quality
 from ..model.system import System
 from ..players.planner import rules
-from ..players.planner.solve import STARTS
-from ..players.predict import UnsettledError, predict_players
-from ..predict import predict
+from ..players.planner.planners import Search
+from ..players.planner.solve import STARTS, SearchedPlan
+from ..viewers import viewers_of
 
 Varied = Literal["arrival-rate", "edge-link", "origin-link", "cache-size"]
 # The search is over the logarithm of a factor, and stalls rise with it: so links and caches shrink.
 REACH, FIRST_STEP, RESOLUTION = math.log(1000), 0.1, 0.005
-STALLS, SEGMENTS, ROUGH = 1000, (3e6, 60e6), 0.25  # a simulation expects so many stalls at the target
-MIN_TARGET_FOR_PLAYERS = 1e-4
+TARGET_STALL_COUNT = 1000  # a simulation is long enough to expect so many at the target, within its budget
+SEGMENT_BUDGET = SegmentBudget(3e6, 60e6)
+COARSE_FRACTION = 0.25  # of that length, while the search only looks for where to start
 Figures = tuple[float, float, float]  # an SDTP, and the two ends of its band
 OVERLOADED: Figures = (math.inf, math.inf, math.inf)
 UNKNOWN: Figures = (math.inf, 0, math.inf)  # it neither surely meets the target nor surely misses it
@@ -59,7 +61,7 @@ def scaled(system: System, varied: Varied, factor: float) -> System:
 
 def capacity_limit(question: Question, varied: Varied, target: float, strategy: str) -> CapacityLimit:
     sign = 1 if varied == "arrival-rate" else -1
-    segments = float(np.clip(STALLS / target * question.system.segments_per_viewing, *SEGMENTS))
+    segments = float(np.clip(TARGET_STALL_COUNT / target * question.system.segments_per_viewing, *SEGMENT_BUDGET))
 
     def at(place: float) -> Question:
         return replace(question, system=scaled(question.system, varied, math.exp(sign * place)))
@@ -68,12 +70,12 @@ def capacity_limit(question: Question, varied: Varied, target: float, strategy: 
         return cache(lambda place: _figures(at(place), planner, length))
 
     start, planner = 0.0, lambda asked: asked.optimized(strategy).plan
-    if question.system.player and strategy == "fasttrack":
+    if isinstance(question.planner(strategy), Search):
         # The search is too slow for every step. So it runs once, near the limit, and its recipe serves all steps.
-        rough = [figures_by(_by_rule(rule), ROUGH * segments) for rule in (STARTS[1], STARTS[4])]
+        rough = [figures_by(_by_rule(rule), COARSE_FRACTION * segments) for rule in (STARTS[1], STARTS[4])]
         start = _crossing(lambda place: min(each(place)[0] for each in rough) <= target, 0.0, 4 * RESOLUTION)
         start = start if math.isfinite(start) else 0.0
-        planner = _tuned_at(at(start))
+        planner = _tuned_at(at(start), strategy)
     figures = figures_by(planner, segments)
     place = _crossing(lambda place: figures(place)[0] <= target, start, RESOLUTION)
     surely_met = _first_from(place, -1, lambda place: figures(place)[2] <= target)
@@ -82,7 +84,7 @@ def capacity_limit(question: Question, varied: Varied, target: float, strategy: 
     quality = None
     if question.system.ladder and math.isfinite(place):
         system = at(place).system
-        quality = predict_players(system, planner(at(place)), [question.sigma_s], SEGMENTS[0], SEGMENTS[1]).quality
+        quality = viewers_of(system).predict(system, planner(at(place)), [question.sigma_s], SEGMENT_BUDGET).quality
     return CapacityLimit(strategy, math.exp(sign * place), low, high, quality)
 
 
@@ -90,28 +92,25 @@ def _by_rule(rule: rules.Rule) -> Callable[[Question], Plan]:
     return lambda asked: rules.plan_everywhere_by(asked.system, rule)
 
 
-def _tuned_at(question: Question) -> Callable[[Question], Plan]:
+def _tuned_at(question: Question, strategy: str) -> Callable[[Question], Plan]:
     try:
-        choice = question.optimized("fasttrack").choice
+        searched = question.optimized(strategy).planned
     except UnstableError:
         return _by_rule(STARTS[1])
-    assert choice
-    return lambda asked: rules.plan_by(asked.system, choice.rules)
+    assert isinstance(searched, SearchedPlan)
+    return lambda asked: rules.plan_by(asked.system, searched.rules)
 
 
 def _figures(question: Question, planner: Callable[[Question], Plan], segments: float) -> Figures:
-    system, sigmas_s = question.system, [question.sigma_s]
+    system, budget = question.system, SEGMENT_BUDGET._replace(usual=segments)
     try:
-        plan = planner(question)
-        if system.player:
-            found = predict_players(system, plan, sigmas_s, segments, SEGMENTS[1])
-            least = (system.ladder and system.ladder.min_mean_bits_per_s) or 0
-            return OVERLOADED if found.quality and found.quality.mean_bits_per_s < least else found.first
-        return predict(system, plan, sigmas_s).first
+        found = viewers_of(system).predict(system, planner(question), [question.sigma_s], budget)
     except UnsettledError:
         return UNKNOWN
     except UnstableError:
         return OVERLOADED
+    least = (system.ladder and system.ladder.min_mean_bits_per_s) or 0
+    return OVERLOADED if found.quality and found.quality.mean_bits_per_s < least else found.first
 
 
 def _crossing(is_met: Callable[[float], bool], start: float, resolution: float) -> float:

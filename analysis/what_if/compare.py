@@ -9,16 +9,18 @@ import numpy as np
 from ..errors import UnstableError
 from ..experiment.question import Question, in_experiment_terms
 from ..files import finite
+from ..interfaces.ordinary_players import OrdinaryPlayers
+from ..interfaces.viewers import Viewers
 from ..measure.intervals import Interval, tail_interval
 from ..model.plan import Plan
 from ..model.prediction import Prediction
-from ..optimize.result import Optimized
-from ..players.ordinary import OrdinaryPlayers, ordinary_players
+from ..optimize import Optimized
 from ..players.planner.explain import Explanation
 from ..players.planner.race import on_every_core
 from ..predict import predict
 from ..runs.file_formats import Sweep
 from ..version import code_version
+from ..viewers import viewers_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,11 +46,6 @@ class PredictedArm:
     def predicted(self) -> Prediction | None:
         return self.curve and self.curve.at(self.question.sigma_s)
 
-    @property
-    def with_players(self) -> Interval | None:
-        """Where the viewers queue: the SDTP of ordinary players, unless they would overload a stream."""
-        return self.ordinary_players.sdtp if self.ordinary_players else None
-
     def summary(self) -> dict[str, Any]:
         names = {"name": self.name, "strategy": self.strategy, "point": self.question.point}
         names |= {"sigma_s": self.question.sigma_s, "overloaded": self.curve is None, "reason": self.reason or None}
@@ -57,8 +54,7 @@ class PredictedArm:
         figures = {key: finite(getattr(found, key)[0]) for key in ("lower", "upper", "paper_bound")}
         figures = dict(zip(("predicted", "predicted_low", "predicted_high"), found.first, strict=True)) | figures
         others: dict[str, Any] = {"mean_stall_s": found.mean_stall_s, "busiest_load": found.busiest_load}
-        if found.players:
-            others |= found.players.summary() | {"caches": found.players.use.by_cache(self.question.system)}
+        others |= found.summary(self.question.system)
         for key in ("explanation", "ordinary_players"):
             others[key] = getattr(self, key) and getattr(self, key).summary()
         return names | figures | others
@@ -94,8 +90,8 @@ class WhatIf:
     observed: Observed | None = None
 
     @property
-    def has_players(self) -> bool:
-        return self.arms[0].question.system.player is not None
+    def viewers(self) -> Viewers:
+        return viewers_of(self.arms[0].question.system)
 
     @property
     def has_ladder(self) -> bool:
@@ -112,7 +108,7 @@ class WhatIf:
             "name": self.name,
             "analysed_by": code_version(),
             "links": self.links,
-            "viewers": "players" if self.has_players else "queues",
+            "viewers": self.viewers.name,
             "sweep": self.sweep and self.sweep.model_dump(),
             "arms": [arm.summary() for arm in self.arms],
             "observed": self.observed and self.observed.summary(),
@@ -131,8 +127,8 @@ def predict_strategies(question: Question, strategies: Sequence[str], explain: b
             arms.append(PredictedArm(question, strategy, reason=str(curve)))
             continue
         explanation = result.explain(question.effort, curve.at(question.sigma_s)) if explain else None
-        players = None if question.system.player else ordinary_players(question.system, result.plan, question.sigma_s)
-        arms.append(PredictedArm(question, strategy, result.plan, curve, "", explanation, players))
+        ordinary = viewers_of(question.system).ordinary_players(question.system, result.plan, question.sigma_s)
+        arms.append(PredictedArm(question, strategy, result.plan, curve, "", explanation, ordinary))
     return arms
 
 

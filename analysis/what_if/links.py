@@ -1,21 +1,19 @@
 """An experiment's systems with no testbed: from its stated rates, or from a finished run's calibration."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..experiment.experiment import Experiment
 from ..experiment.point import TYPICAL_SIZES, Point
 from ..experiment.settings import CacheSettings
 from ..measure.fit.links import fit_link
 from ..model.packets import GOODPUT
 from ..model.system import Link, System
-from ..queues.planner.baselines import STRATEGIES
 from ..runs.arm import read_arm_record
 from ..runs.calibration import Calibration, read_calibration
 from ..runs.folder import RunFolder
 from ..schema import suggest
+from ..viewers import viewers_of
 
 # What a request costs on a link besides its bytes, and an answer's headers, as calibrations find them in real time.
 FIXED_DELAY_S, HEADER_BYTES = 0.0001, 350
@@ -39,12 +37,12 @@ class LinkSource:
         sizes = point.catalogue.typical_sizes(TYPICAL_SIZES) + header_bytes
 
         def link(cache: CacheSettings, side: str) -> Link:
-            shift_s, byte_s = self._line(cache, side, point.settings.player is not None)
+            shift_s, byte_s = self._line(cache, side, viewers_of(point.settings).keep_links_busy)
             return fit_link(shift_s + sizes * byte_s, point.settings.law, shift_s=shift_s)
 
         return point.system([(link(one, "edge"), link(one, "origin")) for one in point.settings.caches], header_bytes)
 
-    def _line(self, cache: CacheSettings, side: str, for_players: bool) -> tuple[float, float]:
+    def _line(self, cache: CacheSettings, side: str, kept_busy: bool) -> tuple[float, float]:
         """A calibrated link whose stated rate or delay has changed since is changed by as much."""
         bits_per_s, delay_s = getattr(cache, f"{side}_link"), getattr(cache, f"{side}_delay")
         if not self.calibration:
@@ -55,7 +53,7 @@ class LinkSource:
         at = names.index(cache.name)
         line, then = self.calibration.lines[side][at], record.caches[at]
         byte_s = line.ms_per_byte / 1000 * getattr(then, f"{side}_bits_per_s") / bits_per_s
-        byte_s *= self.calibration.shared_cost(at, side) if for_players else 1
+        byte_s *= self.calibration.shared_cost(at, side) if kept_busy else 1
         return max(line.shift_ms * record.speed_up / 1000 + delay_s - getattr(then, f"{side}_delay_s"), 0), byte_s
 
 
@@ -68,25 +66,3 @@ def link_source(run: Path | None) -> LinkSource:
     if not (used := [read_arm_record(arm).calibration for arm in arms if arm.is_dir()]):
         raise InputError(f"{run}: no arm has finished, so it has no calibration to use. Finish the run first.")
     return LinkSource(read_calibration(folder.calibration(used[-1])), run)
-
-
-def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[str]:
-    """Unless others are asked for, the experiment's own, and for players the three simple rules too."""
-    settings = experiment.settings
-    has_streams = all(None not in (cache.hit_streams, cache.miss_streams) for cache in settings.caches)
-    can_reserve = has_streams and settings.catalogue.ladder is None
-    possible = [
-        name
-        for name, rules in STRATEGIES.items()
-        if ((can_reserve or rules.open_with_players) if settings.player else rules.for_queues)
-    ]
-    for name in asked:
-        if name not in ("all", *STRATEGIES):
-            raise InputError(f"--strategy: there is no strategy '{name}'. {suggest(name, ['all', *STRATEGIES])}")
-        if name not in ("all", *possible) and settings.catalogue.ladder is not None:
-            raise InputError(f"--strategy: '{name}' plans for one bitrate, and the catalogue has a ladder.")
-        if name not in ("all", *possible):
-            lacking = "`hit_streams` and `miss_streams` on every cache" if settings.player else "`player`"
-            raise InputError(f"--strategy: '{name}' needs {lacking}. Add that to {experiment.document.path}.")
-    rules = [name for name in possible if settings.player and STRATEGIES[name].open_with_players]
-    return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *rules]))

@@ -8,10 +8,10 @@ from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.model.plan import Plan, save_plan
 from fasttrack.analysis.model.system import System, save_system
-from fasttrack.analysis.players.predict import check_predictable
 from fasttrack.analysis.runs.arm import MeasuredArm, measure_arm, write_tables
 from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
+from fasttrack.analysis.viewers import viewers_of
 
 from .controller import Controller
 from .player_schedule import player_arm
@@ -23,14 +23,13 @@ log = logging.getLogger(__name__)
 
 def calibrated_system(point: Point, calibration: Calibration) -> System:
     speed_up = calibration.record.speed_up
-    links = calibration.links(point.settings.law, for_players=point.settings.player is not None)
+    links = calibration.links(point.settings.law, viewers_of(point.settings).keep_links_busy)
     return point.system(links, calibration.header_bytes * speed_up, speed_up)
 
 
 def make_plan(point: Point, strategy: str, system: System) -> Plan:
     plan = point.question(system).optimized(strategy).plan
-    if system.player:  # now, and not after the arm has run
-        check_predictable(system, plan)
+    viewers_of(system).check_predictable(system, plan)  # now, and not after the arm has run
     return plan
 
 

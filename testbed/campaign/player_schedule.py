@@ -60,7 +60,6 @@ def player_arm(
     point: Point, system: System, plan: Plan, seed: int, speed_up: float, probe_s: float = PROBE_S
 ) -> tuple[pd.DataFrame, PlayerSchedule, int]:
     """Returns the viewings, the schedule, and when in it the viewings begin."""
-    assert system.player
     viewings = _viewings(point, system, plan, seed)
     classes = player_classes(point.settings.caches, system, plan)
     probes = [replace(one, least_s=probe_s) for one in _probes(system, plan, classes, viewings["arrival_s"].max())]
@@ -89,7 +88,7 @@ def player_arm(
         speed_up=speed_up,
         segment_s=system.segment_s,
         startup_s=system.startup_s,
-        buffer_s=system.player.buffer_s,
+        buffer_s=system.buffer_s,
         decisions=decisions(system) if system.ladder else None,
     )
     # The server picks each viewer's streams.
@@ -115,10 +114,7 @@ def _are_browsers(point: Point, viewings: pd.DataFrame) -> np.ndarray:
 
 def _last_s(point: Point, system: System, viewings: pd.DataFrame, ends_s: np.ndarray) -> float:
     """A browser goes on after its last segment, until it has played its buffer."""
-    assert system.player
-    left_s = np.minimum(
-        system.player.buffer_s + system.segment_s, system.segments[viewings["video"]] * system.segment_s
-    )
+    left_s = np.minimum(system.buffer_s + system.segment_s, system.segments[viewings["video"]] * system.segment_s)
     return float((ends_s + left_s * _are_browsers(point, viewings)).max())
 
 

@@ -28,7 +28,6 @@ def speed_up_for_lateness(point: Point, late_ms: float) -> float:
 def players_lateness_ms(controller: Controller, point: Point, calibration: Calibration, folder: Path) -> float:
     """JMeter's, with the first segments of every video, under a plan that needs no search."""
     settings, catalogue, speed_up = point.settings, point.catalogue, calibration.record.speed_up
-    assert settings.player
     sites = tuple(site.model_copy(update={"browsers": 0}) for site in settings.sites)
     short = replace(
         point,
@@ -44,5 +43,5 @@ def players_lateness_ms(controller: Controller, point: Point, calibration: Calib
     controller.configure(schedule.workload, players=schedule.threads)
     controller.run_load(schedule, folder)
     load, real_ms = read_load(folder), 1000 / speed_up
-    pace = Pace(calibration.segment_ms, real_ms * system.startup_s, real_ms * settings.player.buffer)
+    pace = Pace(calibration.segment_ms, real_ms * system.startup_s, real_ms * system.buffer_s)
     return max(usual_lateness_ms(load.jobs, load.fetches, pace) or [math.inf])

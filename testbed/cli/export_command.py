@@ -26,6 +26,7 @@ def export(
     from fasttrack.analysis.files import sparing
     from fasttrack.analysis.model.plan import load_plan
     from fasttrack.analysis.model.system import load_system
+    from fasttrack.analysis.viewers import viewers_of
 
     from ..export.deployment import load_deployment
     from ..export.export import export_plan, rates_disagree
@@ -34,8 +35,8 @@ def export(
     if system.ladder:
         raise InputError(f"{system_file}: a plan for a ladder cannot be exported yet, since paths name no rung.")
     plan, nodes = load_plan(plan_file, system), load_deployment(deployment, system)
-    if not system.player:
-        log.warning("This plan assumes the paper's queues, which real players do not obey. Plan with `player` first.")
+    if caveat := viewers_of(system).caveat:
+        log.warning("%s Plan with `player` first.", caveat)
     if rates_disagree(system, nodes):
         log.warning(
             "The link rates in %s are not in the system's proportions, so the plan may not suit them.", deployment

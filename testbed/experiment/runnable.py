@@ -11,8 +11,8 @@ from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
-from fasttrack.analysis.optimize import check_stable
 from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest
+from fasttrack.analysis.viewers import viewers_of
 
 from ..digest import digest
 from .pace import check_pace
@@ -92,7 +92,7 @@ def load_runnable(path: Path, as_first_release: bool = False) -> RunnableExperim
     for point in experiment.points.values():
         check_pace(document, point.settings, point.catalogue)
         try:
-            check_stable(point.nominal_system())
+            viewers_of(point.settings).check_capacity(point.nominal_system())
         except UnstableError as error:
             at = f"with {sweep.setting} at {point.value:g} {sweep.unit}".rstrip() + ", " if sweep else ""
             raise UnstableError(str(document.refusal(["sites"], at + in_experiment_terms(error)))) from None

@@ -165,6 +165,6 @@ def test_players_get_the_rate_of_a_busy_link_whatever_a_lone_stream_got_free(fin
     lines = {side: [_fit_line(_of_link(rows, at, side), side) for at in range(len(record.caches))] for side in SIDES}
     delayed = replace(real, record=record, segments=rows, lines=lines)
     whole_s = (sum(record.typical_bytes) / len(record.typical_bytes) + real.header_bytes) * ms_per_byte / 1000
-    (alone, _), (shared, origin) = delayed.links("gamma")[0], delayed.links("gamma", for_players=True)[0]
+    (alone, _), (shared, origin) = delayed.links("gamma")[0], delayed.links("gamma", kept_busy=True)[0]
     assert [shared.work_s, origin.work_s] == pytest.approx([whole_s * record.speed_up] * 2, rel=0.001)
     assert (alone.work_s < 0.995 * shared.work_s) == (delay_ms > 0)

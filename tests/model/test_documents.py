@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from fasttrack.analysis import api
-from fasttrack.analysis.players.ordinary import ORDINARY_PLAYER
+from fasttrack.analysis.interfaces.ordinary_players import ORDINARY_PLAYER
 
 DOCS = Path(__file__).parents[2] / "docs"
 

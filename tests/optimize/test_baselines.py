@@ -7,7 +7,9 @@ from fasttrack.analysis.errors import UnstableError
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES, Strategy
+from fasttrack.analysis.queues.planner.baselines import Baseline
+from fasttrack.analysis.queues.planner.planners import WithStreams
+from fasttrack.analysis.strategies import STRATEGIES
 
 LENGTHS, RATES_PER_S = [10, 20, 4, 30, 16], np.array([0.02, 0.05, 0.01, 0.04, 0.03])
 either_objective = pytest.mark.parametrize("objective", ["tail", "paper-bound"])
@@ -92,7 +94,7 @@ def test_a_baseline_that_cannot_be_stable_names_the_stream_and_the_excess(object
 
 @either_objective
 def test_a_new_strategy_is_one_rule(monkeypatch, objective):
-    first_only = Strategy(placement=lambda site: np.ones(site.allowed.shape))
+    first_only = {"queues": WithStreams(Baseline(placement=lambda site: np.ones(site.allowed.shape)))}
     monkeypatch.setitem(STRATEGIES, "first", first_only)
     plan = optimize(two_caches(), 5, "first", objective, effort=0.05).plan
     assert [part.cached_segments for part in plan.caches] == [[1] * 5] * 2

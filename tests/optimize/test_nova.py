@@ -8,19 +8,21 @@ from scipy.special import logsumexp
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.queues.analytic.paper_bound import log_bounds
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.queues.planner.layout import to_plan
 from fasttrack.analysis.queues.planner.paper.bound import AllSites, Bound
 from fasttrack.analysis.queues.planner.paper.nova import FIRST_T, Nova, feasible_start
 from fasttrack.analysis.queues.planner.problem import Problem
 from fasttrack.analysis.queues.planner.site import sites_of
+from fasttrack.analysis.strategies import STRATEGIES
 from fasttrack.analysis.study.paper_system import paper_system
 
 SIGMA_S = 10.0
 
 
 def started(system, fixed_t=None):
-    all_sites = AllSites([Problem.of(site, SIGMA_S, STRATEGIES["fasttrack"]) for site in sites_of(system)])
+    all_sites = AllSites(
+        [Problem.of(site, SIGMA_S, STRATEGIES["fasttrack"]["queues"].baseline) for site in sites_of(system)]
+    )
     return Nova(all_sites, Bound(all_sites, feasible_start(all_sites, FIRST_T)), fixed_t)
 
 

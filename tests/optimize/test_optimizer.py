@@ -9,9 +9,10 @@ from fasttrack.analysis.model.distributions import Empirical, Gamma
 from fasttrack.analysis.model.plan import Plan, check_plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Link, Site
-from fasttrack.analysis.optimize import check_stable, optimize
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
+from fasttrack.analysis.optimize import optimize
+from fasttrack.analysis.queues.viewers import Queues
 from fasttrack.analysis.simulate.simulate import simulate
+from fasttrack.analysis.strategies import planners_for
 from fasttrack.analysis.study.paper_system import paper_system
 
 QUICK = 0.1
@@ -98,7 +99,7 @@ def test_a_heavier_video_stalls_less_and_the_worst_off_is_named():
 )
 def test_every_strategy_copes_with_a_degenerate_cache(changes, objective):
     system = with_caches(random_case(2, "store-and-forward", load=0.2, videos=3, caches=2)[0], **changes)
-    for strategy in [name for name, rules in STRATEGIES.items() if rules.for_queues]:
+    for strategy in planners_for(Queues()):
         check_plan(system, optimize(system, 0, strategy, objective, effort=0.01).plan)
 
 
@@ -119,7 +120,7 @@ def test_idle_sites_and_videos_get_a_valid_plan(objective):
 
 def test_demand_above_the_links_is_refused_with_the_excess():
     system, _ = one_stream(0.6, 10, Link(shift_s=0, rate_per_s=5))
-    for call in (check_stable, lambda system: optimize(system, 1)):
+    for call in (Queues().check_capacity, lambda system: optimize(system, 1)):
         with pytest.raises(UnstableError, match=r"site 's'.*edge_link.*20% too many"):
             call(system)
 

@@ -129,5 +129,5 @@ def test_a_load_that_no_plan_carries_is_refused():
 def test_the_plan_is_never_worse_than_the_best_simple_plan(seed):
     system = random_cdn(seed)
     result = api.optimize(system, 2, effort=0.2)
-    simple = api.predict(system, rules.plan_by(system, result.choice.simple_rules), [2])
+    simple = api.predict(system, rules.plan_by(system, result.planned.simple_rules), [2])
     assert result.prediction.band[0][0] <= simple.band[1][0]

@@ -5,12 +5,12 @@ import pytest
 from model_cases import LAWS, RELAYS, random_case
 
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.queues.planner.problem import Problem
 from fasttrack.analysis.queues.planner.site import sites_of
 from fasttrack.analysis.queues.planner.tail.descent import Coordinates
 from fasttrack.analysis.queues.planner.tail.objective import evaluate
 from fasttrack.analysis.queues.planner.tail.starts import Start, first_layout
+from fasttrack.analysis.strategies import STRATEGIES
 
 
 @pytest.mark.parametrize("relay", RELAYS)
@@ -18,7 +18,7 @@ from fasttrack.analysis.queues.planner.tail.starts import Start, first_layout
 @pytest.mark.parametrize("strategy", ["fasttrack", "peb"])
 def test_the_gradient_matches_finite_differences(relay, seed, law, strategy):
     system, _ = random_case(seed, relay, law, load=0.5, videos=5, streams=(4, 4), caches=4)
-    problem = Problem.of(sites_of(system)[0], 3.0, STRATEGIES[strategy])
+    problem = Problem.of(sites_of(system)[0], 3.0, STRATEGIES[strategy]["queues"].baseline)
     rng = np.random.default_rng(seed)
     layout, most = first_layout(problem, Start((2, 2), 0.45, 0, copies=0.5), rng)
     space = Coordinates(problem, layout, most if strategy == "fasttrack" else None)

@@ -6,13 +6,13 @@ import pytest
 from report.simulated_run import GRID_S, arm, invalid, link_fit, run_of, without_stalls
 
 from fasttrack.analysis.plot.figure_files import new_figure, plain, save_figure, set_title
-from fasttrack.analysis.queues.planner.baselines import STRATEGIES
 from fasttrack.analysis.report.charts.marks import strategy_style
 from fasttrack.analysis.report.charts.replay import stalls_vs_replay
 from fasttrack.analysis.report.charts.service_times import service_times
 from fasttrack.analysis.report.charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from fasttrack.analysis.report.charts.tail import sdtp_by_law, sdtp_vs_sigma
 from fasttrack.analysis.runs.results import MissingArm
+from fasttrack.analysis.strategies import STRATEGIES
 
 
 def at_points(played, *points):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from report.simulated_run import arm, run_of
 
+from fasttrack.analysis.interfaces.ordinary_players import OrdinaryPlayers
 from fasttrack.analysis.measure.intervals import Interval
-from fasttrack.analysis.players.ordinary import OrdinaryPlayers
 from fasttrack.analysis.report.answer import answer
 from fasttrack.analysis.report.charts.buffer import buffer_levels, typical_stalled_viewing
 from fasttrack.analysis.runs.playback import measured_playback, playback_of, stalls_by_rule

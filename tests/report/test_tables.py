@@ -1,6 +1,7 @@
 from report.simulated_run import GRID_S, SIGMA_S, arm, run_of
 
-from fasttrack.analysis.report.tables.results import distribution_table, sdtp_table
+from fasttrack.analysis.report.tables.distributions import distribution_table
+from fasttrack.analysis.report.tables.results import sdtp_table
 from fasttrack.analysis.report.tables.setup import plan_table
 from fasttrack.analysis.report.tables.table import Cell
 from fasttrack.analysis.report.wording import number

@@ -12,6 +12,7 @@ from real_runs import arms_of, cache, write_experiment
 
 from fasttrack.analysis import api
 from fasttrack.analysis.experiment.question import Question
+from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model.system import Link
 from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit, scaled
 
@@ -139,7 +140,7 @@ def test_capacity_says_when_no_amount_is_enough(tmp_path, run):
 
 
 def test_a_limit_beyond_what_can_be_simulated_gets_an_interval_that_reaches_to_overload(monkeypatch):
-    monkeypatch.setattr("fasttrack.analysis.what_if.capacity.SEGMENTS", (1e5, 1e5))
+    monkeypatch.setattr("fasttrack.analysis.what_if.capacity.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
     system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)
     found = capacity_limit(Question(system, 2), "arrival-rate", 0.05, "hashed")
     assert found.factor < 1.7 < 2 <= found.high

@@ -18,7 +18,7 @@ from ..predict import predict_players
 from ..simulator.loads import routed_rates
 from . import rules
 from .race import on_every_core
-from .solve import ChosenPlan
+from .solve import SearchedPlan
 
 log = logging.getLogger(__name__)
 
@@ -116,14 +116,16 @@ class Explanation:
         return [f"FastTrack’s plan {held_back}.", verdict, *[simple] * bool(self.rules[SIMPLE])]
 
 
-def explain(system: System, choice: ChosenPlan, predicted: Prediction, effort: float = 1.0) -> Explanation:
+def explain(
+    system: System, choice: SearchedPlan, predicted: Prediction, rivals: dict[str, rules.Rule], effort: float
+) -> Explanation:
     """`predicted` is the chosen plan's, at one threshold."""
     plan, hashed, one_cache = choice.plan, rules.plan_everywhere_by(system, rules.hashed), scaling.pooled(system)
     changed = {f"{MORE - 1:.0%} more viewings": scaling.with_demand(system, MORE)}
     changed[f"{MOVED:.0%} of viewings move to other videos"] = _with_moved_demand(system)
     sides = {f"{side} links {MORE - 1:.0%} faster": side for side in ("edge", "origin")}
     groups: dict[str, dict[str, tuple[System, Plan]]] = {
-        "rules": {name: (system, rules.plan_everywhere_by(system, rule)) for name, rule in rules.NAMED_RULES.items()}
+        "rules": {name: (system, rules.plan_everywhere_by(system, rule)) for name, rule in rivals.items()}
         | {SIMPLE: (system, rules.plan_by(system, choice.simple_rules))},
         "plan": {"": (system, plan)},
         "pooled": {"": (one_cache, rules.plan_by(one_cache, choice.rules))},
@@ -202,7 +204,6 @@ def _with_moved_demand(system: System) -> System:
 
 
 def _busiest(system: System, predicted: Prediction, side: str) -> str:
-    assert predicted.players
-    loads = getattr(predicted.players.use, f"{side}_load")
+    loads = getattr(predicted.use, f"{side}_load")
     cache = system.caches[int(np.argmax(loads))]
     return f"the {side} links; the busiest is that of '{cache.name}', at a load of {loads.max():.2f}"

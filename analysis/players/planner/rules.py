@@ -88,7 +88,6 @@ class Reserved:
 
 
 SIMPLE_RULES = [SimpleRule(copied, first) for copied in COPIED_VIDEOS for first in (False, True)]
-NAMED_RULES: dict[str, Rule] = {"unmanaged": unmanaged, "hashed": hashed, "least-busy": least_busy}
 
 
 def filled_by_lru(plan: Plan) -> Plan:

@@ -1,16 +1,14 @@
-"""A plan for players: by a simple rule, or the best that a search finds."""
+"""The best plan for players that a search finds."""
 
 import logging
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import UnstableError
-from ...model.plan import Plan
+from ...interfaces.planner import Planned
 from ...model.system import System
-from ..simulator.filling import settling_s
 from . import rules
 from .race import Entry, entry_for, mean_bits_per_s, race, shortfall, stable_entries
 from .recipe import Recipe
@@ -35,28 +33,14 @@ LADDER_STARTS = [
 
 
 @dataclass(frozen=True)
-class ChosenPlan:
-    """The lists are over the sites with caches."""
+class SearchedPlan(Planned):
+    """The lists are over the sites with caches. The history has the best score before tuning and after."""
 
-    plan: Plan
     rules: list[Rule]  # they also make a plan for a system with other rates
-    simple_rules: list[Rule]  # the best of `SIMPLE_RULES`, if there was a search
-    log_history: list[float]  # the logarithm of the best score before tuning and after
+    simple_rules: list[Rule]  # the best of `SIMPLE_RULES`
 
 
-def plan_by_rule(system: System, strategy: str) -> ChosenPlan:
-    chosen = rules.everywhere(system, rules.NAMED_RULES[strategy])
-    return ChosenPlan(rules.plan_by(system, chosen), chosen, [], [])
-
-
-def settling_viewings(system: System, strategies: Sequence[str]) -> float:
-    """How many viewings the caches need under any of these strategies, to have their usual viewers and contents."""
-    plans = [plan_by_rule(system, name).plan for name in strategies if name in rules.NAMED_RULES]
-    filling_s = max((settling_s(system, plan) for plan in plans), default=system.longest_viewing_s)
-    return filling_s * float(system.rates_per_s.sum())
-
-
-def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> ChosenPlan:
+def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> SearchedPlan:
     sites, chosen, simple, scores = rules.sites_with_caches(system), [], [], np.zeros(2)
     for site in sites:
         log.info("Planning the site '%s' for players", site.sites[0].name)
@@ -64,7 +48,7 @@ def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> Chose
         chosen.append(winner)
         simple.append(plain)
         scores += found * (site.rates_per_s @ site.weights).sum() / (system.rates_per_s @ system.weights).sum()
-    return ChosenPlan(rules.plan_by(system, chosen), chosen, simple, np.log(np.maximum(scores, 1e-300)).tolist())
+    return SearchedPlan(rules.plan_by(system, chosen), np.log(np.maximum(scores, 1e-300)).tolist(), chosen, simple)
 
 
 def _search(site: System, sigma_s: float, seed: int, effort: float) -> tuple[Rule, Rule, np.ndarray]:

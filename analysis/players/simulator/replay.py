@@ -1,15 +1,22 @@
 """Given players through a plan's caches, from an empty start, fetch by fetch."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...errors import InputError
 from ...model.arrivals import Viewings
 from ...model.distributions import Floats, Ints
 from ...model.plan import Plan
+from ...model.schedule import read_schedule, read_segment_values
 from ...model.system import System
 from .kernel import FETCH, Records
 from .network import PlayerNetwork
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -41,3 +48,35 @@ def replay_players(system: System, plan: Plan, viewings: Viewings, sizes: Floats
     finished = network.play(batch, to_the_end=True, fetches=fetches).viewings
     stall_s[finished["number"]] = np.maximum(finished["late_s"], 0)
     return PlayedViewings(stall_s, lengths, fetches)
+
+
+def replay_table(system: System, plan: Plan, viewings: "pd.DataFrame", sizes: ArrayLike | None) -> PlayedViewings:
+    if system.has_retention:
+        raise InputError("a replay plays every viewing to its end, so remove the videos' `retention`.")
+    schedule = read_schedule(system, plan, viewings)
+    if sizes is not None:
+        return replay_players(
+            system, plan, schedule, read_segment_values("sizes", sizes, int(system.segments[schedule.video].sum()))
+        )
+    if not system.has_sizes:
+        raise InputError("this system's videos have no sizes of their own, so give the replay sizes=.")
+    return replay_players(system, plan, schedule)
+
+
+def replay_fetches(
+    system: System, plan: Plan, viewings: "pd.DataFrame", *, sizes: ArrayLike | None = None
+) -> "pd.DataFrame":
+    """Players' every fetch in that replay: `viewing` (its row), `segment` (from 1), `asked_s`, `done_s` and `hit`.
+
+    With a ladder it also has `rung`, from 0.
+    """
+    import pandas as pd  # slow to import
+
+    if not system.player:
+        raise InputError("replay_fetches is for players, and this system has no `player`.")
+    played = replay_table(system, plan, viewings, sizes)
+    viewing = np.repeat(np.arange(len(viewings)), played.segments)
+    segment = np.arange(len(viewing)) - (played.segments.cumsum() - played.segments)[viewing] + 1
+    times = {name: played.fetches[name] + viewings["arrival_s"].min() for name in ("asked_s", "done_s")}
+    rungs = {"rung": played.fetches["rung"].astype(np.int64)} if system.ladder else {}
+    return pd.DataFrame({"viewing": viewing, "segment": segment, **times, "hit": played.fetches["hit"], **rungs})

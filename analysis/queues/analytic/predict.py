@@ -8,10 +8,10 @@ import numpy as np
 from ...errors import FastTrackError
 from ...model.distributions import Floats
 from ...model.plan import Plan, check_plan
-from ...model.prediction import Prediction
 from ...model.streams import Stream, cache_rates, merge_alike, streams_of
 from ...model.system import System
 from ...model.thresholds import check_sigmas
+from ..prediction import QueuePrediction
 from .dependence import Dependence
 from .paper_bound import video_bounds
 from .stream_tails import PartTails, lateness_of, part_tails
@@ -21,7 +21,7 @@ EFFORT = 12e6
 ROUND_OFF = 1e-7
 
 
-def predict_queues(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Prediction:
+def predict_queues(system: System, plan: Plan, sigmas_s: Sequence[float]) -> QueuePrediction:
     asked = check_sigmas(sigmas_s)
     sigmas, position = np.unique(asked, return_inverse=True)
     check_plan(system, plan)
@@ -55,7 +55,7 @@ def predict_queues(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Pre
     shares = system.video_shares
     averages = [np.minimum(table @ shares, 1) for table in tables]
     by_video = [np.where(requests > 0, table, np.nan) for table in (*tables, means_s)]
-    return Prediction(
+    return QueuePrediction(
         sigma_s=asked,
         sdtp=averages[0],
         lower=averages[1],
@@ -68,6 +68,7 @@ def predict_queues(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Pre
         video_paper_bound=by_video[3],
         video_mean_stall_s=by_video[4],
         busiest_load=max(stream.load for stream in streams),
+        viewings_per_s=rates.sum(axis=1),
     )
 
 

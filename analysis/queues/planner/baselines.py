@@ -1,8 +1,4 @@
-"""The strategies. Each baseline fixes one block of the plan, and the solvers choose the rest.
-
-To add one, write the rule for the block that it fixes and list it in `STRATEGIES`. The rules for players are
-in `players/`.
-"""
+"""The paper's baselines. Each fixes one block of the plan, and the solvers choose the rest."""
 
 from __future__ import annotations
 
@@ -18,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Strategy:
+class Baseline:
     """A rule left as None is a block for the solver. Access and split are moved if they cannot be stable."""
 
     access: Callable[[SiteArrays], Floats] | None = None  # a weight for each cache; its streams are then chosen evenly
@@ -27,12 +23,6 @@ class Strategy:
     )
     placement: Callable[[SiteArrays], Floats] | None = None  # whole segments as [cache, video]
     t: float | None = None  # the Chernoff parameter, which only the paper's bound has
-    for_queues: bool = True  # whether the paper's queues can play its plan
-    open_with_players: bool = False  # if not, players get the plan that is made for the queues, with its streams
-
-    def objective(self, asked: str) -> str:
-        """The one that it uses."""
-        return asked if self.t is None else "paper-bound"
 
 
 def equal_access(site: SiteArrays) -> Floats:
@@ -66,24 +56,3 @@ def equal_placement(site: SiteArrays) -> Floats:
 
 def hottest_placement(site: SiteArrays) -> Floats:
     return np.array([site.hottest_placement(capacity) for capacity in site.capacities])
-
-
-# Figures take their styles from this order, so add new ones at the end.
-STRATEGIES = {
-    "fasttrack": Strategy(open_with_players=True),
-    "pea": Strategy(access=equal_access),
-    "psp": Strategy(access=access_by_speed),
-    "chf": Strategy(placement=hottest_placement),
-    "peb": Strategy(split=equal_split),
-    "pec": Strategy(placement=equal_placement),
-    "fixed-t": Strategy(t=0.01),
-    "unmanaged": Strategy(for_queues=False, open_with_players=True),
-    "hashed": Strategy(for_queues=False, open_with_players=True),
-    "least-busy": Strategy(for_queues=False, open_with_players=True),
-    "queued": Strategy(for_queues=False),
-}
-
-
-def strategy_number(name: str) -> int:
-    """Its place in STRATEGIES, or −1 for one from a later version."""
-    return list(STRATEGIES).index(name) if name in STRATEGIES else -1

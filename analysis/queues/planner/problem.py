@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.distributions import Floats, Ints
-from .baselines import Strategy
+from .baselines import Baseline
 from .layout import normalized
 from .site import SiteArrays
 from .throughput import nearest_stable_access, nearest_stable_split
@@ -19,11 +19,11 @@ class Problem:
     split: Floats | None  # [cache]
 
     @classmethod
-    def of(cls, site: SiteArrays, sigma_s: float, strategy: Strategy) -> "Problem":
-        access = nearest_stable_access(site, strategy.access(site)) if strategy.access else None
-        split = nearest_stable_split(site, strategy.split(site)) if strategy.split else None
-        if strategy.placement:
-            site = site.with_placement(strategy.placement(site))
+    def of(cls, site: SiteArrays, sigma_s: float, baseline: Baseline) -> "Problem":
+        access = nearest_stable_access(site, baseline.access(site)) if baseline.access else None
+        split = nearest_stable_split(site, baseline.split(site)) if baseline.split else None
+        if baseline.placement:
+            site = site.with_placement(baseline.placement(site))
         return cls(site, sigma_s, access, split)
 
     @property

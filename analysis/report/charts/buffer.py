@@ -20,7 +20,9 @@ _LINES: dict[str, tuple[str, str, dict[str, Any]]] = {
 
 
 def buffer_over_time(result: RunResult) -> Chart | None:
-    arms = spread([arm for arm in featured(result.arms) if arm.system.player and len(arm.counted)], MAX_PANELS)
+    arms = spread(
+        [arm for arm in featured(result.arms) if "replay_done_s" in arm.segments and len(arm.counted)], MAX_PANELS
+    )
     if not arms:
         return None
     figure, panels = new_figure(len(arms), len(arms), wide=len(arms) > 1)

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from ...measure.intervals import Interval
 from ...plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, plain
 from ...plot.style import Style, series_style
-from ...queues.planner.baselines import strategy_number
 from ...runs.grouping import by_strategy
 from ...runs.results import ArmResult, RunResult
+from ...strategies import strategy_number
 from ..arms import quality_key
 
 MAX_NAMED_INVALID = 4
@@ -34,9 +34,10 @@ class Chart:
 
 
 def sdtp_key(result: RunResult) -> str:
-    shading = "over its own 95% interval" if result.has_players else "between proved bounds"
     quality = quality_key((arm.strategy, arm.quality) for arm in result.arms)
-    return f"Marks: measured, 95% interval. Lines: predicted, shaded {shading}.{quality}"
+    return (
+        f"Marks: measured, 95% interval. Lines: predicted, shaded over the prediction’s {result.viewers.band}.{quality}"
+    )
 
 
 def strategy_style(strategy: str) -> Style:

@@ -68,9 +68,8 @@ def _frame(result: WhatIf, overloaded: list[str], lines: list[np.ndarray]) -> tu
     axes.set_yscale("log")
     axes.set_ylim(10 ** np.floor(np.log10(max(shown.min() / 1.5, LOWEST_SHOWN))), min(2 * max(shown.max(), 1e-6), 1.3))
     label_decades(axes.yaxis)
-    band = "95% interval of the simulation" if result.has_players else "proved bounds"
     quality = quality_key((arm.strategy, arm.curve.quality) for arm in result.arms if arm.curve)
-    notes = [f"PREDICTED, not measured. Shading: {band}.{quality}"]
+    notes = [f"PREDICTED, not measured. Shading: the prediction’s {result.viewers.band}.{quality}"]
     notes += ["Values below the scale are in the CSV."] * bool((values < axes.get_ylim()[0]).any())
     add_footnote(figure, " ".join(notes + [f"Overloaded: {', '.join(overloaded)}."] * bool(overloaded)), [])
     return figure, axes

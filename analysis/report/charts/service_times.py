@@ -41,12 +41,9 @@ def service_times(result: RunResult) -> Chart | None:
     handles = [Line2D([], [], color="black", marker="o", markersize=3, linestyle="none", label="measured")]
     handles += [Line2D([], [], color="black", label=DISTRIBUTION_NAMES[form], **line) for form, line in lines.items()]
     add_legend(figure, handles, columns=3 if len(shown) > 1 else 2)
-    use = "that plans and predictions use"
-    if result.has_players:
-        use = "that the experiment names; players’ predictions use only its mean and fixed delay"
     caption = (
         "The distribution of a segment’s time at each calibrated bandwidth, in model seconds. The solid line is the "
-        f"one {use}. One fit serves all the bandwidths of a link."
+        f"one {result.viewers.distribution_use}. One fit serves all the bandwidths of a link."
     )
     if len(shown) < len(links):
         caption += f" The panels show {len(shown)} of the {len(links)} calibrated links; the CSV has them all."

@@ -53,8 +53,7 @@ def sdtp_vs_sweep(result: RunResult) -> Chart | None:
         | predicted_columns(arm.predicted, 0)
         for arm in result.arms
     ]
-    band = "with its own" if result.has_players else "between its proved bounds"
-    caption = f"Measured SDTP with 95% intervals, and the prediction {band}.{_GAPS}"
+    caption = f"Measured SDTP with 95% intervals, and the prediction with its {result.viewers.band}.{_GAPS}"
     return Chart(f"SDTP against the {swept_name(sweep)}", caption, figure, pd.DataFrame(rows), result.arms)
 
 

@@ -64,10 +64,9 @@ def sdtp_vs_sigma(result: RunResult) -> Chart | None:
         for arm in result.arms
         for index, (sigma_s, measured) in enumerate(zip(arm.curve.sigma_s, _measured(arm), strict=True))
     ]
-    band = "their own 95% interval" if result.has_players else "the model’s proved lower and upper bounds"
     caption = (
         "The share of viewings whose stalls add up to more than σ. Marks are measured, with 95% intervals, and are "
-        f"set slightly apart. Lines are predicted, and shading spans {band}. "
+        f"set slightly apart. Lines are predicted, and shading spans the prediction’s {result.viewers.band}. "
         "The pale upright bar is the threshold. A mark on the bottom edge means that none was seen; its bar ends at "
         "the upper limit, which also holds for every longer σ."
     )

@@ -12,7 +12,7 @@ def playback_table(result: RunResult) -> Table:
     rows = [Row([arm_cell(result, arm), *_playback_cells(arm)], arm) for arm in result.arms]
     headings: list[Cell | str] = ["Arm"]
     for name in ("Start-up time\u00a0(s)", "Rebuffering ratio", "Stalls per viewing"):
-        headings += [Cell(name, "95% interval"), *["Predicted"] * result.has_players]
+        headings += [Cell(name, "95% interval"), *["Predicted"] * any(arm.predicted.playback for arm in result.arms)]
     caption = (
         "As CTA-2066 defines them. Start-up time runs from a viewing’s first request to its first picture, and is "
         "never less than the start-up delay. The other two count only stalls after the first picture, while the SDTP "
@@ -28,19 +28,19 @@ def _playback_cells(arm: ArmResult) -> list[Cell]:
         interval = getattr(arm.playback, figure.name, None)
         is_never_late = interval and figure.name == "startup_s" and interval.estimate == arm.system.startup_s
         cells.append(Cell(number(arm.system.startup_s), "none was late") if is_never_late else measured_cell(interval))
-        if players := arm.predicted.players:
-            cells.append(Cell(number(getattr(players.playback, figure.name))))
+        if predicted := arm.predicted.playback:
+            cells.append(Cell(number(getattr(predicted, figure.name))))
     return cells
 
 
 def load_table(result: RunResult) -> Table:
     rows = []
     for arm in result.arms:
-        uses = [arm.use, *([arm.predicted.players.use] if arm.predicted.players else [])]
+        uses = list(filter(None, [arm.use, arm.predicted.use]))
         overall = _with_prediction([_percent(use.byte_hit_ratio) for use in uses])
         rows.append(Row([arm_cell(result, arm), "all", overall, "", ""], arm))
         rows += [Row(["", cache.name, *_cache_cells(arm, uses, at)]) for at, cache in enumerate(arm.system.caches)]
-    note = "predicted" if result.has_players else ""
+    note = "predicted" if any(arm.predicted.use for arm in result.arms) else ""
     headings = [Cell(name, note) for name in ("Byte hit ratio", "Edge link’s load", "Origin link’s load")]
     caption = (
         "Measured over the counted viewings. The byte hit ratio is the part of the bytes sent to viewers that came "

@@ -2,15 +2,20 @@
 
 from ...model.prediction import Quality
 from ...runs.agreement import MODEL_RULE, REPLAY_RULE, Agreement
-from ...runs.grouping import featured
 from ...runs.results import ArmResult, RunResult
-from ...runs.size_order import size_order
-from ..arms import at_point, stalls_over, threshold_s
-from ..wording import DISTRIBUTION_NAMES, capital, number, setting, signed
-from .table import QUALITY_HEADINGS, Cell, Row, Table, arm_cell, difference_cell, measured_cell, quality_texts
-
-# Segments to simulate in each order, shared among the strategies: about a second of CPU.
-SIZE_ORDER_SEGMENTS = 6_000_000
+from ..arms import stalls_over, threshold_s
+from ..wording import number, setting, signed
+from .table import (
+    QUALITY_HEADINGS,
+    Cell,
+    Row,
+    Table,
+    arm_cell,
+    difference_cell,
+    measured_cell,
+    metric_cells,
+    quality_texts,
+)
 
 
 def sdtp_table(result: RunResult) -> Table:
@@ -22,7 +27,7 @@ def sdtp_table(result: RunResult) -> Table:
                 f"{stalls_over(arm, threshold_s(arm)):,} of {len(arm.counted):,}",
                 measured_cell(arm.measured),
                 Cell(number(arm.predicted.sdtp[0]), _bracket(arm)),
-                *([] if result.has_players else [number(arm.predicted.paper_bound[0])]),
+                *metric_cells(arm.predicted.other_bounds()).values(),
                 "–" if arm.measured is None else "yes" if arm.agreement.within_error else Cell("no", strong=True),
                 *_quality_cells(arm),
             ],
@@ -31,10 +36,8 @@ def sdtp_table(result: RunResult) -> Table:
         for arm in result.arms
     ]
     headings: list[Cell | str] = ["Arm", "σ (s)", "Viewings over σ", Cell("Measured", "95% interval")]
-    if result.has_players:
-        headings += [Cell("Predicted", "95% interval"), "Agree"]
-    else:
-        headings += [Cell("Predicted", "proved bounds"), "Paper’s bound", "Agree"]
+    bounds = [name for arm in result.arms[:1] for name in metric_cells(arm.predicted.other_bounds())]
+    headings += [Cell("Predicted", result.viewers.band), *bounds, "Agree"]
     headings += [Cell(name, "predicted") for name in QUALITY_HEADINGS * result.has_ladder]
     caption = f"They agree if {MODEL_RULE}. A disagreement says that the model is off, and never makes an arm invalid."
     return Table("SDTP at the threshold", caption, headings, rows)
@@ -63,8 +66,7 @@ def stall_table(result: RunResult) -> Table:
     ]
     headings: list[Cell | str] = ["Arm", Cell("Any stall", "95% interval")]
     headings += [Cell("Measured mean\u00a0(s)", "95% interval"), "Predicted mean\u00a0(s)"]
-    headings += ["Stalls near their replay", "Incomplete viewings"]
-    headings.append("Busiest load, predicted" if result.has_players else "Busiest stream’s load\u00a0ρ")
+    headings += ["Stalls near their replay", "Incomplete viewings", "Busiest load, predicted"]
     caption = (
         f"A stall is near its replay if it is {REPLAY_RULE}. "
         "Incomplete viewings are counted with the warm-up, and are in no other figure."
@@ -105,63 +107,6 @@ def _quality_differences(first: Quality | None, second: Quality | None) -> list[
         return []
     bits_per_s = first.mean_bits_per_s - second.mean_bits_per_s
     return [signed(bits_per_s / 1e6), signed(first.switches_per_viewing - second.switches_per_viewing)]
-
-
-def distribution_table(result: RunResult) -> Table:
-    fitted = {form for calibration in result.calibrations for link in calibration.links for form in link.laws}
-    forms = [form for form in DISTRIBUTION_NAMES if form in fitted]
-    rows = [
-        Row(
-            [
-                arm_cell(result, arm),
-                measured_cell(arm.measured),
-                *(_distribution_cell(result, arm, form) for form in forms),
-            ],
-            arm,
-        )
-        for arm in featured(result.arms)
-        if not arm.system.player
-    ]
-    headings = [
-        Cell(capital(DISTRIBUTION_NAMES[form]), "used" if form == result.manifest.law else "") for form in forms
-    ]
-    caption = "SDTP at the threshold, for each strategy’s plan."
-    return Table("What each distribution predicts", caption, ["Arm", Cell("Measured", "95% interval"), *headings], rows)
-
-
-def size_order_table(result: RunResult) -> Table:
-    arms = [arm for arm in featured(result.arms) if not arm.system.player]
-    rows, viewings = [], 0
-    for arm in arms:
-        found = size_order(arm.system, arm.plan, arm.segment_bytes, threshold_s(arm), SIZE_ORDER_SEGMENTS // len(arms))
-        tails = map(measured_cell, (found.independent, found.correlated, found.as_watched))
-        errors = map(difference_cell, (found.from_correlation, found.from_first_segments))
-        rows.append(Row([arm.name, *tails, *errors], arm))
-        viewings = found.viewings
-    headings = [
-        Cell("Arm"),
-        Cell("Independent", "as the model"),
-        Cell("Correlated", "from anywhere"),
-        Cell("As watched", "from the start"),
-        Cell("Correlation adds"),
-        Cell("First segments add"),
-    ]
-    caption = (
-        f"Simulated, not measured: SDTP at the threshold{at_point(result, arms[0].point) if arms else ''}, over "
-        f"{viewings:,} viewings with this catalogue’s sizes in three orders, with 95% intervals. Independent draws "
-        "each size from all the videos. Correlated keeps each video’s order but starts at a random segment. As watched "
-        "starts at the first. The last two columns are the steps between them, which the prediction leaves out; one is "
-        "bold if its interval excludes zero."
-    )
-    return Table("The error from taking sizes as independent", caption, headings, rows)
-
-
-def _distribution_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
-    if form == result.manifest.law:
-        return Cell(number(arm.predicted.sdtp[0]))
-    if (prediction := arm.other_distributions.get(form)) is None:
-        return Cell("overloaded", "under this distribution")
-    return Cell(number(prediction.at(threshold_s(arm)).sdtp[0]))
 
 
 def _near(agreed: Agreement) -> str:

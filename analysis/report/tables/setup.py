@@ -5,6 +5,7 @@ import numpy as np
 from ...model.rungs import cached_prefixes, held_segments
 from ...model.streams import cache_rates, streams_of
 from ...runs.results import ArmResult, LinkFits, RunResult
+from ...viewers import viewers_of
 from ..arms import at_point
 from ..wording import DISTRIBUTION_NAMES, bitrate, count, listing, number, percent, setting
 from .table import Cell, Row, Table
@@ -40,12 +41,11 @@ def workload(result: RunResult) -> dict[str, str]:
 
 
 def _viewers(arm: ArmResult) -> str:
-    player, ladder = arm.system.player, arm.system.ladder
-    if not player:
-        return "the paper’s queues"
-    text = f"players with a buffer of {setting(player.buffer_s)} s"
-    if ladder:
-        text += f", which pick among {listing(list(map(bitrate, ladder.bits_per_s)))} by the rule {player.adaptation}"
+    system = arm.system
+    text = viewers_of(system).describe(system)
+    if system.ladder:
+        rungs = listing(list(map(bitrate, system.ladder.bits_per_s)))
+        text += f", which pick among {rungs} by the rule {system.adaptation}"
     if arm.browsers:
         text += f"; {percent((arm.sessions['client'] == 'browser').mean(), 2)} of them are hls.js in Chromium"
     return text
@@ -118,7 +118,6 @@ def plan_table(arm: ArmResult) -> Table:
 
 def _open_plan_table(arm: ArmResult) -> Table:
     system, rows = arm.system, []
-    assert arm.predicted.players
     for index, (cache, part) in enumerate(zip(system.caches, arm.plan.caches, strict=True)):
         at_site = system.rates_per_s[system.cache_sites[index]].sum()
         if part.eviction:
@@ -126,7 +125,7 @@ def _open_plan_table(arm: ArmResult) -> Table:
         else:
             videos = count(int(cached_prefixes(system, part).any(axis=0).sum()), "video")
             holds = Cell(f"{held_segments(system, part):,.0f} of {cache.capacity_segments:,}", f"of {videos}")
-        share = percent(arm.predicted.players.use.viewings_per_s[index] / at_site) if at_site else "–"
+        share = percent(arm.predicted.viewings_per_s[index] / at_site) if at_site else "–"
         served = f"{np.count_nonzero(part.access):,} of {len(system.videos):,}"
         cells: list[Cell | str] = [Cell(cache.name, cache.site), Cell(share, f"{arm.plan.routing} routing")]
         rows.append(Row([*cells, served, holds, "open", str(part.urgent_segments)]))

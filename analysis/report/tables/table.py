@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...measure.intervals import Interval
-from ...model.prediction import Quality
+from ...model.prediction import Metric, Quality
 from ...runs.results import ArmResult, RunResult
-from ..wording import number, signed, with_unit
+from ..wording import capital, number, percent, signed, with_unit
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,14 @@ def difference_cell(interval: Interval) -> Cell:
     return Cell(
         signed(interval.estimate), f"{signed(interval.low)} to {signed(interval.high)}", strong=interval.excludes_zero
     )
+
+
+def metric_cells(metrics: Sequence[Metric]) -> dict[str, str]:
+    """By heading."""
+    return {
+        capital(name) + "\u00a0(s)" * (unit == "s"): percent(value) if unit == "%" else number(value)
+        for name, value, unit, _ in metrics
+    }
 
 
 QUALITY_HEADINGS = ["Mean bitrate\u00a0(Mbit/s)", "Switches per viewing"]

@@ -34,9 +34,8 @@ def player_checks(
     load: Load, calibration: Calibration, sessions: pd.DataFrame, viewed: pd.DataFrame, system: System, plan: Plan
 ) -> list[Check]:
     """`viewed` is the viewings' segments, with each one's `video` and `warmup`."""
-    assert system.player
     names, real_ms, fetched = calibration.cache_names, 1000 / calibration.record.speed_up, viewed[viewed["ok"]]
-    pace = Pace(calibration.segment_ms, real_ms * system.startup_s, real_ms * system.player.buffer_s)
+    pace = Pace(calibration.segment_ms, real_ms * system.startup_s, real_ms * system.buffer_s)
     slow_starts_ms = real_ms * np.array([cache.slow_start_s for cache in system.caches])
     timed = sharing.with_due_bytes(load.segments, plan, calibration, load.abandoned, slow_starts_ms)
     by_jmeter = viewed["session"].map(load.kinds_of_viewings) != "browser"

@@ -1,0 +1,91 @@
+"""What the rest of FastTrack may ask of a kind of viewer. `queues/` and `players/` each answer it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from ..measure.tally import Simulation
+from ..model.distributions import Floats
+from ..model.plan import Plan
+from ..model.prediction import Prediction
+from ..model.system import System
+from .ordinary_players import OrdinaryPlayers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class TextTable(NamedTuple):
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+class SegmentBudget(NamedTuple):
+    """How many segments a prediction may simulate: about `usual`, and up to `most` where a busy link needs them."""
+
+    usual: float
+    most: float
+
+
+class Viewers(ABC):
+    name: ClassVar[str]  # as in summary.json
+    band: ClassVar[str]  # what stands around a predicted SDTP
+    caveat: ClassVar[str]  # what a reader must know before using their plans for a real CDN; may be empty
+    distribution_use: ClassVar[str]  # what predictions take from a link's fitted distribution
+    smallest_sdtp: ClassVar[float]  # that a prediction can tell from none
+    keep_links_busy: ClassVar[bool]  # whether others use a link while one of them waits out its delay
+    segments_per_cpu_s: ClassVar[float]  # roughly, in the simulator
+
+    @abstractmethod
+    def check_capacity(self, system: System) -> None:
+        """Raise an UnstableError at once if no plan can carry the load. Passing does not prove that one can."""
+
+    @abstractmethod
+    def check_predictable(self, system: System, plan: Plan) -> None:
+        """Raise what `predict` would, without computing any stall."""
+
+    @abstractmethod
+    def predict(
+        self, system: System, plan: Plan, sigmas_s: Sequence[float], budget: SegmentBudget | None = None
+    ) -> Prediction: ...
+
+    @abstractmethod
+    def simulate(self, system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:
+        """The arguments must have been checked."""
+
+    @abstractmethod
+    def lateness_of_runs(self, system: System, plan: Plan, runs: int, length: int, seed: int) -> Floats:
+        """As [steady or from empty, run, viewing]. Both have the same viewings."""
+
+    @abstractmethod
+    def replay(
+        self,
+        system: System,
+        plan: Plan,
+        viewings: "pd.DataFrame",
+        service_s: ArrayLike | None,
+        origin_s: ArrayLike | None,
+        sizes: ArrayLike | None,
+    ) -> Floats: ...
+
+    @abstractmethod
+    def settling_viewings(self, system: System, plans: Iterable[Plan]) -> float:
+        """How many viewings the caches need under any of these plans, to have their usual viewers and contents."""
+
+    @abstractmethod
+    def ordinary_players(self, system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers | None:
+        """None where the viewers are players themselves."""
+
+    @abstractmethod
+    def describe(self, system: System) -> str:
+        """Who the viewers are, in a few words."""
+
+    @abstractmethod
+    def describe_prediction(self, summary: dict[str, Any]) -> list[TextTable | str]:
+        """What `predict` prints, from what its `--json` gives."""
+
+    @abstractmethod
+    def describe_plan(self, summary: dict[str, Any]) -> list[TextTable | str]:
+        """What `optimize` prints, from what its `--json` gives."""

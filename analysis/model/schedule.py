@@ -1,0 +1,62 @@
+"""Viewings and segment times that a caller gives for a replay, checked against the system and the plan."""
+
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .arrivals import Viewings
+from .distributions import Floats, Ints
+from .plan import Plan, check_plan
+from .streams import stream_needs
+from .system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_segment_values(name: str, values: ArrayLike, total: int) -> Floats:
+    times = np.array(values, dtype=float)
+    if times.shape != (total,):
+        raise InputError(f"{name} has shape {times.shape}; give one value for each of the viewings' {total} segments.")
+    if len(bad := np.flatnonzero(~np.isfinite(times) | (times < 0))):
+        raise InputError(f"{name}[{bad[0]}] is {times[bad[0]]}; each must be finite and 0 or more.")
+    return times
+
+
+def read_schedule(system: System, plan: Plan, table: "pd.DataFrame") -> Viewings:
+    """Check every index, because the compiled loop does not."""
+    check_plan(system, plan, require_stable=False)
+    if missing := [field.name for field in fields(Viewings) if field.name not in table]:
+        raise InputError(f"the viewings lack these columns: {', '.join(missing)}.")
+
+    def indices(column: str, least: int, limit: Ints | int) -> Ints:
+        values = table[column].to_numpy()
+        if values.dtype.kind not in "iu":
+            raise InputError(f"the viewings' column {column} must hold whole numbers, not {values.dtype}.")
+        _refuse((values < least) | (values >= limit), column, "is not in the system and the plan")
+        return values.astype(np.int64)
+
+    arrival_s = np.array(table["arrival_s"], dtype=float)
+    _refuse(~np.isfinite(arrival_s), "arrival_s", "is not a finite number")
+    _refuse(np.diff(arrival_s, prepend=arrival_s[:1]) < 0, "arrival_s", "is before the last; sort by arrival")
+    cache = indices("cache", 0, len(plan.caches))
+    viewings = Viewings(
+        arrival_s=arrival_s - arrival_s[:1],
+        site=indices("site", 0, len(system.sites)),
+        video=indices("video", 0, len(system.videos)),
+        cache=cache,
+        hit_stream=indices("hit_stream", -1, np.array([len(part.hit_share) for part in plan.caches])[cache]),
+        miss_stream=indices("miss_stream", -1, np.array([len(part.miss_share) for part in plan.caches])[cache]),
+    )
+    for column, needed in zip(("hit_stream", "miss_stream"), stream_needs(system, plan), strict=True):
+        lacking = needed[cache, viewings.video] & (getattr(viewings, column) < 0)
+        _refuse(lacking, column, "is -1, but that part has segments")
+    return viewings
+
+
+def _refuse(wrong: np.ndarray, column: str, problem: str) -> None:
+    if wrong.any():
+        raise InputError(f"viewing {wrong.argmax()}: {column} {problem}.")

@@ -1,0 +1,140 @@
+"""Choosing a plan by a strategy."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .files import finite, write_text
+from .interfaces.planner import Goal, Planned, Planner
+from .model.plan import Plan
+from .model.prediction import Prediction
+from .model.rungs import held_segments
+from .model.system import LONGEST_S, System
+from .players.planner.explain import Explanation, explain
+from .players.planner.solve import SearchedPlan
+from .predict import predict
+from .schema import suggest
+from .strategies import STRATEGIES, planners_for, simple_rules
+from .viewers import viewers_of
+
+OBJECTIVES = ("tail", "paper-bound")
+_FIGURES = ("sdtp", "lower", "upper", "paper_bound")
+
+
+@dataclass(frozen=True, eq=False)
+class Optimized:
+    system: System
+    sigma_s: float
+    strategy: str
+    objective: str
+    planned: Planned
+
+    @property
+    def plan(self) -> Plan:
+        return self.planned.plan
+
+    @property
+    def log10_history(self) -> tuple[float, ...]:
+        """At the start and after each step. Logarithms, since the uncapped bound can pass the largest float."""
+        return tuple(value / math.log(10) for value in self.planned.log_history)
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        """The plan's figures from the full model, not from the solver's own quicker estimate."""
+        return predict(self.system, self.plan, [self.sigma_s])
+
+    def explain(self, effort: float = 1.0, prediction: Prediction | None = None) -> Explanation | None:
+        """Only for `fasttrack` with players: the plan beside the simple rules, and what each lever earns."""
+        if not isinstance(self.planned, SearchedPlan):
+            return None
+        rivals = simple_rules(viewers_of(self.system))
+        return explain(self.system, self.planned, prediction or self.prediction, rivals, effort)
+
+    def summary(self) -> dict[str, Any]:
+        """The predicted average, the worst-off video, and what each cache does, as plain values."""
+        prediction = self.prediction
+        worst = int(np.nanargmax(prediction.video_sdtp[0]))
+        video = self.system.videos[worst]
+        others = prediction.summary(self.system)
+        loads = others.pop("caches", [{}] * len(self.plan.caches))
+        caches = [
+            {
+                "name": cache.name,
+                "requests_per_s": float(rate),
+                "cached_segments": None if part.eviction else round(held_segments(self.system, part)),
+                "capacity_segments": cache.capacity_segments,
+                "hit_streams": len(part.hit_share),
+                "miss_streams": len(part.miss_share),
+                "hit_share": sum(part.hit_share),
+                **{key: getattr(part, key) for key in ("sharing", "urgent_segments", "eviction")},
+                **load,
+            }
+            for cache, part, rate, load in zip(
+                self.system.caches, self.plan.caches, prediction.viewings_per_s, loads, strict=True
+            )
+        ]
+        return {
+            "sigma_s": self.sigma_s,
+            "strategy": self.strategy,
+            "objective": self.objective,
+            **{key: finite(getattr(prediction, key)[0]) for key in _FIGURES},
+            "mean_stall_s": prediction.mean_stall_s,
+            "busiest_load": prediction.busiest_load,
+            "worst_video": {"name": video.name, "segments": video.segments}
+            | {key: finite(getattr(prediction, f"video_{key}")[0, worst]) for key in _FIGURES},
+            "caches": caches,
+            "routing": self.plan.routing,
+            **{key: float(ends[0]) for key, ends in prediction.interval.items()},
+            **others,
+        }
+
+    def save_history(self, path: Path | str) -> None:
+        rows = "".join(f"{step},{value!r}\n" for step, value in enumerate(self.log10_history))
+        write_text(Path(path), f"step,log10_objective\n{rows}")
+
+
+def optimize(
+    system: System,
+    sigma_s: float,
+    strategy: str = "fasttrack",
+    objective: str = "tail",
+    seed: int = 0,
+    *,
+    effort: float = 1.0,
+) -> Optimized:
+    """The plan with the lowest P(stall > `sigma_s`) that `strategy` finds. The same arguments give the same plan.
+
+    `objective` is "tail" or "paper-bound"; "fixed-t" has only the second, and always uses it. The time taken grows
+    about in proportion to `effort`. Raises an UnstableError if the strategy finds no stable plan.
+    """
+    _check_arguments(sigma_s, strategy, objective, seed, effort)
+    planner = _planner(system, strategy)
+    planned = planner.plan(system, Goal(strategy, sigma_s, objective, seed, effort))
+    return Optimized(system, sigma_s, strategy, planner.objective(objective), planned)
+
+
+def _planner(system: System, strategy: str) -> Planner:
+    planners = planners_for(viewers_of(system))
+    if strategy not in planners:
+        raise InputError(f'strategy {strategy!r} is for players. Add "player": {{"buffer_s": 30}} to the system.')
+    if system.ladder and planners[strategy].uses_streams:
+        others = ", ".join(name for name, planner in planners.items() if not planner.uses_streams)
+        raise InputError(f"strategy {strategy!r} plans for one bitrate, and this system has a ladder. Use {others}.")
+    return planners[strategy]
+
+
+def _check_arguments(sigma_s: float, strategy: str, objective: str, seed: int, effort: float) -> None:
+    for key, value, known in (("strategy", strategy, list(STRATEGIES)), ("objective", objective, OBJECTIVES)):
+        if value not in known:
+            raise InputError(f"there is no {key} '{value}'. {suggest(value, known)}")
+    if not 0 <= sigma_s <= LONGEST_S:
+        raise InputError(f"sigma is {sigma_s:g}; give a stall time from 0 to {LONGEST_S:g} seconds.")
+    if seed < 0:
+        raise InputError(f"seed is {seed}; give a whole number from 0 up.")
+    if not 0 < effort <= 1000:
+        raise InputError(f"effort is {effort:g}; give a number above 0 and at most 1000. The usual one is 1.")

@@ -1,0 +1,44 @@
+"""The one registry of strategies. A strategy is a planner for each kind of viewer that it can serve."""
+
+from .interfaces.planner import Planner
+from .interfaces.viewers import Viewers
+from .players.planner import rules
+from .players.planner.planners import ByRule, Search
+from .queues.planner import baselines
+from .queues.planner.planners import WithStreams
+
+
+def _paper(baseline: baselines.Baseline) -> dict[str, Planner]:
+    """Players get the plan that is made for the queues, with its streams."""
+    return dict.fromkeys(("queues", "players"), WithStreams(baseline))
+
+
+# Figures take their styles from this order, so add new ones at the end.
+STRATEGIES: dict[str, dict[str, Planner]] = {
+    "fasttrack": {"queues": WithStreams(baselines.Baseline()), "players": Search()},
+    "pea": _paper(baselines.Baseline(access=baselines.equal_access)),
+    "psp": _paper(baselines.Baseline(access=baselines.access_by_speed)),
+    "chf": _paper(baselines.Baseline(placement=baselines.hottest_placement)),
+    "peb": _paper(baselines.Baseline(split=baselines.equal_split)),
+    "pec": _paper(baselines.Baseline(placement=baselines.equal_placement)),
+    "fixed-t": _paper(baselines.Baseline(t=0.01)),
+    "unmanaged": {"players": ByRule(rules.unmanaged)},
+    "hashed": {"players": ByRule(rules.hashed)},
+    "least-busy": {"players": ByRule(rules.least_busy)},
+    "queued": {"players": WithStreams(baselines.Baseline())},
+}
+
+
+def planners_for(viewers: Viewers) -> dict[str, Planner]:
+    """By the name of each strategy that can serve them."""
+    return {name: planners[viewers.name] for name, planners in STRATEGIES.items() if viewers.name in planners}
+
+
+def simple_rules(viewers: Viewers) -> dict[str, rules.Rule]:
+    """The strategies that need no search."""
+    return {name: planner.rule for name, planner in planners_for(viewers).items() if isinstance(planner, ByRule)}
+
+
+def strategy_number(name: str) -> int:
+    """Its place in STRATEGIES, or −1 for one from a later version."""
+    return list(STRATEGIES).index(name) if name in STRATEGIES else -1

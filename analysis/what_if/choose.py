@@ -1,0 +1,28 @@
+"""Which strategies `what-if` and `capacity` compare."""
+
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..experiment.experiment import Experiment
+from ..schema import suggest
+from ..strategies import STRATEGIES, planners_for
+from ..viewers import viewers_of
+
+
+def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[str]:
+    """Unless others are asked for, the experiment's own and all that need no streams."""
+    settings, planners = experiment.settings, planners_for(viewers_of(experiment.settings))
+    has_ladder = settings.catalogue.ladder is not None
+    has_streams = all(None not in (cache.hit_streams, cache.miss_streams) for cache in settings.caches)
+    without_streams = [name for name, planner in planners.items() if not planner.uses_streams]
+    possible = list(planners) if has_streams and not has_ladder else without_streams
+    for name in asked:
+        if name in ("all", *possible):
+            continue
+        if name not in STRATEGIES:
+            raise InputError(f"--strategy: there is no strategy '{name}'. {suggest(name, ['all', *STRATEGIES])}")
+        if has_ladder:
+            raise InputError(f"--strategy: '{name}' plans for one bitrate, and the catalogue has a ladder.")
+        lacking = "`hit_streams` and `miss_streams` on every cache" if name in planners else "`player`"
+        raise InputError(f"--strategy: '{name}' needs {lacking}. Add that to {experiment.document.path}.")
+    return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *without_streams]))
