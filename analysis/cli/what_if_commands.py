@@ -86,7 +86,7 @@ def capacity(
     from ..experiment.experiment import Experiment
     from ..players.planner.race import on_every_core
     from ..viewers import viewers_of
-    from ..what_if.capacity import capacity_limit
+    from ..what_if.capacity import capacity_limit, varying
     from ..what_if.choose import strategies_to_compare
     from ..what_if.links import link_source
     from .capacity_output import capacity_rows, show_capacity
@@ -107,7 +107,8 @@ def capacity(
         if vary == Vary.CACHE_SIZE and not any(cache.capacity_segments for cache in question.system.caches):
             raise InputError(f"{experiment}: every capacity is 0, which cannot be scaled. Give the caches some room.")
         log.info("Searching for the limits of %s", ", ".join(strategies))
-        limits = on_every_core(partial(capacity_limit, question, vary.value, sdtp), strategies)
+        system_at = varying(links, point, vary.value)
+        limits = on_every_core(partial(capacity_limit, question, vary.value, system_at, sdtp), strategies)
         rows += capacity_rows(point, question.system, vary.value, limits)
     result = {"kind": "predicted", "links": str(links), "target": sdtp, "vary": vary.value, "limits": rows}
     result |= {

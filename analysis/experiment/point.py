@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..model.adaptation import decision_table
@@ -15,7 +15,7 @@ from ..strategies import simple_rules
 from ..viewers import viewers_of
 from .catalogue import Catalogue
 from .question import Question
-from .settings import MAX_REPEATS, Settings
+from .settings import MAX_REPEATS, Settings, SiteSettings
 
 TYPICAL_SIZES = 500  # so many stand for the catalogue when a distribution is fitted
 
@@ -85,6 +85,15 @@ class Point:
             return self.catalogue.mean_bytes
         rung = decision_table(player.adaptation, ladder, self.catalogue.segment_s, player.buffer).first_rung
         return self.catalogue.mean_bytes * ladder[rung] / ladder[-1]
+
+    def with_edge_rates(self, factor: float) -> "Point":
+        def faster(site: SiteSettings) -> SiteSettings:
+            caches = [cache.model_copy(update={"edge_link": cache.edge_link * factor}) for cache in site.caches]
+            return site.model_copy(update={"caches": tuple(caches)})
+
+        return replace(
+            self, settings=self.settings.model_copy(update={"sites": tuple(map(faster, self.settings.sites))})
+        )
 
     def question(self, system: System, effort: float = 1.0) -> Question:
         settings = self.settings

@@ -5,7 +5,7 @@ import numpy as np
 from .adaptation import DecisionTable, decision_table
 from .distributions import Floats, Ints
 from .plan_records import CachePlan, Plan
-from .scaling import with_link_speed
+from .scaling import faster
 from .system import Player, System
 
 TOP_ROOM = 1000  # room is counted in whole parts, so that the simulator and a real cache evict alike
@@ -62,10 +62,16 @@ def at_one_rate(system: System, shares: Floats, room: float) -> System:
             video.model_copy(update={"sizes": tuple(row.tolist()), "lower_sizes": None})
             for video, row in zip(videos, rows, strict=True)
         ]
-    caches = [one.model_copy(update={"capacity_segments": int(one.capacity_segments / room)}) for one in system.caches]
+    # Smaller segments take less time. The links are no faster for that, so slow start stays as it is.
+    caches = [
+        one.model_copy(
+            update={key: faster(getattr(one, key), 1 / ratio) for key in ("edge_link", "origin_link")}
+            | {"capacity_segments": int(one.capacity_segments / room)}
+        )
+        for one in system.caches
+    ]
     player = Player(buffer_s=system.buffer_s)
-    single = system.model_copy(update={"ladder": None, "player": player, "videos": videos, "caches": caches})
-    return with_link_speed(with_link_speed(single, "edge_link", 1 / ratio), "origin_link", 1 / ratio)
+    return system.model_copy(update={"ladder": None, "player": player, "videos": videos, "caches": caches})
 
 
 def at_lowest_rung(system: System) -> System:

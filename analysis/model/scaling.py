@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from .adaptation import decision_table
+from .distance import slow_start_at_other_speed
 from .distributions import Floats
 from .system import Cache, Link, System
 
@@ -23,8 +25,7 @@ def with_demand(system: System, factor: float) -> System:
 
 def with_link_speed(system: System, key: str, factor: float) -> System:
     """`key` is "edge_link" or "origin_link"."""
-    caches = [cache.model_copy(update={key: _faster(getattr(cache, key), factor)}) for cache in system.caches]
-    return system.model_copy(update={"caches": caches})
+    return system.model_copy(update={"caches": [_with_speed(system, cache, key, factor) for cache in system.caches]})
 
 
 def with_room(system: System, factor: float) -> System:
@@ -41,18 +42,40 @@ def with_room(system: System, factor: float) -> System:
 def pooled(system: System) -> System:
     """Each site gets one cache with all its links and all its room."""
     by_site = [[cache for cache in system.caches if cache.site == site.name] for site in system.sites]
-    return system.model_copy(update={"caches": [_as_one(caches) for caches in by_site if caches]})
+    return system.model_copy(update={"caches": [_as_one(system, caches) for caches in by_site if caches]})
 
 
-def _as_one(caches: list[Cache]) -> Cache:
-    changes: dict[str, object] = {"capacity_segments": sum(cache.capacity_segments for cache in caches)}
+def _as_one(system: System, caches: list[Cache]) -> Cache:
+    """Its delays are those of the quickest links."""
+    nearest = min(caches, key=lambda cache: cache.edge_link.shift_s)
+    origin_link = min((cache.origin_link for cache in caches), key=lambda link: link.shift_s)
+    room = sum(cache.capacity_segments for cache in caches)
+    one = nearest.model_copy(update={"name": caches[0].name, "capacity_segments": room, "origin_link": origin_link})
     for key in ("edge_link", "origin_link"):
-        links: list[Link] = [getattr(cache, key) for cache in caches]
-        speed = np.sum([1 / link.work_s for link in links])
-        quickest = min(links, key=lambda link: link.shift_s)
-        changes[key] = _faster(quickest, float(speed * quickest.work_s))
-    return caches[0].model_copy(update=changes)
+        speed = np.sum([1 / getattr(cache, key).work_s for cache in caches])
+        one = _with_speed(system, one, key, float(speed * getattr(one, key).work_s))
+    return one
 
 
-def _faster(link: Link, factor: float) -> Link:
+def _with_speed(system: System, cache: Cache, key: str, factor: float) -> Cache:
+    """A faster edge link lies idle for longer while a connection's window grows."""
+    changes: dict[str, object] = {key: faster(getattr(cache, key), factor)}
+    if key == "edge_link" and cache.slow_start_s:
+        link = cache.edge_link
+        # Connecting takes two round trips or more, and the link's shift is one and a little.
+        round_trip_s = min(link.shift_s, cache.connect_s / 2 or math.inf)
+        first_segment_s = link.work_s * _first_size(system)
+        changes["slow_start_s"] = slow_start_at_other_speed(cache.slow_start_s, round_trip_s, first_segment_s, factor)
+    return cache.model_copy(update=changes)
+
+
+def _first_size(system: System) -> float:
+    """Of a viewing's first segment, in mean segments."""
+    if not (system.ladder and system.adaptation):
+        return 1.0
+    rungs = system.ladder.bits_per_s
+    return rungs[decision_table(system.adaptation, rungs, system.segment_s, system.buffer_s).first_rung] / rungs[-1]
+
+
+def faster(link: Link, factor: float) -> Link:
     return link.model_copy(update={"transfer_s": link.transfer_s / factor, "rate_per_s": link.rate_per_s * factor})

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 
 from ..errors import UnsettledError, UnstableError
+from ..experiment.point import Point
 from ..experiment.question import Question
 from ..interfaces.viewers import SegmentBudget
 from ..model import scaling
@@ -19,6 +20,7 @@ from ..players.planner import rules
 from ..players.planner.planners import Search
 from ..players.planner.solve import STARTS, SearchedPlan
 from ..viewers import viewers_of
+from .links import LinkSource
 
 Varied = Literal["arrival-rate", "edge-link", "origin-link", "cache-size"]
 # The search is over the logarithm of a factor, and stalls rise with it: so links and caches shrink.
@@ -51,20 +53,24 @@ class CapacityLimit:
         return ratio, ratio / math.exp(down), ratio * math.exp(up)
 
 
-def scaled(system: System, varied: Varied, factor: float) -> System:
-    if varied == "arrival-rate":
-        return scaling.with_demand(system, factor)
-    if varied == "cache-size":
-        return scaling.with_room(system, factor)
-    return scaling.with_link_speed(system, varied.replace("-", "_"), factor)
+def varying(links: LinkSource, point: Point, varied: Varied) -> Callable[[float], System]:
+    """The point's system, with so many times the stated value."""
+    if varied == "edge-link":  # only the experiment knows what slow start costs at every rate
+        return lambda factor: links.system(point.with_edge_rates(factor))
+    system = links.system(point)
+    if varied == "origin-link":
+        return partial(scaling.with_link_speed, system, "origin_link")
+    return partial(scaling.with_demand if varied == "arrival-rate" else scaling.with_room, system)
 
 
-def capacity_limit(question: Question, varied: Varied, target: float, strategy: str) -> CapacityLimit:
+def capacity_limit(
+    question: Question, varied: Varied, system_at: Callable[[float], System], target: float, strategy: str
+) -> CapacityLimit:
     sign = 1 if varied == "arrival-rate" else -1
     segments = float(np.clip(TARGET_STALL_COUNT / target * question.system.segments_per_viewing, *SEGMENT_BUDGET))
 
     def at(place: float) -> Question:
-        return replace(question, system=scaled(question.system, varied, math.exp(sign * place)))
+        return replace(question, system=system_at(math.exp(sign * place)))
 
     def figures_by(planner: Callable[[Question], Plan], length: float) -> Callable[[float], Figures]:
         return cache(lambda place: _figures(at(place), planner, length))

@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,8 +14,9 @@ from real_runs import arms_of, cache, write_experiment
 from fasttrack.analysis import api
 from fasttrack.analysis.experiment.question import Question
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
+from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.system import Link
-from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit, scaled
+from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit
 
 PLAYERS = {
     "name": "<b>mine</b>",
@@ -101,18 +103,25 @@ def test_the_queues_highest_rate_is_the_closed_form():
     system, _ = one_link(0.1, 1, Link(shift_s=0, rate_per_s=1))
     caches = [system.caches[0].model_copy(update={"hit_streams": 1, "miss_streams": 0})]
     question = Question(system.with_queues().model_copy(update={"caches": caches}), 10, effort=0.02)
-    found = capacity_limit(question, "arrival-rate", 0.01, "fasttrack")
+    found = capacity_limit(question, "arrival-rate", partial(scaling.with_demand, question.system), 0.01, "fasttrack")
     assert found.low <= (1 + math.log(0.01) / 10) / 0.1 <= found.high
     assert found.factor == pytest.approx((1 + math.log(0.01) / 10) / 0.1, rel=0.015)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("varied", "sign"), [("arrival-rate", 1), ("origin-link", -1), ("cache-size", -1)])
-def test_the_target_is_met_inside_a_limit_and_missed_beyond_it(varied, sign):
+@pytest.mark.parametrize(
+    ("varied", "scaled", "sign"),
+    [
+        ("arrival-rate", scaling.with_demand, 1),
+        ("origin-link", lambda system, factor: scaling.with_link_speed(system, "origin_link", factor), -1),
+        ("cache-size", scaling.with_room, -1),
+    ],
+)
+def test_the_target_is_met_inside_a_limit_and_missed_beyond_it(varied, scaled, sign):
     system = zipf_system([10] * 60, 0.25, [(150, 0.1, 0.45)])
-    found = capacity_limit(Question(system, 2), varied, 0.05, "hashed")
+    found = capacity_limit(Question(system, 2), varied, partial(scaled, system), 0.05, "hashed")
     assert found.factor / 1.1 < found.low < found.factor < found.high < 1.1 * found.factor
-    ends = [scaled(system, varied, factor) for factor in (found.low, found.high)[::sign]]
+    ends = [scaled(system, factor) for factor in (found.low, found.high)[::sign]]
     met, missed = (api.simulate(each, api.optimize(each, 2, "hashed").plan, [2], 300_000, seed=9) for each in ends)
     assert met.ci_low[0] < 0.05 < missed.ci_high[0]
     assert met.sdtp[0] < missed.sdtp[0]
@@ -142,5 +151,5 @@ def test_capacity_says_when_no_amount_is_enough(tmp_path, run):
 def test_a_limit_beyond_what_can_be_simulated_gets_an_interval_that_reaches_to_overload(monkeypatch):
     monkeypatch.setattr("fasttrack.analysis.what_if.capacity.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
     system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)
-    found = capacity_limit(Question(system, 2), "arrival-rate", 0.05, "hashed")
+    found = capacity_limit(Question(system, 2), "arrival-rate", partial(scaling.with_demand, system), 0.05, "hashed")
     assert found.factor < 1.7 < 2 <= found.high
