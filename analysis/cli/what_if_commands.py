@@ -84,7 +84,7 @@ def capacity(
 ) -> None:
     """Find the most viewers, or the least link rate or cache size, that keeps the SDTP under a target."""
     from ..experiment.experiment import Experiment
-    from ..players.planner.race import on_every_core
+    from ..parallel import on_every_core
     from ..viewers import viewers_of
     from ..what_if.capacity import capacity_limit, varying
     from ..what_if.choose import strategies_to_compare

@@ -15,8 +15,8 @@ from ..measure.intervals import Interval, tail_interval
 from ..model.plan import Plan
 from ..model.prediction import Prediction
 from ..optimize import Optimized
+from ..parallel import on_every_core
 from ..players.planner.explain import Explanation
-from ..players.planner.race import on_every_core
 from ..predict import predict
 from ..runs.file_formats import Sweep
 from ..version import code_version

@@ -15,8 +15,8 @@ from fasttrack.analysis import api
 from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.interfaces.ordinary_players import ORDINARY_PLAYER
 from fasttrack.analysis.model.scaling import pooled
+from fasttrack.analysis.parallel import on_every_core
 from fasttrack.analysis.players.planner import rules
-from fasttrack.analysis.players.planner.race import on_every_core
 from fasttrack.analysis.players.predict import predict_players
 from fasttrack.analysis.study.paper_system import paper_system
 

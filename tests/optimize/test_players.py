@@ -108,7 +108,7 @@ def test_a_rule_that_is_as_good_is_recommended(tmp_path, run):
 def test_the_same_seed_gives_the_same_plan_on_any_number_of_cores(monkeypatch):
     system = zipf_system([8] * 40, 0.9, [(60, 0.2, 0.3), (90, 0.3, 0.3)])
     first = api.optimize(system, 2, seed=5, effort=0.01).plan
-    monkeypatch.setattr("fasttrack.analysis.players.planner.race.cpu_count", lambda: 1)
+    monkeypatch.setattr("fasttrack.analysis.parallel.cpu_count", lambda: 1)
     assert api.optimize(system, 2, seed=5, effort=0.01).plan == first
 
 

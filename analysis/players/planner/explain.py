@@ -14,10 +14,10 @@ from ...model.plan import Plan
 from ...model.plan_records import STREAM_KEYS
 from ...model.prediction import Prediction, Quality, quality_summary
 from ...model.system import System
+from ...parallel import on_every_core
 from ..predict import predict_players
 from ..simulator.loads import routed_rates
 from . import rules
-from .race import on_every_core
 from .solve import SearchedPlan
 
 log = logging.getLogger(__name__)

@@ -1,24 +1,20 @@
 """Choosing among plans by simulation, on the same arrivals and sizes. The worse half drops out after each round."""
 
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from os import cpu_count
-from typing import TypeVar
 
 import numpy as np
 
 from ...errors import UnstableError
 from ...model.plan import Plan
 from ...model.system import System
+from ...parallel import on_every_core
 from ..simulator.loads import PlayerLoads, stable_loads
 from ..simulator.simulate import steady_viewings
 from .rules import Rule
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 MIN_VIEWINGS = 1000
 
 
@@ -37,15 +33,6 @@ def shortfall(site: System, loads: PlayerLoads) -> float:
     """The part of the least mean bitrate allowed that players do not get."""
     least = site.ladder and site.ladder.min_mean_bits_per_s
     return max(1 - mean_bits_per_s(site, loads) / least, 0.0) if least else 0.0
-
-
-def on_every_core(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """The simulator's loop releases Python's lock, so threads will do."""
-    pool = ThreadPoolExecutor(cpu_count())
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def entry_for(site: System, rule: Rule) -> Entry | UnstableError:

@@ -8,8 +8,9 @@ import numpy as np
 from ...model.distributions import Floats
 from ...model.scaling import with_demand
 from ...model.system import System
+from ...parallel import on_every_core
 from ..simulator.loads import player_loads
-from .race import Entry, on_every_core, score, shortfall
+from .race import Entry, score, shortfall
 from .recipe import Recipe
 from .rules import Rule, edge_speeds
 from .surface import Surface

@@ -10,6 +10,7 @@ from ...model.distributions import Floats, Ints
 from ...model.plan import Plan
 from ...model.rungs import rung_ratios
 from ...model.system import System
+from ...parallel import stop_if_cancelled
 from . import kernel
 from .cache_state import CacheState
 from .kernel import Records
@@ -91,6 +92,7 @@ class PlayerNetwork:
 
     def play(self, batch: Batch, to_the_end: bool = False, fetches: Records = NO_FETCHES) -> Batch:
         """The viewings that finish by the last arrival, or all of them, cache by cache."""
+        stop_if_cancelled()
         until_s = np.inf if to_the_end else batch.viewings["arrival_s"][-1]
         finished = [
             cache.play(_rows(batch.viewings, np.flatnonzero(batch.cache == number)), until_s, fetches)

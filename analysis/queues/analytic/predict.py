@@ -11,6 +11,7 @@ from ...model.plan import Plan, check_plan
 from ...model.streams import Stream, cache_rates, merge_alike, streams_of
 from ...model.system import System
 from ...model.thresholds import check_sigmas
+from ...parallel import stop_if_cancelled
 from ..prediction import QueuePrediction
 from .dependence import Dependence
 from .paper_bound import video_bounds
@@ -36,6 +37,7 @@ def predict_queues(system: System, plan: Plan, sigmas_s: Sequence[float]) -> Que
     lower, upper = np.zeros((2, len(system.videos), len(sigmas)))
     estimate = np.zeros((len(system.videos), len(sigmas) + len(bands_s) - 1))
     for cache in {stream.cache for stream in streams}:
+        stop_if_cancelled()
         parts = [
             (stream, part_tails(stream, legs, sigmas, bands_s, EFFORT / len(reaches_s)))
             for stream, legs in zip(streams, latenesses, strict=True)

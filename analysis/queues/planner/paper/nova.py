@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....model.distributions import Floats
+from ....parallel import stop_if_cancelled
 from ..baselines import equal_access, equal_split
 from ..layout import TINY, Layout
 from ..problem import Problem
@@ -97,6 +98,7 @@ class Nova:
         }
 
     def iterate(self) -> None:
+        stop_if_cancelled()
         problem = self.all_sites.problems[0]
         if problem.access is None:
             self._step_access()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from ....model.distributions import Floats
+from ....parallel import stop_if_cancelled
 from ..layout import TINY, Layout, normalized
 from ..problem import Problem
 from ..site import MISS
@@ -39,6 +40,7 @@ def descend(
     momentum, power = np.zeros_like(space.point), np.zeros_like(space.point)
     best, log_tails = None, list(start.log_tails)
     for step in range(1, steps + 1):
+        stop_if_cancelled()
         left = 1 - step / steps
         layout = space.layout()
         smear = blur * max(0.0, 2 * left - 1)

@@ -1,0 +1,33 @@
+"""Work on every core that stops soon after Ctrl-C."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import ContextVar
+from os import cpu_count
+from threading import Event
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# In a worker: one for each call of `on_every_core` that it works under, set once that call wants no more results.
+_cancellations: ContextVar[tuple[Event, ...]] = ContextVar("cancellations", default=())
+
+
+def on_every_core(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """The compiled loops release Python's lock, so threads will do."""
+    cancelled = Event()
+    pool = ThreadPoolExecutor(
+        cpu_count(), initializer=_cancellations.set, initargs=((*_cancellations.get(), cancelled),)
+    )
+    try:
+        return list(pool.map(work, items))
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def stop_if_cancelled() -> None:
+    """Only the main thread sees Ctrl-C, so every long loop that may run in a worker calls this."""
+    if any(event.is_set() for event in _cancellations.get()):
+        raise CancelledError
