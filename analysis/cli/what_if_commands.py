@@ -45,16 +45,18 @@ def what_if(
     """Predict every strategy's stalls from the experiment file alone, with no testbed and no setup."""
     from ..experiment.experiment import Experiment
     from ..files import sparing
-    from ..report.what_if import refuse_other_folder, write_what_if
+    from ..report.what_if import write_what_if
+    from ..runs.file_formats import arm_name
     from ..what_if.choose import strategies_to_compare
     from ..what_if.compare import Observed, WhatIf, predict_strategies
+    from ..what_if.folder import refuse_other_files
     from ..what_if.links import link_source
     from .what_if_output import show_what_if
 
     loaded, links = Experiment.load(experiment), link_source(calibration)
     out = out or Path("what-if") / experiment.stem
     strategies, arms = strategies_to_compare(loaded, strategy or []), []
-    refuse_other_folder(out)
+    refuse_other_files(out, [arm_name(name, value) for value in loaded.points for name in strategies])
     for number, point in enumerate(loaded.points.values(), start=1):
         if loaded.sweep:
             log.info("Point %d of %d", number, len(loaded.points))

@@ -1,17 +1,13 @@
-"""The folder that `what-if` writes: a one-file report, its figures, summary.json and the plans."""
+"""The one-file report that `what-if` writes, and its figures."""
 
-import json
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import delete, write_json
 from ..measure.intervals import Interval
-from ..model.plan import save_plan
-from ..model.system import save_system
 from ..players.planner.explain import Explanation, quality_of
 from ..runs.grouping import grouped
 from ..version import code_version
 from ..what_if.compare import PredictedArm, WhatIf
+from ..what_if.folder import write_results
 from .arms import quality_key
 from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
 from .page import write_page
@@ -19,26 +15,8 @@ from .tables.table import QUALITY_HEADINGS, Cell, Row, Table, measured_cell, met
 from .wording import capital, count, listing, number, setting, share_of, swept_name, with_unit
 
 
-def refuse_other_folder(folder: Path) -> None:
-    """A prediction must never replace a measurement, or anything else."""
-    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
-        return
-    try:
-        if json.loads((folder / "summary.json").read_bytes())["kind"] == "predicted":
-            return
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
-    raise InputError(f"{folder} holds something other than an earlier prediction. Choose another folder with --out.")
-
-
 def write_what_if(result: WhatIf, folder: Path) -> Path:
-    write_json(folder / "summary.json", result.summary())
-    for earlier in [*folder.glob("plans/*/system.json"), *folder.glob("plans/*/plan.json")]:
-        delete(earlier)
-    for arm in result.arms:
-        if arm.plan:
-            save_system(arm.question.system, folder / "plans" / arm.name / "system.json")
-            save_plan(arm.plan, folder / "plans" / arm.name / "plan.json")
+    write_results(result, folder)
     explanation = next((arm.explanation for arm in result.arms if arm.explanation), None)
     content = {
         "result": result,

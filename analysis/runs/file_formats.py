@@ -15,6 +15,10 @@ class Sweep(Record):
     unit: str  # of `ArmSpec.point`; may be empty
 
 
+def arm_name(strategy: str, point: float | None) -> str:
+    return strategy + ("" if point is None else f"_{point:.10g}")
+
+
 class ArmSpec(Record):
     name: str
     strategy: str

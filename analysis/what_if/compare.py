@@ -18,7 +18,7 @@ from ..optimize import Optimized
 from ..parallel import on_every_core
 from ..players.planner.explain import Explanation
 from ..predict import predict
-from ..runs.file_formats import Sweep
+from ..runs.file_formats import Sweep, arm_name
 from ..version import code_version
 from ..viewers import viewers_of
 
@@ -40,7 +40,7 @@ class PredictedArm:
 
     @property
     def name(self) -> str:
-        return self.strategy + ("" if self.question.point is None else f"_{self.question.point:.10g}")
+        return arm_name(self.strategy, self.question.point)
 
     @property
     def predicted(self) -> Prediction | None:

@@ -11,7 +11,7 @@ from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
-from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest
+from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest, arm_name
 from fasttrack.analysis.viewers import viewers_of
 
 from ..digest import digest
@@ -37,7 +37,7 @@ class RunnableExperiment(Experiment):
         repeats = self.settings.repeats
         arms = [
             ArmSpec(
-                name=strategy + ("" if value is None else f"_{value:.10g}") + (f"_r{repeat}" if repeats > 1 else ""),
+                name=arm_name(strategy, value) + (f"_r{repeat}" if repeats > 1 else ""),
                 strategy=strategy,
                 point=value,
                 repeat=repeat,
