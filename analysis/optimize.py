@@ -14,7 +14,7 @@ from .interfaces.planner import Goal, Planned, Planner
 from .model.plan import Plan
 from .model.prediction import Prediction
 from .model.rungs import held_segments
-from .model.system import LONGEST_S, System
+from .model.system import LONGEST_S, System, require_system
 from .players.planner.explain import Explanation, explain
 from .players.planner.solve import SearchedPlan
 from .predict import predict
@@ -112,6 +112,7 @@ def optimize(
     `objective` is "tail" or "paper-bound"; "fixed-t" has only the second, and always uses it. The time taken grows
     about in proportion to `effort`. Raises an UnstableError if the strategy finds no stable plan.
     """
+    require_system(system)
     _check_arguments(sigma_s, strategy, objective, seed, effort)
     planner = _planner(system, strategy)
     planned = planner.plan(system, Goal(strategy, sigma_s, objective, seed, effort))

@@ -7,11 +7,12 @@ import numpy as np
 from ..errors import InputError, UnstableError
 from ..files import write_json
 from ..schema import load_json
+from .arguments import require_type
 from .capacity import check_capacity
 from .plan_records import STREAM_KEYS, CachePlan, Plan
 from .rungs import cached_prefixes, held_segments
 from .streams import check_stable, most_hits_and_misses, streams_of
-from .system import Cache, System
+from .system import Cache, System, require_system
 
 __all__ = ["CachePlan", "Plan", "check_plan", "load_plan", "save_plan"]
 
@@ -20,6 +21,7 @@ TOLERANCE = 1e-6
 
 
 def load_plan(path: Path | str, system: System, *, require_stable: bool = True) -> Plan:
+    require_system(system)
     plan = load_json(Plan, Path(path))
     try:
         check_plan(system, plan, require_stable=require_stable)
@@ -29,6 +31,7 @@ def load_plan(path: Path | str, system: System, *, require_stable: bool = True) 
 
 
 def save_plan(plan: Plan, path: Path | str) -> None:
+    _require_plan(plan)
     write_json(Path(path), plan.model_dump(mode="json"))
 
 
@@ -37,6 +40,8 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
 
     Players' loads may need simulation, so their simulator checks those.
     """
+    require_system(system)
+    _require_plan(plan)
     planned, expected = [part.name for part in plan.caches], [cache.name for cache in system.caches]
     if planned != expected:
         raise InputError(f"the plan's caches are {planned} and the system's are {expected}; list the same, in order.")
@@ -60,6 +65,10 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
     _check_access(system, plan)
     if require_stable and not system.player:
         _check_loads(system, plan)
+
+
+def _require_plan(plan: object) -> None:
+    require_type("plan", plan, Plan, "`api.load_plan` reads one, and the result of `api.optimize` has one as `plan`.")
 
 
 def _check_loads(system: System, plan: Plan) -> None:

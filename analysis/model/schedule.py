@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from .arguments import require_type
 from .arrivals import Viewings
 from .distributions import Floats, Ints
 from .plan import Plan, check_plan
@@ -28,7 +29,10 @@ def read_segment_values(name: str, values: ArrayLike, total: int) -> Floats:
 
 def read_schedule(system: System, plan: Plan, table: "pd.DataFrame") -> Viewings:
     """Check every index, because the compiled loop does not."""
+    import pandas as pd  # slow to import
+
     check_plan(system, plan, require_stable=False)
+    require_type("viewings", table, pd.DataFrame, "`draw_viewings` gives one.")
     if missing := [field.name for field in fields(Viewings) if field.name not in table]:
         raise InputError(f"the viewings lack these columns: {', '.join(missing)}.")
 
@@ -54,7 +58,31 @@ def read_schedule(system: System, plan: Plan, table: "pd.DataFrame") -> Viewings
     for column, needed in zip(("hit_stream", "miss_stream"), stream_needs(system, plan), strict=True):
         lacking = needed[cache, viewings.video] & (getattr(viewings, column) < 0)
         _refuse(lacking, column, "is -1, but that part has segments")
+    _check_routes(system, plan, viewings)
     return viewings
+
+
+def _check_routes(system: System, plan: Plan, viewings: Viewings) -> None:
+    """A route that the plan never takes would give the stalls of another plan."""
+    cache, video = viewings.cache, viewings.video
+    _refuse(system.cache_sites[cache] != viewings.site, "cache", "is not at its site")
+    access = np.array([part.access for part in plan.caches])
+    _refuse(access[cache, video] == 0, "cache", "has no access to its video in the plan")
+    for kind, needed in zip(("hit", "miss"), stream_needs(system, plan), strict=True):
+        unplanned = needed[cache, video] & ~is_planned_stream(
+            plan, kind, cache, video, getattr(viewings, f"{kind}_stream")
+        )
+        _refuse(unplanned, f"{kind}_stream", f"has no chance for its video in the plan's {kind}_choice")
+
+
+def is_planned_stream(plan: Plan, kind: str, cache: Ints, video: Ints, stream: Ints) -> np.ndarray:
+    """Whether the plan may give each viewing this hit or miss stream."""
+    found = np.zeros(len(cache), bool)
+    for number, part in enumerate(plan.caches):
+        if (chances := np.array(getattr(part, f"{kind}_choice"))).size:
+            own = (cache == number) & (stream >= 0) & (stream < chances.shape[1])
+            found[own] = chances[video[own], stream[own]] > 0
+    return found
 
 
 def _refuse(wrong: np.ndarray, column: str, problem: str) -> None:

@@ -13,7 +13,9 @@ from pydantic import Field, SerializerFunctionWrapHandler, field_validator, mode
 from ..files import write_json
 from ..schema import Record, in_format, load_json, suggest, without_defaults
 from .adaptation import ADAPTATION_RULES
+from .arguments import require_type
 from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
+from .read_only import ReadOnlyRecord
 
 Relay = Literal["cut-through", "store-and-forward"]
 Name = Annotated[str, Field(min_length=1)]
@@ -109,7 +111,7 @@ class Ladder(_Numbers):
         return self
 
 
-class Site(Record):
+class Site(ReadOnlyRecord):
     name: Name
     arrival_rates_per_s: list[Annotated[float, Field(ge=0, le=1e15)]]
 
@@ -143,7 +145,7 @@ class Cache(_Numbers):
         return (replace(slower, floor_s=slower.floor_s + other.shift_s, shift_s=slower.shift_s + other.shift_s),)
 
 
-class System(_Numbers):
+class System(_Numbers, ReadOnlyRecord):
     format: Literal[1, 2] = 1
     segment_s: float = Field(ge=1 / LONGEST_S, le=LONGEST_S)
     startup_s: float = Field(ge=0, le=LONGEST_S)
@@ -320,11 +322,16 @@ class System(_Numbers):
         return self
 
 
+def require_system(system: object) -> None:
+    require_type("system", system, System, "`api.load_system` reads one, and `api.System.model_validate` takes a dict.")
+
+
 def load_system(path: Path | str) -> System:
     return load_json(System, Path(path))
 
 
 def save_system(system: System, path: Path | str) -> None:
+    require_system(system)
     content = system.model_dump(mode="json", exclude_none=True)
     for video in content["videos"]:
         if video["weight"] == 1:

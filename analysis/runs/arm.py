@@ -11,6 +11,7 @@ from ..measure.stall_time import total_stalls
 from ..model.arrivals import NO_STREAM
 from ..model.plan import Plan, load_plan
 from ..model.prediction import CacheUse
+from ..model.schedule import is_planned_stream
 from ..model.system import System, load_system
 from ..schema import load_json
 from ..simulate.replay import replay, replay_fetches
@@ -165,7 +166,8 @@ def _stalls_s(segments: pd.DataFrame, done: str, began_s: "pd.Series[float]", sy
 
 
 def with_served_streams(schedule: pd.DataFrame, viewed: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """Players' streams are the server's choice. One that is unknown, as after a failure, is the likeliest."""
+    """Players' streams are the server's choice. After a failure, one that is unknown or unplanned is the likeliest."""
+    routes = schedule["cache"].to_numpy(), schedule["video"].to_numpy()
     streams = {}
     for kind in ("hit", "miss"):
         choices = [getattr(part, f"{kind}_choice") for part in plan.caches]
@@ -175,5 +177,6 @@ def with_served_streams(schedule: pd.DataFrame, viewed: pd.DataFrame, plan: Plan
             np.argmax(row) if choices[cache] and any(row := choices[cache][video]) else NO_STREAM
             for cache, video in zip(schedule["cache"], schedule["video"], strict=True)
         ]
-        streams[f"{kind}_stream"] = known.combine_first(pd.Series(likeliest, dtype=float)).astype(np.int64)
+        stream = known.reindex(schedule["session"]).fillna(NO_STREAM).to_numpy(np.int64)
+        streams[f"{kind}_stream"] = np.where(is_planned_stream(plan, kind, *routes, stream), stream, likeliest)
     return schedule.assign(**streams)

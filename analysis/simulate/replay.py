@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..model.distributions import Floats
 from ..model.plan import Plan
-from ..model.system import System
+from ..model.system import System, require_system
 from ..players.simulator.replay import replay_fetches
 from ..viewers import viewers_of
 
@@ -34,4 +34,5 @@ def replay(
     Players' times depend on each other, so they take `sizes` instead: laid out alike, in mean segments. It may be left
     out where the system has each video's own.
     """
+    require_system(system)
     return viewers_of(system).replay(system, plan, viewings, service_s, origin_s, sizes)

@@ -11,7 +11,7 @@ from ...model.arrivals import Viewings
 from ...model.distributions import Floats, Ints
 from ...model.plan import Plan
 from ...model.schedule import read_schedule, read_segment_values
-from ...model.system import System
+from ...model.system import System, require_system
 from .kernel import FETCH, Records
 from .network import PlayerNetwork
 
@@ -72,6 +72,7 @@ def replay_fetches(
     """
     import pandas as pd  # slow to import
 
+    require_system(system)
     if not system.player:
         raise InputError("replay_fetches is for players, and this system has no `player`.")
     played = replay_table(system, plan, viewings, sizes)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...model.arrivals import NO_STREAM, Viewings
 from ...model.plan_records import Plan, open_cache
-from ...model.system import System
+from ...model.system import System, require_system
 from .kernel import FETCH
 from .network import PlayerNetwork
 
@@ -25,6 +25,7 @@ def play_trace(system: System, durations_s: ArrayLike, speeds: ArrayLike, latenc
     """
     import pandas as pd  # slow to import
 
+    require_system(system)
     periods = np.column_stack(np.broadcast_arrays(durations_s, speeds, latencies_s)).astype(float)
     if not (system.player and system.has_sizes):
         raise InputError("a trace needs a system with `player`, whose videos have `sizes`.")

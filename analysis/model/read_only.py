@@ -1,0 +1,32 @@
+"""Lists in a system that cannot be changed once it is checked. They stay lists, since callers add and compare them."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn, Self
+
+from pydantic import field_validator
+
+from ..schema import Record
+
+
+class ReadOnlyList(list[Any]):
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(
+            "a system cannot be changed in place. Change its `model_dump()`, and give that to `System.model_validate`."
+        )
+
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
+    append = clear = extend = insert = pop = remove = reverse = sort = _refuse
+
+    def __reduce__(self) -> tuple[type, tuple[list[Any]]]:
+        return type(self), (list(self),)  # copy and pickle would otherwise append
+
+
+def _read_only(value: Any) -> Any:
+    return ReadOnlyList(value) if isinstance(value, list) else value
+
+
+class ReadOnlyRecord(Record):
+    _lock_lists = field_validator("*")(_read_only)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return super().model_copy(update={key: _read_only(value) for key, value in (update or {}).items()}, deep=deep)
