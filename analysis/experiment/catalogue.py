@@ -1,29 +1,12 @@
 """The videos, their segment sizes and the demand for them."""
 
-import logging
-from collections import Counter
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from pathlib import Path
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..model.system import MAX_RUNGS
-from ..read.demand_table import read_demand
-from ..read.video_sizes import VideoSizes, catalogue_videos
-from ..read.watched_table import read_watched
-from ..schema import suggest
-from .generated_sizes import draw_sizes
 from .retention import retention_of
-from .settings import Settings
-from .viewer_checks import check_least_bitrate
-from .yaml_file import Document
-
-log = logging.getLogger(__name__)
-
-DURATION_TOLERANCE, LADDER_TOLERANCE = 0.1, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +18,7 @@ class Catalogue:
     ladder: tuple[float, ...] = ()  # bits a second, rising. `sizes_bytes` are then the top rung's
     lower_bytes: list[np.ndarray] | None = None  # for each video, as [rung, segment]
     watched: pd.DataFrame | None = None  # real viewings
+    irregular_arrivals: dict[str, str] = field(default_factory=dict)  # by site, where the log's were not Poisson
 
     @cached_property
     def retention(self) -> list[np.ndarray] | None:
@@ -71,138 +55,3 @@ class Catalogue:
         edges = np.linspace(0, 1, count + 1)
         sums = np.interp(edges, np.append(0, chances.cumsum()), np.append(0, (chances * sizes[order]).cumsum()))
         return np.diff(sums) * count
-
-
-def build_catalogue(document: Document, settings: Settings, as_first_release: bool = False) -> Catalogue:
-    wanted = settings.catalogue
-    demand = _demand(document.beside(wanted.demand)) if wanted.demand else None
-    ladder, lower, renamed = wanted.ladder or (), None, {}
-    if wanted.files:
-        paths = tuple(map(document.beside, wanted.files))
-        videos = _videos(paths, wanted.bitrate, wanted.segment_duration, wanted.ladder is not None, as_first_release)
-        renamed = _by_other_names(videos)
-        if wanted.ladder is not None:
-            ladder = _common_ladder(document, videos)
-            lower = [np.array([sizes for _, sizes in video.variants[:-1]]) for video in videos]
-        names, sizes = [video.name for video in videos], [video.sizes_bytes for video in videos]
-        segment_s = _common_duration(document, videos, wanted.segment_duration)
-    else:
-        generated = [f"video-{number + 1}" for number in range(wanted.videos or 0)]
-        names = generated if demand is None else list(demand["video"].unique())
-        assert wanted.segment_duration
-        segment_s = wanted.segment_duration
-        top = wanted.model_copy(update={"bitrate": ladder[-1]}) if ladder else wanted
-        sizes = draw_sizes(document, top, len(names), settings.seed, as_first_release)
-        if ladder:
-            lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
-    check_least_bitrate(document, settings, ladder)
-    if demand is not None:
-        demand = _of_known_videos(document, "demand", demand, names, renamed)
-    rates = _zipf_rates(document, settings, len(names)) if demand is None else _rates(document, settings, demand, names)
-    if not rates.any():
-        raise document.refusal(["sites"], "no site has requests; give one an arrival rate above 0.")
-    if settings.total_arrival_rate:
-        rates *= settings.total_arrival_rate / rates.sum()
-    watched = None
-    if wanted.watched:
-        watched = _of_known_videos(document, "watched", _watched(document.beside(wanted.watched)), names, renamed)
-    return Catalogue(names, sizes, segment_s, rates, ladder, lower, watched)
-
-
-def _by_other_names(videos: list[VideoSizes]) -> dict[str, str]:
-    """A log that lacks some of the videos may give the rest shorter names, and an earlier release gave others."""
-    repeats = Counter(name for video in videos for name in {video.name, *video.other_names})
-    return {name: video.name for video in videos for name in video.other_names if repeats[name] == 1}
-
-
-def _of_known_videos(
-    document: Document, key: str, table: pd.DataFrame, names: list[str], renamed: dict[str, str]
-) -> pd.DataFrame:
-    table = table.assign(video=table["video"].map(lambda name: renamed.get(name, name)))
-    for name in table.loc[~table["video"].isin(names), "video"].head(1):
-        raise document.refusal(
-            ["catalogue", key], f"its video '{name}' is not in the experiment. {suggest(name, names[:20])}"
-        )
-    return table
-
-
-# A sweep asks for the same files at every point.
-@lru_cache(maxsize=1)
-def _videos(
-    paths: tuple[Path, ...], bitrate: float | None, segment_s: float | None, ladder: bool, as_first_release: bool
-) -> list[VideoSizes]:
-    return catalogue_videos(paths, bitrate, segment_s, ladder, as_first_release)
-
-
-@lru_cache(maxsize=1)
-def _demand(path: Path) -> pd.DataFrame:
-    return read_demand(path)
-
-
-@lru_cache(maxsize=1)
-def _watched(path: Path) -> pd.DataFrame:
-    return read_watched(path)
-
-
-def forget_files() -> None:
-    _watched.cache_clear()
-    _videos.cache_clear()
-    _demand.cache_clear()
-
-
-def _common_ladder(document: Document, videos: list[VideoSizes]) -> tuple[float, ...]:
-    def refusal(video: VideoSizes, problem: str) -> InputError:
-        return document.refusal(["catalogue", "ladder"], f"'{video.name}' {problem}")
-
-    for video in videos:
-        if not 2 <= len(video.variants) <= MAX_RUNGS:
-            raise refusal(video, f"is no master playlist with 2 to {MAX_RUNGS} variants. Give one, or remove this.")
-        if len(video.variants) != len(videos[0].variants):
-            counts = f"has {len(video.variants)} variants, and '{videos[0].name}' has {len(videos[0].variants)}"
-            raise refusal(video, f"{counts}. The model has one ladder: use videos that share it.")
-    rates = np.array([[rate for rate, _ in video.variants] for video in videos])
-    errors = np.abs(rates / rates.mean(axis=0) - 1).max(axis=1)
-    if errors.max() > LADDER_TOLERANCE:
-        problem = f"has a variant whose bitrate is {errors.max():.0%} from the catalogue's mean for its rung"
-        raise refusal(videos[errors.argmax()], f"{problem}. The model has one ladder: use videos that share it.")
-    return tuple(rates.mean(axis=0).round().tolist())
-
-
-def _common_duration(document: Document, videos: list[VideoSizes], stated_s: float | None) -> float:
-    # A video's last segment is whatever was left over.
-    durations = [video.durations_s[: max(1, len(video.durations_s) - 1)] for video in videos]
-    pooled = np.concatenate(durations)
-    segment_s = stated_s or float(f"{pooled.mean():.6g}")
-    video, own = max(zip(videos, durations, strict=True), key=lambda pair: abs(pair[1].mean() / segment_s - 1))
-    if abs(own.mean() / segment_s - 1) > DURATION_TOLERANCE:
-        raise document.refusal(
-            ["catalogue", "files"],
-            f"the segments of '{video.name}' last {own.mean():.3g} s, but the catalogue's last {segment_s:.3g} s. "
-            "The model has one segment duration: use videos that share it.",
-        )
-    if pooled.std() > DURATION_TOLERANCE * segment_s:
-        log.warning("Segments last %.3g to %.3g s; all are taken as %.3g s.", pooled.min(), pooled.max(), segment_s)
-    return segment_s
-
-
-def _zipf_rates(document: Document, settings: Settings, count: int) -> np.ndarray:
-    given = [site.arrival_rate for site in settings.sites]
-    if None in given and not (settings.total_arrival_rate and set(given) == {None}):
-        raise document.refusal(["sites", given.index(None)], "add its `arrival_rate`, as in '0.02 /s'.")
-    popularity = np.arange(1.0, count + 1) ** -settings.catalogue.popularity_skew
-    return np.outer([1.0 if rate is None else rate for rate in given], popularity / popularity.sum())
-
-
-def _rates(document: Document, settings: Settings, demand: pd.DataFrame, names: list[str]) -> np.ndarray:
-    sites = [site.name for site in settings.sites]
-    for index, site in enumerate(settings.sites):
-        if site.arrival_rate is not None:
-            problem = "the catalogue's `demand` decides this. Remove it; `total_arrival_rate` scales the demand."
-            raise document.refusal(["sites", index, "arrival_rate"], problem)
-    if len(sites) == 1 == demand["site"].nunique():
-        demand = demand.assign(site=sites[0])
-    for name in demand.loc[~demand["site"].isin(sites), "site"].head(1):
-        problem = f"its site '{name}' is not in the experiment. {suggest(name, sites[:20])}"
-        raise document.refusal(["catalogue", "demand"], problem)
-    table = demand.pivot_table("rate_per_s", index="site", columns="video", aggfunc="sum")
-    return np.nan_to_num(table.reindex(index=sites, columns=names).to_numpy(float))

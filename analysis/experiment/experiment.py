@@ -1,15 +1,17 @@
 """An experiment file, read whole, with its point or its sweep's points."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import ClassVar, Self
 
 from ..errors import InputError
+from ..read.demand_table import IRREGULAR_ARRIVALS
 from ..runs.file_formats import Sweep
 from ..schema import validate
-from .catalogue import build_catalogue, forget_files
+from .build_catalogue import Catalogues
 from .no_effect import settings_with_no_effect
 from .point import Point
 from .settings import Settings
@@ -19,13 +21,34 @@ from .yaml_file import Document, read_document
 
 log = logging.getLogger(__name__)
 
+POINTS_KEPT = 16
+
+
+class Points(Mapping[float | None, Point]):
+    """Each is built when it is asked for, since a long sweep's catalogues would not fit in memory together."""
+
+    def __init__(self, settings: dict[float | None, Settings], catalogues: Catalogues) -> None:
+        self._values = list(settings)
+        self._point = lru_cache(POINTS_KEPT)(
+            lambda value: Point(value, settings[value], catalogues.of(settings[value]))
+        )
+
+    def __getitem__(self, value: float | None) -> Point:
+        return self._point(value)
+
+    def __iter__(self) -> Iterator[float | None]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
     document: Document
     settings: Settings
     sweep: Sweep | None
-    points: dict[float | None, Point]
+    points: Mapping[float | None, Point]
 
     settings_type: ClassVar[type[Settings]] = Settings
 
@@ -43,16 +66,13 @@ class Experiment:
             sweep, swept = sweep_points(document, settings.sweep)
         for each in swept.values():
             check_viewers(document, each)
-        forget_files()
-        points = {
-            value: Point(value, each, build_catalogue(document, each, as_first_release))
-            for value, each in swept.items()
-        }
-        experiment = cls(document, settings, sweep, points)
+        experiment = cls(document, settings, sweep, Points(swept, Catalogues(document, as_first_release)))
         if ignored := "\n".join(map(str, experiment.settings_with_no_effect())):
             if not as_first_release:
                 raise InputError(ignored)
             log.warning("%s", ignored)
+        for warning in experiment.demand_warnings():
+            log.warning("%s", warning)
         return experiment
 
     @property
@@ -67,5 +87,13 @@ class Experiment:
             *map(self.document.beside, filter(None, [*catalogue.files, catalogue.demand, catalogue.watched])),
         ]
 
+    def demand_warnings(self) -> list[str]:
+        """What `fasttrack demand` found in the log, which may be long ago or by someone else."""
+        return [
+            f"{self.settings.catalogue.demand}: the arrivals at '{site}' came {how} in the log, and are taken as Poisson "
+            f"here. So the real CDN {IRREGULAR_ARRIVALS[how]}."
+            for site, how in next(iter(self.points.values())).catalogue.irregular_arrivals.items()
+        ]
+
     def settings_with_no_effect(self) -> Iterable[InputError]:
-        return settings_with_no_effect(self.document, self.settings, self.points)
+        return settings_with_no_effect(self.document, self.settings, self.points.values())

@@ -1,7 +1,7 @@
 """Settings that would be ignored. A figure labelled with one would be wrong, so they are refused."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,14 +14,17 @@ from .point import Point
 from .settings import Settings
 from .yaml_file import Document, plain_key
 
-Points = Mapping[float | None, Point]
 
-
-def settings_with_no_effect(document: Document, settings: Settings, points: Points) -> list[InputError]:
-    found = [
-        *_ignored(document, settings, [point.settings for point in points.values()]),
-        *_false_sweep(settings, points),
-    ]
+def settings_with_no_effect(document: Document, settings: Settings, points: Iterable[Point]) -> list[InputError]:
+    """It builds every point, one at a time, and so raises whatever is wrong with any."""
+    swept, effects, sizes, sizes_digest = [], {}, None, ""
+    for point in points:
+        if point.catalogue.sizes_bytes is not sizes:  # points share them where they can
+            sizes = point.catalogue.sizes_bytes
+            sizes_digest = hashlib.sha256(np.concatenate(sizes).tobytes()).hexdigest()
+        swept.append(point.settings)
+        effects[point.value] = _effect(point.settings, point.catalogue, sizes_digest)
+    found = [*_ignored(document, settings, swept), *_false_sweep(settings, effects)]
     return [document.refusal(place, problem) for place, problem in found]
 
 
@@ -41,7 +44,7 @@ def _has_master_playlist(document: Document, names: tuple[str, ...]) -> bool:
     return any(isinstance(content, Playlist) and content.variants for content in contents)
 
 
-def _false_sweep(settings: Settings, points: Points) -> Iterator[tuple[Place, str]]:
+def _false_sweep(settings: Settings, effects: dict[float | None, str]) -> Iterator[tuple[Place, str]]:
     if not settings.sweep:
         return
     setting = settings.sweep.setting
@@ -50,20 +53,22 @@ def _false_sweep(settings: Settings, points: Points) -> Iterator[tuple[Place, st
         yield ["sweep", "setting"], problem
         return
     seen: dict[str, float | None] = {}
-    for value, point in points.items():
-        if (earlier := seen.setdefault(_effect(point.settings, point.catalogue), value)) != value:
+    for value, effect in effects.items():
+        if (earlier := seen.setdefault(effect, value)) != value:
             problem = f"{setting} gives the very same experiment at {earlier:g} and at {value:g}."
             yield ["sweep"], f"{problem} Choose values further apart, or another setting."
             return
 
 
-def _effect(settings: Settings, catalogue: Catalogue) -> str:
+def _effect(settings: Settings, catalogue: Catalogue, sizes_digest: str) -> str:
     """A digest of all that a sweep can change, after rounding to whole segments and choosing variants."""
     total = catalogue.whole_segments
     caches = [
         (cache.model_dump(exclude={"capacity"}), min(cache.capacity.of(total), int(total))) for cache in settings.caches
     ]
     others = settings.model_dump(exclude={"sites", "catalogue", "total_arrival_rate"})
-    arrays = (np.concatenate(catalogue.sizes_bytes), catalogue.lengths, catalogue.rates_per_s.astype(np.float32))
-    content = repr([caches, others, catalogue.segment_s]).encode() + b"".join(array.tobytes() for array in arrays)
+    arrays = (catalogue.lengths, catalogue.rates_per_s.astype(np.float32))
+    content = repr([caches, others, catalogue.segment_s, sizes_digest]).encode() + b"".join(
+        array.tobytes() for array in arrays
+    )
     return hashlib.sha256(content).hexdigest()

@@ -24,7 +24,7 @@ def slow_start_s(round_trip_s: float, bytes_per_s: float, size_bytes: float, spe
 def slow_start_at_other_speed(known_s: float, round_trip_s: float, first_segment_s: float, factor: float) -> float:
     """On a link `factor` times as fast as one where it costs `known_s`, and a first segment takes `first_segment_s`.
 
-    A system holds no bytes, so the first window is found from the known cost. A cost of 0 says nothing of it, and stays.
+    A system has no bytes, so the first window is found from the known cost. A cost of 0 cannot show it, and stays.
     """
 
     def idle_s(log_window: float, speed: float) -> float:
