@@ -207,7 +207,7 @@ def demand(
             raise InputError("--watched: the logs do not show how many segments each viewer fetched. Leave it out.")
         write_csv(result.watched.astype({"segments": "Int64"}), watched)
     if out:
-        write_csv(result.rates, out)
+        write_csv(result.table(), out)
     data_output.show_demand(result, as_json)
 
 

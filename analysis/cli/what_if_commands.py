@@ -51,19 +51,21 @@ def what_if(
     from ..what_if.compare import Observed, WhatIf, predict_strategies
     from ..what_if.folder import refuse_other_files
     from ..what_if.links import link_source
+    from ..what_if.unused import warn_of_unused_settings
     from .what_if_output import show_what_if
 
     loaded, links = Experiment.load(experiment), link_source(calibration)
     out = out or Path("what-if") / experiment.stem
     strategies, arms = strategies_to_compare(loaded, strategy or []), []
     refuse_other_files(out, [arm_name(name, value) for value in loaded.points for name in strategies])
+    warnings = [*loaded.demand_warnings(), *warn_of_unused_settings(loaded)]
     for number, point in enumerate(loaded.points.values(), start=1):
         if loaded.sweep:
             log.info("Point %d of %d", number, len(loaded.points))
         arms += predict_strategies(point.question(links.system(point), effort), strategies, explain=not loaded.sweep)
-    watched, stated = next(iter(loaded.points.values())).catalogue.watched, loaded.settings
+    watched, stated = point.catalogue.watched, loaded.settings
     observed = None if watched is None else Observed.of(watched, stated.startup_delay, stated.threshold)
-    result = WhatIf(loaded.name, str(links), loaded.sweep, arms, observed)
+    result = WhatIf(loaded.name, str(links), loaded.sweep, arms, observed, warnings)
     with sparing(loaded.input_files):
         page = write_what_if(result, out).absolute()
     if as_json:
@@ -91,6 +93,7 @@ def capacity(
     from ..what_if.capacity import capacity_limit, varying
     from ..what_if.choose import strategies_to_compare
     from ..what_if.links import link_source
+    from ..what_if.unused import warn_of_unused_settings
     from .capacity_output import capacity_rows, show_capacity
 
     sdtp = parsed("--target", target, parse_fraction)
@@ -104,6 +107,7 @@ def capacity(
         )
         raise InputError(f"--target: give a share of viewings {lowest} and under 100%, not {target}.")
     strategies, rows = strategies_to_compare(loaded, strategy or []), []
+    warnings = [*loaded.demand_warnings(), *warn_of_unused_settings(loaded)]
     for point in loaded.points.values():
         question = point.question(links.system(point), effort)
         if vary == Vary.CACHE_SIZE and not any(cache.capacity_segments for cache in question.system.caches):
@@ -116,6 +120,7 @@ def capacity(
     result |= {
         "viewers": viewers.name,
         "sweep": loaded.sweep and loaded.sweep.model_dump(),
+        "warnings": warnings,
     }
     if as_json:
         print_json(result)

@@ -20,10 +20,16 @@ _RATE_SCALES = {
     for seconds, units in {1: "s sec second", 60: "min minute", 3600: "h hr hour", 86400: "day"}.items()
     for unit in units.split()
 }
+IN_BURSTS, EVENLY = "in bursts", "evenly paced"
+# Values of the column `arrivals` that a prediction must warn of, and what each means for a real CDN.
+IRREGULAR_ARRIVALS = {
+    IN_BURSTS: "will stall more than these figures say",
+    EVENLY: "will stall less than these figures say",
+}
 
 
 def read_demand(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The columns site, video and rate_per_s of the table that `fasttrack demand` writes, one row for each pair."""
+    """The columns site, video, rate_per_s and arrivals of the table that `fasttrack demand` writes."""
     source = Source(Path(path))
     sheet = Sheet.find(source, {"site", "video", "rate", *_RATE_SCALES})
     site, video, rate = (
@@ -34,9 +40,12 @@ def read_demand(path: str | os.PathLike[str]) -> pd.DataFrame:
             f"{path}: a table of demand needs the columns site, video and rate_per_s. "
             "`fasttrack demand LOG --out FILE` writes one from a request log."
         )
-    rows = sheet.read({rate: Quantity(_RATE_SCALES.get(key(sheet.names[rate])), _per_second)}, [site, video])
+    arrivals = sheet.column("arrivals")
+    texts = [column for column in (site, video, arrivals) if column is not None]
+    rows = sheet.read({rate: Quantity(_RATE_SCALES.get(key(sheet.names[rate])), _per_second)}, texts)
     source.dropped_rows.keep(rows, rows[rate].to_numpy() >= 0, f"'{sheet.names[rate]}' is not a rate of 0 or more")
     demand = pd.DataFrame({"site": _names(rows[site]), "video": _names(rows[video]), "rate_per_s": rows[rate]})
+    demand["arrivals"] = "" if arrivals is None else [text.lower() for text in cells.names(rows[arrivals])]
     source.dropped_rows.keep(demand, (demand[["site", "video"]] != "").all(axis=1).to_numpy(), "a name is missing")
     source.dropped_rows.keep(
         demand, ~demand.duplicated(["site", "video"]).to_numpy(), "its site and video have a row above"
@@ -45,6 +54,12 @@ def read_demand(path: str | os.PathLike[str]) -> pd.DataFrame:
     if not demand["rate_per_s"].any():
         raise InputError(f"{path}: no video has a rate above 0.")
     return demand.reset_index(drop=True)
+
+
+def irregular_arrivals(demand: pd.DataFrame) -> dict[str, str]:
+    """By site, from what `read_demand` gives."""
+    flagged = demand[demand["arrivals"].isin(IRREGULAR_ARRIVALS)]
+    return dict(zip(flagged["site"], flagged["arrivals"], strict=True))
 
 
 def _names(column: pd.Series) -> np.ndarray:

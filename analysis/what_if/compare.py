@@ -88,6 +88,7 @@ class WhatIf:
     sweep: Sweep | None
     arms: list[PredictedArm]  # by point, then strategy
     observed: Observed | None = None
+    warnings: Sequence[str] = ()
 
     @property
     def viewers(self) -> Viewers:
@@ -112,6 +113,7 @@ class WhatIf:
             "sweep": self.sweep and self.sweep.model_dump(),
             "arms": [arm.summary() for arm in self.arms],
             "observed": self.observed and self.observed.summary(),
+            "warnings": list(self.warnings),
         }
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from ...errors import InputError
+from ...read.demand_table import EVENLY, IN_BURSTS
 from ...read.logs.columns import taken
 from ...read.logs.fields import LogOptions
 from ...read.logs.request_log import read_logs
@@ -45,6 +46,14 @@ class Demand:
     arrivals: pd.DataFrame = field(repr=False)
     reading: Reading | None = None
     watched: pd.DataFrame | None = field(default=None, repr=False)  # if it was asked for
+
+    def table(self) -> pd.DataFrame:
+        """As an experiment takes it. Each site's verdict goes along, so that predictions can repeat the warning."""
+        verdicts = {
+            site: "" if pd.isna(poisson) else "Poisson" if poisson else IN_BURSTS if dispersion > 1 else EVENLY
+            for site, poisson, dispersion in self.sites[["site", "poisson", "dispersion"]].to_numpy()
+        }
+        return self.rates.assign(arrivals=self.rates["site"].map(verdicts))
 
 
 def demand(

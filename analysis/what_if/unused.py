@@ -1,0 +1,28 @@
+"""The settings that only a run uses. One file serves both, so a prediction takes them, and says that it ignores them."""
+
+import logging
+
+from ..experiment.experiment import Experiment
+from ..experiment.yaml_file import plain_key
+
+log = logging.getLogger(__name__)
+
+ONLY_FOR_RUNS = ("viewings", "warmup_viewings", "speed_up", "calibration")
+
+
+def warn_of_unused_settings(experiment: Experiment) -> list[str]:
+    """Returns the warnings, which are for the settings that a reader would expect to see in the figures."""
+    settings, document, warnings = experiment.settings, experiment.document, []
+    if settings.repeats > 1:
+        problem = (
+            "only `run` repeats its arms. Each prediction is made once, for one catalogue; sweep `seed` for others."
+        )
+        warnings.append(str(document.refusal(["repeats"], problem)))
+    if experiment.sweep and plain_key(experiment.sweep.setting.split(".")[0]) in ONLY_FOR_RUNS:
+        problem = f"only `run` uses {experiment.sweep.setting}, so every point has the same prediction."
+        warnings.append(str(document.refusal(["sweep", "setting"], problem)))
+    if given := [key for key in ONLY_FOR_RUNS if key in settings.model_fields_set]:
+        log.info("Only `run` uses these settings: %s.", ", ".join(given))
+    for warning in warnings:
+        log.warning("%s", warning)
+    return warnings
