@@ -43,9 +43,9 @@ class Catalogues:
 
     def __init__(self, document: Document, as_first_release: bool) -> None:
         self._document, self._as_first_release = document, as_first_release
-        self._read_videos, self._read_demand, self._read_watched, self._media = (
-            lru_cache(maxsize=1)(work) for work in (catalogue_videos, read_demand, read_watched, self._build_media)
-        )
+        self._read_videos = lru_cache(1)(catalogue_videos)
+        self._read_demand, self._read_watched = lru_cache(1)(read_demand), lru_cache(1)(read_watched)
+        self._media = lru_cache(1)(self._build_media)
         self._last: tuple[object, Catalogue] | None = None
 
     def of(self, settings: Settings) -> Catalogue:

@@ -90,8 +90,8 @@ class Experiment:
     def demand_warnings(self) -> list[str]:
         """What `fasttrack demand` found in the log, which may be long ago or by someone else."""
         return [
-            f"{self.settings.catalogue.demand}: the arrivals at '{site}' came {how} in the log, and are taken as Poisson "
-            f"here. So the real CDN {IRREGULAR_ARRIVALS[how]}."
+            f"{self.settings.catalogue.demand}: the arrivals at '{site}' came {how} in the log, and are taken as "
+            f"Poisson here. So the real CDN {IRREGULAR_ARRIVALS[how]}."
             for site, how in next(iter(self.points.values())).catalogue.irregular_arrivals.items()
         ]
 

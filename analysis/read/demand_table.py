@@ -23,8 +23,8 @@ _RATE_SCALES = {
 IN_BURSTS, EVENLY = "in bursts", "evenly paced"
 # Values of the column `arrivals` that a prediction must warn of, and what each means for a real CDN.
 IRREGULAR_ARRIVALS = {
-    IN_BURSTS: "will stall more than these figures say",
-    EVENLY: "will stall less than these figures say",
+    IN_BURSTS: "is likely to stall more than these figures say",
+    EVENLY: "is likely to stall less than these figures say",
 }
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..interfaces.ordinary_players import ORDINARY_PLAYER
-from ..runs.agreement import MODEL_RULE, REPLAY_RULE
+from ..runs.agreement import MODEL_RULE, Agreement, pooled_errors_s
 from ..runs.grouping import by_point, by_strategy, featured
 from ..runs.results import ArmResult, RunResult
 from .arms import at_point, quality_key, threshold_s
-from .wording import capital, count, listing, percent, setting, share_of, swept_name
+from .wording import capital, count, listing, number, percent, setting, share_of, swept_name
 
 Verdict = Literal["fewer", "more", "unclear", "mixed", "unpaired"]
 
@@ -174,19 +174,23 @@ def _agreement(arms: list[ArmResult]) -> list[str]:
 
 
 def _replay(arms: list[ArmResult]) -> list[str]:
-    stalled, near = sum(arm.agreement.stalled for arm in arms), sum(arm.agreement.near_replay for arm in arms)
-    if not stalled:
+    if not (stalled := sum(arm.agreement.stalled for arm in arms)):
         return []
     text = (
-        f"Of {count(stalled, 'viewing')} that stalled at all, on the testbed or in the simulator’s replay, "
-        f"{near:,} were {REPLAY_RULE}."
+        f"For the {count(stalled, 'viewing')} that stalled at all, on the testbed or in the simulator’s replay, "
+        f"{_errors([arm.agreement for arm in arms])}."
     )
-    if browsers := [arm.browsers for arm in arms if arm.browsers]:
-        stalled, near = sum(own.stalled for own in browsers), sum(own.near_replay for own in browsers)
-        text += f" Of the {stalled:,} among them that a real browser played, {near:,} were."
+    if browsers := [arm.browsers for arm in arms if arm.browsers and arm.browsers.stalled]:
+        played = sum(own.stalled for own in browsers)
+        text += f" For the {played:,} among them that a real browser played, {_errors(browsers)}."
     if arms[0].system.ladder:
         text += " The replay picks its own rungs, and one other rung changes all that follows."
     return [text]
+
+
+def _errors(agreements: list[Agreement]) -> str:
+    replay_s, no_stall_s = (f"{number(error_s, 2)}\u00a0s" for error_s in pooled_errors_s(agreements))
+    return f"the replay was off by {replay_s} on average, and predicting no stall would be off by {no_stall_s}"
 
 
 def _real_players(result: RunResult, subject: str) -> str:

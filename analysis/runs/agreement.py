@@ -1,5 +1,6 @@
 """When a measurement agrees with the prediction, and a viewing's stall with its replay."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,10 @@ class Agreement:
     within_error: bool  # by MODEL_RULE
     stalled: int  # counted viewings that stalled, measured or replayed
     near_replay: int  # those of them that meet REPLAY_RULE
+    # Over those viewings: the replay's mean absolute error, and that of always predicting no stall. The second shows
+    # how much the first is worth, since REPLAY_RULE alone passes any replay of short stalls.
+    replay_error_s: float | None = None
+    no_stall_error_s: float | None = None
 
 
 def replay_margin_s(replay_s: ArrayLike, segment_s: float) -> np.ndarray:
@@ -39,4 +44,13 @@ def agreement(counted: pd.DataFrame, measured: Interval | None, predicted: float
         within_error=measured is not None and measured.low <= high and low <= measured.high,
         stalled=len(stalled),
         near_replay=int((errors_s <= replay_margin_s(stalled["replay_stall_s"], segment_s)).sum()),
+        replay_error_s=float(errors_s.mean()) if len(stalled) else None,
+        no_stall_error_s=float(stalled["stall_s"].mean()) if len(stalled) else None,
     )
+
+
+def pooled_errors_s(agreements: Iterable[Agreement]) -> tuple[float, float]:
+    """The two errors over all their stalled viewings, of which there must be some."""
+    rows = np.array([(one.stalled, one.replay_error_s or 0, one.no_stall_error_s or 0) for one in agreements])
+    replay_s, no_stall_s = np.average(rows[:, 1:], axis=0, weights=rows[:, 0]).tolist()
+    return replay_s, no_stall_s

@@ -174,9 +174,9 @@ def with_served_streams(schedule: pd.DataFrame, viewed: pd.DataFrame, plan: Plan
         served = viewed["traffic_class"].astype(str).str.extract(rf"^{kind}-(\d+)$")[0].astype(float)
         known = served.where(viewed["served_by"] == viewed["cache"]).groupby(viewed["session"]).first()
         likeliest = [
-            np.argmax(row) if choices[cache] and any(row := choices[cache][video]) else NO_STREAM
+            int(np.argmax(row)) if choices[cache] and any(row := choices[cache][video]) else NO_STREAM
             for cache, video in zip(schedule["cache"], schedule["video"], strict=True)
         ]
-        stream = known.reindex(schedule["session"]).fillna(NO_STREAM).to_numpy(np.int64)
+        stream = known.reindex(schedule["session"]).fillna(NO_STREAM).to_numpy().astype(np.int64)
         streams[f"{kind}_stream"] = np.where(is_planned_stream(plan, kind, *routes, stream), stream, likeliest)
     return schedule.assign(**streams)

@@ -78,7 +78,7 @@ def _playback(arm: ArmResult) -> dict[str, Any]:
 def _browsers(arm: ArmResult) -> dict[str, Any]:
     if not arm.browsers:
         return {}
-    counts = {"stalled": arm.browsers.stalled, "near_replay": arm.browsers.near_replay}
+    counts = {key: value for key, value in asdict(arm.browsers).items() if key != "within_error"}
     return {"browsers": {"sessions": int((arm.counted["client"] == "browser").sum())} | counts}
 
 

@@ -18,7 +18,7 @@ from ..model.prediction import Prediction
 from ..predict import predict
 from ..simulate.repeats import MAX_VIEWINGS, simulate_runs
 from ..viewers import viewers_of
-from .agreement import MODEL_TOLERANCE, Agreement, agreement
+from .agreement import MODEL_TOLERANCE, REPLAY_RULE, Agreement, agreement
 from .arm import MeasuredArm
 from .calibration import Calibration
 from .file_formats import ArmSpec
@@ -26,6 +26,7 @@ from .playback import measured_playback, measured_quality
 from .results import ArmResult, ArmWarning, Comparison
 
 NEAR_REPLAY_SHARE = 0.9
+MAX_REPLAY_ERROR, MIN_STALLED = 0.5, 20  # as a part of the error of predicting no stall, over so many viewings or more
 MAX_USEFUL_VIEWINGS = 10**9
 MAX_PLAYLIST_RATIO = 0.1
 
@@ -137,9 +138,12 @@ def _disagreements(agreed: Agreement, measured: Interval, predicted: float) -> l
             f"{measured.low:.3g} to {measured.high:.3g}. The model is off here; the arm is valid."
         )
         warnings.append(ArmWarning("valid, but the predicted SDTP is outside the measured interval", text))
-    if agreed.near_replay < NEAR_REPLAY_SHARE * agreed.stalled:
+    replay_s, no_stall_s = agreed.replay_error_s or 0, agreed.no_stall_error_s or 0
+    is_little_better = agreed.stalled >= MIN_STALLED and replay_s > MAX_REPLAY_ERROR * no_stall_s
+    if is_little_better or agreed.near_replay < NEAR_REPLAY_SHARE * agreed.stalled:
         text = (
-            f"Only {agreed.near_replay:,} of {agreed.stalled:,} stalled viewings are near their replay. "
+            f"Over {agreed.stalled:,} stalled viewings the replay is off by {replay_s:.2g} s on average, and "
+            f"predicting no stall by {no_stall_s:.2g} s; {agreed.near_replay:,} are {REPLAY_RULE}. "
             "A lower speed-up makes the machine's pauses matter less."
         )
         warnings.append(ArmWarning("often far from their replay; try a lower speed-up", text))

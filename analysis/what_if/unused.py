@@ -1,4 +1,4 @@
-"""The settings that only a run uses. One file serves both, so a prediction takes them, and says that it ignores them."""
+"""The settings that only a run uses. One file serves both, so a prediction takes them and says what it ignores."""
 
 import logging
 

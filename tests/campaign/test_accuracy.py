@@ -40,6 +40,7 @@ def agreements(run):
     measured_s, replayed_s = arm.counted["stall_s"], arm.counted["replay_stall_s"]
     assert (measured_s > 0).sum() > 100
     near = arm.agreement.near_replay >= 0.9 * arm.agreement.stalled
+    near &= arm.agreement.replay_error_s < 0.2 * arm.agreement.no_stall_error_s
     return (
         near and measured_s.mean() == pytest.approx(replayed_s.mean(), rel=0.05),
         arm.agreement.within_error,

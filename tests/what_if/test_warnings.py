@@ -44,7 +44,7 @@ def test_bursts_in_the_log_and_ignored_repeats_reach_the_predictions_page(tmp_pa
     experiment = write_experiment(tmp_path / "mine.yaml", sites=sites, catalogue=catalogue, repeats=5, strategies="pea")
     caplog.clear()
     bursts, repeats = run("what-if", experiment, "--out", tmp_path / "out", "--effort", 0.01, "--json")["warnings"]
-    assert "at '<bursty>' came in bursts" in bursts and "will stall more" in bursts and bursts in caplog.text
+    assert "at '<bursty>' came in bursts" in bursts and "likely to stall more" in bursts and bursts in caplog.text
     assert "repeats" in repeats
     page = (tmp_path / "out/report.html").read_text()
     assert "&lt;bursty&gt;&#39; came in bursts" in page and "repeats its arms" in page

@@ -6,10 +6,11 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ...plot.figure_files import new_figure
 from ...plot.style import GUIDE
-from ...runs.agreement import REPLAY_SLACK, REPLAY_TOLERANCE, replay_margin_s, stalled_viewings
+from ...runs.agreement import REPLAY_SLACK, REPLAY_TOLERANCE, pooled_errors_s, replay_margin_s, stalled_viewings
 from ...runs.grouping import grouped
 from ...runs.results import ArmResult, RunResult
 from ..arms import arm_columns
+from ..wording import number
 from .marks import Chart, add_footnote, strategy_legend, strategy_style
 
 # More marks than this make a PDF that is slow to open, so they become a picture inside it.
@@ -52,7 +53,9 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
     axes.set(xlim=limits, ylim=limits, xlabel="Replayed stall (s)", ylabel="Measured stall (s)")
     strategy_legend(figure, arms, lines=False)
     scale = f" Logarithmic above {linear_s:g} s." if logarithmic else ""
-    add_footnote(figure, f"Shading: within {REPLAY_TOLERANCE:.0%}, or {slack_s:g} s.{scale}", arms)
+    replay_s, no_stall_s = (number(error_s, 2) for error_s in pooled_errors_s(arm.agreement for arm in arms))
+    errors = f"Mean error: {replay_s} s, against {no_stall_s} s for predicting no stall."
+    add_footnote(figure, f"{errors} Shading: within {REPLAY_TOLERANCE:.0%}, or {slack_s:g} s.{scale}", arms)
     caption = (
         "One mark for each counted viewing that stalled, on the testbed or in its replay. The replay is the simulator "
         "on the same arrivals, routes and segment sizes, with the calibrated links. It sees none of the arm’s "

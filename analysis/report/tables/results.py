@@ -1,7 +1,7 @@
 """The tables of what was measured and predicted."""
 
 from ...model.prediction import Quality
-from ...runs.agreement import MODEL_RULE, REPLAY_RULE, Agreement
+from ...runs.agreement import MODEL_RULE, Agreement
 from ...runs.results import ArmResult, RunResult
 from ..arms import stalls_over, threshold_s
 from ..wording import number, setting, signed
@@ -56,7 +56,7 @@ def stall_table(result: RunResult) -> Table:
                 measured_cell(arm.any_stall),
                 measured_cell(arm.mean_stall),
                 number(arm.predicted.mean_stall_s),
-                Cell(_near(arm.agreement), f"browsers: {_near(arm.browsers)}" if arm.browsers else ""),
+                *_replay_cells(arm),
                 f"{int((arm.sessions['complete'] == 0).sum()):,} of {len(arm.sessions):,}",
                 number(arm.predicted.busiest_load),
             ],
@@ -66,9 +66,15 @@ def stall_table(result: RunResult) -> Table:
     ]
     headings: list[Cell | str] = ["Arm", Cell("Any stall", "95% interval")]
     headings += [Cell("Measured mean\u00a0(s)", "95% interval"), "Predicted mean\u00a0(s)"]
-    headings += ["Stalls near their replay", "Incomplete viewings", "Busiest load, predicted"]
+    headings += [
+        "Stalled viewings",
+        Cell("Error of the replay\u00a0(s)", "mean"),
+        Cell("Error of no stall\u00a0(s)", "mean"),
+    ]
+    headings += ["Incomplete viewings", "Busiest load, predicted"]
     caption = (
-        f"A stall is near its replay if it is {REPLAY_RULE}. "
+        "The errors are absolute, over the viewings that stalled on the testbed or in the simulator’s replay. The "
+        "second is that of always predicting no stall, so a replay is worth as much as its own is smaller. "
         "Incomplete viewings are counted with the warm-up, and are in no other figure."
     )
     return Table("Any stall, mean stall and replay", caption, headings, rows)
@@ -109,8 +115,13 @@ def _quality_differences(first: Quality | None, second: Quality | None) -> list[
     return [signed(bits_per_s / 1e6), signed(first.switches_per_viewing - second.switches_per_viewing)]
 
 
-def _near(agreed: Agreement) -> str:
-    return f"{agreed.near_replay:,} of {agreed.stalled:,}" if agreed.stalled else "–"
+def _replay_cells(arm: ArmResult) -> list[Cell]:
+    def texts(agreed: Agreement) -> list[str]:
+        errors_s = (agreed.replay_error_s, agreed.no_stall_error_s)
+        return [f"{agreed.stalled:,}", *("–" if error_s is None else number(error_s, 2) for error_s in errors_s)]
+
+    notes = [f"browsers: {text}" for text in texts(arm.browsers)] if arm.browsers else [""] * 3
+    return list(map(Cell, texts(arm.agreement), notes))
 
 
 def _bracket(arm: ArmResult) -> str:
