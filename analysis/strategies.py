@@ -3,7 +3,7 @@
 from .interfaces.planner import Planner
 from .interfaces.viewers import Viewers
 from .players.planner import rules
-from .players.planner.planners import ByRule, Search
+from .players.planner.planners import ByRule, BySearch
 from .queues.planner import baselines
 from .queues.planner.planners import WithStreams
 
@@ -15,7 +15,7 @@ def _paper(baseline: baselines.Baseline) -> dict[str, Planner]:
 
 # Figures take their styles from this order, so add new ones at the end.
 STRATEGIES: dict[str, dict[str, Planner]] = {
-    "fasttrack": {"queues": WithStreams(baselines.Baseline()), "players": Search()},
+    "fasttrack": {"queues": WithStreams(baselines.Baseline()), "players": BySearch()},
     "pea": _paper(baselines.Baseline(access=baselines.equal_access)),
     "psp": _paper(baselines.Baseline(access=baselines.access_by_speed)),
     "chf": _paper(baselines.Baseline(placement=baselines.hottest_placement)),

@@ -22,6 +22,6 @@ def viewers_for(player: object) -> Viewers:
         from .players.viewers import Players
 
         return Players()
-    from .queues.viewers import Queues
+    from .queues.viewers import QueuedViewers
 
-    return Queues()
+    return QueuedViewers()

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Queues(Viewers):
+class QueuedViewers(Viewers):
     name = "queues"
     band = "proved bounds"
     caveat = text.CAVEAT

@@ -17,7 +17,7 @@ from ..model.plan import Plan
 from ..model.prediction import Quality
 from ..model.system import System
 from ..players.planner import rules
-from ..players.planner.planners import Search
+from ..players.planner.planners import BySearch
 from ..players.planner.solve import STARTS, SearchedPlan
 from ..viewers import viewers_of
 from .links import LinkSource
@@ -76,7 +76,7 @@ def capacity_limit(
         return cache(lambda place: _figures(at(place), planner, length))
 
     start, planner = 0.0, lambda asked: asked.optimized(strategy).plan
-    if isinstance(question.planner(strategy), Search):
+    if isinstance(question.planner(strategy), BySearch):
         # The search is too slow for every step. So it runs once, near the limit, and its recipe serves all steps.
         rough = [figures_by(_by_rule(rule), COARSE_FRACTION * segments) for rule in (STARTS[1], STARTS[4])]
         start = _crossing(lambda place: min(each(place)[0] for each in rough) <= target, 0.0, 4 * RESOLUTION)

@@ -10,7 +10,7 @@ from fasttrack.analysis.model.plan import Plan, check_plan
 from fasttrack.analysis.model.predict import predict
 from fasttrack.analysis.model.system import Link, Site
 from fasttrack.analysis.optimize import optimize
-from fasttrack.analysis.queues.viewers import Queues
+from fasttrack.analysis.queues.viewers import QueuedViewers
 from fasttrack.analysis.simulate.simulate import simulate
 from fasttrack.analysis.strategies import planners_for
 from fasttrack.analysis.study.paper_system import paper_system
@@ -99,7 +99,7 @@ def test_a_heavier_video_stalls_less_and_the_worst_off_is_named():
 )
 def test_every_strategy_copes_with_a_degenerate_cache(changes, objective):
     system = with_caches(random_case(2, "store-and-forward", load=0.2, videos=3, caches=2)[0], **changes)
-    for strategy in planners_for(Queues()):
+    for strategy in planners_for(QueuedViewers()):
         check_plan(system, optimize(system, 0, strategy, objective, effort=0.01).plan)
 
 
@@ -120,7 +120,7 @@ def test_idle_sites_and_videos_get_a_valid_plan(objective):
 
 def test_demand_above_the_links_is_refused_with_the_excess():
     system, _ = one_stream(0.6, 10, Link(shift_s=0, rate_per_s=5))
-    for call in (Queues().check_capacity, lambda system: optimize(system, 1)):
+    for call in (QueuedViewers().check_capacity, lambda system: optimize(system, 1)):
         with pytest.raises(UnstableError, match=r"site 's'.*edge_link.*20% too many"):
             call(system)
 

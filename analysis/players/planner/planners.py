@@ -45,6 +45,6 @@ class ByRule(_ForPlayers):
         return Planned(plan_everywhere_by(system, self.rule), [])
 
 
-class Search(_ForPlayers):
+class BySearch(_ForPlayers):
     def _unchecked_plan(self, system: System, goal: Goal) -> SearchedPlan:
         return best_plan(system, goal.sigma_s, goal.seed, goal.effort)
