@@ -54,6 +54,50 @@ def test_a_network_without_port_security_is_used_only_when_asked(lab, shared_net
     assert {kind for kind, _ in lab.contents() - before} == {"server", "port", "key pair"}
 
 
+def test_servers_are_not_built_behind_a_default_group_that_shuts_them_off(lab, shared_network):
+    shared_network()
+    neutron, before = lab.researcher.network, lab.contents()
+    bare = {"specs": lab.specs()[:1], "network": "campus", "floating_ip": False, "security_group": False}
+    with pytest.raises(InputError, match="default security group, which does not admit SSH"):
+        lab.up(**bare)
+    assert lab.contents() == before
+
+    default = neutron.find_security_group("default")
+    ssh = {"direction": "ingress", "protocol": "tcp", "port_range_min": 22, "port_range_max": 22}
+    rule = neutron.create_security_group_rule(security_group_id=default.id, remote_ip_prefix="192.0.2.0/24", **ssh)
+    try:
+        lab.up(**bare)
+        assert [port.security_group_ids for port in neutron.ports()] == [[default.id]]
+    finally:
+        neutron.delete_security_group_rule(rule)
+
+
+def test_a_default_group_must_also_let_the_servers_reach_each_other(lab, shared_network, answering):
+    def with_only_ssh(request, content):
+        for group in content.get("security_groups", ()):
+            rule = next(rule for rule in group["security_group_rules"] if rule["ethertype"] == "IPv4")
+            ssh = {"direction": "ingress", "protocol": "tcp", "port_range_min": 22, "port_range_max": 22}
+            group["security_group_rules"] = [rule | ssh | {"remote_group_id": None}]
+
+    shared_network()
+    with answering(with_only_ssh), pytest.raises(InputError, match="does not admit traffic between them"):
+        lab.check(network="campus", floating_ip=False, security_group=False)
+
+
+def test_where_port_security_cannot_be_turned_off_it_is_taken_as_on(lab, shared_network, answering):
+    def without_the_extension(request, content):
+        for network in [*content.get("networks", ()), content.get("network", {})]:
+            network.pop("port_security_enabled", None)
+        if "extensions" in content:
+            content["extensions"] = [each for each in content["extensions"] if each["alias"] != "port-security"]
+
+    shared_network()
+    with answering(without_the_extension):
+        assert any("security group" in line for line in lab.check(network="campus", floating_ip=False))
+        with pytest.raises(InputError, match="does not admit SSH"):
+            lab.check(network="campus", floating_ip=False, security_group=False)
+
+
 def test_a_sites_nodes_are_kept_apart_and_their_hosts_are_recorded(lab, two_hosts):
     testbed = lab.up(server_groups="anti-affinity")
     hosts = {

@@ -181,14 +181,39 @@ class _Survey:
             self.problems.append(
                 f"network: '{network.name}' has no IPv4 subnet that this project may use. Choose another."
             )
-        if network.is_port_security_enabled is False and self.settings.security_group:
+        self._check_port_security(network)
+        if network.is_router_external and self.settings.floating_ip:
+            self.problems.append(f"network: '{network.name}' is external, so set floating_ip: false.")
+        return network
+
+    def _check_port_security(self, network: Any) -> None:
+        extensions = self.api.call("list Neutron's extensions", lambda: list(self.cloud.network.extensions()))
+        # Without the extension, port security cannot be turned off, though the SDK then reports it as off.
+        is_filtered = network.is_port_security_enabled or all(each.alias != "port-security" for each in extensions)
+        if self.settings.security_group and not is_filtered:
             self.problems.append(
                 f"network: '{network.name}' has port security off, so no security group can guard the servers. "
                 "Choose another, or set security_group: false."
             )
-        if network.is_router_external and self.settings.floating_ip:
-            self.problems.append(f"network: '{network.name}' is external, so set floating_ip: false.")
-        return network
+        if not self.settings.security_group and is_filtered and (blocked := self._blocked_by_default_group()):
+            self.problems.append(
+                f"security_group: '{network.name}' has port security on, so the servers would get the project's "
+                f"default security group, which does not admit {blocked}. Remove `security_group: false`."
+            )
+
+    def _blocked_by_default_group(self) -> str | None:
+        """Neutron gives that group to a port that names none."""
+        scope = {"name": "default", "project_id": self.api.account.project_id}
+        groups = self.api.call("list the security groups", lambda: list(self.cloud.network.security_groups(**scope)))
+        rules = [
+            rule
+            for group in groups
+            for rule in group.security_group_rules
+            if (rule["direction"], rule["ethertype"]) == ("ingress", "IPv4")
+        ]
+        if not any(_admits_tcp(rule, 22, 22) and not rule["remote_group_id"] for rule in rules):
+            return "SSH"
+        return None if any(_admits_tcp(rule, 1, 65535) for rule in rules) else "traffic between them"
 
     def external_network(self, inner: Any | None) -> Any | None:
         if inner is not None and inner.is_router_external:
@@ -229,6 +254,11 @@ class _Survey:
 def is_sized_by(flavor: Any, resource: str) -> bool:
     """A bare-metal flavor asks for a whole machine, and its own sizes mean nothing."""
     return (flavor.extra_specs or {}).get(f"resources:{resource}") != "0"
+
+
+def _admits_tcp(rule: dict[str, Any], first_port: int, last_port: int) -> bool:
+    lowest, highest = rule["port_range_min"] or 1, rule["port_range_max"] or 65535
+    return rule["protocol"] in (None, "tcp", "6") and lowest <= first_port and last_port <= highest
 
 
 def _choices(names: list[str]) -> str:
