@@ -22,6 +22,7 @@ from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from .charts.tail import sdtp_by_law, sdtp_vs_sigma
 from .sections import SECTIONS
 from .tables import playback, results, setup
+from .tries import repeats
 from .wording import capital
 
 CHARTS = {
@@ -86,6 +87,7 @@ def _content(result: RunResult) -> dict[str, Any]:
         "analysed_by": code_version(),
         "capital": capital,
         "answer": answer(result),
+        "repeats": repeats(result),
         "checks": grouped(checks, lambda check: check.name),
         # The page gives the reasons of invalid arms by themselves.
         "warnings": {

@@ -54,6 +54,13 @@ def bitrate(bits_per_s: float) -> str:
     return f"{bits_per_s / scale:.4g}\u00a0{prefix}bit/s"
 
 
+def duration(seconds: float) -> str:
+    """On the clock."""
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
 def swept_name(sweep: Sweep) -> str:
     """The setting's key in words: `caches.north.edge_link` is "edge link of north"."""
     *before, key = sweep.setting.split(".")

@@ -8,6 +8,9 @@ from ..model.distributions import DistributionName
 from ..schema import Record, without_defaults
 
 ClientKind = Literal["jmeter-streams", "jmeter-players", "browser"]
+LoadKind = Literal["arm", "calibration", "trial"]
+Cause = Literal["steal", "other work", "busy spell", "own load", "timing"]
+Outcome = Literal["repeated", "interrupted", "no tries left", "no lower speed-up", "no time left", "never calm"]
 
 
 class Sweep(Record):
@@ -137,3 +140,33 @@ class ArmRecord(Record):
     sigma_s: float
     arrival_seed: int
     begin_ms: int  # model time 0, after the schedule's zero; the probes come before it
+
+
+class FailedCheck(Record):
+    name: str
+    detail: str
+
+
+class TryRecord(Record):
+    """try.json: a load that failed for the machine's faults, and what followed. Times are real, not model, times."""
+
+    format: Literal[1] = 1
+    kind: LoadKind
+    arm: str  # the arm, or the one that needed this calibration or trial
+    number: int  # from 1 in each start of `run`, among that arm's tries of this kind
+    speed_up: float
+    started: str
+    load_s: float  # how long the load ran, in whole CPU samples
+    stopped_early: bool
+    failed_checks: tuple[FailedCheck, ...]
+    cause: Cause
+    outcome: Outcome
+    waited_s: float = 0.0  # for the machine to calm down
+    next_speed_up: float | None = None
+    kept_as_arm: bool = False  # it was the last try, and its files went to arms/ as an invalid arm's
+    max_tries: int
+    retry_time_s: float
+
+    @property
+    def gave_up(self) -> bool:
+        return self.outcome not in ("repeated", "interrupted")

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..schema import load_json
 from ..text import read_text
-from .file_formats import Manifest
+from .file_formats import Manifest, TryRecord
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,16 @@ class RunFolder:
 
     def calibration(self, name: str) -> Path:
         return self.path / "calibration" / name
+
+    @property
+    def tries(self) -> Path:
+        """Holds a numbered folder for each load that failed for the machine's faults."""
+        return self.path / "tries"
+
+    def failed_tries(self) -> dict[str, TryRecord]:
+        """By folder, in the order in which they ran."""
+        names = filter(str.isdecimal, (record.parent.name for record in self.tries.glob("*/try.json")))
+        return {name: load_json(TryRecord, self.tries / name / "try.json") for name in sorted(names, key=int)}
 
     def calibration_names(self) -> list[str]:
         names = (record.parent.name for record in self.path.glob("calibration/*/calibration.json"))

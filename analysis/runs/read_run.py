@@ -37,13 +37,16 @@ def read_run(run: RunFolder) -> RunResult:
     for arm in featured(judged[spec.name] for spec in measured):
         others = under_other_distributions(arm, calibrations[arm.calibration], manifest.law)
         judged[arm.name] = replace(arm, other_distributions=others)
+    failed_tries = run.failed_tries()
+    tried = {one.arm for one in failed_tries.values() if one.kind == "arm"}
     return RunResult(
         manifest=manifest,
         provenance=provenance,
         calibrations=[calibration.summary for calibration in calibrations.values()],
         arms=[judged[spec.name] for spec in measured],
-        missing=[_missing(run, spec) for spec in specs if spec not in measured],
+        missing=[_missing(run, spec, tried) for spec in specs if spec not in measured],
         comparisons=comparisons,
+        failed_tries=failed_tries,
     )
 
 
@@ -57,9 +60,10 @@ def _check_sweep(manifest: Manifest, provenance: dict[str, Any]) -> Check | None
     return None
 
 
-def _missing(run: RunFolder, spec: ArmSpec) -> MissingArm:
+def _missing(run: RunFolder, spec: ArmSpec, tried: set[str]) -> MissingArm:
     unstable = run.unstable(spec.name)
-    reason = read_text(unstable).strip() if unstable.exists() else "It has not run yet."
+    unfinished = "Every try so far failed for the machine’s faults." if spec.name in tried else "It has not run yet."
+    reason = read_text(unstable).strip() if unstable.exists() else unfinished
     return MissingArm(spec.name, spec.strategy, spec.point, reason)
 
 

@@ -15,7 +15,7 @@ from ..model.system import Link, System
 from ..viewers import viewers_for, viewers_of
 from .agreement import Agreement
 from .check import Check
-from .file_formats import Manifest
+from .file_formats import Manifest, TryRecord
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,7 @@ class RunResult:
     arms: list[ArmResult]  # by point, then strategy as the experiment lists them, then repeat
     missing: list[MissingArm]
     comparisons: list[Comparison]
+    failed_tries: dict[str, TryRecord] = field(default_factory=dict)  # by folder, in the order in which they ran
 
     @property
     def viewers(self) -> Viewers:

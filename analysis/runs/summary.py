@@ -23,6 +23,10 @@ def summary_of(result: RunResult) -> dict[str, Any]:
         "sweep": manifest.sweep and manifest.sweep.model_dump(),
         "arms": [_arm(arm) for arm in result.arms],
         "missing_arms": [asdict(arm) for arm in result.missing],
+        "failed_tries": [
+            {"folder": f"tries/{name}"} | failed.model_dump(mode="json", exclude={"format"})
+            for name, failed in result.failed_tries.items()
+        ],
         "comparisons": [
             {"first": pair.first, "second": pair.second, "sessions": pair.viewings}
             | _interval(pair.sdtp, "sdtp", "sdtp_low", "sdtp_high")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..check import Check
-from ..file_formats import CacheCpuRecord, LoadRecord
+from ..file_formats import CacheCpuRecord, CpuRecord, LoadRecord
 
 MAX_BUSY = 0.9
 MAX_MEAN_STEAL = 0.05
@@ -39,6 +39,19 @@ def check_steal(record: LoadRecord) -> Check:
         f"and {worst:.1%} in the worst sample (limit {MAX_SAMPLE_STEAL:.0%})."
     )
     return _judged("steal", mean <= MAX_MEAN_STEAL and worst <= MAX_SAMPLE_STEAL, detail, samples)
+
+
+def cannot_pass(cpu: Sequence[CpuRecord], cache_cpu: CacheCpuRecord, samples_left: int) -> bool:
+    """Whether a load under way would fail a check of CPU or steal even if all its further samples were idle."""
+    idle = (0.0,) * samples_left
+    machines = tuple(CpuRecord(node=one.node, busy=one.busy + idle, steal=one.steal + idle) for one in cpu)
+    at_best = LoadRecord(started="", clients=(), cpu=machines, classes=(), stopped_servers=())
+    caches = CacheCpuRecord(busy={node: busy + idle for node, busy in cache_cpu.busy.items()})
+    return any(check.failed for check in check_all_cpus(at_best, caches))
+
+
+def check_all_cpus(record: LoadRecord, cache_cpu: CacheCpuRecord | None) -> list[Check]:
+    return [check_cpu(record), check_cache_cpu(cache_cpu), check_steal(record)]
 
 
 def check_clocks(record: LoadRecord, segment_ms: float) -> list[Check]:
