@@ -1,6 +1,7 @@
 """Single arms with given plans on a real testbed, for the tests and benchmarks that need more than `run` offers."""
 
 from contextlib import contextmanager
+from functools import partial
 
 from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
@@ -8,6 +9,8 @@ from fasttrack.testbed.campaign.arms import calibrated_system, run_arm
 from fasttrack.testbed.campaign.calibrate import CalibrationStore
 from fasttrack.testbed.campaign.campaign import start_testbed
 from fasttrack.testbed.campaign.controller import open_controller
+from fasttrack.testbed.campaign.retries import Retries, SpeedUps
+from fasttrack.testbed.campaign.retry_limits import RetryLimits
 from fasttrack.testbed.campaign.workspace import open_workspace
 from fasttrack.testbed.experiment.topology import cache_clients
 from fasttrack.testbed.lifecycle import take_down
@@ -17,10 +20,12 @@ class Arms:
     def __init__(self, experiment, workspace, controller):
         self.point, self.run, self.controller = next(iter(experiment.points.values())), workspace.run, controller
         self._workspace, self._calibrations = workspace, CalibrationStore(workspace, controller, afresh=True)
+        self._retries = Retries(RetryLimits(tries=1, seconds=3600), workspace, controller)
 
     def calibration(self, point=None):
         point = point or self.point
-        return self._calibrations.calibration(point, point.settings.speed_up)
+        speed_ups = SpeedUps([point.settings.speed_up])
+        return self._retries.run("any", speed_ups, partial(self._calibrations.calibration, point))
 
     def system(self, point=None):
         return calibrated_system(point or self.point, self.calibration(point))

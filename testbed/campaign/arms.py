@@ -40,6 +40,7 @@ def run_arm(
     planned: tuple[System, Plan],
     calibration: Calibration,
     folder: Path,
+    may_stop: bool = False,
 ) -> MeasuredArm:
     (system, plan), speed_up = planned, calibration.record.speed_up
     seed = point.arrival_seed(spec.repeat)
@@ -58,7 +59,7 @@ def run_arm(
     write_json(folder / "arm.json", record.model_dump())
     log.info("  shaping %d classes and filling the caches", len(schedule.workload.classes))
     controller.configure(schedule.workload, players=schedule.threads if system.player else 0)
-    controller.run_load(schedule, folder)
+    controller.run_load(schedule, folder, may_stop)
     measured = measure_arm(folder, calibration)
     write_tables(measured.segments, measured.sessions, folder)
     return measured

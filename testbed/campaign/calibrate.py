@@ -1,7 +1,6 @@
 """Measuring segment times on every link, at several shares."""
 
 import logging
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.experiment.point import TYPICAL_SIZES, Point
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibration, read_calibration
+from fasttrack.analysis.runs.check import Check
 from fasttrack.analysis.runs.checks.machines import check_servers
 from fasttrack.analysis.runs.checks.timing import check_calibration, check_delays
 from fasttrack.analysis.runs.checks.traffic import check_counters, check_hits
@@ -22,17 +22,13 @@ from ..digest import digest
 from ..nodes.delays import delays_of
 from ..nodes.workload import TrafficClass, Workload, sped_up
 from .controller import Controller
+from .retries import FailedTryError, Retries, short_of_cpu
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 FOLDER = "calibration"
 SHORTEST_MS = 8  # JMeter's times are whole milliseconds
-ATTEMPTS = 3
-
-
-class UnsteadyError(TestbedError):
-    """No calibration passed its check."""
 
 
 def calibration_schedule(point: Point, speed_up: float) -> Schedule:
@@ -65,46 +61,36 @@ def _shares(whole_link_ms: float, segment_ms: float) -> list[float]:
 class CalibrationStore:
     """Calibrates only where no earlier calibration passed its check on these machines, links, sizes and speed-up."""
 
-    def __init__(self, workspace: Workspace, controller: Controller, afresh: bool) -> None:
-        self._workspace, self._controller = workspace, controller
+    def __init__(
+        self, workspace: Workspace, controller: Controller, afresh: bool, retries: Retries | None = None
+    ) -> None:
+        self._workspace, self._controller, self._retries = workspace, controller, retries
         self._machines = [facts["boot_id"] for facts in controller.facts()]
         run = workspace.run
         earlier = [] if afresh else map(run.calibration, run.calibration_names())
-        self._saved = {load_json(CalibrationRecord, folder / "calibration.json").key: folder for folder in earlier}
+        self._earlier = {load_json(CalibrationRecord, folder / "calibration.json").key: folder for folder in earlier}
+        self._unchecked: dict[str, Path] = {}
         self._passed: dict[str, Calibration] = {}
 
     def calibration(self, point: Point, speed_up: float) -> Calibration:
+        """Raises FailedTryError if a new one fails its check."""
         record = self._record(point, speed_up)
-        if record.key not in self._passed:
-            self._passed[record.key] = self._first_to_pass(point, record)
-        return self._passed[record.key]
+        key = record.key
+        if key not in self._passed:
+            # One from an earlier start stays where it is even if it fails, since an arm may have used it.
+            if (folder := self._earlier.pop(key, None)) is None or _failed_checks(folder):
+                folder = self._unchecked.pop(key, None) or self._measure(point, record)
+                if failed := _failed_checks(folder):
+                    raise FailedTryError("calibration", folder, [*short_of_cpu(folder), *failed])
+            self._passed[key] = read_calibration(folder)
+        return self._passed[key]
 
     def unchecked(self, point: Point, speed_up: float) -> Calibration:
         """The latest one, or a new one. It may fail its check, so it serves only to see the machines' fixed cost."""
         record = self._record(point, speed_up)
-        if record.key not in self._saved:
-            self._saved[record.key] = self._measure(calibration_schedule(point, speed_up), record)
-        return read_calibration(self._saved[record.key])
-
-    def _first_to_pass(self, point: Point, record: CalibrationRecord) -> Calibration:
-        """One that fails stays in the run's folder as evidence, and is never used."""
-        saved = [self._saved[record.key]] if record.key in self._saved else []
-        fresh = (self._measure(calibration_schedule(point, record.speed_up), record) for _ in range(ATTEMPTS))
-        for folder in chain(saved, fresh):
-            calibration = read_calibration(folder)
-            delays = check_delays(load_json(LoadRecord, folder / "playback.json"), calibration.cache_names)
-            if not (failed := [check for check in (*delays, check_calibration(calibration)) if not check.passed]):
-                return calibration
-            log.warning("Calibration %s failed its check, and is not used. %s", folder.name, failed[0].detail)
-        if failed[0].name == "delay":
-            raise UnsteadyError(
-                f"This testbed cannot keep the delays accurately. {failed[0].detail} The nodes' own round trip comes "
-                "on top of a delay, so lower `speed_up`, or use nodes that are nearer to each other."
-            )
-        raise UnsteadyError(
-            f"{ATTEMPTS} calibrations in a row failed their check; the last is in {folder}. Stop other work on the "
-            "testbed's machines, lower `speed_up`, or raise `calibration.segments`."
-        )
+        if (folder := self._earlier.get(record.key)) is None:
+            folder = self._unchecked[record.key] = self._measure(point, record)
+        return read_calibration(folder)
 
     def _record(self, point: Point, speed_up: float) -> CalibrationRecord:
         record = CalibrationRecord(
@@ -117,16 +103,24 @@ class CalibrationStore:
         decisive = [record.model_dump(), point.settings.calibration.model_dump(), self._machines]
         return record.model_copy(update={"key": digest(decisive)})
 
-    def _measure(self, schedule: Schedule, record: CalibrationRecord) -> Path:
-        run = self._workspace.run
+    def _measure(self, point: Point, record: CalibrationRecord) -> Path:
+        run, schedule = self._workspace.run, calibration_schedule(point, record.speed_up)
         name = str(max(map(int, run.calibration_names()), default=0) + 1)
         log.info("Calibrating %d links at speed-up %g", 2 * len(record.caches), record.speed_up)
         self._controller.configure(schedule.workload)
         with self._workspace.drafting(run.calibration(name)) as draft:
             self._controller.run_load(schedule, draft)
             write_json(draft / "calibration.json", record.model_dump(mode="json"))
+            if self._retries:
+                self._retries.require_undisturbed("calibration", draft)
             _require_sound(draft, [cache.name for cache in record.caches])
         return run.calibration(name)
+
+
+def _failed_checks(folder: Path) -> list[Check]:
+    calibration = read_calibration(folder)
+    delays = check_delays(load_json(LoadRecord, folder / "playback.json"), calibration.cache_names)
+    return [check for check in (*delays, check_calibration(calibration)) if not check.passed]
 
 
 def _require_sound(folder: Path, names: list[str]) -> None:

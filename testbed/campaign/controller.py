@@ -1,6 +1,7 @@
 """A testbed in use: it configures the nodes, runs a load on them and saves the raw records."""
 
 import logging
+import math
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -8,17 +9,22 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import astuple
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from fasttrack.analysis.csv_files import write_csv
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json, write_text
+from fasttrack.analysis.report.wording import duration
+from fasttrack.analysis.runs.check import Check
+from fasttrack.analysis.runs.checks.machines import cannot_pass, check_all_cpus
 from fasttrack.analysis.runs.file_formats import (
     CacheCpuRecord,
     ClassRecord,
     ClientKind,
     ClientRecord,
+    CpuRecord,
     DelayRecord,
     LoadRecord,
 )
@@ -34,7 +40,17 @@ from ..experiment.topology import cache_node
 from ..nodes.access_log import clear_access_log, save_access_log
 from ..nodes.delays import LinkDelay, round_trip_ms
 from ..nodes.inventory import CACHE_PLAIN_PORT, DAEMON, HOME, ORIGIN_PLAIN_PORT, ServerLimits, inventory, limits_for
-from ..nodes.monitor import CacheCpuMonitor, ClassCounter, CpuMonitor, measure_clock, node_facts, read_counters
+from ..nodes.monitor import (
+    SAMPLE_S,
+    CacheCpuMonitor,
+    ClassCounter,
+    CpuMonitor,
+    busy_at_rest,
+    measure_clock,
+    node_facts,
+    read_counters,
+    steal_at_work,
+)
 from ..nodes.playbook import Playbook, open_playbook
 from ..nodes.shaping import HtbClass, htb_classes
 from ..nodes.workload import Workload
@@ -60,6 +76,14 @@ Result = TypeVar("Result")
 Counters = dict[str, dict[int, ClassCounter]]
 
 
+class StoppedEarlyError(TestbedError):
+    """The load could no longer pass these checks. Its records so far are saved."""
+
+    def __init__(self, checks: list[Check]) -> None:
+        super().__init__(" ".join(check.detail for check in checks))
+        self.checks = checks
+
+
 class Controller:
     def __init__(
         self, testbed: Testbed, shells: dict[str, Shell], cache_clients: list[list[str]], playbook: Playbook
@@ -75,6 +99,18 @@ class Controller:
 
     def facts(self) -> list[dict[str, Any]]:
         return _on_all(node_facts, self.shells.values())
+
+    def busy_at_rest(self) -> float:
+        return max(_on_all(busy_at_rest, self._machines))
+
+    def steal_at_work(self) -> float:
+        return max(_on_all(steal_at_work, self._machines))
+
+    @cached_property
+    def _machines(self) -> list[Shell]:
+        """One node of each kernel."""
+        names = {facts["boot_id"]: facts["name"] for facts in reversed(self.facts())}
+        return [self.shells[name] for name in names.values()]
 
     def _clients(self, kind: ClientKind) -> list[Client]:
         return [CLIENTS[kind](shell) for shell in self.shells.values() if shell.node.role == "client"]
@@ -114,8 +150,11 @@ class Controller:
             log.info("  the nodes have changed since they were set up, so they are set up again")
             return None
 
-    def run_load(self, schedule: Schedule | PlayerSchedule, folder: Path) -> LoadRecord:
-        """Run a schedule whose workload is configured, and write its raw records into `folder`."""
+    def run_load(self, schedule: Schedule | PlayerSchedule, folder: Path, may_stop: bool = False) -> LoadRecord:
+        """Run a schedule whose workload is configured, and write its raw records into `folder`.
+
+        With `may_stop`, it raises StoppedEarlyError as soon as the machines' samples rule out a valid arm.
+        """
         write_csv(schedule.jobs_table(), folder / "jobs.csv")
         write_csv(schedule.workload.sizes_table(), folder / "sizes.csv")
         limit_s = OVERRUN_FACTOR * schedule.duration_s + OVERRUN_S
@@ -133,8 +172,7 @@ class Controller:
         self.clients = list(dealt)
         _on_all(lambda one: one.prepare(schedule, dealt[one][1], self._caches_of(one), limit_s), self.clients)
         clocks = {client: measure_clock(client.shell) for client in self.clients}
-        machines = {facts["boot_id"]: facts["name"] for facts in reversed(self.facts())}
-        monitors = _on_all(CpuMonitor, [self.shells[name] for name in machines.values()])
+        monitors = _on_all(CpuMonitor, self._machines)
         cache_monitors = _on_all(CacheCpuMonitor, caches)
         slowness = max(1.0, max(clock.round_trip_ms for clock in clocks.values()) / LOCAL_ROUND_TRIP_MS)
         notice_s = min(slowness * (NOTICE_S + NOTICE_PER_THREAD_S * schedule.threads), MAX_NOTICE_S)
@@ -142,9 +180,10 @@ class Controller:
         starts_ms = {client: round(1000 * started + clock.offset_ms) for client, clock in clocks.items()}
         _on_all(lambda client: client.start(starts_ms[client]), self.clients)
         log.info("  sending load for about %s", duration(notice_s + schedule.duration_s))
-        self._wait([*monitors, *cache_monitors], notice_s + schedule.duration_s, notice_s + limit_s)
-        cpu = tuple(monitor.finish() for monitor in monitors)
-        cache_cpu = CacheCpuRecord(busy={monitor.node: monitor.finish() for monitor in cache_monitors})
+        stopped = self._wait(monitors, cache_monitors, notice_s + schedule.duration_s, notice_s + limit_s, may_stop)
+        for monitor in (*monitors, *cache_monitors):
+            monitor.stop()
+        cpu, cache_cpu = _samples(monitors, cache_monitors)
         finished = _on_all(lambda client: client.collect(folder), self.clients)
         after = self._counters()
         _on_all(lambda cache: save_access_log(cache, folder), with_logs)
@@ -180,6 +219,8 @@ class Controller:
         write_json(folder / "cache-cpu.json", cache_cpu.model_dump(mode="json"))
         content = {"format": record.format} | record.model_dump(mode="json", exclude_defaults=True)
         write_json(folder / "playback.json", content)
+        if stopped and not record.stopped_servers:  # that is no passing fault, and the arm's checks will say so
+            raise StoppedEarlyError([check for check in check_all_cpus(record, cache_cpu) if check.failed])
         return record
 
     def keep_logs(self, folder: Path) -> None:
@@ -199,19 +240,34 @@ class Controller:
         own = [cache for cache, names in enumerate(self.cache_clients) if client.name in names]
         return {cache: self.shells[cache_node(cache)].node.address for cache in own}
 
-    def _wait(self, monitors: list[CpuMonitor | CacheCpuMonitor], expected_s: float, limit_s: float) -> None:
-        """Until the clients end, a node is lost or the time is up."""
-        began, told_s = time.monotonic(), 0.0
+    def _wait(
+        self,
+        monitors: list[CpuMonitor],
+        cache_monitors: list[CacheCpuMonitor],
+        expected_s: float,
+        limit_s: float,
+        may_stop: bool,
+    ) -> bool:
+        """Until the clients end, a node is lost or the time is up. Returns whether it stopped before all those."""
+        began, told_s, judged_s = time.monotonic(), 0.0, 0.0
         while (passed_s := time.monotonic() - began) < limit_s:
-            for monitor in monitors:
+            for monitor in (*monitors, *cache_monitors):
                 monitor.poll()
             lost = not all(shell.is_connected for shell in self.shells.values())
             if lost or all(client.has_ended for client in self.clients):
                 break
+            # The controller may share its cores with the nodes, so a long load is judged less often.
+            if may_stop and passed_s - judged_s >= max(SAMPLE_S, passed_s / 100):
+                judged_s = passed_s
+                # By the longest that it may run, since a load that ends late could still pass.
+                samples_left = math.ceil((limit_s - passed_s) / SAMPLE_S) + 1
+                if cannot_pass(*_samples(monitors, cache_monitors), samples_left):
+                    return True
             if passed_s - told_s >= max(PROGRESS_EVERY_S, expected_s / 10):
                 told_s = passed_s
                 log.info("  %s of about %s", duration(passed_s), duration(expected_s))
             time.sleep(0.2)
+        return False
 
     def _round_trips_ms(self, workload: Workload) -> list[tuple[LinkDelay, float | None]]:
         def measure(link: LinkDelay, asker: str) -> float | None:
@@ -243,10 +299,11 @@ def open_controller(testbed: Testbed, cache_clients: list[list[str]], logs: Path
         yield controller
 
 
-def duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+def _samples(
+    monitors: list[CpuMonitor], cache_monitors: list[CacheCpuMonitor]
+) -> tuple[tuple[CpuRecord, ...], CacheCpuRecord]:
+    busy = {monitor.node: monitor.samples() for monitor in cache_monitors}
+    return tuple(monitor.samples() for monitor in monitors), CacheCpuRecord(busy=busy)
 
 
 def _on_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -14,16 +15,18 @@ from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.settings import MAX_STREAMS
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.runs.calibration import Calibration
+from fasttrack.analysis.runs.check import Check
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.schema import Record, load_json
 
 from ..clients.schedule import Job, Schedule
-from ..experiment.pace import speed_up_limit
+from ..experiment.pace import lowest_speed_up, speed_up_limit
 from ..experiment.runnable import RunnableExperiment
 from ..nodes.workload import TrafficClass
-from .calibrate import FOLDER, CalibrationStore, UnsteadyError, calibration_schedule
+from .calibrate import FOLDER, CalibrationStore, calibration_schedule
 from .controller import Controller
 from .player_trial import players_lateness_ms, speed_up_for_lateness
+from .retries import FailedTryError, Retries, SpeedUps, short_of_cpu
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -32,7 +35,7 @@ SHORTEST_SEGMENT_S = 0.05
 SMALLEST_SEGMENT_BYTES = 16_000
 MAX_REQUESTS_PER_S = 400
 TRIAL_S = 10
-MAX_TRIALS = 4
+MAX_HALVINGS = 3
 MAX_DRIFT = 0.02
 MAX_BUSY = 0.8
 LOWEST_SPEED_UP = 0.1  # below 1 is slow motion, for machines that are slow at every request
@@ -80,58 +83,73 @@ def speed_up_for_fixed_cost(point: Point, fixed_ms: float) -> float:
     return limit
 
 
+def halvings(speed_up: float, points: Iterable[Point]) -> list[float]:
+    """This speed-up, and the lower ones to try after it."""
+    lowest = max(LOWEST_SPEED_UP, *(lowest_speed_up(point.settings) for point in points))
+    values = [speed_up]
+    while len(values) <= MAX_HALVINGS and (lower := max(_round_down(values[-1] / 2), lowest)) < values[-1]:
+        values.append(lower)
+    return values
+
+
 def choose_speed_up(
-    experiment: RunnableExperiment, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
+    experiment: RunnableExperiment,
+    arm: str,
+    workspace: Workspace,
+    controller: Controller,
+    calibrations: CalibrationStore,
+    retries: Retries,
 ) -> float:
-    saved = workspace.run.calibration("speed-up.json")
+    """`arm` is the one that waits for it."""
+    saved, points = workspace.run.calibration("speed-up.json"), experiment.points.values()
     if saved.exists():
         return load_json(Choice, saved).speed_up
-    busiest = max(experiment.points.values(), key=lambda point: point.catalogue.segments_per_s)
-    speed_up = highest_speed_up(experiment.points.values())
-    first = calibrations.unchecked(busiest, speed_up)
-    bearable = min(speed_up_for_fixed_cost(point, first.fixed_ms) for point in experiment.points.values())
+    busiest = max(points, key=lambda point: point.catalogue.segments_per_s)
+    speed_up = highest_speed_up(points)
+    first = retries.run(arm, SpeedUps([speed_up]), partial(calibrations.unchecked, busiest))
+    bearable = min(speed_up_for_fixed_cost(point, first.fixed_ms) for point in points)
     if bearable < speed_up:
         speed_up = _round_down(bearable)
         log.info("  a request has a fixed cost of %.3g ms here, which needs a speed-up of %g", first.fixed_ms, speed_up)
-    tried: list[float] = []
-    while speed_up not in tried and len(tried) < MAX_TRIALS:
-        if _holds(busiest, speed_up, workspace, controller, calibrations):
-            if busiest.settings.player:
-                speed_up = _for_players(busiest, speed_up, workspace, controller, calibrations)
-            write_json(saved, Choice(speed_up=speed_up).model_dump())
-            return speed_up
-        tried.append(speed_up)
-        speed_up = _round_down(speed_up / 2)
-    values = " or ".join(f"{each:g}" for each in tried)
-    raise TestbedError(
-        f"This testbed could not hold the load accurately at a speed-up of {values}. "
-        "Stop other work on its machines, lower the bitrate or the arrival rates, or set `speed_up` to a number."
-    )
+
+    def attempt(value: float) -> float:
+        calibration = calibrations.calibration(busiest, value)
+        _require_holding(busiest, calibration, workspace, controller)
+        return _for_players(busiest, calibration, workspace, controller, retries) if busiest.settings.player else value
+
+    speed_up = retries.run(arm, SpeedUps(halvings(speed_up, points)), attempt)
+    write_json(saved, Choice(speed_up=speed_up).model_dump())
+    return speed_up
 
 
-def _holds(
-    point: Point, speed_up: float, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
-) -> bool:
-    try:
-        calibration = calibrations.calibration(point, speed_up)
-    except UnsteadyError:
-        return False
+def _require_holding(point: Point, calibration: Calibration, workspace: Workspace, controller: Controller) -> None:
+    speed_up = calibration.record.speed_up
     log.info("Trying the busiest load at speed-up %g", speed_up)
     with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}")) as draft:
         trial = run_trial(controller, point, calibration, point.catalogue.segments_per_s * speed_up, draft)
+        drift = f"Segment times were {trial.drift:+.1%} from the calibration (limit ±{MAX_DRIFT:.0%})."
+        busy = f"The busiest machine or cache had a median CPU use of {trial.busy:.0%} (limit {MAX_BUSY:.0%})."
+        checks = [
+            Check.of("CPU", trial.busy <= MAX_BUSY, busy),
+            Check.of("drift", abs(trial.drift) <= MAX_DRIFT, drift),
+        ]
+        if failed := [check for check in checks if check.failed]:
+            by_name = {check.name: check for check in (*short_of_cpu(draft), *failed)}
+            raise FailedTryError("trial", draft, list(by_name.values()))
     log.info("  segment times %+.1f%% from the calibration, CPU %.0f%% busy", 100 * trial.drift, 100 * trial.busy)
-    return abs(trial.drift) <= MAX_DRIFT and trial.busy <= MAX_BUSY
 
 
 def _for_players(
-    point: Point, speed_up: float, workspace: Workspace, controller: Controller, calibrations: CalibrationStore
+    point: Point, calibration: Calibration, workspace: Workspace, controller: Controller, retries: Retries
 ) -> float:
     """A lower one, if the clients are too slow for this. What held at a speed-up holds below it."""
+    speed_up = calibration.record.speed_up
     log.info("Trying players at speed-up %g", speed_up)
     with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}-players")) as draft:
-        late_ms = players_lateness_ms(controller, point, calibrations.calibration(point, speed_up), draft)
-    if (bearable := speed_up_for_lateness(point, late_ms)) >= speed_up:
-        return speed_up
+        late_ms = players_lateness_ms(controller, point, calibration, draft)
+        if (bearable := speed_up_for_lateness(point, late_ms)) >= speed_up:
+            return speed_up
+        retries.require_undisturbed("trial", draft)
     if bearable < LOWEST_SPEED_UP:
         raise TestbedError("The clients are too slow to follow the player's rule at any speed-up. Use faster ones.")
     log.info("  requests are up to %.0f ms late here, which needs a speed-up of %g", late_ms, _round_down(bearable))

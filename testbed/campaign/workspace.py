@@ -33,13 +33,21 @@ class Workspace:
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(parents=True)
         yield draft
-        self._set_aside(place)
-        place.parent.mkdir(exist_ok=True)
-        draft.rename(place)
-        if not any(draft.parent.iterdir()):
-            draft.parent.rmdir()
+        self.put(draft, place)
 
-    def _set_aside(self, place: Path) -> None:
+    def put(self, folder: Path, place: Path) -> None:
+        self.set_aside(place)
+        place.parent.mkdir(exist_ok=True)
+        folder.rename(place)
+        if not any(folder.parent.iterdir()):
+            folder.parent.rmdir()
+
+    def new_try(self) -> Path:
+        """A place that comes after every failed try so far."""
+        numbers = [int(folder.name) for folder in self.run.tries.glob("*") if folder.name.isdecimal()]
+        return self.run.tries / str(max(numbers, default=0) + 1)
+
+    def set_aside(self, place: Path) -> None:
         if place.exists():
             (self.run.path / "replaced").mkdir(exist_ok=True)
             places = (self.run.path / "replaced" / f"{place.name}.{number}" for number in count(1))
@@ -112,6 +120,7 @@ def _begin(experiment: RunnableExperiment, run: RunFolder) -> None:
     manifest = experiment.manifest()
     if run.manifest_file.exists() and run.manifest().fingerprint != manifest.fingerprint:
         shutil.rmtree(run.path / "unstable", ignore_errors=True)
+        Workspace(run).set_aside(run.tries)
         run.calibration("speed-up.json").unlink(missing_ok=True)
     write_json(run.manifest_file, manifest.model_dump(mode="json"))
     copy = run.path / "experiment.yaml"

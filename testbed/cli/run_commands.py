@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fasttrack.analysis.cli.options import ExperimentFile
+from fasttrack.analysis.cli.options import ExperimentFile, seconds
 from fasttrack.analysis.cli.output import QUALITY_HEADINGS, JsonFlag, print_json, print_table, quality_cells, sdtp_text
 from fasttrack.analysis.errors import InputError, TestbedError, UnstableError
 
 if TYPE_CHECKING:
     from fasttrack.analysis.runs.results import ArmResult, RunResult
 
+    from ..campaign.retry_limits import RetryLimits
     from ..experiment.runnable import RunnableExperiment
 
 log = logging.getLogger(__name__)
 
 MAX_ARMS_NAMED = 4
+DEFAULT_TRIES = 5
 
 
 def setup(
@@ -84,26 +86,44 @@ def run(
     redo: Annotated[list[str] | None, typer.Option(metavar="ARM", help="Run this arm again, alone.")] = None,
     recalibrate: Annotated[bool, typer.Option("--recalibrate", help="Reuse no earlier calibration.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the arms, their traffic and time.")] = False,
+    tries: Annotated[
+        int,
+        typer.Option(
+            min=1,
+            envvar="FASTTRACK_TRIES",
+            help="The most tries for an arm that the machine spoils. With 1, each arm runs once, to its end.",
+        ),
+    ] = DEFAULT_TRIES,
+    retry_time: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION",
+            help="The most that failed tries, waiting and lower speed-ups may add to the run.",
+            show_default="the run's expected time, and at least 20 min",
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Build the testbed, calibrate, plan, send load, report and take it down. Run again, it resumes."""
-    from fasttrack.analysis.files import sparing
+    from fasttrack.analysis.files import require_writable, sparing
     from fasttrack.analysis.runs.folder import RunFolder
 
-    from ..campaign.campaign import TeardownError, run_campaign
+    from ..campaign.campaign import ReportedRunError, run_campaign
     from ..campaign.provenance import has_arms_from_first_release
     from ..experiment.runnable import load_runnable
 
     out = out or Path("runs") / experiment.stem
     loaded = load_runnable(experiment, as_first_release=has_arms_from_first_release(RunFolder(out)))
+    limits = _retry_limits(loaded, tries, retry_time)
     if dry_run:
-        _forecast(loaded, out, testbed, redo or [], as_json)
+        _forecast(loaded, out, limits, testbed, redo or [], as_json)
         return
+    require_writable(out)
     try:
         with sparing(loaded.input_files):
-            result, page = run_campaign(loaded, out, testbed, redo or [], recalibrate)
-    except TeardownError as error:
-        _show(*error.finished, as_json)
+            result, page = run_campaign(loaded, out, limits, testbed, redo or [], recalibrate)
+    except ReportedRunError as error:
+        _show(*error.finished, as_json, str(error))
         raise
     _show(result, page, as_json)
     if not result.arms:
@@ -124,9 +144,14 @@ def report(
 ) -> None:
     """Rebuild a run's tables, figures and report from its raw files."""
     from fasttrack.analysis.cli.exports import save_p1203
+    from fasttrack.analysis.files import require_writable_folder
     from fasttrack.analysis.report.build import build_report
+    from fasttrack.analysis.runs.folder import RunFolder
     from fasttrack.analysis.runs.playback import p1203_inputs
 
+    RunFolder(run).manifest()  # a folder that is no run's gets that message first
+    for folder in filter(None, [run, p1203]):
+        require_writable_folder(folder)
     result, page = build_report(run)
     for arm in result.arms:
         if p1203 and arm.valid:
@@ -134,11 +159,27 @@ def report(
     _show(result, page, as_json)
 
 
-def _forecast(experiment: "RunnableExperiment", out: Path, testbed: str | None, redo: list[str], as_json: bool) -> None:
+def _retry_limits(experiment: "RunnableExperiment", tries: int, retry_time: str | None) -> "RetryLimits":
+    from ..campaign.forecast import forecast
+    from ..campaign.retry_limits import RetryLimits, default_retry_s
+
+    if retry_time is None:
+        return RetryLimits(tries, default_retry_s(forecast(experiment, experiment.arms())[1]))
+    return RetryLimits(tries, seconds("--retry-time", retry_time))
+
+
+def _forecast(
+    experiment: "RunnableExperiment",
+    out: Path,
+    limits: "RetryLimits",
+    testbed: str | None,
+    redo: list[str],
+    as_json: bool,
+) -> None:
+    from fasttrack.analysis.report.wording import duration
     from fasttrack.analysis.runs.folder import RunFolder
 
     from ..campaign.campaign import own_testbed_name
-    from ..campaign.controller import duration
     from ..campaign.forecast import forecast
     from ..campaign.workspace import arms_to_run, refuse_other_work
     from ..experiment.topology import node_specs
@@ -150,7 +191,8 @@ def _forecast(experiment: "RunnableExperiment", out: Path, testbed: str | None, 
     name = testbed or own_testbed_name(folder)
     changes = check_testbed(name, settings.provider, settings.provider_settings, node_specs(settings))
     if as_json:
-        print_json({"testbed": changes, "arms": [vars(arm) for arm in arms], "seconds": total_s})
+        retries = {"tries": limits.tries, "retry_time_s": limits.seconds}
+        print_json({"testbed": changes, "arms": [vars(arm) for arm in arms], "seconds": total_s} | retries)
         return
     print(*changes, sep="\n", end="\n\n")
     print_table(
@@ -169,10 +211,13 @@ def _forecast(experiment: "RunnableExperiment", out: Path, testbed: str | None, 
     )
     slower = "" if settings.speed_up else ", or longer if a trial shows that this speed-up is too high"
     print(f"\nAbout {duration(total_s)} once the nodes are up, calibration included{slower}.")
+    print(limits)
 
 
-def _show(result: "RunResult", page: Path, as_json: bool) -> None:
+def _show(result: "RunResult", page: Path, as_json: bool, error: str = "") -> None:
+    """`error` is what will be said afterwards, and need not be said twice."""
     from fasttrack.analysis.report.answer import answer
+    from fasttrack.analysis.report.tries import repeats
     from fasttrack.analysis.runs.grouping import grouped, warnings_by_topic
     from fasttrack.analysis.runs.summary import summary_of
 
@@ -183,9 +228,25 @@ def _show(result: "RunResult", page: Path, as_json: bool) -> None:
             log.warning("%s are %s. The report has each one's figures.", _arms_named(list(texts)), topic)
     for reason, missing in grouped(result.missing, lambda arm: arm.reason).items():
         log.warning("No result for %s. %s", _arms_named([arm.name for arm in missing]), reason)
+    repeated = repeats(result)
+    for caution in repeated.cautions:
+        if caution not in error:
+            log.warning("%s", caution)
     if as_json:
         print_json(summary_of(result) | {"report": str(page.absolute())})
         return
+    if result.arms:
+        _print_arms(result)
+    if result.failed_tries:
+        _print_failed_tries(result)
+    if repeated.summary:
+        print("\n" + repeated.summary)
+    if note := answer(result).real_players:
+        print("\n" + note.replace("\u00a0", " "))
+    print(f"\nReport: {page.absolute()}")
+
+
+def _print_arms(result: "RunResult") -> None:
     print_table(
         [
             "arm",
@@ -211,9 +272,28 @@ def _show(result: "RunResult", page: Path, as_json: bool) -> None:
             for arm in result.arms
         ],
     )
-    if note := answer(result).real_players:
-        print("\n" + note.replace("\u00a0", " "))
-    print(f"\nReport: {page.absolute()}")
+
+
+def _print_failed_tries(result: "RunResult") -> None:
+    from fasttrack.analysis.report.tries import subject, what_followed
+    from fasttrack.analysis.report.wording import duration
+
+    print()
+    print_table(
+        ["failed try", "of", "speed-up", "load ran", "failed checks", "cause", "what followed"],
+        [
+            [
+                f"tries/{name}",
+                subject(one),
+                f"{one.speed_up:g}",
+                duration(one.load_s) + ", stopped" * one.stopped_early,
+                ", ".join(check.name for check in one.failed_checks),
+                one.cause,
+                what_followed(one),
+            ]
+            for name, one in result.failed_tries.items()
+        ],
+    )
 
 
 def _arms_named(names: list[str]) -> str:

@@ -20,6 +20,12 @@ def speed_up_limit(settings: Settings) -> float:
     return min(by_delay, MAX_BROWSER_SPEED_UP) if settings.has_browsers else by_delay
 
 
+def lowest_speed_up(settings: Settings) -> float:
+    """Below it, one connection could not fill the link that has the most in flight."""
+    links = [(cache.edge_link * cache.edge_delay, cache.origin_link * cache.origin_delay) for cache in settings.caches]
+    return math.ceil(100 * max(map(max, links)) / 8 / MAX_WINDOW_BYTES) / 100
+
+
 def check_pace(document: Document, settings: Settings, catalogue: Catalogue) -> None:
     limit = speed_up_limit(settings)
     if (settings.speed_up or 0) > limit:

@@ -15,6 +15,7 @@ from .inventory import HOME
 SAMPLE_S = 2
 CLOCK_PROBES = 10
 _RATE_UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_PRINT_CPU = 'read -r line < /proc/stat && echo "$line"'
 _FACTS = """
 cat /proc/sys/kernel/random/boot_id; nproc; awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo; uname -r
 . /etc/os-release; echo "$PRETTY_NAME"
@@ -102,25 +103,48 @@ class _Sampler:
             self._output += self._channel.recv(1 << 16)
         return not self._channel.exit_status_ready()
 
-    def _steps(self, columns: list[int]) -> np.ndarray:
-        """Stop, and give the counters' growth as [sample, column]. A very short load still gets one sample."""
+    def stop(self) -> None:
+        """A very short load still gets one sample."""
         deadline = time.monotonic() + 5 * SAMPLE_S
         while self.poll() and self._output.count(b"\n") < 2 and time.monotonic() < deadline:
             time.sleep(0.05)
         self._channel.close()
-        rows = [[line.split()[at] for at in columns] for line in self._output.decode().split("\n")[:-1]]
-        return np.diff(np.array(rows, float).reshape(-1, len(columns)), axis=0)
+
+
+def _steps(output: str, columns: list[int]) -> np.ndarray:
+    """The counters' growth from each whole line to the next, as [sample, column]."""
+    rows = [[fields[at] for at in columns] for fields in map(str.split, output.split("\n")[:-1])]
+    return np.diff(np.array(rows, float).reshape(-1, len(columns)), axis=0)
+
+
+def _cpu_record(node: str, output: str) -> CpuRecord:
+    ticks = _steps(output, list(range(1, 9)))
+    parts = ticks / np.maximum(ticks.sum(axis=1, keepdims=True), 1)
+    idle, steal = parts[:, 3] + parts[:, 4], parts[:, 7]
+    return CpuRecord(node=node, busy=(1 - idle - steal).round(3).tolist(), steal=steal.round(3).tolist())
+
+
+def busy_at_rest(shell: Shell) -> float:
+    """The part of its CPU that a machine uses in one sample, while no load runs."""
+    return _sample_during(shell, f"sleep {SAMPLE_S}").busy[0]
+
+
+def steal_at_work(shell: Shell) -> float:
+    """A hypervisor can take nothing from an idle machine, so every core is kept busy for this one sample."""
+    spin = f"timeout {SAMPLE_S} nice -n 19 sh -c 'while :; do :; done'"
+    return _sample_during(shell, f"for _ in $(seq $(nproc)); do {spin} & done; wait").steal[0]
+
+
+def _sample_during(shell: Shell, command: str) -> CpuRecord:
+    return _cpu_record(shell.node.name, shell.run(f"{_PRINT_CPU}; {command}; {_PRINT_CPU}"))
 
 
 class CpuMonitor(_Sampler):
     def __init__(self, shell: Shell) -> None:
-        super().__init__(shell, 'read -r line < /proc/stat && echo "$line"')
+        super().__init__(shell, _PRINT_CPU)
 
-    def finish(self) -> CpuRecord:
-        ticks = self._steps(list(range(1, 9)))
-        parts = ticks / np.maximum(ticks.sum(axis=1, keepdims=True), 1)
-        idle, steal = parts[:, 3] + parts[:, 4], parts[:, 7]
-        return CpuRecord(node=self.node, busy=(1 - idle - steal).round(3).tolist(), steal=steal.round(3).tolist())
+    def samples(self) -> CpuRecord:
+        return _cpu_record(self.node, self._output.decode())
 
 
 class CacheCpuMonitor(_Sampler):
@@ -135,6 +159,6 @@ class CacheCpuMonitor(_Sampler):
         )
         super().__init__(shell, reads + ' && echo "$up ${stat##*) }"')
 
-    def finish(self) -> tuple[float, ...]:
-        passed_s, user, system = self._steps([self.UPTIME, self.USER, self.SYSTEM]).T
+    def samples(self) -> tuple[float, ...]:
+        passed_s, user, system = _steps(self._output.decode(), [self.UPTIME, self.USER, self.SYSTEM]).T
         return tuple(((user + system) / self.TICKS_PER_S / passed_s).round(3).tolist())

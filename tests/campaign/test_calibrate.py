@@ -3,6 +3,7 @@
 import math
 import shutil
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import pandas as pd
@@ -13,8 +14,10 @@ from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.runs.calibration import SIDES, Line, _fit_line, _of_link, read_calibration
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign import speed_up
-from fasttrack.testbed.campaign.calibrate import CalibrationStore, UnsteadyError
+from fasttrack.testbed.campaign.calibrate import CalibrationStore
 from fasttrack.testbed.campaign.probes import PROBE_S, probe_time_s
+from fasttrack.testbed.campaign.retries import GaveUpError, Retries, SpeedUps
+from fasttrack.testbed.campaign.retry_limits import RetryLimits
 from fasttrack.testbed.campaign.speed_up import Trial, choose_speed_up, speed_up_for_fixed_cost
 from fasttrack.testbed.campaign.workspace import Workspace
 from fasttrack.testbed.experiment.runnable import load_runnable
@@ -56,7 +59,9 @@ def calibrate(experiment, workspace, finished_run):
 
     def start(*steady, afresh=False):
         controller = Recorded(finished_run / "calibration/1", *steady)
-        name = CalibrationStore(workspace, controller, afresh).calibration(experiment.points[None], 20).name
+        retries = Retries(RetryLimits(1, 3600), workspace, controller)
+        store = CalibrationStore(workspace, controller, afresh, retries)
+        name = retries.run("pea", SpeedUps([20]), partial(store.calibration, experiment.points[None])).name
         assert controller.steady == []
         return name
 
@@ -67,15 +72,39 @@ def test_a_calibration_serves_later_starts_unless_they_recalibrate(calibrate):
     assert [calibrate(True), calibrate(), calibrate(True, afresh=True), calibrate()] == ["1", "1", "2", "2"]
 
 
-def test_one_that_fails_its_check_is_measured_again(calibrate, caplog):
-    assert calibrate(False, True) == "2"
-    assert "Calibration 1 failed its check" in caplog.text
+def test_one_that_fails_its_check_is_kept_and_measured_again(calibrate, workspace, caplog):
+    assert calibrate(False, True) == "1"
+    assert "Try 1 of the calibration failed" in caplog.text
+    assert (workspace.run.tries / "1/client-1.jtl").exists()
 
 
-def test_three_that_fail_stop_the_run_and_none_is_used_later(calibrate):
-    with pytest.raises(UnsteadyError, match=r"3 calibrations in a row.*lower `speed_up`"):
+def test_three_that_fail_stop_the_run_and_none_is_used_later(calibrate, workspace):
+    with pytest.raises(GaveUpError, match=r"try 3, the last.*Lower `speed_up`.*`calibration.segments`"):
         calibrate(False, False, False)
-    assert calibrate(True) == "4"
+    assert workspace.run.calibration_names() == []
+    assert calibrate(True) == "1"
+
+
+@pytest.fixture
+def choose(workspace, finished_run, monkeypatch):
+    """`speed_up: auto` on a calm machine, where a trial drifts at a speed-up over `holds`."""
+
+    def start(experiment, fixed_ms=1, holds=math.inf, tried=None):
+        def run_trial(controller, point, calibration, requests_per_s, folder):
+            shutil.copy(finished_run / "arms/pea/playback.json", folder)
+            if tried is not None:
+                tried.append(calibration.record.speed_up)
+            return Trial(1, 1, 0 if calibration.record.speed_up <= holds else 0.1, 0, 0.5)
+
+        monkeypatch.setattr(speed_up, "run_trial", run_trial)
+        calibrations = SimpleNamespace(
+            unchecked=lambda *_: SimpleNamespace(fixed_ms=fixed_ms),
+            calibration=lambda _, value: SimpleNamespace(record=SimpleNamespace(speed_up=value)),
+        )
+        retries = Retries(RetryLimits(1, 3600), workspace, None)
+        return choose_speed_up(experiment, "pea", workspace, None, calibrations, retries)
+
+    return start
 
 
 @pytest.mark.parametrize(
@@ -91,30 +120,18 @@ def test_three_that_fail_stop_the_run_and_none_is_used_later(calibrate):
         (80, 5, [80, 40, 20, 10]),
     ],
 )
-def test_no_speed_up_is_taken_untried(experiment, workspace, monkeypatch, highest, holds, tried):
+def test_no_speed_up_is_taken_untried(experiment, choose, monkeypatch, highest, holds, tried):
     seen = []
-
-    class Calibrations:
-        def unchecked(self, point, value):
-            return SimpleNamespace(fixed_ms=1)
-
-        def calibration(self, point, value):
-            seen.append(value)
-            if value == 40:
-                raise UnsteadyError("this counts as a failed trial")
-            return value
-
     monkeypatch.setattr(speed_up, "highest_speed_up", lambda points: highest)
-    monkeypatch.setattr(speed_up, "run_trial", lambda *given: Trial(1, 1, 0 if given[2] <= holds else 0.1, 0, 0.5))
     if tried[-1] <= holds:
-        assert [choose_speed_up(experiment, workspace, None, Calibrations()) for _ in range(2)] == [tried[-1]] * 2
+        assert [choose(experiment, holds=holds, tried=seen) for _ in range(2)] == [tried[-1]] * 2
     else:
-        with pytest.raises(TestbedError, match=f"could not hold .* or {tried[-1]}. "):
-            choose_speed_up(experiment, workspace, None, Calibrations())
+        with pytest.raises(GaveUpError, match=f"trial at a speed-up of {tried[-1]}, .*10.0% from the calibration"):
+            choose(experiment, holds=holds, tried=seen)
     assert seen == tried
 
 
-def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, workspace, monkeypatch):
+def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, choose):
     """Segments of 4 s and 1 MB, on an edge link of 20 Mbit/s."""
     queues = load_runnable(write_experiment(tmp_path / "queues.yaml", speed_up="auto"))
     players = load_runnable(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
@@ -122,23 +139,19 @@ def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, 
     assert speed_up_for_fixed_cost(players.points[None], 104) == pytest.approx(0.4, rel=0.05)
     assert speed_up_for_fixed_cost(players.points[None], 2) == pytest.approx(100)
 
-    slow = SimpleNamespace(unchecked=lambda *_: SimpleNamespace(fixed_ms=250), calibration=lambda _, value: value)
-    monkeypatch.setattr(speed_up, "run_trial", lambda *_: Trial(1, 1, 0, 0, 0.5))
-    assert choose_speed_up(queues, workspace, None, slow) == 0.8
+    assert choose(queues, fixed_ms=250) == 0.8
 
 
 @pytest.mark.parametrize(("late_ms", "expected"), [(3, 62), (272, 2), (1500, 0.4), (math.inf, None)])
-def test_players_that_are_late_get_a_speed_up_that_bears_it(tmp_path, workspace, monkeypatch, late_ms, expected):
+def test_players_that_are_late_get_a_speed_up_that_bears_it(tmp_path, choose, monkeypatch, late_ms, expected):
     """An emulated guest's JMeter was 272 ms late at a speed-up of 9, which its links and its CPU held."""
     players = load_runnable(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
-    quick = SimpleNamespace(unchecked=lambda *_: SimpleNamespace(fixed_ms=1), calibration=lambda _, value: value)
-    monkeypatch.setattr(speed_up, "run_trial", lambda *_: Trial(1, 1, 0, 0, 0.5))
     monkeypatch.setattr(speed_up, "players_lateness_ms", lambda *_: late_ms)
     if expected is None:
         with pytest.raises(TestbedError, match="too slow to follow the player's rule"):
-            choose_speed_up(players, workspace, None, quick)
+            choose(players)
     else:
-        assert choose_speed_up(players, workspace, None, quick) == pytest.approx(expected, rel=0.05)
+        assert choose(players) == pytest.approx(expected, rel=0.05)
 
 
 def test_test_segments_grow_with_the_fixed_cost_and_the_noise(finished_run):

@@ -116,6 +116,14 @@ def test_a_sweep_is_shuffled_and_forecast(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_folder_that_cannot_be_written_is_refused_before_any_work(run, finished_run):
+    nowhere, summary = finished_run / "run.json/out", (finished_run / "summary.json").read_bytes()
+    for command in (["run", QUICKSTART, "--out"], ["report", finished_run, "--p1203"]):
+        with pytest.raises(InputError, match="out: cannot be written"):
+            run(*command, nowhere)
+    assert (finished_run / "summary.json").read_bytes() == summary
+
+
 def test_one_cache_can_be_swept_alone(tmp_path):
     path = edited(tmp_path, "seed: 1", "sweep: {setting: caches.town.edge_link, values: [40 Mbit/s, 1 Gbit/s]}")
     links = [[each.edge_link / 1e6 for each in point.settings.caches] for point in load_runnable(path).points.values()]

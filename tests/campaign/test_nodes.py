@@ -83,7 +83,9 @@ def test_a_caches_own_cpu_time_is_sampled(configured):
     controller.shells["client-1"].run(
         "python3 -", FETCH_FOR_2_S.format(controller.shells["cache-1"].node.address, url).encode()
     )
-    asked, idle = (monitor.finish()[0] for monitor in monitors)
+    for monitor in monitors:
+        monitor.stop()
+    asked, idle = (monitor.samples()[0] for monitor in monitors)
     assert 1.1 > asked > idle + 0.03
 
 
