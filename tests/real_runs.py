@@ -10,15 +10,12 @@ import pandas as pd
 import yaml
 
 from fasttrack.analysis import api
+from fasttrack.analysis.runs.checks.causes import explained_by_machine
 
 FASTTRACK = str(Path(sys.executable).with_name("fasttrack"))
 TIMEOUT_S = 900
-# These depend on how quiet the machine is, so no test requires them to pass.
-TIMED_CHECKS = {"CPU", "cache CPU", "steal", "lateness", "drift", "calibration", "clocks"}
-TIMED_CHECKS |= {"delay", "page CPU", "browser lateness"}
-# These time transfers too, but are required unless the same arm shows that the machine was short of CPU.
-RATE_CHECKS = {"shaping", "fairness", "urgent segments"}
-CPU_CHECKS = {"CPU", "cache CPU", "steal"}
+# What the test under way could not require of a busy machine. conftest.py then shows it as skipped, not as passed.
+NOT_REQUIRED = set()
 
 
 def cache(name, **changes):
@@ -98,8 +95,9 @@ def unmeasured_checks(arm):
 
 
 def faults_among(failed):
-    """The failed checks that a busy machine does not explain."""
-    explained = TIMED_CHECKS | RATE_CHECKS if CPU_CHECKS.intersection(failed) else TIMED_CHECKS
+    """The failed checks that a busy machine does not explain. If it explains any, the test cannot pass in full."""
+    explained = explained_by_machine(failed)
+    NOT_REQUIRED.update(explained)
     return [name for name in failed if name not in explained]
 
 

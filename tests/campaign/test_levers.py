@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from lever_plans import BUSY_PLANS, OPEN, SETTINGS, play_busy
 from real_arms import real_arms
-from real_runs import TIMED_CHECKS, faults_among, write_experiment
+from real_runs import faults_among, write_experiment
 
 from fasttrack.analysis.csv_files import read_csv, write_csv
 from fasttrack.analysis.runs import arm as arm_module
@@ -38,7 +38,7 @@ def results(arm):
 
 def faults(arm):
     """A check with no evidence counts on a busy machine too."""
-    unmeasured = {check.name for check in arm.checks if not check.passed and not check.failed} - TIMED_CHECKS
+    unmeasured = {check.name for check in arm.checks if not check.passed and not check.failed}
     return unmeasured.union(faults_among([check.name for check in arm.checks if check.failed]))
 
 
@@ -139,7 +139,7 @@ def test_players_that_go_to_another_cache_are_flagged(arms, monkeypatch):
 
 def test_players_that_never_pause_are_flagged(arms, monkeypatch):
     run_load = arms.controller.run_load
-    monkeypatch.setattr(arms.controller, "run_load", lambda load, folder: run_load(replace(load, buffer_s=999), folder))
+    monkeypatch.setattr(arms.controller, "run_load", lambda load, *rest: run_load(replace(load, buffer_s=999), *rest))
     found = results(play_briefly(arms, "greedy"))["lateness"]
     assert found.failed
     assert float(re.search(r"requests within (\d+) ms", found.detail)[1]) > 250
