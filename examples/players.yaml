@@ -1,4 +1,4 @@
-# Viewers that behave like real players: FastTrack's plan against what most CDNs do.
+# Viewers that behave like real players: FastTrack's plan against two simple rules.
 # Run it with: fasttrack run players.yaml --out runs/players
 format: 2
 name: Players

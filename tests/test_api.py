@@ -8,7 +8,7 @@ from fasttrack.examples import own_data
 
 
 def test_the_docs_list_exactly_the_public_names():
-    page = (Path(__file__).parents[1] / "docs" / "python-api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[1] / "docs/reference/python-api.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"^\| `api\.(\w+)", page, re.MULTILINE)) == sorted(api.__all__)
     assert all(callable(getattr(api, name)) for name in api.__all__)
 
