@@ -1,4 +1,4 @@
-"""FastTrack's public Python interface. docs/python-api.md describes it."""
+"""FastTrack's public Python interface. docs/reference/python-api.md describes it."""
 
 from .errors import FastTrackError, InputError, UnstableError
 from .measure.demand.demand import demand

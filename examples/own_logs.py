@@ -1,4 +1,4 @@
-"""Made-up inputs for the path from a log to an answer in docs/logs.md.
+"""Made-up inputs for the path from a log to an answer in docs/guides/own-data.md.
 
     python -m fasttrack.examples.own_logs FOLDER
 

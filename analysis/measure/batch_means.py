@@ -1,4 +1,4 @@
-"""What a run's own data say about how its stalls cluster. docs/statistics.md has the method."""
+"""What a run's own data say about how its stalls cluster. docs/method/intervals.md has the method."""
 
 import math
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """95% intervals for stalls that are given in order of arrival, and so come in clusters.
 
 With `simulated`, the simulator says how they cluster in this system. Without it, the run's own data must.
-docs/statistics.md has both methods and their measured coverage.
+docs/method/intervals.md has both methods and their measured coverage.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Limits for a measurement, from many simulated runs of the same length. docs/statistics.md has the method.
+"""Limits for a measurement, from many simulated runs of the same length. docs/method/intervals.md has the method.
 
 The simulation says how stalls cluster, and not how common they are. Moving every viewing's deadline by the same
 amount gives a system with the same busy periods and any SDTP. The limits are the systems that would give the

@@ -22,9 +22,9 @@ from fasttrack.testbed.experiment.runnable import load_runnable
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """After the commands of docs/logs.md, as they are written but for a shorter search."""
+    """After the commands of docs/guides/own-data.md, as they are written but for a shorter search."""
     folder = tmp_path_factory.mktemp("log")
-    page = (Path(__file__).parents[2] / "docs/logs.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/own-data.md").read_text(encoding="utf-8")
     (commands,) = re.findall(r"```sh\n(.*?)\n```", page, re.DOTALL)
     environment = os.environ | {"PATH": f"{Path(FASTTRACK).parent}:{os.environ['PATH']}"}
     subprocess.run(

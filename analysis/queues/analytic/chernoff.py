@@ -1,4 +1,4 @@
-"""Upper bounds from moment generating functions. docs/model.md derives them.
+"""Upper bounds from moment generating functions. docs/method/queues.md derives them.
 
 Requests are given as `segments[request]`, and times as `time_s[request, time]`.
 """

@@ -1,4 +1,4 @@
-"""The paper's bound on the SDTP, with the corrections that docs/model.md lists, in logarithms."""
+"""The paper's bound on the SDTP, with the corrections that docs/method/queues.md lists, in logarithms."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The stall figures of the paper's queues, by analysis. docs/model.md explains the method."""
+"""The stall figures of the paper's queues, by analysis. docs/method/queues.md explains the method."""
 
 import math
 from collections.abc import Sequence
