@@ -120,9 +120,10 @@ def optimize(
 
 
 def _planner(system: System, strategy: str) -> Planner:
-    planners = planners_for(viewers_of(system))
+    viewers = viewers_of(system)
+    planners = planners_for(viewers)
     if strategy not in planners:
-        raise InputError(f'strategy {strategy!r} is for players. Add "player": {{"buffer_s": 30}} to the system.')
+        raise InputError(f"strategy {strategy!r} {viewers.only_for_others}, or use another.")
     if system.ladder and planners[strategy].uses_streams:
         others = ", ".join(name for name, planner in planners.items() if not planner.uses_streams)
         raise InputError(f"strategy {strategy!r} plans for one bitrate, and this system has a ladder. Use {others}.")

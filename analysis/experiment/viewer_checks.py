@@ -1,6 +1,7 @@
 """Do the strategies and the streams suit the kind of viewer?"""
 
 from ..model.adaptation import ADAPTATION_RULES
+from ..viewers import viewers_of
 from .settings import MAX_PLAYERS_STREAMS, Settings
 from .yaml_file import Document
 
@@ -10,7 +11,7 @@ def check_viewers(document: Document, settings: Settings) -> None:
         raise document.refusal(["player"], "it is empty. Put `buffer: 30 s` under it, or remove it for the queues.")
     for index, name in enumerate(settings.strategies):
         if name not in settings.planners:
-            raise document.refusal(["strategies", index], f"'{name}' is for players. Add `player: {{buffer: 30 s}}`.")
+            raise document.refusal(["strategies", index], f"'{name}' {viewers_of(settings).only_for_others}.")
     if settings.player and settings.objective != "tail" and "fasttrack" in settings.strategies:
         problem = "the paper's bound does not hold for players. Remove it, or use `queued` in place of `fasttrack`."
         raise document.refusal(["objective"], problem)

@@ -31,6 +31,7 @@ class SegmentBudget(NamedTuple):
 
 class Viewers(ABC):
     name: ClassVar[str]  # as in summary.json
+    only_for_others: ClassVar[str]  # ends the refusal of a strategy that cannot serve them
     band: ClassVar[str]  # what stands around a predicted SDTP
     caveat: ClassVar[str]  # what a reader must know before using their plans for a real CDN; may be empty
     distribution_use: ClassVar[str]  # what predictions take from a link's fitted distribution

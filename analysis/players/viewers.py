@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 class Players(Viewers):
     name = "players"
+    only_for_others = "is for the paper's queues. Remove `player`"
     band = "95% interval"
     caveat = ""
     distribution_use = "that the experiment names; players’ predictions use only its mean and fixed delay"

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 class QueuedViewers(Viewers):
     name = "queues"
+    only_for_others = "is for players. Add `player`, with its buffer"
     band = "proved bounds"
     caveat = text.CAVEAT
     distribution_use = "that plans and predictions use"

@@ -11,7 +11,8 @@ from ..viewers import viewers_of
 
 def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[str]:
     """Unless others are asked for, the experiment's own and all that need no streams."""
-    settings, planners = experiment.settings, planners_for(viewers_of(experiment.settings))
+    settings, viewers = experiment.settings, viewers_of(experiment.settings)
+    planners = planners_for(viewers)
     has_ladder = settings.catalogue.ladder is not None
     has_streams = all(None not in (cache.hit_streams, cache.miss_streams) for cache in settings.caches)
     without_streams = [name for name, planner in planners.items() if not planner.uses_streams]
@@ -21,8 +22,10 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
             continue
         if name not in STRATEGIES:
             raise InputError(f"--strategy: there is no strategy '{name}'. {suggest(name, ['all', *STRATEGIES])}")
+        if name not in planners:
+            raise InputError(f"--strategy: '{name}' {viewers.only_for_others}, in {experiment.document.path}.")
         if has_ladder:
             raise InputError(f"--strategy: '{name}' plans for one bitrate, and the catalogue has a ladder.")
-        lacking = "`hit_streams` and `miss_streams` on every cache" if name in planners else "`player`"
+        lacking = "`hit_streams` and `miss_streams` on every cache"
         raise InputError(f"--strategy: '{name}' needs {lacking}. Add that to {experiment.document.path}.")
     return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *without_streams]))

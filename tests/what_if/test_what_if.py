@@ -92,7 +92,7 @@ def test_a_prediction_never_replaces_a_run(finished_run, run):
     assert "kind" not in json.loads((finished_run / "summary.json").read_text())
 
 
-@pytest.mark.parametrize(("name", "message"), [("hashed", "needs `player`"), ("fastrack", "fasttrack")])
+@pytest.mark.parametrize(("name", "message"), [("hashed", "is for players. Add `player`"), ("fastrack", "fasttrack")])
 def test_a_strategy_that_cannot_be_used_is_refused(what_if, name, message):
     with pytest.raises(api.InputError, match=message):
         what_if("--strategy", name)
