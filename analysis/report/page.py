@@ -20,7 +20,7 @@ from .charts.replay import stalls_vs_replay
 from .charts.service_times import service_times
 from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from .charts.tail import sdtp_by_law, sdtp_vs_sigma
-from .sections import SECTIONS
+from .sections import sections_for
 from .tables import playback, results, setup
 from .tries import repeats
 from .wording import capital
@@ -80,7 +80,7 @@ def _save_figures(charts: dict[str, Chart | None], folder: Path) -> list[_Pictur
 
 
 def _content(result: RunResult) -> dict[str, Any]:
-    sections = SECTIONS[result.viewers.name]
+    sections = sections_for(result.viewers)
     checks = [check for arm in result.arms for check in arm.checks]
     return {
         "result": result,
@@ -106,6 +106,7 @@ def _content(result: RunResult) -> dict[str, Any]:
         "plans": [(arm, setup.plan_table(arm)) for arm in result.arms],
         "workload": setup.workload(result),
         "testbed": [setup.cache_table(result), setup.node_table(result)],
+        "method_template": sections.method_template,
         "limits": sections.limits(result),
         "limit_tables": [table(result) for table in sections.limit_tables],
     }

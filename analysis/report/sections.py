@@ -1,8 +1,9 @@
-"""The parts of a run's page that only one kind of viewer has. Its method is the template of the same name."""
+"""The parts of a page that only one kind of viewer has."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from ..interfaces.viewers import Viewers
 from ..runs.results import RunResult
 from .limits import player_limits, queue_limits
 from .tables.distributions import distribution_table, size_order_table
@@ -11,12 +12,17 @@ from .tables.table import Table
 
 @dataclass(frozen=True)
 class Sections:
+    method_template: str
     limits: Callable[[RunResult], dict[str, str]]
     result_tables: Sequence[Callable[[RunResult], Table]] = ()
     limit_tables: Sequence[Callable[[RunResult], Table]] = ()
 
 
-SECTIONS = {
-    "queues": Sections(queue_limits, [distribution_table], [size_order_table]),
-    "players": Sections(player_limits),
+_SECTIONS = {
+    "queues": Sections("methods/queues.html.j2", queue_limits, [distribution_table], [size_order_table]),
+    "players": Sections("methods/players.html.j2", player_limits),
 }
+
+
+def sections_for(viewers: Viewers) -> Sections:
+    return _SECTIONS[viewers.name]

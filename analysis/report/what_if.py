@@ -11,6 +11,7 @@ from ..what_if.folder import write_results
 from .arms import quality_key
 from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
 from .page import write_page
+from .sections import sections_for
 from .tables.table import QUALITY_HEADINGS, Cell, Row, Table, measured_cell, metric_cells, quality_texts
 from .wording import capital, count, listing, number, setting, share_of, swept_name, with_unit
 
@@ -26,6 +27,7 @@ def write_what_if(result: WhatIf, folder: Path) -> Path:
         "support": [" ".join(explanation.sentences())] if explanation else [],
         "results": _results_table(result),
         "explanation": _explanation_tables(explanation) if explanation else [],
+        "method_template": sections_for(result.viewers).method_template,
         "analysed_by": code_version(),
     }
     charts = {"predicted-vs-sigma": predicted_vs_sigma(result), "predicted-vs-sweep": predicted_vs_sweep(result)}
