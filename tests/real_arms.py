@@ -5,8 +5,8 @@ from functools import partial
 
 from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.testbed.campaign.arms import calibrated_system, run_arm
-from fasttrack.testbed.campaign.calibrate import CalibrationStore
+from fasttrack.testbed.campaign.arms import run_arm
+from fasttrack.testbed.campaign.calibrate import CalibrationStore, calibrated_system
 from fasttrack.testbed.campaign.campaign import start_testbed
 from fasttrack.testbed.campaign.controller import open_controller
 from fasttrack.testbed.campaign.retries import Retries, SpeedUps

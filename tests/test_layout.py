@@ -1,6 +1,7 @@
 """What import-linter's layers cannot hold: no circle of modules, and one meaning for each class's name."""
 
 import ast
+import re
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
@@ -35,3 +36,17 @@ def test_no_two_classes_share_a_name():
             if isinstance(node, ast.ClassDef):
                 homes[node.name].append(module)
     assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
+
+
+def test_few_files_choose_between_queues_and_players():
+    """Others ask `viewers_of` for what they need, so that a change is made once."""
+    choice = re.compile(r'(?<!request)(?<!first)\.player\b|\b(has|for|needs)_players\b|predict\w*\.players\b|"queues"')
+    choosing = [
+        path.relative_to(ROOT).as_posix()
+        for folder in ("analysis", "testbed")
+        for path in [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.j2")]
+        if path.relative_to(ROOT).parts[1] not in ("queues", "players")
+        and choice.search(path.read_text(encoding="utf-8"))
+    ]
+    assert "analysis/viewers.py" in choosing
+    assert len(choosing) <= 10, choosing

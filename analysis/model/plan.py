@@ -45,7 +45,7 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
     planned, expected = [part.name for part in plan.caches], [cache.name for cache in system.caches]
     if planned != expected:
         raise InputError(f"the plan's caches are {planned} and the system's are {expected}; list the same, in order.")
-    if plan.needs_players and not system.player:
+    if plan.has_format_2_keys and not system.player:
         raise InputError(
             "least-busy routing, open sharing and eviction are for players, and this system's viewers wait in the "
             'paper\'s queues. Add "player": {"buffer_s": 30} to the system.'

@@ -53,13 +53,13 @@ class Plan(Record):
     caches: list[CachePlan]
 
     @property
-    def needs_players(self) -> bool:
+    def has_format_2_keys(self) -> bool:
         """Whether it uses anything that the paper's queues do not have."""
         return self.routing != "random" or any(part.is_open or part.eviction for part in self.caches)
 
     @model_serializer(mode="wrap")
     def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return in_format(2 if self.needs_players else 1, without_defaults(self, dump(self), ["routing"]))
+        return in_format(2 if self.has_format_2_keys else 1, without_defaults(self, dump(self), ["routing"]))
 
 
 def open_cache(name: str, access: list[float], urgent_segments: int, holds: list[int] | Eviction) -> CachePlan:

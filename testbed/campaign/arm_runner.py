@@ -22,22 +22,22 @@ from fasttrack.analysis.runs.file_formats import ArmSpec
 from ..experiment.runnable import RunnableExperiment
 from ..nodes.inventory import MIN_STORE_MB, ServerLimits, store_mb
 from ..providers.node_check import require_disk
-from .arms import calibrated_system, make_plan, run_arm
-from .calibrate import CalibrationStore
+from .arms import make_plan, run_arm
+from .calibrate import CalibrationStore, calibrated_system
 from .controller import Controller, StoppedEarlyError
 from .forecast import extra_seconds
-from .player_schedule import threads_for
 from .probes import PROBE_BYTES, PROBE_SEGMENTS
 from .provenance import record_nodes
 from .retries import FailedTryError, GaveUpError, Retries, SpeedUps
 from .retry_limits import RetryLimits
 from .speed_up import choose_speed_up, halvings, highest_speed_up
+from .viewer_load import load_for
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 # An arm that needs more than the servers were set up for runs the whole playbook again, which is slow on slow nodes.
-SPARE_STORE_MB, SPARE_PLAYERS = 64, 50
+SPARE_STORE_MB = 64
 
 
 class ArmRunner:
@@ -155,5 +155,5 @@ def _limits_for_any_plan(point: Point, speed_up: float | None = None) -> ServerL
         max(cache.hit_streams or 0 for cache in caches),
         max(cache.miss_streams or 0 for cache in caches),
         store_mb(held_bytes + PROBE_SEGMENTS * PROBE_BYTES[-1], held * max(len(catalogue.ladder), 1)) + SPARE_STORE_MB,
-        threads_for(2 * catalogue.segments_per_s * catalogue.segment_s) + SPARE_PLAYERS if point.settings.player else 0,
+        load_for(point).most_players(point),
     )

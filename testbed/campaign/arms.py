@@ -14,17 +14,10 @@ from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
 from fasttrack.analysis.viewers import viewers_of
 
 from .controller import Controller
-from .player_schedule import player_arm
 from .probes import probe_time_s
-from .stream_schedule import stream_arm
+from .viewer_load import load_for
 
 log = logging.getLogger(__name__)
-
-
-def calibrated_system(point: Point, calibration: Calibration) -> System:
-    speed_up = calibration.record.speed_up
-    links = calibration.links(point.settings.law, viewers_of(point.settings).keep_links_busy)
-    return point.system(links, calibration.header_bytes * speed_up, speed_up)
 
 
 def make_plan(point: Point, strategy: str, system: System) -> Plan:
@@ -44,7 +37,7 @@ def run_arm(
 ) -> MeasuredArm:
     (system, plan), speed_up = planned, calibration.record.speed_up
     seed = point.arrival_seed(spec.repeat)
-    make_schedule = player_arm if system.player else stream_arm
+    make_schedule = load_for(point).schedule
     viewings, schedule, begin_ms = make_schedule(point, system, plan, seed, speed_up, probe_time_s(calibration))
     record = ArmRecord(
         calibration=calibration.name,
@@ -58,7 +51,7 @@ def run_arm(
     write_csv(viewings, folder / "schedule.csv")
     write_json(folder / "arm.json", record.model_dump())
     log.info("  shaping %d classes and filling the caches", len(schedule.workload.classes))
-    controller.configure(schedule.workload, players=schedule.threads if system.player else 0)
+    controller.configure(schedule.workload, players=schedule.players)
     controller.run_load(schedule, folder, may_stop)
     measured = measure_arm(folder, calibration)
     write_tables(measured.segments, measured.sessions, folder)

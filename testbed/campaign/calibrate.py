@@ -8,6 +8,7 @@ import numpy as np
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.experiment.point import TYPICAL_SIZES, Point
 from fasttrack.analysis.files import write_json
+from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.calibration import Calibration, read_calibration
 from fasttrack.analysis.runs.check import Check
 from fasttrack.analysis.runs.checks.machines import check_servers
@@ -16,6 +17,7 @@ from fasttrack.analysis.runs.checks.traffic import check_counters, check_hits
 from fasttrack.analysis.runs.file_formats import CalibrationRecord, LoadRecord
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.schema import load_json
+from fasttrack.analysis.viewers import viewers_of
 
 from ..clients.schedule import Schedule, staggered
 from ..digest import digest
@@ -49,6 +51,12 @@ def calibration_schedule(point: Point, speed_up: float) -> Schedule:
     workload = Workload(segment_ms, videos, prefixes, classes, delays=delays_of(point, speed_up))
     slowest_first = sorted(classes, key=lambda shaped: shaped.bytes_per_s)
     return staggered(workload, [(shaped, FOLDER) for shaped in slowest_first], "calibration")
+
+
+def calibrated_system(point: Point, calibration: Calibration) -> System:
+    speed_up = calibration.record.speed_up
+    links = calibration.links(point.settings.law, viewers_of(point.settings).keep_links_busy)
+    return point.system(links, calibration.header_bytes * speed_up, speed_up)
 
 
 def _shares(whole_link_ms: float, segment_ms: float) -> list[float]:

@@ -160,7 +160,7 @@ class Controller:
         limit_s = OVERRUN_FACTOR * schedule.duration_s + OVERRUN_S
         before, round_trips_ms = self._counters(), self._round_trips_ms(schedule.workload)
         caches = [shell for shell in self.servers if shell.node.role == "cache"]
-        with_logs = caches if isinstance(schedule, PlayerSchedule) else []
+        with_logs = caches if schedule.has_access_logs else []
         _on_all(clear_access_log, with_logs)
         by_node = schedule.deal(self.cache_clients)
         dealt = {

@@ -9,6 +9,7 @@ from ..digest import digest
 from ..experiment.runnable import RunnableExperiment
 from .calibrate import calibration_schedule
 from .speed_up import TRIAL_S, highest_speed_up
+from .viewer_load import load_for
 
 # Planning, configuring, starting JMeter and testing the streams, on two cores.
 PREPARATION_S = 30
@@ -39,7 +40,7 @@ def forecast(experiment: RunnableExperiment, arms: list[ArmSpec]) -> tuple[list[
         key = digest([schedule.workload.content_id, [shaped.rates for shaped in schedule.workload.classes]])
         calibrations_s[key] = PREPARATION_S + schedule.duration_s
         if not settings.speed_up:
-            calibrations_s["trial"] = (PREPARATION_S + TRIAL_S) * (2 if settings.player else 1)
+            calibrations_s["trial"] = (PREPARATION_S + TRIAL_S) * (1 + len(load_for(point).trials))
     return rows, sum(row.seconds for row in rows) + sum(calibrations_s.values())
 
 

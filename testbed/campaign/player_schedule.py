@@ -26,6 +26,7 @@ from .probes import PROBE_S, PROBE_SEGMENTS, begin_after_ms, probe_bytes
 
 # On an open link, test viewers come a few segments' time apart, so each first segment meets the others' later ones.
 OPEN_PROBES, STREAM_PROBES, PROBE_GAP_SEGMENTS = 4, 2, 2.3
+SPARE_PLAYERS = 50  # an arm with more than the servers were set up for runs the whole playbook again
 MIN_PROBED_VIEWINGS = 0.05  # a stream that expects fewer may be too thin to test in any useful time
 
 
@@ -54,6 +55,10 @@ class Probe:
 def threads_for(viewers: float) -> int:
     """A viewing that finds no free thread starts late, so there are more than a simulation needed."""
     return math.ceil(1.5 * viewers + 20)
+
+
+def players_for_any_plan(point: Point) -> int:
+    return threads_for(2 * point.catalogue.segments_per_s * point.catalogue.segment_s) + SPARE_PLAYERS
 
 
 def player_arm(

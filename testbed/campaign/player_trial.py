@@ -1,5 +1,6 @@
-"""A short load of players, which shows how late a slow client makes their requests."""
+"""The speed-ups that players can bear, with a short load that shows how late a slow client makes their requests."""
 
+import logging
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -12,12 +13,39 @@ from fasttrack.analysis.runs.clients.jmeter import MAX_LATENESS
 from fasttrack.analysis.runs.clients.jmeter_players import usual_lateness_ms
 from fasttrack.analysis.runs.load import read_load
 
-from .arms import calibrated_system
+from .calibrate import calibrated_system
 from .controller import Controller
 from .player_schedule import player_arm
+from .retries import Retries
+from .workspace import Workspace
+
+log = logging.getLogger(__name__)
 
 VIEWINGS, SEGMENTS = 10, 6  # at least so many, of so many segments each
 USED = 0.6  # of the lateness that an arm is allowed, since a trial's may be the lower
+# Players' transfers are timed one by one, so one on a whole link must far outlast a fixed cost above a few ms.
+HIDDEN_FIXED_MS, TRANSFER_FIXED_COSTS = 4, 10
+
+
+def speed_up_for_transfers(point: Point, fixed_ms: float) -> float:
+    if fixed_ms <= HIDDEN_FIXED_MS:
+        return math.inf
+    transfer_ms = 8000 * point.catalogue.mean_bytes / max(cache.edge_link for cache in point.settings.caches)
+    return transfer_ms / (TRANSFER_FIXED_COSTS * (fixed_ms - HIDDEN_FIXED_MS))
+
+
+def try_players(
+    point: Point, calibration: Calibration, workspace: Workspace, controller: Controller, retries: Retries
+) -> float:
+    """The highest speed-up at which the clients are quick enough."""
+    speed_up = calibration.record.speed_up
+    log.info("Trying players at speed-up %g", speed_up)
+    with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}-players")) as draft:
+        late_ms = players_lateness_ms(controller, point, calibration, draft)
+        if (bearable := speed_up_for_lateness(point, late_ms)) < speed_up:
+            retries.require_undisturbed("trial", draft)
+            log.info("  requests are up to %.0f ms late here, which needs a speed-up under %.3g", late_ms, bearable)
+    return bearable
 
 
 def speed_up_for_lateness(point: Point, late_ms: float) -> float:
@@ -40,7 +68,7 @@ def players_lateness_ms(controller: Controller, point: Point, calibration: Calib
     )
     system = calibrated_system(short, calibration)
     _, schedule, _ = player_arm(short, system, rules.plan_everywhere_by(system, rules.hashed), 0, speed_up)
-    controller.configure(schedule.workload, players=schedule.threads)
+    controller.configure(schedule.workload, players=schedule.players)
     controller.run_load(schedule, folder)
     load, real_ms = read_load(folder), 1000 / speed_up
     pace = Pace(calibration.segment_ms, real_ms * system.startup_s, real_ms * system.buffer_s)

@@ -25,8 +25,8 @@ from ..experiment.runnable import RunnableExperiment
 from ..nodes.workload import TrafficClass
 from .calibrate import FOLDER, CalibrationStore, calibration_schedule
 from .controller import Controller
-from .player_trial import players_lateness_ms, speed_up_for_lateness
 from .retries import FailedTryError, Retries, SpeedUps, short_of_cpu
+from .viewer_load import load_for
 from .workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -40,8 +40,6 @@ MAX_DRIFT = 0.02
 MAX_BUSY = 0.8
 LOWEST_SPEED_UP = 0.1  # below 1 is slow motion, for machines that are slow at every request
 MAX_FIXED_COST = 0.05  # of a segment's duration
-# Players' transfers are timed one by one, so one on a whole link must far outlast a fixed cost above a few ms.
-HIDDEN_FIXED_MS, TRANSFER_FIXED_COSTS = 4, 10
 
 
 class Choice(Record):
@@ -75,12 +73,8 @@ def highest_speed_up(points: Iterable[Point]) -> float:
 
 def speed_up_for_fixed_cost(point: Point, fixed_ms: float) -> float:
     """The highest at which a request's fixed cost, which no speed-up shortens, is small beside what is timed."""
-    catalogue = point.catalogue
-    limit = 1000 * catalogue.segment_s * MAX_FIXED_COST / max(fixed_ms, 1e-6)
-    if point.settings.player and fixed_ms > HIDDEN_FIXED_MS:
-        transfer_ms = 8000 * catalogue.mean_bytes / max(cache.edge_link for cache in point.settings.caches)
-        limit = min(limit, transfer_ms / (TRANSFER_FIXED_COSTS * (fixed_ms - HIDDEN_FIXED_MS)))
-    return limit
+    limit = 1000 * point.catalogue.segment_s * MAX_FIXED_COST / max(fixed_ms, 1e-6)
+    return min(limit, load_for(point).speed_up_for_transfers(point, fixed_ms))
 
 
 def halvings(speed_up: float, points: Iterable[Point]) -> list[float]:
@@ -115,7 +109,10 @@ def choose_speed_up(
     def attempt(value: float) -> float:
         calibration = calibrations.calibration(busiest, value)
         _require_holding(busiest, calibration, workspace, controller)
-        return _for_players(busiest, calibration, workspace, controller, retries) if busiest.settings.player else value
+        limits = [trial(busiest, calibration, workspace, controller, retries) for trial in load_for(busiest).trials]
+        if (limit := min(limits, default=value)) < LOWEST_SPEED_UP:
+            raise TestbedError("The clients are too slow to follow the player's rule at any speed-up. Use faster ones.")
+        return value if limit >= value else _round_down(limit)  # what held at a speed-up holds below it
 
     speed_up = retries.run(arm, SpeedUps(halvings(speed_up, points)), attempt)
     write_json(saved, Choice(speed_up=speed_up).model_dump())
@@ -137,23 +134,6 @@ def _require_holding(point: Point, calibration: Calibration, workspace: Workspac
             by_name = {check.name: check for check in (*short_of_cpu(draft), *failed)}
             raise FailedTryError("trial", draft, list(by_name.values()))
     log.info("  segment times %+.1f%% from the calibration, CPU %.0f%% busy", 100 * trial.drift, 100 * trial.busy)
-
-
-def _for_players(
-    point: Point, calibration: Calibration, workspace: Workspace, controller: Controller, retries: Retries
-) -> float:
-    """A lower one, if the clients are too slow for this. What held at a speed-up holds below it."""
-    speed_up = calibration.record.speed_up
-    log.info("Trying players at speed-up %g", speed_up)
-    with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}-players")) as draft:
-        late_ms = players_lateness_ms(controller, point, calibration, draft)
-        if (bearable := speed_up_for_lateness(point, late_ms)) >= speed_up:
-            return speed_up
-        retries.require_undisturbed("trial", draft)
-    if bearable < LOWEST_SPEED_UP:
-        raise TestbedError("The clients are too slow to follow the player's rule at any speed-up. Use faster ones.")
-    log.info("  requests are up to %.0f ms late here, which needs a speed-up of %g", late_ms, _round_down(bearable))
-    return _round_down(bearable)
 
 
 def run_trial(

@@ -41,6 +41,8 @@ class Schedule:
     """For the paper's queues, and for calibration."""
 
     client_kind: ClassVar[ClientKind] = "jmeter-streams"
+    players: ClassVar[int] = 0
+    has_access_logs: ClassVar[bool] = False
     workload: Workload
     jobs: list[Job]
 
@@ -91,6 +93,7 @@ class PlayerSchedule:
     """Whole viewings in order of arrival. Their pace depends on each other, so the length is a simulation's."""
 
     client_kind: ClassVar[ClientKind] = "jmeter-players"
+    has_access_logs: ClassVar[bool] = True
     workload: Workload
     jobs: pd.DataFrame  # job, at_ms, part, folder, first, count, session, cache, client
     cache_threads: list[int]  # more than each cache will have viewers at once
@@ -105,6 +108,11 @@ class PlayerSchedule:
     @property
     def threads(self) -> int:
         return min(sum(self.cache_threads), len(self.jobs))
+
+    @property
+    def players(self) -> int:
+        """The most at once, which the servers are set up for."""
+        return self.threads
 
     def deal(self, cache_clients: list[list[str]]) -> dict[str, list[int]]:
         """Each client's jobs, by number. A cache's clients take its viewings in turn."""

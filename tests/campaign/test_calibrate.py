@@ -13,7 +13,7 @@ from real_runs import write_experiment
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.runs.calibration import SIDES, Line, _fit_line, _of_link, read_calibration
 from fasttrack.analysis.runs.folder import RunFolder
-from fasttrack.testbed.campaign import speed_up
+from fasttrack.testbed.campaign import player_trial, speed_up
 from fasttrack.testbed.campaign.calibrate import CalibrationStore
 from fasttrack.testbed.campaign.probes import PROBE_S, probe_time_s
 from fasttrack.testbed.campaign.retries import GaveUpError, Retries, SpeedUps
@@ -146,7 +146,7 @@ def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, 
 def test_players_that_are_late_get_a_speed_up_that_bears_it(tmp_path, choose, monkeypatch, late_ms, expected):
     """An emulated guest's JMeter was 272 ms late at a speed-up of 9, which its links and its CPU held."""
     players = load_runnable(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
-    monkeypatch.setattr(speed_up, "players_lateness_ms", lambda *_: late_ms)
+    monkeypatch.setattr(player_trial, "players_lateness_ms", lambda *_: late_ms)
     if expected is None:
         with pytest.raises(TestbedError, match="too slow to follow the player's rule"):
             choose(players)
