@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from ..files import require_writable
 from .model_commands import SystemFile, naming
 from .options import seconds
 from .output import JsonFlag, print_blocks, print_json, print_table
@@ -105,6 +106,7 @@ def _check_outputs(system_file: Path, outputs: dict[str, Path | None]) -> None:
             continue
         if path.is_dir():
             raise InputError(f"{flag} {path} is a folder; give a file name.")
+        require_writable(path)
         if path.resolve() in taken:
             raise InputError(f"{flag} {path} would overwrite {taken[path.resolve()]}; give another file name.")
         taken[path.resolve()] = f"the file of {flag}"

@@ -44,7 +44,7 @@ def what_if(
 ) -> None:
     """Predict every strategy's stalls from the experiment file alone, with no testbed and no setup."""
     from ..experiment.experiment import Experiment
-    from ..files import sparing
+    from ..files import require_writable_folder, sparing
     from ..report.what_if import write_what_if
     from ..runs.file_formats import arm_name
     from ..what_if.choose import strategies_to_compare
@@ -54,8 +54,9 @@ def what_if(
     from ..what_if.unused import warn_of_unused_settings
     from .what_if_output import show_what_if
 
-    loaded, links = Experiment.load(experiment), link_source(calibration)
     out = out or Path("what-if") / experiment.stem
+    require_writable_folder(out)
+    loaded, links = Experiment.load(experiment), link_source(calibration)
     strategies, arms = strategies_to_compare(loaded, strategy or []), []
     refuse_other_files(out, [arm_name(name, value) for value in loaded.points for name in strategies])
     warnings = [*loaded.demand_warnings(), *warn_of_unused_settings(loaded)]

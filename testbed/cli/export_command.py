@@ -23,7 +23,7 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a plan as rules for tc, Traffic Server and HAProxy, with the segments to preload."""
-    from fasttrack.analysis.files import sparing
+    from fasttrack.analysis.files import require_writable_folder, sparing
     from fasttrack.analysis.model.plan import load_plan
     from fasttrack.analysis.model.system import load_system
     from fasttrack.analysis.viewers import viewers_of
@@ -31,6 +31,7 @@ def export(
     from ..export.deployment import load_deployment
     from ..export.export import export_plan, rates_disagree
 
+    require_writable_folder(out)
     system = load_system(system_file)
     if system.ladder:
         raise InputError(f"{system_file}: a plan for a ladder cannot be exported yet, since paths name no rung.")

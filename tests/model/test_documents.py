@@ -16,7 +16,7 @@ def test_the_examples_give_the_figures_shown(tmp_path, monkeypatch):
     files = re.findall(r"```json\n(.*?)```", (DOCS / "reference/formats.md").read_text(encoding="utf-8"), re.DOTALL)
     for name, text in zip(["system.json", "plan.json", "players.json"], files, strict=True):
         Path(name).write_text(text)
-    assert api.load_plan("players.json", api.load_system("system.json").with_player(ORDINARY_PLAYER)).needs_players
+    assert api.load_plan("players.json", api.load_system("system.json").with_player(ORDINARY_PLAYER)).has_format_2_keys
     page, results = (DOCS / "reference/python-api.md").read_text(encoding="utf-8"), {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], results)
     page = (DOCS / "guides/predict.md").read_text(encoding="utf-8")

@@ -56,10 +56,14 @@ def test_the_papers_algorithm_saves_its_history_beside_the_plan(fasttrack):
         ("optimize missing.json --sigma 2 --out a", "missing.json"),
         ("optimize overloaded.json --sigma 2 --out a", "overloaded.json: no plan can make site"),
         ("study --out system.json", "is a file"),
+        ("optimize overloaded.json --sigma 2 --out system.json/a", "system.json/a: cannot be written"),
+        ("what-if missing.yaml --out system.json/a", "system.json/a: cannot be written"),
+        ("export overloaded.json missing.json missing.yaml --out system.json/a", "system.json/a: cannot be written"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(fasttrack, tmp_path, arguments, message):
     save_system(at_load(SYSTEM, PLAN, 50), "overloaded.json")
+    save_system(SYSTEM, "a.history.csv")
     code, out, err = fasttrack(arguments)
     assert (code, out) == (2, "") and message in err
     assert not (tmp_path / "a").exists()
