@@ -124,3 +124,4 @@ def test_a_disk_that_is_or_becomes_full_or_is_read_only_is_named_by_the_users_pa
         "disk/new/b.csv: cannot be written: Read-only file system",
     ], said
     assert "draft" not in said
+    assert "disk/large.csv: No space left on device. Make room there" in said

@@ -1,6 +1,7 @@
 """The `fasttrack` command."""
 
 import codecs
+import errno
 import io
 import logging
 import signal
@@ -81,6 +82,15 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("fasttrack.spell", _spell)
 
 
+def _os_error_text(error: OSError) -> str:
+    text = (f"{error.filename}: " if error.filename else "") + str(error.strerror or error)
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+        return text
+    # A log or a redirected output is written bit by bit, and such a write does not know its file's name.
+    where = "there" if error.filename else "where the results, the printed output and temporary files go"
+    return f"{text}. Make room {where}, and run the command again."
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -100,6 +110,5 @@ def main() -> None:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        print(f"error: {_os_error_text(error)}", file=sys.stderr)
         sys.exit(1)
