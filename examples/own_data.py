@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fasttrack.analysis import api
+from fasttrack.examples.made_up import write_inputs
 
 SEGMENT_S, STARTUP_S, SIGMA_S = 4.0, 2.0, 2.0
 VIDEOS = {"news": 8, "match": 20, "lecture": 14}  # and their segments
@@ -66,7 +67,6 @@ def analyse(folder: Path) -> pd.DataFrame:
 def make_up_inputs(folder: Path) -> None:
     """A JTL as JMeter's HLS plugin writes it, and an hour of Apache's log."""
     rng, begin_s = np.random.default_rng(2), 1_706_731_200
-    folder.mkdir(parents=True, exist_ok=True)
     rows = ["timeStamp,elapsed,label,threadName,success,URL"]
     for thread, (link, shift_ms, excess_ms) in enumerate([("edge", 100, 200), ("origin", 300, 700)], start=1):
         now_ms = begin_s * 1000
@@ -76,17 +76,18 @@ def make_up_inputs(folder: Path) -> None:
                 elapsed_ms = 20 if kind == "playlist" else round(shift_ms + rng.exponential(excess_ms))
                 rows.append(f"{now_ms},{elapsed_ms},{link} - media {kind},Viewers 1-{thread},true,http://{link}{file}")
                 now_ms += elapsed_ms
-    (folder / "test.jtl").write_text("\n".join(rows) + "\n")
 
     requests = sorted(
         (start_s + 2 * index, viewer, file)
         for viewer, start_s in enumerate(begin_s + rng.uniform(0, 3600, 120))
         for index, file in enumerate(_files(rng.choice(list(VIDEOS), p=[0.6, 0.3, 0.1])))
     )
-    with (folder / "access.log").open("w") as log:
-        for time_s, viewer, file in requests:
-            stamp = f"{datetime.fromtimestamp(time_s, UTC):%d/%b/%Y:%H:%M:%S %z}"
-            log.write(f'192.0.2.{viewer} - - [{stamp}] "GET {file} HTTP/1.1" 200 1000\n')
+    lines = [
+        f'192.0.2.{viewer} - - [{stamp}] "GET {file} HTTP/1.1" 200 1000\n'
+        for time_s, viewer, file in requests
+        for stamp in [f"{datetime.fromtimestamp(time_s, UTC):%d/%b/%Y:%H:%M:%S %z}"]
+    ]
+    write_inputs({folder / "test.jtl": "\n".join(rows) + "\n", folder / "access.log": "".join(lines)})
 
 
 def _files(video: str) -> list[str]:

@@ -18,6 +18,7 @@ from fasttrack.analysis.measure.stall_time import stall_so_far
 from fasttrack.analysis.model.arrivals import Arrivals
 from fasttrack.analysis.players.simulator.kernel import FETCH
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
+from fasttrack.examples.made_up import write_inputs
 
 VIDEOS, SEGMENTS, SEGMENT_S, SEGMENT_BYTES, STARTUP_S = 40, 30, 4, 1_500_000, 2
 HOURLY_RATES_PER_S = [0.2, 0.7, 0.3]
@@ -27,15 +28,14 @@ BEGIN_S = 1_741_114_800
 
 def make_up_inputs(folder: Path) -> None:
     rng = np.random.default_rng(1)
-    sizes = rng.gamma(16, 1 / 16, (VIDEOS, SEGMENTS))
+    sizes, texts = rng.gamma(16, 1 / 16, (VIDEOS, SEGMENTS)), {}
     for video, own in enumerate(sizes):
         ranges = (
             f"#EXTINF:{SEGMENT_S},\n#EXT-X-BYTERANGE:{size * SEGMENT_BYTES:.0f}@0\n{at}.ts\n"
             for at, size in enumerate(own)
         )
-        (home := folder / "media" / f"film-{video + 1}").mkdir(parents=True, exist_ok=True)
-        (home / "index.m3u8").write_text(f"#EXTM3U\n{''.join(ranges)}#EXT-X-ENDLIST\n")
-    (folder / "access.log").write_text("".join(line for _, line in sorted(_lines(_fetches(sizes, rng)))))
+        texts[folder / "media" / f"film-{video + 1}" / "index.m3u8"] = f"#EXTM3U\n{''.join(ranges)}#EXT-X-ENDLIST\n"
+    write_inputs(texts | {folder / "access.log": "".join(line for _, line in sorted(_lines(_fetches(sizes, rng))))})
 
 
 def _system(sizes: np.ndarray) -> api.System:

@@ -23,3 +23,13 @@ def test_the_worked_example_recovers_what_it_made_up(tmp_path):
     assert system.rates_per_s.sum() == pytest.approx(120 / 3600, rel=0.03)
     assert sum(api.load_plan(tmp_path / "plan.json", system).caches[0].cached_segments) <= 12
     assert (tmp_path / "edge.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["access.log", "test.jtl"])
+def test_an_example_replaces_its_own_inputs_and_no_real_ones(tmp_path, name):
+    for _ in range(2):
+        own_data.make_up_inputs(tmp_path)
+    (tmp_path / name).write_text("real")
+    with pytest.raises(api.InputError, match=f"{name} exists"):
+        own_data.make_up_inputs(tmp_path)
+    assert (tmp_path / name).read_text() == "real"
