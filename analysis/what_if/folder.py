@@ -26,8 +26,8 @@ def refuse_other_files(folder: Path, arms: Iterable[str]) -> None:
 
 def write_results(result: WhatIf, folder: Path) -> None:
     """In this order, summary.json lists every plan of ours at any moment."""
-    earlier = _earlier_plans(folder)
-    for place in [place for place in folder.glob("plans/*") if place.name in earlier]:
+    stale = _earlier_plans(folder) - {arm.name for arm in result.arms if arm.plan}
+    for place in [place for place in folder.glob("plans/*") if place.name in stale]:
         for name in PLAN_FILES:
             delete(place / name)
         if not (place.is_symlink() or any(place.iterdir())):

@@ -34,3 +34,13 @@ def test_a_plan_of_the_users_under_a_strategys_name_is_not_overwritten(predictio
     with pytest.raises(api.InputError, match=r"plans/pec/plan\.json is not from an earlier prediction"):
         run("what-if", experiment, "--strategy", "pec", "--out", tmp_path / "out")
     assert own.read_text() == "mine"
+
+
+def test_a_plan_that_is_a_link_is_written_through(predictions, save, tmp_path):
+    write_results(predictions["pea"], tmp_path / "out")
+    link, deployed = tmp_path / "out/plans/pea/plan.json", save("stale", "deployed.json")
+    written = link.read_text()
+    link.unlink()
+    link.symlink_to(deployed)
+    write_results(predictions["pea"], tmp_path / "out")
+    assert (link.is_symlink(), deployed.read_text()) == (True, written)
