@@ -79,6 +79,8 @@ class ArmRunner:
             if speed_up != planned:
                 log.info("  at speed-up %g, not %g, which this machine did not hold", speed_up, planned)
             system_and_plan = plan_for(calibration)
+            if speed_up == planned:  # the run needed this calibration and plan anyway
+                self._retries.count_from_now()
             with self._workspace.drafting(run.arm(spec.name)) as draft:
                 return self._try(spec, system_and_plan, calibration, draft)
 

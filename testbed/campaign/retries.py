@@ -70,15 +70,19 @@ class Retries:
         if rather and rather in speed_ups.values and speed_ups.extra_s(rather) <= self._left_s:
             speed_up = rather
         while True:
-            began = time.monotonic()
+            self.count_from_now()
             try:
                 result = attempt(speed_up)
             except FailedTryError as failure:
-                self._lost_s += time.monotonic() - began
+                self._lost_s += time.monotonic() - self._began
                 speed_up = self._prepare_next(arm, speed_up, speed_ups, failure)
             else:
                 self._lost_s += speed_ups.extra_s(speed_up)
                 return result
+
+    def count_from_now(self) -> None:
+        """What the try under way has done so far is not lost if it fails."""
+        self._began = time.monotonic()
 
     def has_another(self, kind: LoadKind) -> bool:
         """Whether the try under way is not the last."""

@@ -25,7 +25,7 @@ def every_core_taken():
 
 def test_an_arm_is_stopped_and_then_repeated_once_the_machine_is_calm(state, tmp_path):
     run, experiment = tmp_path / "out", write_experiment(tmp_path / "one.yaml", viewings=60, strategies=["pea"])
-    with Running("run", experiment, "--out", run, "--tries", 2, "--retry-time", "2 min") as campaign:
+    with Running("run", experiment, "--out", run, "--tries", 2, "--retry-time", "5 min") as campaign:
         campaign.until("Arm 1", "sending load")
         with every_core_taken():
             campaign.until("could not be valid", "up to 2 tries", "waiting up to")

@@ -143,3 +143,12 @@ def test_players_that_never_pause_are_flagged(arms, monkeypatch):
     found = results(play_briefly(arms, "greedy"))["lateness"]
     assert found.failed
     assert float(re.search(r"requests within (\d+) ms", found.detail)[1]) > 250
+
+
+def test_steal_is_looked_for_with_the_cores_at_work(arms):
+    def niced_ticks():
+        return int(arms.controller.shells["origin"].run("head -n 1 /proc/stat").split()[2])
+
+    before = niced_ticks()
+    assert 0 <= arms.controller.steal_at_work() < 1
+    assert niced_ticks() > before

@@ -179,7 +179,7 @@ def test_no_speed_up_is_too_low_for_a_link_with_much_in_flight(tmp_path):
 def campaign(finished_run, folder, machine, monkeypatch):
     """Runs the recorded experiment. Gives each load's kind or arm, its speed-up, and whether it could be stopped."""
 
-    def start(*troubles, tries=5, more=""):
+    def start(*troubles, tries=5, more="", calibration_s=0):
         path, loads, left = finished_run / "experiment.yaml", [], list(troubles)
         path.write_text(path.read_text().replace("speed_up: 20\n", more) if more else path.read_text())
         experiment = load_runnable(path)
@@ -192,6 +192,7 @@ def campaign(finished_run, folder, machine, monkeypatch):
 
         def calibrate(schedule, draft):
             loads.append(("calibration", 4000 / schedule.workload.segment_ms))
+            machine.sleep(calibration_s)
             replay("calibration/1", draft)
 
         def run_arm(controller, spec, point, planned, calibration, draft, may_stop):
@@ -227,6 +228,10 @@ def test_a_lower_speed_up_gets_its_own_calibration_and_the_rival_follows(campaig
         ("fasttrack", 10, True),
         ("pea", 10, True),
     ]
+
+
+def test_a_calibration_that_passed_is_not_lost_time(campaign):
+    assert [load[0] for load in campaign(None, "steal", calibration_s=5000)].count("fasttrack") == 2
 
 
 def test_a_swept_speed_up_is_never_lowered(campaign):
