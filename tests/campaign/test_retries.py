@@ -10,6 +10,8 @@ import pytest
 from real_runs import cache, write_experiment
 
 from fasttrack.analysis.errors import InputError
+from fasttrack.analysis.model.plan import load_plan
+from fasttrack.analysis.model.system import load_system
 from fasttrack.analysis.report.tries import repeats
 from fasttrack.analysis.runs.arm import measure_arm
 from fasttrack.analysis.runs.check import Check
@@ -20,6 +22,7 @@ from fasttrack.testbed.campaign.controller import StoppedEarlyError
 from fasttrack.testbed.campaign.retries import FailedTryError, GaveUpError, Retries, SpeedUps
 from fasttrack.testbed.campaign.retry_limits import RetryLimits
 from fasttrack.testbed.campaign.speed_up import halvings
+from fasttrack.testbed.campaign.stream_schedule import stream_arm
 from fasttrack.testbed.campaign.workspace import Workspace, arms_to_run, open_workspace
 from fasttrack.testbed.experiment.runnable import load_runnable
 
@@ -232,6 +235,15 @@ def test_a_lower_speed_up_gets_its_own_calibration_and_the_rival_follows(campaig
 
 def test_a_calibration_that_passed_is_not_lost_time(campaign):
     assert [load[0] for load in campaign(None, "steal", calibration_s=5000)].count("fasttrack") == 2
+
+
+def test_an_arm_has_the_same_arrivals_at_any_speed_up(finished_run):
+    point = load_runnable(finished_run / "experiment.yaml").points[None]
+    system = load_system(finished_run / "arms/pea/system.json")
+    plan = load_plan(finished_run / "arms/pea/plan.json", system)
+    fast, slow = (stream_arm(point, system, plan, 1, speed_up)[0] for speed_up in (20, 5))
+    assert fast.drop(columns="arrival_s").equals(slow.drop(columns="arrival_s"))
+    assert 0 < (fast["arrival_s"] - slow["arrival_s"]).abs().max() <= (20 + 5) * 0.0005
 
 
 def test_a_swept_speed_up_is_never_lowered(campaign):
