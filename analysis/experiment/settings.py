@@ -1,9 +1,7 @@
 """The keys of an experiment file, in seconds, bits per second and requests per second."""
 
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -16,31 +14,13 @@ from ..model.system import MAX_RUNGS
 from ..schema import Record, suggest
 from ..strategies import STRATEGIES, planners_for
 from ..viewers import viewers_of
+from .values import Bitrate, Duration, Fraction, Frequency, Listed, Name, Number, Whole, Word, parse_whole, written
 
 MAX_STREAMS = 400  # of each kind on a cache; each takes a port
 MAX_PLAYERS_STREAMS = 63  # of both kinds together; players share one port, so each takes a DSCP value
 MAX_REPEATS = 1000
 MAX_CLIENTS = 200  # at one site
 MAX_DELAY_S = 2
-
-
-def _written(parse: Callable[[str], Any]) -> BeforeValidator:
-    def read(text: Any) -> Any:
-        if isinstance(text, dict | list):
-            raise ValueError("give one value here. To try several, use `sweep`.")
-        return parse(str(text))
-
-    return BeforeValidator(read)
-
-
-def _whole(text: str) -> int:
-    if re.fullmatch(r"\d{1,19}", text):
-        return int(text)
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
-        return int(text.replace(",", ""))
-    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) or (number := units.parse_number(text)) % 1:
-        raise ValueError(f"{text!r} is not a whole number. Write digits alone.")
-    return int(number)
 
 
 def _speed_up(text: str) -> float | None:
@@ -56,7 +36,7 @@ def _duration_range(text: str) -> tuple[float, float]:
 
 def _capacity(text: str) -> "Capacity":
     if counted := re.fullmatch(r"(.+?)\s*segments?", text, re.IGNORECASE):
-        return Capacity(segments=_whole(counted[1]))
+        return Capacity(segments=parse_whole(counted[1]))
     try:
         return Capacity(fraction=units.parse_fraction(text))
     except ValueError:
@@ -89,23 +69,6 @@ def _rising(rungs: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(sorted(rungs))
 
 
-def _printable(name: str) -> str:
-    if not re.sub("[\u200c\u200d]", "", name).isprintable():  # Persian words and emoji need these joiners
-        raise ValueError(f"{name!r} holds a line break or another character that cannot be shown; remove it.")
-    return unicodedata.normalize("NFC", name)  # as in tables, whose names must match
-
-
-Listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-Word = _written(lambda text: text.lower().replace("_", "-").replace(" ", "-"))
-Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_printable)]
-Whole = Annotated[int, _written(_whole)]
-Number = Annotated[float, _written(units.parse_number)]
-Fraction = Annotated[float, _written(units.parse_fraction)]
-Duration = Annotated[float, Field(le=1e6), _written(units.parse_duration)]
-Bitrate = Annotated[float, Field(ge=1e3, le=1e12), _written(units.parse_bitrate)]
-Frequency = Annotated[float, Field(le=1e6), _written(units.parse_frequency)]
-
-
 class Capacity(Record):
     fraction: Annotated[float, Field(le=1)] | None = None
     segments: int | None = None
@@ -121,7 +84,7 @@ class LinkRates(Record):
 
 
 class CacheSettings(LinkRates):
-    capacity: Annotated[Capacity, _written(_capacity)]
+    capacity: Annotated[Capacity, written(_capacity)]
     # What each link adds to a round trip.
     edge_delay: Annotated[Duration, Field(le=MAX_DELAY_S)] = 0.0
     origin_delay: Annotated[Duration, Field(le=MAX_DELAY_S)] = 0.0
@@ -140,14 +103,14 @@ class SiteSettings(Record):
 
 class CatalogueSettings(Record):
     videos: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
-    duration: Annotated[tuple[float, float], _written(_duration_range)] | None = None
+    duration: Annotated[tuple[float, float], written(_duration_range)] | None = None
     segment_duration: Annotated[Duration, Field(ge=0.01)] | None = None
     bitrate: Bitrate | None = None
     # Empty: every variant of the master playlists in `files`.
     ladder: Annotated[tuple[Bitrate, ...], BeforeValidator(_rungs), AfterValidator(_rising)] | None = None
     size_law: Annotated[Literal["shifted-exponential", "gamma"], Word] = "shifted-exponential"
     size_variation: Annotated[Fraction, Field(le=1)] = 0.2
-    size_correlation: Annotated[float, Field(gt=-1, lt=1), _written(units.parse_signed)] = 0.0
+    size_correlation: Annotated[float, Field(gt=-1, lt=1), written(units.parse_signed)] = 0.0
     popularity_skew: Annotated[Number, Field(le=10)] = 0.8
     files: Annotated[tuple[str, ...], Listed] = ()
     demand: str | None = None
@@ -173,8 +136,8 @@ class CatalogueSettings(Record):
 
 class PlayerSettings(Record):
     buffer: Annotated[Duration, Field(gt=0)]
-    adaptation: Annotated[str, _written(_adaptation)] | None = None
-    min_mean_bitrate: Annotated[float, Field(le=1e12), _written(units.parse_bitrate)] | None = None
+    adaptation: Annotated[str, written(_adaptation)] | None = None
+    min_mean_bitrate: Annotated[float, Field(le=1e12), written(units.parse_bitrate)] | None = None
 
 
 class CalibrationSettings(Record):
@@ -205,7 +168,7 @@ class SweepSettings(Record):
 
 
 class Settings(Record):
-    format: Annotated[Literal[1, 2], _written(_whole)] = 1
+    format: Annotated[Literal[1, 2], written(parse_whole)] = 1
     name: Name | None = None
     # No prediction depends on where the testbed is, so only the testbed checks these three.
     provider: str = "local"
@@ -219,14 +182,14 @@ class Settings(Record):
     startup_delay: Duration
     threshold: Duration
 
-    strategies: Annotated[tuple[Annotated[str, _written(_strategy)], ...], Listed, Field(min_length=1)]
+    strategies: Annotated[tuple[Annotated[str, written(_strategy)], ...], Listed, Field(min_length=1)]
     objective: Annotated[Literal["tail", "paper-bound"], Word] = "tail"
     law: Annotated[DistributionName, Word] = "exponential"
     viewings: Annotated[Whole, Field(ge=1, le=10_000_000)] = 1000
     warmup_viewings: Annotated[Whole, Field(le=10_000_000)] | None = None
     repeats: Annotated[Whole, Field(ge=1, le=MAX_REPEATS)] = 1
     seed: Whole = 1
-    speed_up: Annotated[Annotated[float, Field(ge=0.01, le=10_000)] | None, _written(_speed_up)] = None  # None: auto
+    speed_up: Annotated[Annotated[float, Field(ge=0.01, le=10_000)] | None, written(_speed_up)] = None  # None: auto
     calibration: CalibrationSettings = CalibrationSettings()
     sweep: SweepSettings | None = None
 

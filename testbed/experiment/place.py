@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict
 
-from fasttrack.analysis.experiment.settings import Word
+from fasttrack.analysis.experiment.values import Word
 from fasttrack.analysis.experiment.yaml_file import read_document
 from fasttrack.analysis.schema import Record, validate
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from fasttrack.analysis.experiment.settings import Settings, Word
+from fasttrack.analysis.experiment.settings import Settings
+from fasttrack.analysis.experiment.values import Word
 from fasttrack.analysis.schema import Place
 
 from ..providers.base import ProviderName

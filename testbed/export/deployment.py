@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from fasttrack.analysis.experiment.settings import MAX_PLAYERS_STREAMS, LinkRates, Whole
+from fasttrack.analysis.experiment.settings import MAX_PLAYERS_STREAMS, LinkRates
+from fasttrack.analysis.experiment.values import Whole
 from fasttrack.analysis.experiment.yaml_file import read_document
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.schema import Record, suggest, validate

@@ -69,12 +69,12 @@ def stall_table(result: RunResult) -> Table:
     headings += [
         "Stalled viewings",
         Cell("Error of the replay\u00a0(s)", "mean"),
-        Cell("Error of no stall\u00a0(s)", "mean"),
+        Cell("Error of predicting no stall\u00a0(s)", "mean"),
     ]
     headings += ["Incomplete viewings", "Busiest load, predicted"]
     caption = (
         "The errors are absolute, over the viewings that stalled on the testbed or in the simulator’s replay. The "
-        "second is that of always predicting no stall, so a replay is worth as much as its own is smaller. "
+        "second is that of always predicting no stall; a useful replay has a far smaller one. "
         "Incomplete viewings are counted with the warm-up, and are in no other figure."
     )
     return Table("Any stall, mean stall and replay", caption, headings, rows)
