@@ -14,7 +14,8 @@ from .interfaces.planner import Goal, Planned, Planner
 from .model.plan import Plan
 from .model.prediction import Prediction
 from .model.rungs import held_segments
-from .model.system import LONGEST_S, System, require_system
+from .model.system import System, require_system
+from .model.values import LONGEST_S
 from .players.planner.explain import Explanation, explain
 from .players.planner.solve import SearchedPlan
 from .predict import predict

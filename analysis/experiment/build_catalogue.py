@@ -15,8 +15,9 @@ from ..read.video_sizes import VideoSizes, catalogue_videos
 from ..read.watched_table import read_watched
 from ..schema import suggest
 from .catalogue import Catalogue
+from .catalogue_settings import CatalogueSettings
 from .generated_sizes import draw_sizes
-from .settings import CatalogueSettings, Settings
+from .settings import Settings
 from .viewer_checks import check_least_bitrate
 from .yaml_file import Document
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..runs.size_order import neighbour_correlation
-from .settings import CatalogueSettings
+from .catalogue_settings import CatalogueSettings
 from .yaml_file import Document
 
 MAX_SEGMENTS = 2_000_000

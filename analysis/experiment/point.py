@@ -3,17 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from ..model.adaptation import decision_table
 from ..model.distance import connect_s, slow_start_s
 from ..model.packets import GOODPUT
-from ..model.system import Cache, Ladder, Link, Player, Site, System, Video
+from ..model.system import Cache, Ladder, Link, Player, Site, System
 from ..players.planner.rules import plan_everywhere_by
 from ..runs.file_formats import CacheSetting
 from ..strategies import simple_rules
 from ..viewers import viewers_of
 from .catalogue import Catalogue
+from .model_videos import model_videos
 from .question import Question
 from .settings import MAX_REPEATS, Settings, SiteSettings
 
@@ -45,7 +46,7 @@ class Point:
             segment_s=catalogue.segment_s,
             startup_s=self.settings.startup_delay,
             relay="cut-through",
-            videos=_videos(catalogue, header_bytes, mean_bytes, with_sizes=bool(player)),
+            videos=model_videos(catalogue, header_bytes, mean_bytes, with_sizes=bool(player)),
             sites=[
                 Site(name=site.name, arrival_rates_per_s=rates.tolist())
                 for site, rates in zip(sites, catalogue.rates_per_s, strict=True)
@@ -128,19 +129,3 @@ class Point:
             return Link(shift_s=0, rate_per_s=max(GOODPUT * bits_per_s / 8 / max(self.catalogue.mean_bytes, 1), 1e-6))
 
         return self.system([(link(cache.edge_link), link(cache.origin_link)) for cache in self.settings.caches])
-
-
-@lru_cache(maxsize=1)
-def _videos(catalogue: Catalogue, header_bytes: float, mean_bytes: float, with_sizes: bool) -> list[Video]:
-    """They are most of a system's memory, so the systems of one catalogue share them."""
-    return [
-        Video(
-            name=name,
-            segments=sizes.shape[1],
-            sizes=sizes[-1].tolist() if with_sizes else None,
-            lower_sizes=sizes[:-1].tolist() or None,
-            retention=catalogue.retention and catalogue.retention[at].round(5).tolist(),
-        )
-        for at, name in enumerate(catalogue.names)
-        for sizes in [((catalogue.rung_bytes(at) + header_bytes) / mean_bytes).round(5)]
-    ]

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..errors import InputError
 from .distributions import Floats, Ints
-from .plan_records import Plan
-from .streams import stream_needs
+from .plan_records import BY_HASH, Plan
+from .streams import access_of, stream_needs
 from .system import System
 
 NO_STREAM = -1
+UNROUTED = -1  # the cache of a viewing that is routed only when it comes
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Arrivals:
         self._lengths = system.segments
         self._needs_hit_stream, self._needs_miss_stream = stream_needs(system, plan).reshape(2, -1)
         rates, sites = system.rates_per_s, system.cache_sites
-        access = np.array([part.access for part in plan.caches]).T
+        access, self._is_routed_later = access_of(system, plan).T, plan.routing in BY_HASH
         self._rate_per_s = rates.sum()
         self._demand = _Choices([rates.reshape(1, -1)])
         self._caches = _Choices([access * (sites == site) for site in range(len(rates))])
@@ -83,7 +84,7 @@ class Arrivals:
             arrival_s=arrival_s,
             site=site,
             video=video,
-            cache=cache,
+            cache=np.full(count, UNROUTED) if self._is_routed_later else cache,
             hit_stream=np.where(self._needs_hit_stream[row], self._hits.draw(hits, row), NO_STREAM),
             miss_stream=np.where(self._needs_miss_stream[row], self._misses.draw(misses, row), NO_STREAM),
         )

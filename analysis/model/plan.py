@@ -9,7 +9,7 @@ from ..files import write_json
 from ..schema import load_json
 from .arguments import require_type
 from .capacity import check_capacity
-from .plan_records import STREAM_KEYS, CachePlan, Plan
+from .plan_records import BY_HASH, STREAM_KEYS, CachePlan, Holding, Plan, ShieldPlan
 from .rungs import cached_prefixes, held_segments
 from .streams import check_stable, most_hits_and_misses, streams_of
 from .system import Cache, System, require_system
@@ -45,24 +45,24 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
     planned, expected = [part.name for part in plan.caches], [cache.name for cache in system.caches]
     if planned != expected:
         raise InputError(f"the plan's caches are {planned} and the system's are {expected}; list the same, in order.")
-    if plan.has_format_2_keys and not system.player:
+    if (plan.has_format_2_keys or plan.has_format_3_keys) and not system.player:
         raise InputError(
             "least-busy routing, open sharing and eviction are for players, and this system's viewers wait in the "
             'paper\'s queues. Add "player": {"buffer_s": 30} to the system.'
         )
     for cache, part, site in zip(system.caches, plan.caches, system.cache_sites, strict=True):
         try:
-            _check_keys(part)
-            _check_rungs(system, part)
-            _check_lengths(system, cache, part)
-            if not part.eviction:
-                _check_placement(system, cache, part)
+            _check_keys(system, plan, part)
+            _check_lengths(system, cache, part, needs_access=plan.routing not in BY_HASH)
+            _check_holding(system, part, cache.capacity_segments)
             if not part.is_open:
                 _check_shares(part)
                 _check_choices(system, part, site)
         except InputError as error:
             raise InputError(f"cache '{cache.name}': {error}") from None
-    _check_access(system, plan)
+    _check_shield(system, plan)
+    if plan.routing not in BY_HASH:
+        _check_access(system, plan)
     if require_stable and not system.player:
         _check_loads(system, plan)
 
@@ -82,32 +82,53 @@ def _check_loads(system: System, plan: Plan) -> None:
         raise
 
 
-def _check_keys(part: CachePlan) -> None:
-    if part.eviction and part.cached_segments:
-        raise InputError("a cache either fills itself or holds cached_segments; remove them, or remove eviction.")
+def _check_keys(system: System, plan: Plan, part: CachePlan) -> None:
     if part.is_open and (given := [key for key in STREAM_KEYS if getattr(part, key)]):
         raise InputError(f"open sharing has no streams; remove {', '.join(given)}, or set sharing to 'reserved'.")
     if part.urgent_segments and not part.is_open:
         raise InputError("urgent_segments needs open sharing; remove it, or set sharing to 'open'.")
+    if part.access and plan.routing in BY_HASH:
+        raise InputError(f"{plan.routing} routing chooses among all of a site's caches; remove access.")
+    for applies, subject in (
+        (system.ladder, "players that adapt their bitrate need"),
+        (system.has_separate_fills, "viewers' links, uplinks, a shield and a period need"),
+        (plan.routing in BY_HASH, f"{plan.routing} routing needs"),
+    ):
+        if applies and not part.is_open:
+            raise InputError(f"{subject} open sharing; set sharing to 'open'.")
 
 
-def _check_rungs(system: System, part: CachePlan) -> None:
-    if system.ladder and not part.is_open:
-        raise InputError("players that adapt their bitrate need open sharing; set sharing to 'open'.")
-    if not part.cached_by_rung:
+def _check_shield(system: System, plan: Plan) -> None:
+    if plan.shield == ShieldPlan():
         return
-    if part.eviction or part.cached_segments or not system.ladder:
-        raise InputError("cached_by_rung is for a system with a ladder, in place of cached_segments and eviction.")
-    rungs, videos = len(system.ladder.bits_per_s), len(system.videos)
-    if [len(row) for row in part.cached_by_rung] != [videos] * rungs:
-        raise InputError(
-            f"cached_by_rung needs a row for each of {rungs} rungs, with a value for each of {videos} videos."
-        )
+    try:
+        if not system.shield:
+            raise InputError("the system has none; remove it from the plan.")
+        _check_holding(system, plan.shield, system.shield.capacity_segments)
+    except InputError as error:
+        raise InputError(f"shield: {error}") from None
 
 
-def _check_lengths(system: System, cache: Cache, part: CachePlan) -> None:
-    by_video = ["access", *([] if part.eviction or part.cached_by_rung else ["cached_segments"])]
-    for key in by_video if part.is_open else [*by_video, "hit_choice", "miss_choice"]:
+def _check_holding(system: System, part: Holding, capacity_segments: int) -> None:
+    videos = len(system.videos)
+    if part.admission != "always" and not part.eviction:
+        raise InputError("admission is for a cache that fills itself; remove it, or set eviction to 'lru'.")
+    if part.cached_by_rung:
+        if part.cached_segments or not system.ladder:
+            raise InputError("cached_by_rung is for a system with a ladder, in place of cached_segments.")
+        if [len(row) for row in part.cached_by_rung] != [videos] * (rungs := len(system.ladder.bits_per_s)):
+            raise InputError(
+                f"cached_by_rung needs a row for each of {rungs} rungs, with a value for each of {videos} videos."
+            )
+    elif not part.cached_segments and part.eviction:
+        return
+    elif (found := len(part.cached_segments)) != videos:
+        raise InputError(f"cached_segments has {found} entries for {videos} videos; give one for each video.")
+    _check_placement(system, part, capacity_segments)
+
+
+def _check_lengths(system: System, cache: Cache, part: CachePlan, needs_access: bool) -> None:
+    for key in ["access"] * needs_access + ["hit_choice", "miss_choice"] * (not part.is_open):
         if (found := len(getattr(part, key))) != len(system.videos):
             raise InputError(f"{key} has {found} entries for {len(system.videos)} videos; give one for each video.")
     if len(part.origin_share) != len(part.miss_share):
@@ -129,15 +150,15 @@ def _check_lengths(system: System, cache: Cache, part: CachePlan) -> None:
                 )
 
 
-def _check_placement(system: System, cache: Cache, part: CachePlan) -> None:
+def _check_placement(system: System, part: Holding, capacity_segments: int) -> None:
     key, prefixes = "cached_by_rung" if part.cached_by_rung else "cached_segments", cached_prefixes(system, part)
     for rung, index in np.argwhere(prefixes > system.segments)[:1]:
         place, video = f"[{rung}]" * bool(part.cached_by_rung) + f"[{index}]", system.videos[index]
         raise InputError(f"{key}{place} is {prefixes[rung, index]}, but video '{video.name}' has {video.segments}.")
-    if (held := held_segments(system, part)) > cache.capacity_segments:
+    if (held := held_segments(system, part)) > capacity_segments:
         raise InputError(
             f"{key} sum to {held:.12g}{' segments of the top rung' * bool(system.ladder)}, which is "
-            f"{held - cache.capacity_segments:.9g} more than its capacity_segments of {cache.capacity_segments}."
+            f"{held - capacity_segments:.9g} more than its capacity_segments of {capacity_segments}."
         )
 
 

@@ -5,21 +5,24 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from ..schema import Record, in_format, without_defaults
-from .system import MAX_SEGMENTS, Name
+from .values import MAX_SEGMENTS, Name
 
 Fraction = Annotated[float, Field(ge=0)]
 Segments = Annotated[int, Field(ge=0, le=MAX_SEGMENTS)]
 Eviction = Literal["lru", "fifo"]
-Routing = Literal["random", "least-busy"]
+Admission = Literal["always", "second-hit"]
+Routing = Literal["random", "least-busy", "bounded-load", "url-hashed"]
+BY_HASH = ("bounded-load", "url-hashed")  # these choose among all of a site's caches, and need no `access`
 STREAM_KEYS = ("hit_choice", "miss_choice", "hit_share", "miss_share", "origin_share")
 
 
 class CachePlan(Record):
     name: Name
-    access: list[Fraction]
+    access: list[Fraction] = Field(default=[])
     sharing: Literal["reserved", "open"] = "reserved"
     urgent_segments: Segments = 0
-    eviction: Eviction | None = None  # None: it holds `cached_segments` and nothing else
+    eviction: Eviction | None = None  # how it fills the room that `cached_segments` leave. None: it does not
+    admission: Admission = "always"
     cached_segments: list[Segments]  # with a ladder, of every rung
     cached_by_rung: list[list[Segments]] = Field(default=[])  # in its place: a row for each rung, lowest first
     hit_choice: list[list[Fraction]]
@@ -32,6 +35,10 @@ class CachePlan(Record):
     def is_open(self) -> bool:
         return self.sharing == "open"
 
+    @property
+    def has_format_3_keys(self) -> bool:
+        return self.admission != "always" or bool(self.eviction and (self.cached_segments or self.cached_by_rung))
+
     @model_validator(mode="before")
     @classmethod
     def _needs_only_the_keys_in_use(cls, content: Any) -> Any:
@@ -42,15 +49,33 @@ class CachePlan(Record):
 
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        content = without_defaults(self, dump(self), ["sharing", "urgent_segments", "eviction", "cached_by_rung"])
-        unused = _unused_keys(self.sharing, self.eviction or self.cached_by_rung)
-        return {key: value for key, value in content.items() if key not in unused}
+        optional = ["access", "sharing", "urgent_segments", "eviction", "admission", "cached_by_rung"]
+        unused = _unused_keys(self.sharing, not self.cached_segments and (self.eviction or self.cached_by_rung))
+        return {key: value for key, value in without_defaults(self, dump(self), optional).items() if key not in unused}
+
+
+class ShieldPlan(Record):
+    """What the shield holds, in the terms of a cache's plan."""
+
+    eviction: Eviction | None = "lru"
+    admission: Admission = "always"
+    cached_segments: list[Segments] = Field(default=[])
+    cached_by_rung: list[list[Segments]] = Field(default=[])
+
+
+Holding = CachePlan | ShieldPlan
 
 
 class Plan(Record):
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     routing: Routing = "random"
     caches: list[CachePlan]
+    shield: ShieldPlan = ShieldPlan()
+
+    @property
+    def has_format_3_keys(self) -> bool:
+        in_caches = any(part.has_format_3_keys for part in self.caches)
+        return in_caches or self.routing in BY_HASH or self.shield != ShieldPlan()
 
     @property
     def has_format_2_keys(self) -> bool:
@@ -59,7 +84,11 @@ class Plan(Record):
 
     @model_serializer(mode="wrap")
     def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return in_format(2 if self.has_format_2_keys else 1, without_defaults(self, dump(self), ["routing"]))
+        content = dump(self)
+        if self.shield == ShieldPlan():
+            content.pop("shield", None)
+        number = 3 if self.has_format_3_keys else 2 if self.has_format_2_keys else 1
+        return in_format(number, without_defaults(self, content, ["routing"]))
 
 
 def open_cache(name: str, access: list[float], urgent_segments: int, holds: list[int] | Eviction) -> CachePlan:

@@ -86,6 +86,7 @@ class Prediction(ABC):
     playback: Playback | None = None
     use: CacheUse | None = None
     quality: Quality | None = None
+    undecided: str = ""  # why the evidence is too little to rest on, with the remedy
 
     @property
     @abstractmethod

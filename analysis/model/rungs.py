@@ -4,7 +4,7 @@ import numpy as np
 
 from .adaptation import DecisionTable, decision_table
 from .distributions import Floats, Ints
-from .plan_records import CachePlan, Plan
+from .plan_records import Holding, Plan
 from .scaling import faster
 from .system import Player, System
 
@@ -41,13 +41,13 @@ def decisions(system: System) -> DecisionTable:
     return decision_table(system.adaptation, system.ladder.bits_per_s, system.segment_s, system.buffer_s)
 
 
-def cached_prefixes(system: System, part: CachePlan) -> Ints:
-    """As [rung, video]; all 0 for a cache that fills itself."""
+def cached_prefixes(system: System, part: Holding) -> Ints:
+    """As [rung, video]; all 0 for a cache that pins nothing."""
     rows = part.cached_by_rung or part.cached_segments or 0
     return np.broadcast_to(np.array(rows, np.int64), (len(rung_ratios(system)), len(system.videos)))
 
 
-def held_segments(system: System, part: CachePlan) -> float:
+def held_segments(system: System, part: Holding) -> float:
     """In the unit of `capacity_segments`."""
     rooms = rung_rooms(system)
     return float(rooms @ cached_prefixes(system, part).sum(axis=1) / rooms[-1])

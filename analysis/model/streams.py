@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import UnstableError
 from .distributions import Floats, Ints, ServiceTime
-from .plan_records import CachePlan, Plan
+from .plan_records import BY_HASH, CachePlan, Plan
 from .system import System
 
 Kind = Literal["hit", "miss"]
@@ -54,10 +54,17 @@ class Stream:
         return max(self.loads, default=np.inf)
 
 
+def access_of(system: System, plan: Plan) -> Floats:
+    """As [cache, video]. Where a hash chooses, it is each cache's due part, which follows its edge link's speed."""
+    if plan.routing not in BY_HASH:
+        return np.array([part.access for part in plan.caches])
+    speeds, sites = np.array([1 / cache.edge_link.work_s for cache in system.caches]), system.cache_sites
+    return np.broadcast_to((speeds / np.bincount(sites, speeds)[sites])[:, None], (len(sites), len(system.videos)))
+
+
 def cache_rates(system: System, plan: Plan) -> Floats:
     """Requests a second as [cache, video]."""
-    access = np.array([part.access for part in plan.caches])
-    sites = system.cache_sites
+    access, sites = access_of(system, plan), system.cache_sites
     totals = (sites[:, None] == sites) @ access
     return system.rates_per_s[sites] * access / np.where(totals > 0, totals, 1)
 

@@ -11,31 +11,23 @@ from numpy.typing import ArrayLike
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from ..files import write_json
-from ..schema import Record, in_format, load_json, suggest, without_defaults
+from ..schema import in_format, load_json, suggest, without_defaults
 from .adaptation import ADAPTATION_RULES
 from .arguments import require_type
 from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
+from .network import Shield, ViewerLinks
+from .period import Period
 from .read_only import ReadOnlyRecord
+from .values import LONGEST_S, MAX_SEGMENTS, BitsPerSecond, Name, NumberRecord, Seconds
 
 Relay = Literal["cut-through", "store-and-forward"]
-Name = Annotated[str, Field(min_length=1)]
-# Far above real use, and low enough that no product of them overflows.
-MAX_SEGMENTS = 100_000
-LONGEST_S = 1e6
 MAX_RUNGS = 20
+USUAL_FAILOVER_S = 5.0
+FORMAT_3_KEYS = ("segment_bits", "origin_uplink_bits_per_s", "shield", "viewer_links", "period")
 Sizes = tuple[Annotated[float, Field(ge=0, le=1e6)], ...]
 
 
-class _Numbers(Record):
-    @field_validator("*", mode="before")
-    @classmethod
-    def _is_no_flag(cls, value: object) -> object:
-        if isinstance(value, bool):  # pydantic would take true for 1
-            raise ValueError(f"this key does not take {str(value).lower()}; give its value.")
-        return value
-
-
-class Link(_Numbers):
+class Link(NumberRecord):
     """On share w, a segment takes `shift_s + (transfer_s + X) / w`, where X has mean `1 / rate_per_s`."""
 
     shift_s: float = Field(ge=0, le=LONGEST_S)
@@ -63,7 +55,7 @@ def cut_through_time(edge_shift: ArrayLike, origin_shift: ArrayLike, edge: Array
     return np.add(edge_shift, origin_shift) + np.maximum(edge, origin)
 
 
-class Video(_Numbers):
+class Video(NumberRecord):
     name: Name
     segments: int = Field(ge=1, le=MAX_SEGMENTS)
     weight: float = Field(default=1.0, ge=0, le=1e15)
@@ -77,11 +69,13 @@ class Video(_Numbers):
         return without_defaults(self, dump(self), ["sizes", "lower_sizes", "retention"])
 
 
-class Player(_Numbers):
+class Player(NumberRecord):
     """A viewer that fetches one segment at a time, and pauses while it has `buffer_s` of video or more to play."""
 
     buffer_s: float = Field(gt=0, le=LONGEST_S)
     adaptation: str | None = None  # how it picks a rung of the system's ladder
+    patience_s: float | None = Field(default=None, gt=0, le=LONGEST_S)  # it leaves once it has stalled this long
+    failover_s: Seconds = USUAL_FAILOVER_S  # from its cache's failure until it asks another
 
     @field_validator("adaptation")
     @classmethod
@@ -92,10 +86,10 @@ class Player(_Numbers):
 
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return without_defaults(self, dump(self), ["adaptation"])
+        return without_defaults(self, dump(self), ["adaptation", "patience_s", "failover_s"])
 
 
-class Ladder(_Numbers):
+class Ladder(NumberRecord):
     """The bitrates at which every video is offered. Links' times and caches' room are in the top rung's segments."""
 
     bits_per_s: tuple[Annotated[float, Field(ge=1, le=1e12)], ...] = Field(min_length=2, max_length=MAX_RUNGS)
@@ -114,9 +108,15 @@ class Ladder(_Numbers):
 class Site(ReadOnlyRecord):
     name: Name
     arrival_rates_per_s: list[Annotated[float, Field(ge=0, le=1e15)]]
+    uplink_bits_per_s: BitsPerSecond | None = None  # goodput, shared by its caches' fills
+    viewer_links: ViewerLinks | None = None  # in place of the system's
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["uplink_bits_per_s", "viewer_links"])
 
 
-class Cache(_Numbers):
+class Cache(NumberRecord):
     name: Name
     site: Name
     capacity_segments: int = Field(ge=0)
@@ -145,8 +145,8 @@ class Cache(_Numbers):
         return (replace(slower, floor_s=slower.floor_s + other.shift_s, shift_s=slower.shift_s + other.shift_s),)
 
 
-class System(_Numbers, ReadOnlyRecord):
-    format: Literal[1, 2] = 1
+class System(NumberRecord, ReadOnlyRecord):
+    format: Literal[1, 2, 3] = 1
     segment_s: float = Field(ge=1 / LONGEST_S, le=LONGEST_S)
     startup_s: float = Field(ge=0, le=LONGEST_S)
     relay: Relay
@@ -155,6 +155,32 @@ class System(_Numbers, ReadOnlyRecord):
     videos: list[Video] = Field(min_length=1)
     sites: list[Site] = Field(min_length=1)
     caches: list[Cache] = Field(min_length=1)
+    segment_bits: float | None = Field(default=None, gt=0, le=1e18)  # of a size of 1; rates in bits need it
+    origin_uplink_bits_per_s: BitsPerSecond | None = None  # goodput, shared by all that reaches the origin
+    shield: Shield | None = None
+    viewer_links: ViewerLinks | None = None  # None: only the CDN limits a viewer
+    period: Period | None = None  # None: the steady state
+
+    @property
+    def has_network(self) -> bool:
+        """Whether it has links besides the caches' own."""
+        at_sites = any(site.uplink_bits_per_s or site.viewer_links for site in self.sites)
+        return bool(at_sites or self.origin_uplink_bits_per_s or self.shield or self.viewer_links)
+
+    @property
+    def has_separate_fills(self) -> bool:
+        """If not, a miss is one transfer over both of its cache's links."""
+        return self.has_network or self.period is not None
+
+    @property
+    def patience_s(self) -> float:
+        return (self.player and self.player.patience_s) or math.inf
+
+    @property
+    def has_format_3_keys(self) -> bool:
+        has_own_failover = self.player is not None and self.player.failover_s != USUAL_FAILOVER_S
+        has_key = any(getattr(self, key) for key in FORMAT_3_KEYS)
+        return has_key or self.has_network or has_own_failover or self.patience_s < math.inf
 
     @property
     def buffer_s(self) -> float:
@@ -240,11 +266,14 @@ class System(_Numbers, ReadOnlyRecord):
             video.model_copy(update={"sizes": None, "lower_sizes": None, "retention": None}) for video in self.videos
         ]
         caches = [cache.model_copy(update={"connect_s": 0.0, "slow_start_s": 0.0}) for cache in self.caches]
-        return self.model_copy(update={"format": 1, "player": None, "ladder": None, "videos": videos, "caches": caches})
+        sites = [site.model_copy(update={"uplink_bits_per_s": None, "viewer_links": None}) for site in self.sites]
+        removed = dict.fromkeys(("player", "ladder", *FORMAT_3_KEYS))
+        return self.model_copy(update={"format": 1, "videos": videos, "sites": sites, "caches": caches, **removed})
 
     @model_serializer(mode="wrap")
     def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return in_format(2 if self.player else 1, without_defaults(self, dump(self), ["player", "ladder"]))
+        number = 3 if self.has_format_3_keys else 2 if self.player else 1
+        return in_format(number, without_defaults(self, dump(self), ["player", "ladder", *FORMAT_3_KEYS]))
 
     @model_validator(mode="before")
     @classmethod
@@ -319,6 +348,26 @@ class System(_Numbers, ReadOnlyRecord):
                     f"video '{video.name}': lower_sizes needs `sizes` and a `ladder`, and has a row as long as `sizes` "
                     "for each rung but the top one."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_its_network_and_period(self) -> Self:
+        if self.has_separate_fills and not self.player:
+            raise ValueError("viewer_links, uplinks, a shield and a period are for players. Add `player`.")
+        if self.has_network and not self.segment_bits:
+            raise ValueError("viewer_links, uplinks and a shield need segment_bits, the bits in a segment of size 1.")
+        if not self.period:
+            return self
+        for kind, named, known in (
+            ("cache", [failure.cache for failure in self.period.failures], [cache.name for cache in self.caches]),
+            ("video", [premiere.video for premiere in self.period.premieres], [video.name for video in self.videos]),
+        ):
+            for name in sorted(set(named).difference(known))[:1]:
+                raise ValueError(f"period: no {kind} is named '{name}'. {suggest(name, known[:20])}")
+        if (listed := self.period.arrivals) and not (
+            set(listed.site) <= set(self.cache_sites.tolist()) and max(listed.video) < len(self.videos)
+        ):
+            raise ValueError("period.arrivals: each site must be the index of one with a cache, and each video of one.")
         return self
 
 

@@ -7,6 +7,7 @@ from ..files import finite
 from ..model.distributions import Floats
 from ..model.prediction import CacheUse, Metric, Playback, Prediction, Quality, quality_summary
 from ..model.system import System
+from .cdn_effect import CdnEffect
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class PlayerFigures:
 @dataclass(frozen=True, kw_only=True)
 class PlayerPrediction(Prediction):
     players: PlayerFigures
+    effect: CdnEffect | None = None  # where it was asked for
 
     @property
     def band(self) -> tuple[Floats, Floats]:

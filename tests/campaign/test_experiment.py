@@ -66,7 +66,7 @@ def test_other_spellings_give_the_same_experiment(tmp_path, old, new, encoding):
         ("provider: local", "provider: openstack", "add a section `openstack:`"),
         ("seed: 1", "sweep: {setting: treshold, values: [1 s]}", "Did you mean 'threshold'"),
         ("seed: 1", "sweep: {setting: threshold, from: 3 s, to: 1 s, step: 1 s}", "at least `from`"),
-        ("format: 1", "format: 3", "upgrade"),
+        ("format: 1", "format: 4", "upgrade"),
         (
             "videos: 60",
             "videos: 60\n  size_correlation: -0.95",

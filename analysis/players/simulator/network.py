@@ -14,7 +14,7 @@ from ...parallel import stop_if_cancelled
 from . import kernel
 from .cache_state import CacheState
 from .kernel import Records
-from .sizes import PLACES, sizes_at_caches
+from .sizes import PLACES, Leaving, first_places, sizes_at_caches
 
 SEGMENTS_PER_BATCH = 250_000
 NO_FETCHES = np.zeros(0, kernel.FETCH)
@@ -62,21 +62,16 @@ class PlayerNetwork:
     def random_batches(self, seed: int) -> Iterator[Batch]:
         """Without end. A seed gives every plan the same arrivals and the same sizes."""
         arrivals, (rng, leaving) = Arrivals(self._system, self._plan, seed), random_generators(seed, purpose=1, count=2)
-        # Rising through all videos, so that one search finds where each viewer leaves.
-        gone = np.repeat(np.arange(1, len(self._lengths) + 1), self._lengths) - self._system.all_retention
-        has_retention = self._system.has_retention
+        leavers, places = Leaving(self._system), first_places(self._system)
         size = int(np.clip(SEGMENTS_PER_BATCH / self._system.segments_per_viewing, 16, 8192))
         count, clock_s = 0, 0.0
         while True:
             batch = self.batch(arrivals.draw(size))
             batch.viewings["number"] += count
             batch.viewings["arrival_s"] += clock_s
-            if not self._system.has_sizes:
-                batch.viewings["first_size"] = rng.integers(PLACES, size=size)
-            if has_retention:
-                video = batch.viewings["video"]
-                ends = np.searchsorted(gone, video + leaving.random(size), "right")
-                batch.viewings["segments"] = np.minimum(ends - self._first_objects[video], self._lengths[video])
+            video = batch.viewings["video"]
+            batch.viewings["first_size"] = rng.integers(PLACES, size=size) if places is None else places[video]
+            batch.viewings["segments"] = leavers.segments(video, leaving.random(size))
             count, clock_s = count + size, batch.viewings["arrival_s"][-1]
             yield batch
 

@@ -1,10 +1,10 @@
-"""The sizes of the segments that players fetch, in mean segments: the videos' own, or drawn."""
+"""What players fetch: the segments' sizes, in mean segments, and how many of them a viewer stays for."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from ...model.distributions import Distribution, Floats
+from ...model.distributions import Distribution, Floats, Ints
 from ...model.rungs import rung_ratios, rung_sizes
 from ...model.system import Link, System
 
@@ -21,6 +21,30 @@ def sizes_at_caches(system: System) -> list[Floats]:
         return [rung_sizes(system)] * len(system.caches)
     longest, ratios = int(system.segments.max()), tuple(rung_ratios(system))
     return [_drawn(cache.edge_link, longest, ratios) for cache in system.caches]
+
+
+def first_places(system: System) -> Ints | None:
+    """Where each video's sizes begin in those rows. None if each viewing draws a place under `PLACES`."""
+    lengths = system.segments
+    return lengths.cumsum() - lengths if system.has_sizes else None
+
+
+class Leaving:
+    """When viewers leave a video before its end."""
+
+    def __init__(self, system: System) -> None:
+        self._lengths, self._gone = system.segments, None
+        self._firsts = self._lengths.cumsum() - self._lengths
+        if system.has_retention:
+            # Rising through all videos, so that one search finds where each viewer leaves.
+            self._gone = np.repeat(np.arange(1, len(self._lengths) + 1), self._lengths) - system.all_retention
+
+    def segments(self, video: Ints, chance: Floats) -> Ints:
+        """That each viewing fetches. The higher its `chance`, from 0 to 1, the longer it stays."""
+        if self._gone is None:
+            return self._lengths[video]
+        ends = np.searchsorted(self._gone, video + chance, "right")
+        return np.minimum(ends - self._firsts[video], self._lengths[video])
 
 
 @lru_cache(maxsize=32)

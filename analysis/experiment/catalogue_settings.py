@@ -1,0 +1,85 @@
+"""The keys of an experiment's catalogue, and how much of it a cache holds."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .. import units
+from ..model.system import MAX_RUNGS
+from ..schema import Record
+from .values import Bitrate, Duration, Fraction, Listed, Number, Whole, Word, parse_whole, written
+
+
+def _duration_range(text: str) -> tuple[float, float]:
+    ends = [units.parse_duration(end) for end in re.split(r"\s+to\s+|\s*–\s*|\s+-\s+", text, maxsplit=1)]
+    if not 0 < ends[0] <= ends[-1]:
+        raise ValueError(f"{text!r} must be above 0 and rise, as in '48 s to 80 s'.")
+    return ends[0], ends[-1]
+
+
+def _capacity(text: str) -> "Capacity":
+    if counted := re.fullmatch(r"(.+?)\s*segments?", text, re.IGNORECASE):
+        return Capacity(segments=parse_whole(counted[1]))
+    try:
+        return Capacity(fraction=units.parse_fraction(text))
+    except ValueError:
+        raise ValueError(f"{text!r} is no capacity. Write a part of the catalogue, '40%', or '500 segments'.") from None
+
+
+def _rungs(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() == "variants":
+        return []
+    if not (isinstance(value, list) and 2 <= len(value) <= MAX_RUNGS):
+        raise ValueError(f"list 2 to {MAX_RUNGS} bitrates, as in [1 Mbit/s, 3 Mbit/s], or write `variants`.")
+    return value
+
+
+def _rising(rungs: tuple[float, ...]) -> tuple[float, ...]:
+    if len(set(rungs)) < len(rungs):
+        raise ValueError("a bitrate is listed twice; remove one.")
+    return tuple(sorted(rungs))
+
+
+class Capacity(Record):
+    fraction: Annotated[float, Field(le=1)] | None = None
+    segments: int | None = None
+
+    def of(self, all_segments: float) -> int:
+        return self.segments if self.segments is not None else int(all_segments * (self.fraction or 0) + 1e-9)
+
+
+CapacitySetting = Annotated[Capacity, written(_capacity)]
+
+
+class CatalogueSettings(Record):
+    videos: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    duration: Annotated[tuple[float, float], written(_duration_range)] | None = None
+    segment_duration: Annotated[Duration, Field(ge=0.01)] | None = None
+    bitrate: Bitrate | None = None
+    # Empty: every variant of the master playlists in `files`.
+    ladder: Annotated[tuple[Bitrate, ...], BeforeValidator(_rungs), AfterValidator(_rising)] | None = None
+    size_law: Annotated[Literal["shifted-exponential", "gamma"], Word] = "shifted-exponential"
+    size_variation: Annotated[Fraction, Field(le=1)] = 0.2
+    size_correlation: Annotated[float, Field(gt=-1, lt=1), written(units.parse_signed)] = 0.0
+    popularity_skew: Annotated[Number, Field(le=10)] = 0.8
+    files: Annotated[tuple[str, ...], Listed] = ()
+    demand: str | None = None
+    watched: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        decided = {
+            "files": ["videos", "duration", "size_law", "size_variation", "size_correlation"] if self.files else [],
+            "demand": ["videos", "popularity_skew"] if self.demand else [],
+        }
+        decided["ladder"] = [] if self.ladder is None else ["bitrate"]
+        if self.ladder is not None and bool(self.ladder) == bool(self.files):
+            raise ValueError("with `files`, write `ladder: variants`; without them, list the ladder's bitrates.")
+        for source, keys in decided.items():
+            for key in self.model_fields_set.intersection(keys):
+                raise ValueError(f"`{source}` decides `{key}`; remove one of the two.")
+        needed = ["duration", "segment_duration", *["bitrate"] * (not self.ladder), *["videos"] * (not self.demand)]
+        if missing := [key for key in needed if getattr(self, key) is None and not self.files]:
+            raise ValueError(f"add {' and '.join(f'`{key}`' for key in missing)}, or name your own videos in `files`.")
+        return self
