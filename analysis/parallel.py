@@ -7,6 +7,8 @@ from os import cpu_count
 from threading import Event
 from typing import TypeVar
 
+from .progress import Task, as_task, in_parts, report_progress
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -16,12 +18,20 @@ _cancellations: ContextVar[tuple[Event, ...]] = ContextVar("cancellations", defa
 
 def on_every_core(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The compiled loops release Python's lock, so threads will do."""
-    cancelled = Event()
+    cancelled, items = Event(), list(items)
+
+    def work_on(item: Item, part: Task) -> Result:
+        with as_task(part):
+            result = work(item)
+            report_progress(1, 1)
+        return result
+
     pool = ThreadPoolExecutor(
         cpu_count(), initializer=_cancellations.set, initargs=((*_cancellations.get(), cancelled),)
     )
     try:
-        return list(pool.map(work, items))
+        with in_parts(len(items)) as parts:
+            return list(pool.map(work_on, items, parts))
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
