@@ -7,9 +7,26 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..units import parse_duration, parse_number
+from ..units import parse_duration, parse_fraction, parse_number
 
 ExperimentFile = Annotated[Path, typer.Argument(help="The experiment's YAML file.", show_default=False)]
+Precision = Annotated[
+    str | None,
+    typer.Option(metavar="SHARE", help="Simulate until the SDTP's interval is within this share of it, as 10%."),
+]
+TimeLimit = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Simulate for at most about this long for each prediction, as 60s.")
+]
+
+
+def precision_and_seconds(precision: str | None, time_limit: str | None) -> tuple[float | None, float | None]:
+    share = None if precision is None else parsed("--precision", precision, parse_fraction)
+    if share is not None and not 0 < share < 1:
+        raise InputError(f"--precision: give a share above 0 and under 100%, such as 10%, not {precision}.")
+    limit_s = None if time_limit is None else seconds("--time-limit", time_limit)
+    if limit_s is not None and limit_s <= 0:
+        raise InputError(f"--time-limit: give a time above 0, such as 60s, not {time_limit}.")
+    return share, limit_s
 
 
 def seconds(flag: str, text: str) -> float:
