@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from fasttrack.analysis.cli import data_commands, model_commands, plan_commands, what_if_commands
+from fasttrack.analysis.cli.watching import watched
 from fasttrack.analysis.errors import FastTrackError
 from fasttrack.analysis.version import code_version
 
@@ -47,7 +48,9 @@ for module in (
     data_commands,
 ):
     for command in module.COMMANDS:
-        app.command(rich_help_panel=module.PANEL)(command)
+        # One that drives machines says its own progress, and must clean up after Ctrl-C however long that takes.
+        drives_machines = module in (run_commands, testbed_commands) and command is not run_commands.report
+        app.command(rich_help_panel=module.PANEL)(command if drives_machines else watched()(command))
 
 
 def _print_version(wanted: bool) -> None:
