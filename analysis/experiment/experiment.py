@@ -9,9 +9,12 @@ from typing import ClassVar, Self
 
 from ..errors import InputError
 from ..read.demand_table import IRREGULAR_ARRIVALS
+from ..read.traces.trace_files import trace_files
 from ..runs.file_formats import Sweep
 from ..schema import validate
 from .build_catalogue import Catalogues
+from .build_period import build_period
+from .build_viewer_links import ViewerLinkSource
 from .no_effect import settings_with_no_effect
 from .point import Point
 from .settings import Settings
@@ -27,11 +30,16 @@ POINTS_KEPT = 16
 class Points(Mapping[float | None, Point]):
     """Each is built when it is asked for, since a long sweep's catalogues would not fit in memory together."""
 
-    def __init__(self, settings: dict[float | None, Settings], catalogues: Catalogues) -> None:
-        self._values = list(settings)
-        self._point = lru_cache(POINTS_KEPT)(
-            lambda value: Point(value, settings[value], catalogues.of(settings[value]))
-        )
+    def __init__(self, document: Document, settings: dict[float | None, Settings], catalogues: Catalogues) -> None:
+        viewer_links = ViewerLinkSource(document)
+
+        @lru_cache(POINTS_KEPT)
+        def point(value: float | None) -> Point:
+            own = settings[value]
+            catalogue = catalogues.of(own)
+            return Point(value, own, catalogue, viewer_links.of(own), build_period(document, own, catalogue))
+
+        self._values, self._point = list(settings), point
 
     def __getitem__(self, value: float | None) -> Point:
         return self._point(value)
@@ -66,7 +74,7 @@ class Experiment:
             sweep, swept = sweep_points(document, settings.sweep)
         for each in swept.values():
             check_viewers(document, each)
-        experiment = cls(document, settings, sweep, Points(swept, Catalogues(document, as_first_release)))
+        experiment = cls(document, settings, sweep, Points(document, swept, Catalogues(document, as_first_release)))
         if ignored := "\n".join(map(str, experiment.settings_with_no_effect())):
             if not as_first_release:
                 raise InputError(ignored)
@@ -82,8 +90,10 @@ class Experiment:
     @property
     def input_files(self) -> list[Path]:
         catalogue = self.settings.catalogue
+        traces = [group.traces for _, _, groups in self.settings.viewer_groups for group in groups if group.traces]
         return [
             self.document.path,
+            *(file for name in traces for file in trace_files(self.document.beside(name))),
             *map(self.document.beside, filter(None, [*catalogue.files, catalogue.demand, catalogue.watched])),
         ]
 

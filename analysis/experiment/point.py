@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..model.adaptation import decision_table
 from ..model.distance import connect_s, slow_start_s
+from ..model.network import Shield
 from ..model.packets import GOODPUT
-from ..model.system import Cache, Ladder, Link, Player, Site, System
+from ..model.period import Period
+from ..model.system import Cache, Ladder, Link, Player, Site, System, Video
 from ..players.planner.rules import plan_everywhere_by
 from ..runs.file_formats import CacheSetting
 from ..strategies import simple_rules
 from ..viewers import viewers_of
+from .build_viewer_links import LinksBySite
 from .catalogue import Catalogue
 from .model_videos import model_videos
 from .question import Question
@@ -28,12 +31,16 @@ class Point:
     value: float | None
     settings: Settings
     catalogue: Catalogue
+    viewer_links: LinksBySite = field(default_factory=dict)
+    period: Period | None = None
 
     def system(self, links: Sequence[tuple[Link, Link]], header_bytes: float = 0, speed_up: float = 1) -> System:
         """The model of this point, given each cache's edge link and origin link, and what a segment carries besides."""
         catalogue, sites, player = self.catalogue, self.settings.sites, self.settings.player
         mean_bytes = max(catalogue.mean_bytes + header_bytes, 1)
         placed = [(site, cache) for site in sites for cache in site.caches]
+        premieres = len(self.period.premieres) if self.period else 0
+        has_separate_fills = self.settings.has_network or self.period
         ladder = None
         if player and catalogue.ladder:
             ladder = Ladder(
@@ -41,14 +48,25 @@ class Point:
             )
         return System(
             format=2 if player else 1,
-            player=player and Player(buffer_s=player.buffer, adaptation=player.adaptation),
+            player=player
+            and Player(
+                buffer_s=player.buffer,
+                adaptation=player.adaptation,
+                patience_s=player.patience,
+                failover_s=player.failover,
+            ),
             ladder=ladder,
             segment_s=catalogue.segment_s,
             startup_s=self.settings.startup_delay,
             relay="cut-through",
-            videos=model_videos(catalogue, header_bytes, mean_bytes, with_sizes=bool(player)),
+            videos=model_videos(catalogue, header_bytes, mean_bytes, with_sizes=bool(player)) + self._premiere_videos(),
             sites=[
-                Site(name=site.name, arrival_rates_per_s=rates.tolist())
+                Site(
+                    name=site.name,
+                    arrival_rates_per_s=rates.tolist() + [0.0] * premieres,
+                    uplink_bits_per_s=site.uplink and GOODPUT * site.uplink,
+                    viewer_links=self.viewer_links.get(site.name),
+                )
                 for site, rates in zip(sites, catalogue.rates_per_s, strict=True)
             ],
             caches=[
@@ -66,6 +84,25 @@ class Point:
                 for (site, cache), (edge, origin) in zip(placed, links, strict=True)
                 for round_trip_s in [cache.edge_delay if player else 0]
             ],
+            segment_bits=8 * mean_bytes if has_separate_fills else None,
+            origin_uplink_bits_per_s=GOODPUT * self.settings.origin.uplink if self.settings.origin else None,
+            shield=self._shield(),
+            viewer_links=self.viewer_links.get(None),
+            period=self.period,
+        )
+
+    def _premiere_videos(self) -> list[Video]:
+        segments = round(self.catalogue.lengths.mean())
+        premieres = self.period.premieres if self.period else ()
+        return [Video(name=one.video, segments=segments, sizes=(1.0,) * segments) for one in premieres]
+
+    def _shield(self) -> Shield | None:
+        if not (shield := self.settings.shield):
+            return None
+        return Shield(
+            capacity_segments=shield.capacity.of(self.catalogue.whole_segments),
+            edge_bits_per_s=GOODPUT * shield.edge_link,
+            origin_bits_per_s=GOODPUT * shield.origin_link,
         )
 
     @property

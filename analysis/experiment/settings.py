@@ -9,10 +9,13 @@ from .. import units
 from ..interfaces.planner import Planner
 from ..model.adaptation import ADAPTATION_RULES
 from ..model.distributions import DistributionName
-from ..schema import Record, suggest
+from ..model.system import USUAL_FAILOVER_S
+from ..schema import Place, Record, suggest
 from ..strategies import STRATEGIES, planners_for
 from ..viewers import viewers_of
 from .catalogue_settings import CapacitySetting, CatalogueSettings
+from .network_settings import CdnBitrate, OriginSettings, ShieldSettings, ViewerLinkSettings, ViewerLinksSetting
+from .period_settings import PeriodSettings
 from .values import Bitrate, Duration, Fraction, Frequency, Listed, Name, Whole, Word, parse_whole, written
 
 MAX_STREAMS = 400  # of each kind on a cache; each takes a port
@@ -59,6 +62,8 @@ class SiteSettings(Record):
     arrival_rate: Frequency | None = None
     clients: Annotated[Whole, Field(ge=1, le=MAX_CLIENTS)] = 1
     browsers: Annotated[Fraction, Field(le=1)] = 0.0  # the part of its viewers that are hls.js in Chromium
+    uplink: CdnBitrate | None = None  # shared by its caches' misses
+    viewer_links: ViewerLinksSetting | None = None  # in place of the experiment's
     caches: Annotated[tuple[CacheSettings, ...], Field(min_length=1)]
 
 
@@ -66,6 +71,8 @@ class PlayerSettings(Record):
     buffer: Annotated[Duration, Field(gt=0)]
     adaptation: Annotated[str, written(_adaptation)] | None = None
     min_mean_bitrate: Annotated[float, Field(le=1e12), written(units.parse_bitrate)] | None = None
+    patience: Annotated[Duration, Field(gt=0)] | None = None
+    failover: Duration = USUAL_FAILOVER_S
 
 
 class CalibrationSettings(Record):
@@ -104,6 +111,10 @@ class Settings(Record):
     hosts: Any = None
 
     sites: Annotated[tuple[SiteSettings, ...], Field(min_length=1)]
+    shield: ShieldSettings | None = None
+    origin: OriginSettings | None = None
+    viewer_links: ViewerLinksSetting | None = None
+    period: PeriodSettings | None = None  # None: the steady state
     catalogue: CatalogueSettings
     total_arrival_rate: Annotated[Frequency, Field(gt=0)] | None = None
     player: PlayerSettings | None = None  # None: viewers wait in the paper's queues
@@ -128,6 +139,29 @@ class Settings(Record):
     @property
     def has_browsers(self) -> bool:
         return any(site.browsers for site in self.sites)
+
+    @property
+    def viewer_groups(self) -> list[tuple[str | None, Place, tuple[ViewerLinkSettings, ...]]]:
+        """Every `viewer_links`, after its site's name, if it has one, and its place."""
+        lists: list[tuple[str | None, Place, tuple[ViewerLinkSettings, ...] | None]] = [
+            (None, ["viewer_links"], self.viewer_links),
+            *((site.name, ["sites", at, "viewer_links"], site.viewer_links) for at, site in enumerate(self.sites)),
+        ]
+        return [(name, place, groups) for name, place, groups in lists if groups]
+
+    @property
+    def network_keys(self) -> list[Place]:
+        """The places of those in use."""
+        return [
+            *([key] for key in ("origin", "shield") if getattr(self, key)),
+            *(["sites", index, "uplink"] for index, site in enumerate(self.sites) if site.uplink),
+            *(place for _, place, _ in self.viewer_groups),
+        ]
+
+    @property
+    def has_network(self) -> bool:
+        """Whether it has links besides the caches' own."""
+        return bool(self.network_keys)
 
     @property
     def planners(self) -> dict[str, Planner]:

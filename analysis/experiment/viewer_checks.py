@@ -9,6 +9,9 @@ from .yaml_file import Document
 def check_viewers(document: Document, settings: Settings) -> None:
     if ("player",) in document.lines and not settings.player:
         raise document.refusal(["player"], "it is empty. Put `buffer: 30 s` under it, or remove it for the queues.")
+    if not settings.player:
+        for place in [*settings.network_keys, *[["period"]] * bool(settings.period)][:1]:
+            raise document.refusal(place, "the paper's queues have no such thing. Add `player: {buffer: 30 s}`.")
     for index, name in enumerate(settings.strategies):
         if name not in settings.planners:
             raise document.refusal(["strategies", index], f"'{name}' {viewers_of(settings).only_for_others}.")

@@ -1,0 +1,52 @@
+"""The keys of a period: how demand changes, and which caches fail."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from .. import units
+from ..model.period import LONGEST_PERIOD_S, MAX_FACTOR
+from ..schema import Record
+from .values import Duration, Name, Whole, written
+
+_OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
+
+
+def _length(text: str) -> float:
+    if not 0 < (seconds := units.parse_duration(text)) <= LONGEST_PERIOD_S:
+        raise ValueError(
+            f"a period lasts over 0 s and {LONGEST_PERIOD_S / 86400:g} days at most, not {text!r}. "
+            "Give the hours around the peak."
+        )
+    return seconds
+
+
+def parse_factor(text: str) -> float:
+    factor = units.parse_fraction(text) if "%" in text else units.parse_number(text.strip("x× "))
+    if factor > MAX_FACTOR:
+        raise ValueError(f"a factor is {MAX_FACTOR:,} at most, not {text!r}. Raise the sites' `arrival_rate` instead.")
+    return factor
+
+
+class DemandPointSettings(Record):
+    at: Duration
+    factor: Annotated[float, written(parse_factor)]
+
+
+class PremiereSettings(Record):
+    at: Duration
+    over: Duration
+    viewings: Annotated[Whole, Field(ge=1)]
+
+
+class FailureSettings(Record):
+    cache: Name
+    start: Duration = Field(alias="from")
+    until: Duration
+
+
+class PeriodSettings(Record):
+    duration: Annotated[float, written(_length)]
+    demand: Annotated[tuple[DemandPointSettings, ...], _OneOrMore] = ()
+    premieres: Annotated[tuple[PremiereSettings, ...], _OneOrMore, Field(max_length=100)] = ()
+    failures: Annotated[tuple[FailureSettings, ...], _OneOrMore] = ()
