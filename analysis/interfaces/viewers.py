@@ -1,11 +1,13 @@
 """What the rest of FastTrack may ask of a kind of viewer. `queues/` and `players/` each answer it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..measure.tally import Simulation
 from ..model.distributions import Floats
 from ..model.plan import Plan
@@ -27,6 +29,17 @@ class SegmentBudget(NamedTuple):
 
     usual: float
     most: float
+    precision: float | None = None  # wanted: half the width of the SDTP's 95% interval, over the SDTP
+    seconds: float | None = None  # by the clock; it takes the place of both numbers of segments
+
+    def check(self) -> None:
+        if self.precision is not None and not 0 < self.precision <= 1:
+            raise InputError(f"the precision must be above 0 and at most 1, as 0.1 is for 10%, not {self.precision}.")
+        if self.seconds is not None and not 0 < self.seconds < math.inf:
+            raise InputError(f"the time must be a number of seconds above 0, not {self.seconds}.")
+
+
+USUAL_BUDGET = SegmentBudget(12e6, 150e6)
 
 
 class Viewers(ABC):
@@ -49,7 +62,12 @@ class Viewers(ABC):
 
     @abstractmethod
     def predict(
-        self, system: System, plan: Plan, sigmas_s: Sequence[float], budget: SegmentBudget | None = None
+        self,
+        system: System,
+        plan: Plan,
+        sigmas_s: Sequence[float],
+        budget: SegmentBudget | None = None,
+        effect_at_s: float | None = None,
     ) -> Prediction: ...
 
     @abstractmethod

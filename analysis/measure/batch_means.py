@@ -25,6 +25,8 @@ class Series:
     sums: Floats
     squares: float
     events: float  # how many values stand out from the usual one
+    unseen_size: float = UNSEEN_CLUSTER_SIZE  # of a cluster that the run may have missed
+    least_batch: float = 1.0  # so many values in a row may rise and fall together
 
     @classmethod
     def of(cls, values: Floats) -> "Series":
@@ -34,9 +36,11 @@ class Series:
         return cls(sizes, np.add.reduceat(values, starts), float(values @ values), int(np.count_nonzero(values)))
 
     @classmethod
-    def of_events(cls, sizes: Floats, counts: Floats) -> "Series":
+    def of_events(
+        cls, sizes: Floats, counts: Floats, unseen_size: float = UNSEEN_CLUSTER_SIZE, least_batch: float = 1.0
+    ) -> "Series":
         total = float(counts.sum())
-        return cls(sizes, counts, total, max(0.0, min(total, sizes.sum() - total)))
+        return cls(sizes, counts, total, max(0.0, min(total, sizes.sum() - total)), unseen_size, least_batch)
 
     @property
     def count(self) -> float:
@@ -53,7 +57,9 @@ class Series:
     @property
     def batches(self) -> float:
         """Few in a short run, since a batch must outlast a busy period."""
-        return min(float(np.clip(math.sqrt(self.count) / 8, 4, 32)), len(self.sizes))
+        return min(
+            float(np.clip(min(math.sqrt(self.count) / 8, self.count / self.least_batch), 4, 32)), len(self.sizes)
+        )
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -89,8 +95,8 @@ class Series:
         design_effect = max(1.0, float(self.batch_errors @ self.batch_errors) * self.count / self.variance)
         return design_effect * float(special.stdtrit(self.degrees_of_freedom, MISS) / special.ndtri(MISS)) ** 2
 
-    def cautious_cluster_size(self, unseen_size: float = UNSEEN_CLUSTER_SIZE) -> float:
-        seen = self.events / self.cluster_size
+    def cautious_cluster_size(self, unseen_size: float | None = None) -> float:
+        seen, unseen_size = self.events / self.cluster_size, unseen_size or self.unseen_size
         return max(self.cluster_size, (self.events + UNSEEN_CLUSTERS * unseen_size) / (seen + UNSEEN_CLUSTERS))
 
     def seen_limits(self) -> tuple[float, float]:
@@ -101,7 +107,7 @@ class Series:
 
     def cautious_share_limits(self) -> tuple[float, float]:
         """Limits of a share, which also allow for a batch with one unseen cluster more than any that was seen."""
-        shares, unseen = self._batch_means(), UNSEEN_CLUSTER_SIZE * self.batches / self.count
+        shares, unseen = self._batch_means(), self.unseen_size * self.batches / self.count
         deviations = -float(special.stdtrit(self.degrees_of_freedom, MISS))
         others, high = (
             self._upper_limit(part, min(1.0, part.max() + unseen), deviations) for part in (1 - shares, shares)

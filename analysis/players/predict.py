@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import UnsettledError
+from ..interfaces.viewers import USUAL_BUDGET, SegmentBudget
 from ..measure.settling import RELAXATIONS_TO_TRUST
 from ..model.plan import Plan, check_plan
 from ..model.system import System
@@ -14,20 +15,21 @@ from .prediction import PlayerFigures, PlayerPrediction
 from .simulator.loads import PlayerLoads, stable_loads
 from .simulator.simulate import simulate_players
 
-USUAL_SEGMENTS = 12_000_000  # about two seconds
-MAX_SEGMENTS = 150_000_000
 VIEWINGS = (5000, 2_000_000)
 SEED = 2**40  # no experiment and no search for a plan uses it
 
 
 def predict_players(
-    system: System, plan: Plan, sigmas_s: Sequence[float], segments: float = USUAL_SEGMENTS, most: float = MAX_SEGMENTS
+    system: System,
+    plan: Plan,
+    sigmas_s: Sequence[float],
+    budget: SegmentBudget = USUAL_BUDGET,
+    effect_at_s: float | None = None,
 ) -> PlayerPrediction:
-    """Simulates about `segments`, and up to `most` where a busy link needs them."""
     sigmas = check_sigmas(sigmas_s)
     check_plan(system, plan)
     loads = stable_loads(system, plan)
-    found = simulate_players(system, plan, loads, sigmas, viewings_to_settle(system, loads, segments, most), SEED)
+    found = simulate_players(system, plan, loads, sigmas, viewings_to_settle(system, loads, *budget[:2]), SEED)
     assert found.playback
     no_bound, no_video_bound = np.full(len(sigmas), np.nan), np.full(found.video_sdtp.shape, np.nan)
     return PlayerPrediction(
@@ -62,7 +64,7 @@ def predict_players(
 
 def check_predictable(system: System, plan: Plan) -> None:
     """Raise what `predict_players` would, without simulating any stall."""
-    viewings_to_settle(system, stable_loads(system, plan), USUAL_SEGMENTS, MAX_SEGMENTS)
+    viewings_to_settle(system, stable_loads(system, plan), *USUAL_BUDGET[:2])
 
 
 def viewings_to_settle(system: System, loads: PlayerLoads, segments: float, most: float) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..interfaces.viewers import SegmentBudget, TextTable, Viewers
+from ..interfaces.viewers import USUAL_BUDGET, SegmentBudget, TextTable, Viewers
 from ..measure.settling import warn_if_too_few
 from ..measure.tally import Simulation
 from ..model.distributions import Floats
@@ -43,9 +43,14 @@ class Players(Viewers):
         check_predictable(system, plan)
 
     def predict(
-        self, system: System, plan: Plan, sigmas_s: Sequence[float], budget: SegmentBudget | None = None
+        self,
+        system: System,
+        plan: Plan,
+        sigmas_s: Sequence[float],
+        budget: SegmentBudget | None = None,
+        effect_at_s: float | None = None,
     ) -> Prediction:
-        return predict_players(system, plan, sigmas_s, *budget or ())
+        return predict_players(system, plan, sigmas_s, budget or USUAL_BUDGET, effect_at_s)
 
     def simulate(self, system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:
         loads = stable_loads(system, plan)

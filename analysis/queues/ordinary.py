@@ -2,17 +2,18 @@
 
 from ..errors import UnstableError
 from ..interfaces.ordinary_players import ORDINARY_PLAYER, OrdinaryPlayers
+from ..interfaces.viewers import SegmentBudget
 from ..measure.intervals import Interval
 from ..model.plan import Plan
 from ..model.system import System
 from ..players.predict import predict_players
 
-SEGMENTS, MAX_SEGMENTS = 1.5e6, 30e6
+BUDGET = SegmentBudget(1.5e6, 30e6)
 
 
 def ordinary_players(system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers:
     try:
-        found = predict_players(system.with_player(ORDINARY_PLAYER), plan, [sigma_s], SEGMENTS, MAX_SEGMENTS)
+        found = predict_players(system.with_player(ORDINARY_PLAYER), plan, [sigma_s], BUDGET)
     except UnstableError:
         return OrdinaryPlayers(None)
     return OrdinaryPlayers(Interval(*found.first))

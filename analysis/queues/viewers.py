@@ -40,8 +40,14 @@ class QueuedViewers(Viewers):
         check_plan(system, plan)
 
     def predict(
-        self, system: System, plan: Plan, sigmas_s: Sequence[float], budget: SegmentBudget | None = None
+        self,
+        system: System,
+        plan: Plan,
+        sigmas_s: Sequence[float],
+        budget: SegmentBudget | None = None,
+        effect_at_s: float | None = None,
     ) -> Prediction:
+        """By analysis, so it meets any budget. These viewers have no unlimited CDN to be compared with."""
         return predict_queues(system, plan, sigmas_s)
 
     def simulate(self, system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:

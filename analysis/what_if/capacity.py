@@ -67,7 +67,7 @@ def capacity_limit(
     question: Question, varied: Varied, system_at: Callable[[float], System], target: float, strategy: str
 ) -> CapacityLimit:
     sign = 1 if varied == "arrival-rate" else -1
-    segments = float(np.clip(TARGET_STALL_COUNT / target * question.system.segments_per_viewing, *SEGMENT_BUDGET))
+    segments = float(np.clip(TARGET_STALL_COUNT / target * question.system.segments_per_viewing, *SEGMENT_BUDGET[:2]))
 
     def at(place: float) -> Question:
         return replace(question, system=system_at(math.exp(sign * place)))

@@ -14,6 +14,7 @@ from pathlib import Path
 from fasttrack.analysis import api
 from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.interfaces.ordinary_players import ORDINARY_PLAYER
+from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model.scaling import pooled
 from fasttrack.analysis.parallel import on_every_core
 from fasttrack.analysis.players.planner import rules
@@ -28,7 +29,9 @@ SIGMA_S, SCREENING, JUDGING = 2, 3e6, 25e6
 
 def sdtp(system, chosen, segments):
     try:
-        return predict_players(system, rules.plan_by(system, chosen), [SIGMA_S], segments, 4 * segments).first
+        return predict_players(
+            system, rules.plan_by(system, chosen), [SIGMA_S], SegmentBudget(segments, 4 * segments)
+        ).first
     except api.UnstableError:
         return (float("inf"),) * 3
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import UnstableError
+from ...interfaces.viewers import SegmentBudget
 from ...measure.intervals import Interval
 from ...model import scaling
 from ...model.plan import Plan
@@ -154,7 +155,7 @@ def _sdtp(system: System, plan: Plan, sigma_s: float, segments: float) -> Interv
     caches = [cache.model_copy(update={"hit_streams": 1, "miss_streams": 1}) for cache in system.caches]
     try:
         roomy = system.model_copy(update={"caches": caches})
-        return _simulated(predict_players(roomy, plan, [sigma_s], segments, max(segments, MAX_SEGMENTS)))
+        return _simulated(predict_players(roomy, plan, [sigma_s], SegmentBudget(segments, max(segments, MAX_SEGMENTS))))
     except UnstableError:
         return None
 
