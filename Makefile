@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 LINKED := build/typing/fasttrack/__init__.py
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install setup demo test lint types test-slow test-systems test-fake-cloud test-openstack test-lowest bench pins
+.PHONY: install setup simgrid demo test lint types test-slow test-systems test-fake-cloud test-openstack test-lowest bench pins
 
 install: $(INSTALLED)
 
@@ -16,13 +16,20 @@ $(INSTALLED): pyproject.toml requirements-dev.txt
 setup: install
 	$(BIN)/fasttrack setup
 
+# Tests and a benchmark compare the simulator with SimGrid, which Debian builds for its own Python.
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+
+simgrid:
+	/usr/bin/python3 -I -c 'import simgrid' 2>/dev/null || \
+		{ $(SUDO) apt-get -qq update; $(SUDO) apt-get -qq install --yes --no-install-recommends python3-simgrid; }
+
 demo: setup
 	$(BIN)/fasttrack run examples/quickstart.yaml --out runs/quickstart
 
 # Three workers on two cores, since the tests that boot nodes mostly wait.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-test: lint types setup
+test: lint types setup simgrid
 	$(PYTEST)
 
 lint: install $(LINKED)
@@ -41,7 +48,7 @@ $(LINKED):
 	ln -sfn ../../../testbed $(@D)/testbed
 	touch $@
 
-test-slow: setup
+test-slow: setup simgrid
 	$(PYTEST) -m 'slow and not alone'
 	$(BIN)/pytest -m 'slow and alone'
 
@@ -56,7 +63,7 @@ test-openstack: setup
 
 LOWEST := build/lowest
 
-test-lowest: setup
+test-lowest: setup simgrid
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[test]'
@@ -64,7 +71,7 @@ test-lowest: setup
 	PYTEST=$(LOWEST)/bin/pytest tests/openstack/run --no-guests
 
 # BENCH=model, for one, picks a single table.
-bench: install
+bench: install $(if $(filter network,$(or $(BENCH),network)),simgrid)
 	for script in tests/bench/$(or $(BENCH),[a-z]*).py; do $(BIN)/python $$script || exit; done
 
 pins: install

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from plain_players import plain_estimate
 from player_cases import LADDER, adapting, link, one_link, one_video, rebuffering_s, with_every_rung_held, zipf_system
 
 from fasttrack.analysis.api import load_system, predict, save_plan, save_system, simulate
@@ -49,18 +50,6 @@ def test_each_rule_and_its_table_choose_as_worked_out_by_hand(rule, rung, buffer
     table = decision_table(rule, LADDER, 4, 30)
     step = int(np.clip(100 * np.log(estimate / table.least_estimate), 0, table.rungs.shape[2] - 1))
     assert table.rungs[rung, int(buffer_s / table.buffer_step_s), step] == expected
-
-
-def plain_estimate(rule, bits, took_s):
-    estimator, rates = ADAPTATION_RULES[rule].estimator, bits / took_s
-    if estimator.median_weight:
-        newest_first = np.sqrt(bits / 8)[::-1][:16]
-        weights = np.diff(np.minimum(newest_first.cumsum(), estimator.median_weight), prepend=0)
-        order = np.argsort(rates[::-1][:16])
-        return rates[::-1][order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)]
-    ages_s = took_s.sum() - took_s.cumsum()
-    lives = estimator.half_lives_s
-    return min(np.average(rates, weights=0.5 ** (ages_s / life) * (1 - 0.5 ** (took_s / life))) for life in lives)
 
 
 @pytest.mark.parametrize("rule", ADAPTATION_RULES)
@@ -149,7 +138,7 @@ def test_a_prefix_is_held_at_its_own_rung_alone(tmp_path):
         (by_rung([], cached_segments=[4]), "sum to 7.5 segments"),
         (by_rung([[1], [7], [0], [0]]), r"cached_by_rung\[1\]\[0\] is 7"),
         (by_rung([[1], [1]]), "a row for each of 4 rungs"),
-        (by_rung([[1]] * 4, eviction="lru"), "in place of"),
+        (by_rung([[1]] * 4, cached_segments=[1]), "in place of"),
     ],
 )
 def test_a_placement_that_does_not_fit_is_refused(plan, words):
