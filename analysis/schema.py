@@ -61,6 +61,11 @@ def validate(record: type[R], content: Any, source: object, line_of: Callable[[P
         raise InputError("\n".join(problems[:MAX_PROBLEMS_SHOWN] + more)) from None
 
 
+def first_problem(error: ValidationError) -> str:
+    """Without its place, for a record that was built from another file's keys."""
+    return error.errors()[0]["msg"].removeprefix("Value error, ")
+
+
 def load_json(record: type[R], path: Path) -> R:
     try:
         content = json.loads(read_text(path))

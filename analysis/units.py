@@ -22,8 +22,8 @@ _SECONDS = {
 _PREFIXES = {"": 1.0} | {
     name: float(base**power)
     for base, prefixes in (
-        (1000, ["k kilo", "m mega", "g giga", "t tera"]),
-        (1024, ["ki kibi", "mi mebi", "gi gibi", "ti tebi"]),
+        (1000, ["k kilo", "m mega", "g giga", "t tera", "p peta"]),
+        (1024, ["ki kibi", "mi mebi", "gi gibi", "ti tebi", "pi pebi"]),
     )
     for power, names in enumerate(prefixes, start=1)
     for name in names.split()
@@ -66,6 +66,22 @@ def parse_bitrate(text: Written) -> float:
         raise ValueError(f"{text!r} could be bits or bytes. Write {prefix.upper()}bit/s or {prefix.upper()}B/s.")
     in_bits = base == "b" or base.lower().startswith("bit")
     return number * _PREFIXES[prefix.lower()] * (1 if in_bits else 8)
+
+
+def parse_bytes(text: Written) -> float:
+    """Bytes, from "8 TB", "500 GiB" or "1.5 terabytes"."""
+    number, unit = _split(_clean(text), text, "a size", "8 TB")
+    scale = bytes_in(unit) if unit else 1.0
+    if scale is None and (amount := _AMOUNT.fullmatch(unit)):
+        raise ValueError(f"{text!r} could be bits or bytes. Write {amount[1]}B for bytes.")
+    if scale is None:
+        raise ValueError(f"{text!r} is not a size. Use MB, GB or TB, or MiB, GiB or TiB, as in '8 TB'.")
+    return number * scale
+
+
+def names_a_size(text: Written) -> bool:
+    """Whether it ends in a unit of bits or bytes."""
+    return bool(_AMOUNT.fullmatch(re.sub(r".*[\d.] ?", "", _clean(text))))
 
 
 def parse_frequency(text: Written) -> float:

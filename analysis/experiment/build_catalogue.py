@@ -2,21 +2,26 @@
 
 import logging
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..model.retention_curve import RetentionCurve
 from ..model.system import MAX_RUNGS
+from ..model.values import MAX_SEGMENTS
 from ..read.demand_table import irregular_arrivals, read_demand
+from ..read.titles_table import read_titles
 from ..read.video_sizes import VideoSizes, catalogue_videos
 from ..read.watched_table import read_watched
 from ..schema import suggest
 from .catalogue import Catalogue
-from .catalogue_settings import CatalogueSettings
-from .generated_sizes import draw_sizes
+from .catalogue_settings import MAX_TITLES, CatalogueSettings, retention_curve
+from .generated_sizes import MAX_LISTED_SEGMENTS, DrawnSizes, draw_lengths, draw_sizes, segments_in, sizes_by_law
+from .model_videos import premiere_name
+from .retention import pooled_retention
 from .settings import Settings
 from .viewer_checks import check_least_bitrate
 from .yaml_file import Document
@@ -31,12 +36,16 @@ class _Media:
     """The part of a catalogue that no demand changes."""
 
     names: list[str]
-    sizes_bytes: list[np.ndarray]
     segment_s: float
     ladder: tuple[float, ...]
-    lower_bytes: list[np.ndarray] | None
-    demand: pd.DataFrame | None
-    watched: pd.DataFrame | None
+    sizes_bytes: list[np.ndarray] = field(default_factory=list)
+    lower_bytes: list[np.ndarray] | None = None
+    drawn: DrawnSizes | None = None
+    other_names: dict[str, str] = field(default_factory=dict)
+    popularity: np.ndarray | None = None
+    demand: pd.DataFrame | None = None
+    watched: pd.DataFrame | None = None
+    retention: RetentionCurve | None = None
 
 
 class Catalogues:
@@ -44,7 +53,7 @@ class Catalogues:
 
     def __init__(self, document: Document, as_first_release: bool) -> None:
         self._document, self._as_first_release = document, as_first_release
-        self._read_videos = lru_cache(1)(catalogue_videos)
+        self._read_videos, self._read_titles = lru_cache(1)(catalogue_videos), lru_cache(1)(read_titles)
         self._read_demand, self._read_watched = lru_cache(1)(read_demand), lru_cache(1)(read_watched)
         self._media = lru_cache(1)(self._build_media)
         self._last: tuple[object, Catalogue] | None = None
@@ -59,9 +68,14 @@ class Catalogues:
 
     def _build(self, settings: Settings) -> Catalogue:
         document, wanted = self._document, settings.catalogue
-        media = self._media(wanted.model_copy(update={"popularity_skew": 0}), 0 if wanted.files else settings.seed)
+        seed = 0 if wanted.files or wanted.titles else settings.seed
+        by_law = bool(settings.has_network or settings.period)
+        media = self._media(wanted.model_copy(update={"popularity_skew": 0}), seed, by_law)
+        premieres = map(premiere_name, range(len(settings.period.premieres) if settings.period else 0))
+        for name in sorted(set(premieres).intersection(media.names))[:1]:
+            raise document.refusal(["period", "premieres"], f"the catalogue has a title named '{name}'; rename it.")
         if media.demand is None:
-            rates, arrivals = _zipf_rates(document, settings, len(media.names)), {}
+            rates, arrivals = _site_rates(document, settings, _popularity(document, wanted, media)), {}
         else:
             rates, arrivals = _rates(document, settings, media.demand, media.names), irregular_arrivals(media.demand)
         if not rates.any():
@@ -77,39 +91,84 @@ class Catalogues:
             media.lower_bytes,
             media.watched,
             arrivals,
+            media.drawn,
+            media.retention,
         )
 
-    def _build_media(self, wanted: CatalogueSettings, seed: int) -> _Media:
+    def _build_media(self, wanted: CatalogueSettings, seed: int, by_law: bool) -> _Media:
+        """With `by_law`, even a small generated catalogue keeps no size for each segment."""
         document = self._document
         demand = self._read_demand(document.beside(wanted.demand)) if wanted.demand else None
-        ladder, lower, renamed = wanted.ladder or (), None, {}
         if wanted.files:
-            paths, has_ladder = tuple(map(document.beside, wanted.files)), wanted.ladder is not None
-            videos = self._read_videos(
-                paths, wanted.bitrate, wanted.segment_duration, has_ladder, self._as_first_release
-            )
-            renamed = _by_other_names(videos)
-            if has_ladder:
-                ladder = _common_ladder(document, videos)
-                lower = [np.array([sizes for _, sizes in video.variants[:-1]]) for video in videos]
-            names, sizes = [video.name for video in videos], [video.sizes_bytes for video in videos]
-            segment_s = _common_duration(document, videos, wanted.segment_duration)
+            media = self._from_files(wanted)
+        elif wanted.titles:
+            media = self._from_titles(wanted)
         else:
             generated = [f"video-{number + 1}" for number in range(wanted.videos or 0)]
-            names = generated if demand is None else list(demand["video"].unique())
-            assert wanted.segment_duration
-            segment_s = wanted.segment_duration
-            top = wanted.model_copy(update={"bitrate": ladder[-1]}) if ladder else wanted
-            sizes = draw_sizes(document, top, len(names), seed, self._as_first_release)
-            if ladder:
-                lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
+            media = self._generated(
+                wanted, generated if demand is None else list(demand["video"].unique()), seed, by_law
+            )
         if demand is not None:
-            demand = _of_known_videos(document, "demand", demand, names, renamed)
-        watched = None
+            demand = _of_known_videos(document, "demand", demand, media.names, media.other_names)
+        watched, retention = None, retention_curve(wanted.retention) if wanted.retention else None
         if wanted.watched:
             table = self._read_watched(document.beside(wanted.watched))
-            watched = _of_known_videos(document, "watched", table, names, renamed)
-        return _Media(names, sizes, segment_s, ladder, lower, demand, watched)
+            watched = _of_known_videos(document, "watched", table, media.names, media.other_names)
+            if media.drawn and media.drawn.lengths.sum() > MAX_LISTED_SEGMENTS:
+                log.warning("%s: in so large a catalogue, all titles share one curve of retention.", wanted.watched)
+                retention = pooled_retention(watched, media.names, media.drawn.lengths)
+        return replace(media, demand=demand, watched=watched, retention=retention)
+
+    def _from_files(self, wanted: CatalogueSettings) -> _Media:
+        document, has_ladder = self._document, wanted.ladder is not None
+        paths = tuple(map(document.beside, wanted.files))
+        videos = self._read_videos(paths, wanted.bitrate, wanted.segment_duration, has_ladder, self._as_first_release)
+        return _Media(
+            names=[video.name for video in videos],
+            ladder=_common_ladder(document, videos) if has_ladder else (),
+            segment_s=_common_duration(document, videos, wanted.segment_duration),
+            sizes_bytes=[video.sizes_bytes for video in videos],
+            lower_bytes=[np.array([row for _, row in video.variants[:-1]]) for video in videos] if has_ladder else None,
+            other_names=_by_other_names(videos),
+        )
+
+    def _from_titles(self, wanted: CatalogueSettings) -> _Media:
+        assert wanted.titles and wanted.segment_duration
+        path, segment_s = self._document.beside(wanted.titles), wanted.segment_duration
+        table = self._read_titles(path)
+        if len(table) > MAX_TITLES:
+            raise InputError(
+                f"{path}: {len(table):,} titles are over the limit of {MAX_TITLES:,}; leave out the rarest."
+            )
+        for line, duration_s in table["duration_s"][table["duration_s"] > MAX_SEGMENTS * segment_s].head(1).items():
+            raise InputError(f"{path}, line {line}: {_too_long(duration_s, segment_s)} Check the column's unit.")
+        popularity = table["popularity"].to_numpy() if "popularity" in table else None
+        if popularity is not None and wanted.demand:
+            log.warning("%s: its popularity is not used, since the catalogue's `demand` decides that.", path)
+        drawn = sizes_by_law(self._document, _at_top_rung(wanted), segments_in(table["duration_s"], segment_s))
+        return _Media(table["video"].tolist(), segment_s, wanted.ladder or (), drawn=drawn, popularity=popularity)
+
+    def _generated(self, wanted: CatalogueSettings, names: list[str], seed: int, by_law: bool) -> _Media:
+        assert wanted.duration and wanted.segment_duration
+        document, segment_s, ladder = self._document, wanted.segment_duration, wanted.ladder or ()
+        if wanted.duration[1] > MAX_SEGMENTS * segment_s:
+            problem = f"{_too_long(wanted.duration[1], segment_s)} Use shorter videos or longer segments."
+            raise document.refusal(["catalogue", "duration"], problem)
+        if by_law or len(names) * segments_in(wanted.duration[1], segment_s) > MAX_LISTED_SEGMENTS:
+            lengths, _ = draw_lengths(wanted, len(names), seed)
+            return _Media(names, segment_s, ladder, drawn=sizes_by_law(document, _at_top_rung(wanted), lengths))
+        sizes, lower = draw_sizes(document, _at_top_rung(wanted), len(names), seed, self._as_first_release), None
+        if ladder:
+            lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
+        return _Media(names, segment_s, ladder, sizes, lower)
+
+
+def _at_top_rung(wanted: CatalogueSettings) -> CatalogueSettings:
+    return wanted.model_copy(update={"bitrate": wanted.ladder[-1]}) if wanted.ladder else wanted
+
+
+def _too_long(duration_s: float, segment_s: float) -> str:
+    return f"a title of {duration_s:,.0f} s is over the limit of {MAX_SEGMENTS:,} segments, here of {segment_s:g} s."
 
 
 def _by_other_names(videos: list[VideoSizes]) -> dict[str, str]:
@@ -164,11 +223,19 @@ def _common_duration(document: Document, videos: list[VideoSizes], stated_s: flo
     return segment_s
 
 
-def _zipf_rates(document: Document, settings: Settings, count: int) -> np.ndarray:
+def _popularity(document: Document, wanted: CatalogueSettings, media: _Media) -> np.ndarray:
+    if media.popularity is None:
+        return np.arange(1.0, len(media.names) + 1) ** -wanted.popularity_skew
+    if "popularity_skew" in wanted.model_fields_set:
+        problem = f"{wanted.titles} gives each title's popularity. Remove this, or that column."
+        raise document.refusal(["catalogue", "popularity_skew"], problem)
+    return media.popularity / media.popularity.max()
+
+
+def _site_rates(document: Document, settings: Settings, popularity: np.ndarray) -> np.ndarray:
     given = [site.arrival_rate for site in settings.sites]
     if None in given and not (settings.total_arrival_rate and set(given) == {None}):
         raise document.refusal(["sites", given.index(None)], "add its `arrival_rate`, as in '0.02 /s'.")
-    popularity = np.arange(1.0, count + 1) ** -settings.catalogue.popularity_skew
     return np.outer([1.0 if rate is None else rate for rate in given], popularity / popularity.sum())
 
 

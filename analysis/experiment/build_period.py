@@ -5,6 +5,7 @@ import numpy as np
 from ..model.period import MAX_PERIOD_VIEWINGS, DemandPoint, Failure, Period, Premiere
 from ..schema import suggest
 from .catalogue import Catalogue
+from .model_videos import premiere_name
 from .period_settings import PeriodSettings
 from .settings import Settings
 from .yaml_file import Document
@@ -21,8 +22,8 @@ def build_period(document: Document, settings: Settings, catalogue: Catalogue) -
         duration_s=wanted.duration,
         demand=tuple(DemandPoint(at_s=point.at, factor=point.factor) for point in wanted.demand),
         premieres=tuple(
-            Premiere(video=f"premiere-{number}", at_s=one.at, over_s=one.over, viewings=one.viewings)
-            for number, one in enumerate(wanted.premieres, start=1)
+            Premiere(video=premiere_name(index), at_s=one.at, over_s=one.over, viewings=one.viewings)
+            for index, one in enumerate(wanted.premieres)
         ),
         failures=tuple(Failure(cache=one.cache, from_s=one.start, until_s=one.until) for one in wanted.failures),
     )

@@ -3,12 +3,15 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from .. import units
+from ..model.retention_curve import MAX_POINTS, RetentionCurve
 from ..model.system import MAX_RUNGS
-from ..schema import Record
+from ..schema import Record, first_problem
 from .values import Bitrate, Duration, Fraction, Listed, Number, Whole, Word, parse_whole, written
+
+MAX_TITLES = 250_000
 
 
 def _duration_range(text: str) -> tuple[float, float]:
@@ -21,10 +24,13 @@ def _duration_range(text: str) -> tuple[float, float]:
 def _capacity(text: str) -> "Capacity":
     if counted := re.fullmatch(r"(.+?)\s*segments?", text, re.IGNORECASE):
         return Capacity(segments=parse_whole(counted[1]))
+    if units.names_a_size(text):
+        return Capacity(size_bytes=units.parse_bytes(text))
     try:
         return Capacity(fraction=units.parse_fraction(text))
     except ValueError:
-        raise ValueError(f"{text!r} is no capacity. Write a part of the catalogue, '40%', or '500 segments'.") from None
+        fix = "Write a part of the catalogue, '40%', a size, '8 TB', or '500 segments'."
+        raise ValueError(f"{text!r} is no capacity. {fix}") from None
 
 
 def _rungs(value: Any) -> Any:
@@ -44,16 +50,49 @@ def _rising(rungs: tuple[float, ...]) -> tuple[float, ...]:
 class Capacity(Record):
     fraction: Annotated[float, Field(le=1)] | None = None
     segments: int | None = None
-
-    def of(self, all_segments: float) -> int:
-        return self.segments if self.segments is not None else int(all_segments * (self.fraction or 0) + 1e-9)
+    size_bytes: float | None = None
 
 
 CapacitySetting = Annotated[Capacity, written(_capacity)]
 
 
+def _place_in_title(text: str) -> tuple[float, str]:
+    if "%" in text or "cent" in text.lower():
+        return units.parse_fraction(text), "title"
+    return units.parse_duration(text), "seconds"
+
+
+class RetentionPoint(Record):
+    at: Annotated[tuple[float, str], written(_place_in_title)]
+    watching: Annotated[Fraction, Field(le=1)]
+
+
+def retention_curve(points: tuple[RetentionPoint, ...]) -> RetentionCurve:
+    if points[0].at[0] == 0:
+        if points[0].watching < 1:
+            raise ValueError("every viewer is watching at the start; write 100% there, or leave that point out.")
+        points = points[1:]
+    if len(kinds := {point.at[1] for point in points if point.at[0]}) != 1:
+        raise ValueError("give points after the start, with each `at` a time, '10 min', or each a part, '50%'.")
+    at, watching = [point.at[0] for point in points], [point.watching for point in points]
+    try:
+        return RetentionCurve.model_validate({"unit": kinds.pop(), "at": at, "watching": watching})
+    except ValidationError as error:
+        raise ValueError(first_problem(error)) from None
+
+
+def _make_a_curve(points: tuple[RetentionPoint, ...]) -> tuple[RetentionPoint, ...]:
+    retention_curve(points)
+    return points
+
+
+Retention = Annotated[
+    tuple[RetentionPoint, ...], Field(min_length=1, max_length=MAX_POINTS), AfterValidator(_make_a_curve)
+]
+
+
 class CatalogueSettings(Record):
-    videos: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    videos: Annotated[Whole, Field(ge=1, le=MAX_TITLES)] | None = None
     duration: Annotated[tuple[float, float], written(_duration_range)] | None = None
     segment_duration: Annotated[Duration, Field(ge=0.01)] | None = None
     bitrate: Bitrate | None = None
@@ -66,12 +105,16 @@ class CatalogueSettings(Record):
     files: Annotated[tuple[str, ...], Listed] = ()
     demand: str | None = None
     watched: str | None = None
+    titles: str | None = None
+    retention: Retention | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         decided = {
             "files": ["videos", "duration", "size_law", "size_variation", "size_correlation"] if self.files else [],
             "demand": ["videos", "popularity_skew"] if self.demand else [],
+            "titles": ["videos", "duration", "files"] if self.titles else [],
+            "watched": ["retention"] if self.watched else [],
         }
         decided["ladder"] = [] if self.ladder is None else ["bitrate"]
         if self.ladder is not None and bool(self.ladder) == bool(self.files):
@@ -79,7 +122,8 @@ class CatalogueSettings(Record):
         for source, keys in decided.items():
             for key in self.model_fields_set.intersection(keys):
                 raise ValueError(f"`{source}` decides `{key}`; remove one of the two.")
-        needed = ["duration", "segment_duration", *["bitrate"] * (not self.ladder), *["videos"] * (not self.demand)]
+        needed = [*["duration"] * (not self.titles), "segment_duration", *["bitrate"] * (not self.ladder)]
+        needed += ["videos"] * (not (self.demand or self.titles))
         if missing := [key for key in needed if getattr(self, key) is None and not self.files]:
             raise ValueError(f"add {' and '.join(f'`{key}`' for key in missing)}, or name your own videos in `files`.")
         return self

@@ -94,7 +94,10 @@ class Experiment:
         return [
             self.document.path,
             *(file for name in traces for file in trace_files(self.document.beside(name))),
-            *map(self.document.beside, filter(None, [*catalogue.files, catalogue.demand, catalogue.watched])),
+            *map(
+                self.document.beside,
+                filter(None, [*catalogue.files, catalogue.titles, catalogue.demand, catalogue.watched]),
+            ),
         ]
 
     def demand_warnings(self) -> list[str]:

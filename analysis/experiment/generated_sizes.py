@@ -2,33 +2,64 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
 from scipy import optimize, special
 
+from ..model.size_law import CORRELATION_TOLERANCE, MAX_NOISE_CORRELATION, SizeLaw
 from ..runs.size_order import neighbour_correlation
+from ..schema import first_problem
 from .catalogue_settings import CatalogueSettings
 from .yaml_file import Document
 
-MAX_SEGMENTS = 2_000_000
-CORRELATION_TOLERANCE = 0.02
-MAX_NOISE_CORRELATION = 0.9999
+MAX_LISTED_SEGMENTS = 2_000_000  # a larger catalogue keeps nothing for each segment
+LEAST_GAMMA_VARIATION = 1e-3
 # Few segments often cannot be put in an order with the correlation asked for, so a small catalogue gets more draws.
 MAX_DRAWS, SEGMENTS_IN_ALL_DRAWS = 500, 200_000
 
 Sizes = list[np.ndarray]
 
 
+@dataclass(frozen=True, eq=False)
+class DrawnSizes:
+    """In place of a size for each segment."""
+
+    lengths: np.ndarray
+    mean_bytes: float
+    law: SizeLaw
+
+
+def segments_in(duration_s: ArrayLike, segment_s: float) -> np.ndarray:
+    return np.maximum(1, np.ceil(np.divide(duration_s, segment_s) - 1e-9)).astype(np.int64)
+
+
+def draw_lengths(wanted: CatalogueSettings, count: int, seed: int) -> tuple[np.ndarray, np.random.Generator]:
+    """And the generator, with which the sizes go on."""
+    assert wanted.duration and wanted.segment_duration
+    shortest, longest = segments_in(wanted.duration, wanted.segment_duration)
+    rng = np.random.default_rng([seed, 1])
+    return rng.integers(shortest, longest + 1, count), rng
+
+
+def sizes_by_law(document: Document, wanted: CatalogueSettings, lengths: np.ndarray) -> DrawnSizes:
+    assert wanted.segment_duration and wanted.bitrate
+    variation = wanted.size_variation
+    is_gamma = wanted.size_law == "gamma" and variation > LEAST_GAMMA_VARIATION
+    least, shape = (0.0, variation**-2) if is_gamma else (1 - variation, 1.0)
+    try:
+        law = SizeLaw(least=least, shape=shape, correlation=wanted.size_correlation)
+    except ValidationError as error:
+        raise document.refusal(["catalogue", "size_correlation"], first_problem(error)) from None
+    return DrawnSizes(lengths, wanted.bitrate * wanted.segment_duration / 8, law)
+
+
 def draw_sizes(document: Document, wanted: CatalogueSettings, count: int, seed: int, as_first_release: bool) -> Sizes:
     """`as_first_release` gives the sizes of a run that it began, whose correlation is lower than was asked."""
-    assert wanted.duration and wanted.segment_duration
-    shortest, longest = (max(1, math.ceil(end / wanted.segment_duration - 1e-9)) for end in wanted.duration)
-    if count * longest > MAX_SEGMENTS:
-        problem = f"{count * longest:,} segments are over the limit of {MAX_SEGMENTS:,}; use fewer or shorter videos."
-        raise document.refusal(["catalogue"], problem)
-    rng = np.random.default_rng([seed, 1])
-    lengths = rng.integers(shortest, longest + 1, count)
+    lengths, rng = draw_lengths(wanted, count, seed)
     shape, target = (count, lengths.max()), wanted.size_correlation
     if not target or as_first_release:
         chances = _chances(lengths, _correlated(rng.standard_normal(shape), target), rng.random(shape))

@@ -1,22 +1,49 @@
 """A catalogue as the model's videos."""
 
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
 
 from ..model.system import Video
 from .catalogue import Catalogue
+from .retention import retention_of
+
+
+def premiere_name(index: int) -> str:
+    return f"premiere-{index + 1}"
 
 
 @lru_cache(maxsize=1)
-def model_videos(catalogue: Catalogue, header_bytes: float, mean_bytes: float, with_sizes: bool) -> list[Video]:
-    """They are most of a system's memory, so the systems of one catalogue share them."""
-    return [
-        Video(
-            name=name,
-            segments=sizes.shape[1],
-            sizes=sizes[-1].tolist() if with_sizes else None,
-            lower_sizes=sizes[:-1].tolist() or None,
-            retention=catalogue.retention and catalogue.retention[at].round(5).tolist(),
-        )
-        for at, name in enumerate(catalogue.names)
-        for sizes in [((catalogue.rung_bytes(at) + header_bytes) / mean_bytes).round(5)]
+def catalogue_keys(
+    catalogue: Catalogue, header_bytes: float, mean_bytes: float, for_players: bool, premieres: int = 0
+) -> dict[str, Any]:
+    """The keys of a system that describe its titles, the premieres' last.
+
+    They are most of a system's memory, so the systems of one catalogue share them.
+    """
+    names = [*catalogue.names, *map(premiere_name, range(premieres))]
+    lengths = np.append(catalogue.lengths, np.full(premieres, round(catalogue.lengths.mean())))
+    videos: list[dict[str, Any]] = [
+        {"name": name, "segments": length} for name, length in zip(names, lengths.tolist(), strict=True)
     ]
+    if catalogue.watched is not None and not catalogue.retention:
+        for video, shares in zip(videos, retention_of(catalogue.watched, names, lengths), strict=True):
+            video["retention"] = shares.round(5).tolist()
+    size_law = None
+    if for_players and catalogue.drawn:
+        least = (catalogue.drawn.law.least * catalogue.mean_bytes + header_bytes) / mean_bytes
+        size_law = catalogue.drawn.law.model_copy(update={"least": min(least, 1.0)})
+    elif for_players:
+        for at, video in enumerate(videos):
+            own = catalogue.rung_bytes(at) if at < len(catalogue.names) else _premiere_bytes(catalogue, lengths[at])
+            sizes = ((own + header_bytes) / mean_bytes).round(5)
+            video |= {"sizes": sizes[-1].tolist(), "lower_sizes": sizes[:-1].tolist() or None}
+    return {"videos": list(map(Video.model_validate, videos)), "size_law": size_law, "retention": catalogue.retention}
+
+
+def _premiere_bytes(catalogue: Catalogue, length: int) -> np.ndarray:
+    """Those of the title whose bitrate is nearest the mean, cut short or begun again."""
+    means = np.array([sizes.mean() for sizes in catalogue.sizes_bytes])
+    typical = catalogue.rung_bytes(int(np.abs(means - catalogue.mean_bytes).argmin()))
+    return typical.take(np.arange(length), axis=1, mode="wrap")

@@ -21,7 +21,7 @@ def settings_with_no_effect(document: Document, settings: Settings, points: Iter
     for point in points:
         if point.catalogue.sizes_bytes is not sizes:  # points share them where they can
             sizes = point.catalogue.sizes_bytes
-            sizes_digest = hashlib.sha256(np.concatenate(sizes).tobytes()).hexdigest()
+            sizes_digest = hashlib.sha256(b"".join(row.tobytes() for row in sizes)).hexdigest()
         swept.append(point.settings)
         effects[point.value] = _effect(point.settings, point.catalogue, sizes_digest)
     found = [*_ignored(document, settings, swept), *_false_sweep(settings, effects)]
@@ -64,11 +64,13 @@ def _effect(settings: Settings, catalogue: Catalogue, sizes_digest: str) -> str:
     """A digest of all that a sweep can change, after rounding to whole segments and choosing variants."""
     total = catalogue.whole_segments
     caches = [
-        (cache.model_dump(exclude={"capacity"}), min(cache.capacity.of(total), int(total))) for cache in settings.caches
+        (cache.model_dump(exclude={"capacity"}), min(catalogue.room_of(cache.capacity), int(total)))
+        for cache in settings.caches
     ]
     others = settings.model_dump(exclude={"sites", "catalogue", "total_arrival_rate"})
+    drawn = catalogue.drawn and (catalogue.drawn.mean_bytes, catalogue.drawn.law)
     arrays = (catalogue.lengths, catalogue.rates_per_s.astype(np.float32))
-    content = repr([caches, others, catalogue.segment_s, sizes_digest]).encode() + b"".join(
+    content = repr([caches, others, catalogue.segment_s, sizes_digest, drawn]).encode() + b"".join(
         array.tobytes() for array in arrays
     )
     return hashlib.sha256(content).hexdigest()

@@ -10,14 +10,14 @@ from ..model.distance import connect_s, slow_start_s
 from ..model.network import Shield
 from ..model.packets import GOODPUT
 from ..model.period import Period
-from ..model.system import Cache, Ladder, Link, Player, Site, System, Video
+from ..model.system import Cache, Ladder, Link, Player, Site, System
 from ..players.planner.rules import plan_everywhere_by
 from ..runs.file_formats import CacheSetting
 from ..strategies import simple_rules
 from ..viewers import viewers_of
 from .build_viewer_links import LinksBySite
 from .catalogue import Catalogue
-from .model_videos import model_videos
+from .model_videos import catalogue_keys
 from .question import Question
 from .settings import MAX_REPEATS, Settings, SiteSettings
 
@@ -59,7 +59,7 @@ class Point:
             segment_s=catalogue.segment_s,
             startup_s=self.settings.startup_delay,
             relay="cut-through",
-            videos=model_videos(catalogue, header_bytes, mean_bytes, with_sizes=bool(player)) + self._premiere_videos(),
+            **catalogue_keys(catalogue, header_bytes, mean_bytes, bool(player), premieres),
             sites=[
                 Site(
                     name=site.name,
@@ -73,7 +73,7 @@ class Point:
                 Cache(
                     name=cache.name,
                     site=site.name,
-                    capacity_segments=cache.capacity.of(catalogue.whole_segments),
+                    capacity_segments=catalogue.room_of(cache.capacity),
                     hit_streams=cache.hit_streams or 0,
                     miss_streams=cache.miss_streams or 0,
                     edge_link=edge,
@@ -91,16 +91,11 @@ class Point:
             period=self.period,
         )
 
-    def _premiere_videos(self) -> list[Video]:
-        segments = round(self.catalogue.lengths.mean())
-        premieres = self.period.premieres if self.period else ()
-        return [Video(name=one.video, segments=segments, sizes=(1.0,) * segments) for one in premieres]
-
     def _shield(self) -> Shield | None:
         if not (shield := self.settings.shield):
             return None
         return Shield(
-            capacity_segments=shield.capacity.of(self.catalogue.whole_segments),
+            capacity_segments=self.catalogue.room_of(shield.capacity),
             edge_bits_per_s=GOODPUT * shield.edge_link,
             origin_bits_per_s=GOODPUT * shield.origin_link,
         )

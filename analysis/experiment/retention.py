@@ -5,14 +5,23 @@ import logging
 import numpy as np
 import pandas as pd
 
+from ..model.retention_curve import RetentionCurve
+
 log = logging.getLogger(__name__)
 
 MIN_VIEWINGS = 10  # a video with fewer borrows the rest from all videos
 MAX_TOO_LONG = 0.1
+POOLED_AT = np.linspace(0, 1, 41)[1:] ** 2  # closer at a title's start, where viewers leave fastest
 
 
-def retention_of(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -> list[np.ndarray]:
-    known = watched.dropna(subset="segments")
+def pooled_retention(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -> RetentionCurve:
+    """One curve for all videos, by the part of its video that each viewing fetched."""
+    parts = _parts_fetched(watched.dropna(subset="segments"), names, lengths)
+    watching = 1 - np.searchsorted(parts, np.minimum(POOLED_AT + 1e-9, 1)) / len(parts)
+    return RetentionCurve(unit="title", at=POOLED_AT.round(6).tolist(), watching=watching.round(5).tolist())
+
+
+def _parts_fetched(known: pd.DataFrame, names: list[str], lengths: np.ndarray) -> np.ndarray:
     length = known["video"].map(dict(zip(names, lengths, strict=True)))
     if (too_long := (known["segments"] > 1.2 * length + 1).mean()) > MAX_TOO_LONG:
         log.warning(
@@ -20,7 +29,12 @@ def retention_of(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -
             "log, with the same segment duration?",
             100 * too_long,
         )
-    parts = np.sort(np.minimum(known["segments"] / length, 1))
+    return np.sort(np.minimum(known["segments"] / length, 1))
+
+
+def retention_of(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -> list[np.ndarray]:
+    known = watched.dropna(subset="segments")
+    parts = _parts_fetched(known, names, lengths)
     by_video = {name: np.sort(own) for name, own in known.groupby("video")["segments"]}
     curves = []
     for name, count in zip(names, lengths, strict=True):

@@ -28,6 +28,7 @@ MILLISECONDS = Unit("ms", lambda text: units.parse_duration(text) * 1000)
 PER_SECOND = Unit("/s", units.parse_frequency)
 MEGABITS = Unit("Mbit/s", lambda text: units.parse_bitrate(text) / 1e6)
 PERCENT = Unit("%", lambda text: units.parse_fraction(text) * 100)
+GIGABYTES = Unit("GB", lambda text: units.parse_bytes(text) / 1e9)
 SEGMENTS = Unit("segments", lambda text: units.parse_number(text.lower().partition("segment")[0]))
 
 # By section, every setting that can be swept.
@@ -54,8 +55,7 @@ def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[
         problem = f"'{sweep.setting}' cannot be swept. {suggest(sweep.setting, known)}"
         raise document.refusal(["sweep", "setting"], problem)
     check_swept_section(document, section)
-    in_segments = "segment" in (sweep.first or sweep.values[0]).lower()
-    unit = SEGMENTS if key == "capacity" and in_segments else SWEEPABLE[section][key]
+    unit = _capacity_unit(sweep.first or sweep.values[0]) if key == "capacity" else SWEEPABLE[section][key]
     points: dict[float | None, Settings] = {}
     for value in _values(document, sweep, unit):
         content = copy.deepcopy(document.content)
@@ -64,6 +64,10 @@ def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[
         source = f"{document.path}, with {sweep.setting} swept to {value:g} {unit.name}".strip()
         points[value] = validate(Settings, content, source)
     return Sweep(setting=sweep.setting, unit=unit.name), points
+
+
+def _capacity_unit(first: str) -> Unit:
+    return SEGMENTS if "segment" in first.lower() else GIGABYTES if units.names_a_size(first) else PERCENT
 
 
 def _values(document: Document, sweep: SweepSettings, unit: Unit) -> list[float]:

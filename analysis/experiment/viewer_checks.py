@@ -18,8 +18,9 @@ def check_viewers(document: Document, settings: Settings) -> None:
     if settings.player and settings.objective != "tail" and "fasttrack" in settings.strategies:
         problem = "the paper's bound does not hold for players. Remove it, or use `queued` in place of `fasttrack`."
         raise document.refusal(["objective"], problem)
-    if settings.catalogue.watched and not settings.player:
-        raise document.refusal(["catalogue", "watched"], "only players leave early. Add `player: {buffer: 30 s}`.")
+    for key in ("watched", "retention"):
+        if getattr(settings.catalogue, key) and not settings.player:
+            raise document.refusal(["catalogue", key], "only players leave early. Add `player: {buffer: 30 s}`.")
     _check_adaptation(document, settings)
     for index, site in enumerate(settings.sites):
         if site.browsers and not settings.player:

@@ -1,11 +1,13 @@
 """Lists in a system that cannot be changed once it is checked. They stay lists, since callers add and compare them."""
 
-from collections.abc import Mapping
-from typing import Any, NoReturn, Self
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn, Self, TypeVar
 
 from pydantic import field_validator
 
 from ..schema import Record
+
+T = TypeVar("T")
 
 
 class ReadOnlyList(list[Any]):
@@ -21,8 +23,16 @@ class ReadOnlyList(list[Any]):
         return type(self), (list(self),)  # copy and pickle would otherwise append
 
 
+def derived(items: list[Any], work_out: Callable[[list[Any]], T]) -> T:
+    """`work_out(items)`, once for a read-only list. It is kept on the list, so no copy of a record has a stale one."""
+    kept = vars(items).setdefault("derived", {}) if isinstance(items, ReadOnlyList) else {}
+    if work_out not in kept:
+        kept[work_out] = work_out(items)
+    return kept[work_out]
+
+
 def _read_only(value: Any) -> Any:
-    return ReadOnlyList(value) if isinstance(value, list) else value
+    return ReadOnlyList(value) if isinstance(value, list) and not isinstance(value, ReadOnlyList) else value
 
 
 class ReadOnlyRecord(Record):

@@ -6,7 +6,7 @@ from .adaptation import DecisionTable, decision_table
 from .distributions import Floats, Ints
 from .plan_records import Holding, Plan
 from .scaling import faster
-from .system import Player, System
+from .system import System
 
 TOP_ROOM = 1000  # room is counted in whole parts, so that the simulator and a real cache evict alike
 
@@ -33,7 +33,7 @@ def rung_sizes(system: System) -> Floats:
 def segment_bits(system: System) -> float:
     """What a size of 1 holds."""
     assert system.ladder
-    return system.ladder.segment_bits or system.ladder.bits_per_s[-1] * system.segment_s
+    return system.ladder.segment_bits or system.segment_bits or system.ladder.bits_per_s[-1] * system.segment_s
 
 
 def decisions(system: System) -> DecisionTable:
@@ -70,8 +70,20 @@ def at_one_rate(system: System, shares: Floats, room: float) -> System:
         )
         for one in system.caches
     ]
-    player = Player(buffer_s=system.buffer_s)
-    return system.model_copy(update={"ladder": None, "player": player, "videos": videos, "caches": caches})
+    assert system.player
+    shield = system.shield and system.shield.model_copy(
+        update={"capacity_segments": int(system.shield.capacity_segments / room)}
+    )
+    return system.model_copy(
+        update={
+            "ladder": None,
+            "player": system.player.model_copy(update={"adaptation": None}),
+            "videos": videos,
+            "caches": caches,
+            "shield": shield,
+            "segment_bits": system.segment_bits and system.segment_bits * ratio,
+        }
+    )
 
 
 def at_lowest_rung(system: System) -> System:
@@ -81,10 +93,9 @@ def at_lowest_rung(system: System) -> System:
 
 
 def plan_at_lowest_rung(plan: Plan) -> Plan:
-    parts = [
-        part.model_copy(update={"cached_segments": part.cached_by_rung[0], "cached_by_rung": []})
-        if part.cached_by_rung
-        else part
-        for part in plan.caches
-    ]
-    return plan.model_copy(update={"caches": parts})
+    def lowest(part: Holding) -> Holding:
+        if not part.cached_by_rung:
+            return part
+        return part.model_copy(update={"cached_segments": part.cached_by_rung[0], "cached_by_rung": []})
+
+    return plan.model_copy(update={"caches": list(map(lowest, plan.caches)), "shield": lowest(plan.shield)})

@@ -79,7 +79,8 @@ def most_hits_and_misses(system: System, part: CachePlan) -> tuple[Ints, Ints]:
 
 def stream_needs(system: System, plan: Plan) -> np.ndarray:
     """Whether a viewing needs a stream, as [hit or miss, cache, video]."""
-    needs = [np.greater(most_hits_and_misses(system, part), 0) & (not part.is_open) for part in plan.caches]
+    none = np.zeros((2, len(system.videos)), bool)
+    needs = [none if part.is_open else np.greater(most_hits_and_misses(system, part), 0) for part in plan.caches]
     return np.stack(needs, axis=1)
 
 

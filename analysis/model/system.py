@@ -17,13 +17,23 @@ from .arguments import require_type
 from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
 from .network import Shield, ViewerLinks
 from .period import Period
-from .read_only import ReadOnlyRecord
+from .read_only import ReadOnlyRecord, derived
+from .retention_curve import RetentionCurve
+from .size_law import SizeLaw
 from .values import LONGEST_S, MAX_SEGMENTS, BitsPerSecond, Name, NumberRecord, Seconds
 
 Relay = Literal["cut-through", "store-and-forward"]
 MAX_RUNGS = 20
 USUAL_FAILOVER_S = 5.0
-FORMAT_3_KEYS = ("segment_bits", "origin_uplink_bits_per_s", "shield", "viewer_links", "period")
+FORMAT_3_KEYS = (
+    "segment_bits",
+    "origin_uplink_bits_per_s",
+    "shield",
+    "viewer_links",
+    "period",
+    "size_law",
+    "retention",
+)
 Sizes = tuple[Annotated[float, Field(ge=0, le=1e6)], ...]
 
 
@@ -160,6 +170,8 @@ class System(NumberRecord, ReadOnlyRecord):
     shield: Shield | None = None
     viewer_links: ViewerLinks | None = None  # None: only the CDN limits a viewer
     period: Period | None = None  # None: the steady state
+    size_law: SizeLaw | None = None  # in place of the videos' own sizes. With neither, sizes follow the edge links' law
+    retention: RetentionCurve | None = None  # in place of the videos' own
 
     @property
     def has_network(self) -> bool:
@@ -193,16 +205,16 @@ class System(NumberRecord, ReadOnlyRecord):
 
     @property
     def segments(self) -> Ints:
-        return np.array([video.segments for video in self.videos], dtype=np.int64)
+        return derived(self.videos, _lengths).copy()
 
     @property
     def weights(self) -> Floats:
-        return np.array([video.weight for video in self.videos])
+        return derived(self.videos, _weights).copy()
 
     @property
     def rates_per_s(self) -> Floats:
         """Arrival rates as [site, video]."""
-        return np.array([site.arrival_rates_per_s for site in self.sites])
+        return np.array([derived(site.arrival_rates_per_s, np.array) for site in self.sites])
 
     @property
     def segments_per_viewing(self) -> float:
@@ -210,19 +222,25 @@ class System(NumberRecord, ReadOnlyRecord):
 
     @property
     def has_retention(self) -> bool:
-        return any(video.retention for video in self.videos)
+        return bool(self.retention) or derived(self.videos, _list_retention)
 
     @property
     def all_retention(self) -> Floats:
         """Laid out as `all_sizes` is."""
         if not self.has_retention:
             return np.ones(self.segments.sum())
+        if self.retention:
+            lengths = self.segments
+            places = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
+            return self.retention.shares(places, np.repeat(lengths, lengths), self.segment_s)
         return np.concatenate([video.retention or np.ones(video.segments) for video in self.videos])
 
     @property
     def watched_segments(self) -> Floats:
         """Of each video's mean viewing."""
-        return np.array([sum(video.retention or [video.segments]) for video in self.videos], float)
+        if self.retention:
+            return self.retention.fetched(self.segments, self.segments, self.segment_s)
+        return derived(self.videos, _watched_segments).copy()
 
     @property
     def longest_viewing_s(self) -> float:
@@ -235,7 +253,10 @@ class System(NumberRecord, ReadOnlyRecord):
 
     @property
     def all_sizes(self) -> Floats:
-        """Every video's segments in a row, in mean segments. Where sizes are drawn, each is 1 on average."""
+        """Every video's segments in a row, in mean segments. Where sizes are drawn, each is 1 on average.
+
+        A large catalogue has too many for this: `prefix_sizes` and `demand_blocks` need no value for each.
+        """
         if not self.has_sizes:
             return np.ones(self.segments.sum())
         return np.concatenate([video.sizes or () for video in self.videos])
@@ -254,6 +275,9 @@ class System(NumberRecord, ReadOnlyRecord):
 
     def prefix_sizes(self, segments: ArrayLike) -> Floats:
         """What a mean viewing fetches of so many of each video's first segments. The last axis is the videos'."""
+        if not (self.has_sizes or derived(self.videos, _list_retention)):
+            first = np.minimum(segments, self.segments)
+            return self.retention.fetched(first, self.segments, self.segment_s) if self.retention else first * 1.0
         lengths, totals = self.segments, np.append(0, (self.all_sizes * self.all_retention).cumsum())
         starts = lengths.cumsum() - lengths
         return totals[starts + np.minimum(segments, lengths)] - totals[starts]
@@ -313,8 +337,9 @@ class System(NumberRecord, ReadOnlyRecord):
     def _suits_its_viewers(self) -> Self:
         if self.player and self.relay != "cut-through":
             raise ValueError("relay: a cache passes a player's miss on as it comes; set it to 'cut-through'.")
+        has_sizes = self.has_sizes
         for video in self.videos:
-            if (video.sizes is not None) != self.has_sizes:
+            if (video.sizes is not None) != has_sizes:
                 raise ValueError(f"video '{video.name}': give `sizes` for every video or for none.")
             if video.sizes is not None and len(video.sizes) != video.segments:
                 raise ValueError(
@@ -334,6 +359,18 @@ class System(NumberRecord, ReadOnlyRecord):
             )
         if not self.player and any(cache.connect_s or cache.slow_start_s for cache in self.caches):
             raise ValueError("connect_s and slow_start_s are for players. Remove them, or add `player`.")
+        return self
+
+    @model_validator(mode="after")
+    def _says_each_thing_once(self) -> Self:
+        for key, listed, in_videos in (
+            ("size_law", "sizes", self.has_sizes),
+            ("retention", "retention", derived(self.videos, _list_retention)),
+        ):
+            if getattr(self, key) and not self.player:
+                raise ValueError(f"{key} is for players. Remove it, or add `player`.")
+            if getattr(self, key) and in_videos:
+                raise ValueError(f"{key} takes the place of the videos' own `{listed}`; remove one of the two.")
         return self
 
     @model_validator(mode="after")
@@ -369,6 +406,22 @@ class System(NumberRecord, ReadOnlyRecord):
         ):
             raise ValueError("period.arrivals: each site must be the index of one with a cache, and each video of one.")
         return self
+
+
+def _lengths(videos: list[Video]) -> Ints:
+    return np.array([video.segments for video in videos], dtype=np.int64)
+
+
+def _weights(videos: list[Video]) -> Floats:
+    return np.array([video.weight for video in videos])
+
+
+def _list_retention(videos: list[Video]) -> bool:
+    return any(video.retention for video in videos)
+
+
+def _watched_segments(videos: list[Video]) -> Floats:
+    return np.array([sum(video.retention or [video.segments]) for video in videos], float)
 
 
 def require_system(system: object) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..model.capacity import check_site
+from ..model.demand_blocks import demand_blocks
+from ..model.distributions import Floats, Ints
 from ..model.rungs import at_lowest_rung
 from ..model.system import System
 
@@ -10,10 +12,21 @@ from ..model.system import System
 def check_players_capacity(system: System) -> None:
     """Players overlap their shifts, and need no streams."""
     system = at_lowest_rung(system) if system.ladder else system
-    lengths, sizes = system.segments, system.all_sizes * system.all_retention
+    video, segments, fetched = _blocks(system)
     for site, rates in zip(system.sites, system.rates_per_s, strict=True):
         caches = [cache for cache in system.caches if cache.site == site.name]
-        traffic = np.sort(np.repeat(rates, lengths) * sizes)[::-1]
-        uncached = traffic[sum(cache.capacity_segments for cache in caches) :].sum()
+        order = np.argsort(-rates[video] * fetched)
+        traffic, counts = (rates[video] * fetched)[order], segments[order]
+        room = min(sum(cache.capacity_segments for cache in caches), int(counts.sum()))
+        uncached = np.clip(counts.cumsum() - room, 0, counts)
         edge, origin = (sum(1 / getattr(cache, key).work_s for cache in caches) for key in ("edge_link", "origin_link"))
-        check_site(site.name, caches, (traffic.sum(), edge), (uncached, origin))
+        check_site(site.name, caches, (traffic @ counts, edge), (traffic @ uncached, origin))
+
+
+def _blocks(system: System) -> tuple[Ints, Ints, Floats]:
+    """Each one's video, its segments, and what a mean viewing fetches of one of them."""
+    if system.has_sizes:
+        video = np.repeat(np.arange(len(system.videos)), system.segments)
+        return video, np.ones_like(video), system.all_sizes * system.all_retention
+    blocks = demand_blocks(system)
+    return blocks.video, blocks.segments, blocks.share

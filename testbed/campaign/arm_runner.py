@@ -151,7 +151,7 @@ class ArmRunner:
 def _limits_for_any_plan(point: Point, speed_up: float | None = None) -> ServerLimits:
     caches, catalogue = point.settings.caches, point.catalogue
     segments = catalogue.whole_segments
-    held = min(math.ceil(segments), max(cache.capacity.of(segments) for cache in caches))
+    held = min(math.ceil(segments), max(catalogue.room_of(cache.capacity) for cache in caches))
     held_bytes = 1.5 * held * catalogue.mean_bytes / (speed_up or point.settings.speed_up or highest_speed_up([point]))
     return ServerLimits(
         max(cache.hit_streams or 0 for cache in caches),

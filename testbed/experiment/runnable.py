@@ -9,6 +9,7 @@ import numpy as np
 
 from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.experiment.experiment import Experiment
+from fasttrack.analysis.experiment.generated_sizes import MAX_LISTED_SEGMENTS
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
 from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest, arm_name
@@ -86,10 +87,17 @@ class RunnableExperiment(Experiment):
 def load_runnable(path: Path, as_first_release: bool = False) -> RunnableExperiment:
     experiment = RunnableExperiment.load(path, as_first_release)
     document, sweep = experiment.document, experiment.sweep
-    if experiment.settings.catalogue.watched:
-        problem = "the testbed's players watch to the end. It is for `what-if` and `capacity`; remove it for a run."
-        raise document.refusal(["catalogue", "watched"], problem)
+    for key in ("watched", "retention"):
+        if getattr(experiment.settings.catalogue, key):
+            problem = "the testbed's players watch to the end. It is for `what-if` and `capacity`; remove it for a run."
+            raise document.refusal(["catalogue", key], problem)
     for point in experiment.points.values():
+        if point.catalogue.drawn:
+            problem = (
+                f"a table of `titles`, or over {MAX_LISTED_SEGMENTS:,} segments, is for `what-if` and `capacity`. "
+                "For a run, use fewer or shorter videos, generated or from `files`."
+            )
+            raise document.refusal(["catalogue"], problem)
         check_pace(document, point.settings, point.catalogue)
         try:
             viewers_of(point.settings).check_capacity(point.nominal_system())
