@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import UnstableError
+from ..errors import InputError, UnstableError
 from ..files import finite
-from .options import seconds
+from ..progress import working_on
+from .options import Precision, TimeLimit, precision_and_seconds, seconds
 from .output import JsonFlag, print_blocks, print_json, print_table
 
 SystemFile = Annotated[Path, typer.Argument(metavar="SYSTEM", help="A system.json.")]
@@ -19,10 +20,27 @@ Sigmas = Annotated[
     list[str], typer.Option("--sigma", metavar="S", help="A stall threshold, as 2 or 500ms. Repeat it for several.")
 ]
 PerVideo = Annotated[bool, typer.Option("--per-video", help="Also give each video's figures.")]
+Effect = Annotated[
+    bool | None,
+    typer.Option(
+        "--effect/--no-effect",
+        help="Give the stalls that the CDN adds and the bitrate that it costs, at the first threshold, against the "
+        "same players on an unlimited CDN. It is on where the system has a period, viewer_links, uplinks or a shield.",
+        show_default=False,
+    ),
+]
+STEADY_REQUESTS, PERIOD_REQUESTS = 1_000_000, 25_000
 
 
 def predict(
-    system_file: SystemFile, plan_file: PlanFile, sigma: Sigmas, per_video: PerVideo = False, as_json: JsonFlag = False
+    system_file: SystemFile,
+    plan_file: PlanFile,
+    sigma: Sigmas,
+    per_video: PerVideo = False,
+    as_json: JsonFlag = False,
+    effect: Effect = None,
+    precision: Precision = None,
+    time_limit: TimeLimit = None,
 ) -> None:
     """Compute how likely a plan's viewings are to stall: with proved bounds, or for players by simulation."""
     from ..model.plan import load_plan
@@ -30,14 +48,20 @@ def predict(
     from ..predict import predict
     from ..viewers import viewers_of
 
+    share, limit_s = precision_and_seconds(precision, time_limit)
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
     plan = load_plan(plan_file, system)
-    with naming(plan_file):
-        result = predict(system, plan, sigmas)
+    effect_at_s = sigmas[0] if (system.has_separate_fills if effect is None else effect) else None
+    with naming(plan_file), working_on("predicting"):
+        result = predict(system, plan, sigmas, precision=share, seconds=limit_s, effect_at_s=effect_at_s)
+    found = getattr(result, "effect", None)
+    if effect and not (found or result.undecided):
+        raise InputError("--effect is for players, and this system's viewers wait in the paper's queues. Remove it.")
     keys = ["sdtp", "lower", "upper", "paper_bound"]
     by_threshold = {key: getattr(result, key) for key in ["sigma_s", *keys]} | result.interval
     summary = {key: _plain(values.tolist()) for key, values in by_threshold.items()}
-    summary |= {"mean_stall_s": result.mean_stall_s, "busiest_load": result.busiest_load} | result.summary(system)
+    summary |= {key: finite(getattr(result, key)) for key in ("mean_stall_s", "busiest_load")} | result.summary(system)
+    summary |= {"undecided": result.undecided or None} | ({"effect": found.summary()} if found else {})
     videos = _videos(result, [video.name for video in system.videos], keys) if per_video else {}
     if as_json:
         print_json(summary | videos)
@@ -50,7 +74,13 @@ def simulate(
     system_file: SystemFile,
     plan_file: PlanFile,
     sigma: Sigmas,
-    requests: Annotated[int, typer.Option(help="How many viewings to count, after a warm-up.")] = 1_000_000,
+    requests: Annotated[
+        int | None,
+        typer.Option(
+            help=f"How many viewings to count, after a warm-up: {STEADY_REQUESTS:,} by default. A period is played "
+            f"whole, 4 times or more, until it has had so many: {PERIOD_REQUESTS:,} by default."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
     per_video: PerVideo = False,
     as_json: JsonFlag = False,
@@ -64,13 +94,17 @@ def simulate(
 
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
     plan = load_plan(plan_file, system)
-    with naming(plan_file):
+    if requests is None:
+        requests = PERIOD_REQUESTS if system.period else STEADY_REQUESTS
+    with naming(plan_file), working_on("simulating"):
         result = simulate(system, plan, sigmas, requests, seed)
     playback = asdict(result.playback) | quality_summary(result.quality) if result.playback else {}
+    playback |= {} if result.gave_up is None else {"gave_up": result.gave_up}
     averages = {key: getattr(result, key).tolist() for key in ["sigma_s", "sdtp", "ci_low", "ci_high"]}
     videos = _videos(result, [video.name for video in system.videos], ["sdtp", "requests"]) if per_video else {}
     if as_json:
         keys = ["mean_stall_s", "mean_stall_low_s", "mean_stall_high_s", "requests", "warmup"]
+        keys += ["periods"] * bool(result.periods)
         print_json(averages | {key: _plain(getattr(result, key)) for key in keys} | {"seed": seed} | playback | videos)
         return
     rows = ([f"{row[0]:g}", *_figures(row[1:])] for row in zip(*averages.values(), strict=True))
@@ -79,7 +113,8 @@ def simulate(
     print(f"\nMean stall: {result.mean_stall_s:.4g} s ({interval if result.mean_stall_s else 'no viewing stalled'}).")
     if playback:
         print(playback_sentence(playback))
-    print(f"Counted {result.requests:,} viewings after a warm-up of {result.warmup:,}, with seed {seed}.")
+    when = f"in {result.periods:,} periods" if result.periods else f"after a warm-up of {result.warmup:,}"
+    print(f"Counted {result.requests:,} viewings {when}, with seed {seed}.")
     _print_videos(videos, sigmas)
 
 

@@ -30,6 +30,8 @@ class Simulation:
     video_mean_stall_s: Floats
     playback: Playback | None = None  # only for players
     quality: Quality | None = None  # only with a ladder
+    gave_up: float | None = None  # the share of the viewings, where players have a patience
+    periods: int = 0  # that were simulated; 0 in the steady state
 
 
 class Tally:

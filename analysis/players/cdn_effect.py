@@ -1,7 +1,10 @@
 """What a CDN costs its viewers, against the same viewings on an unlimited one. Intervals are at 95%."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from typing import Any
 
+from ..files import finite
 from ..measure.intervals import Interval
 from ..model.distributions import Floats
 
@@ -18,6 +21,14 @@ class Difference:
     unlimited_bits_per_s: float | None
     lost_bits_per_s: Interval | None
 
+    @classmethod
+    def of_no_viewings(cls) -> "Difference":
+        unknown = Interval(math.nan, math.nan, math.nan)
+        return cls(0, unknown, unknown, unknown, None, None, None)
+
+    def summary(self) -> dict[str, Any]:
+        return _plain(vars(self))
+
 
 @dataclass(frozen=True)
 class LinkPart:
@@ -28,6 +39,9 @@ class LinkPart:
     added_sdtp: Interval
     lost_bits_per_s: Interval | None
 
+    def summary(self) -> dict[str, Any]:
+        return _plain(vars(self))
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -36,15 +50,50 @@ class Timeline:
     edges_s: Floats  # one more than the steps
     viewers: Floats  # at each edge
     link_loads: dict[str, Floats]  # by the link's name, in each step
-    byte_hit_ratio: Floats
-    differences: list[Difference]  # of the viewings that arrive in each step
+    byte_hit_ratio: Floats  # NaN where nothing was delivered
+    differences: list[Difference]  # of the viewings that arrive in each step; NaN and None where none did
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "edges_s": self.edges_s.tolist(),
+            "viewers": self.viewers.tolist(),
+            "link_loads": {name: loads.tolist() for name, loads in self.link_loads.items()},
+            "byte_hit_ratio": [finite(ratio) for ratio in self.byte_hit_ratio],
+            "steps": [difference.summary() for difference in self.differences],
+        }
 
 
 @dataclass(frozen=True)
 class CdnEffect:
     sigma_s: float
     whole: Difference
-    by_site: dict[str, Difference]
-    by_link: list[LinkPart]  # the most harmful first
+    by_site: dict[str, Difference]  # those that had viewings
+    by_link: list[LinkPart]  # the most harmful first, and last the viewings that the CDN did not hold back
     peak_viewers: float  # at once; in the steady state, their mean
     timeline: Timeline | None = None  # only for a period
+    # The viewings that each premiere and then each failure could touch, by its name in words.
+    by_event: dict[str, Difference] = field(default_factory=dict)
+
+    def summary(self) -> dict[str, Any]:
+        return (
+            {"sigma_s": self.sigma_s, "peak_viewers": self.peak_viewers}
+            | self.whole.summary()
+            | {
+                "by_site": [{"name": name} | difference.summary() for name, difference in self.by_site.items()],
+                "by_link": [part.summary() for part in self.by_link],
+                "by_event": [{"name": name} | difference.summary() for name, difference in self.by_event.items()],
+                "timeline": self.timeline and self.timeline.summary(),
+            }
+        )
+
+
+def _plain(figures: dict[str, Any]) -> dict[str, Any]:
+    """An interval `x` gives `x`, `x_low` and `x_high`, which are null where there is no such figure."""
+    plain: dict[str, Any] = {}
+    for key, value in figures.items():
+        if isinstance(value, Interval) or key == "lost_bits_per_s":
+            ends = map(finite, value) if value else [None] * 3
+            plain |= dict(zip((key, f"{key}_low", f"{key}_high"), ends, strict=True))
+        else:
+            plain[key] = value
+    return plain

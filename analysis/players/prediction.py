@@ -3,7 +3,10 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..files import finite
+from ..measure.tally import Simulation
 from ..model.distributions import Floats
 from ..model.prediction import CacheUse, Metric, Playback, Prediction, Quality, quality_summary
 from ..model.system import System
@@ -22,18 +25,66 @@ class PlayerFigures:
     playback: Playback
     use: CacheUse
     quality: Quality | None = None  # only with a ladder
+    periods: int = 0  # that were simulated; 0 in the steady state
+    gave_up: float | None = None  # the share of the viewings, where viewers have a patience
 
     def summary(self) -> dict[str, Any]:
         """Those that do not depend on the threshold, as plain values."""
         means = {key: finite(getattr(self, key)) for key in ("mean_stall_low_s", "mean_stall_high_s")}
-        means |= quality_summary(self.quality)
-        return means | asdict(self.playback) | {"byte_hit_ratio": self.use.byte_hit_ratio, "viewings": self.viewings}
+        means |= quality_summary(self.quality) | asdict(self.playback)
+        means |= {"byte_hit_ratio": finite(self.use.byte_hit_ratio), "viewings": self.viewings}
+        means |= {} if self.gave_up is None else {"gave_up": self.gave_up}
+        return means | ({"periods": self.periods} if self.periods else {})
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlayerPrediction(Prediction):
     players: PlayerFigures
     effect: CdnEffect | None = None  # where it was asked for
+
+    @classmethod
+    def of(
+        cls,
+        found: Simulation,
+        use: CacheUse,
+        busiest_load: float,
+        effect: CdnEffect | None = None,
+        undecided: str = "",
+    ) -> "PlayerPrediction":
+        assert found.playback
+        no_bound, no_video_bound = np.full(len(found.sigma_s), np.nan), np.full(found.video_sdtp.shape, np.nan)
+        return cls(
+            sigma_s=found.sigma_s,
+            sdtp=found.sdtp,
+            lower=no_bound,
+            upper=no_bound,
+            paper_bound=no_bound,
+            mean_stall_s=found.mean_stall_s,
+            video_sdtp=found.video_sdtp,
+            video_lower=no_video_bound,
+            video_upper=no_video_bound,
+            video_paper_bound=no_video_bound,
+            video_mean_stall_s=found.video_mean_stall_s,
+            busiest_load=busiest_load,
+            viewings_per_s=use.viewings_per_s,
+            playback=found.playback,
+            use=use,
+            quality=found.quality,
+            undecided=undecided,
+            effect=effect,
+            players=PlayerFigures(
+                ci_low=found.ci_low,
+                ci_high=found.ci_high,
+                mean_stall_low_s=found.mean_stall_low_s,
+                mean_stall_high_s=found.mean_stall_high_s,
+                viewings=found.requests,
+                playback=found.playback,
+                use=use,
+                quality=found.quality,
+                periods=found.periods,
+                gave_up=found.gave_up,
+            ),
+        )
 
     @property
     def band(self) -> tuple[Floats, Floats]:
