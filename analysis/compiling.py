@@ -13,6 +13,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., object])
+_FOR_COMPILED_CALLERS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -22,7 +23,22 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A step of a compiled loop, which is copied into it."""
-    return _compiled(function, {"forceinline": True})
+    return _compiled(function, {"forceinline": True, "_nrt": False})
+
+
+def in_place(function: Function) -> Function:
+    """A compiled loop that makes no array, and so need not count references to those that it hands to its steps."""
+    return _compiled(function, {"nogil": True, "_nrt": False})
+
+
+def step(function: Function) -> Function:
+    """As `inlined`, but Python cannot call it. With many arrays for arguments, that halves the time to compile."""
+    return _compiled(function, {"forceinline": True, **_FOR_COMPILED_CALLERS})
+
+
+def called(function: Function) -> Function:
+    """As `step`, but not copied, for one that is long and has many callers."""
+    return _compiled(function, _FOR_COMPILED_CALLERS)
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:

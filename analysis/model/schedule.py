@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .arguments import require_type
-from .arrivals import Viewings
+from .arrivals import UNROUTED, Viewings
 from .distributions import Floats, Ints
 from .plan import Plan, check_plan
+from .plan_records import BY_HASH
 from .streams import stream_needs
 from .system import System
 
@@ -46,7 +47,7 @@ def read_schedule(system: System, plan: Plan, table: "pd.DataFrame") -> Viewings
     arrival_s = np.array(table["arrival_s"], dtype=float)
     _refuse(~np.isfinite(arrival_s), "arrival_s", "is not a finite number")
     _refuse(np.diff(arrival_s, prepend=arrival_s[:1]) < 0, "arrival_s", "is before the last; sort by arrival")
-    cache = indices("cache", 0, len(plan.caches))
+    cache = indices("cache", UNROUTED if plan.routing in BY_HASH else 0, len(plan.caches))
     viewings = Viewings(
         arrival_s=arrival_s - arrival_s[:1],
         site=indices("site", 0, len(system.sites)),
@@ -65,6 +66,10 @@ def read_schedule(system: System, plan: Plan, table: "pd.DataFrame") -> Viewings
 def _check_routes(system: System, plan: Plan, viewings: Viewings) -> None:
     """A route that the plan never takes would give the stalls of another plan."""
     cache, video = viewings.cache, viewings.video
+    if plan.routing in BY_HASH:
+        _refuse(cache != UNROUTED, "cache", f"is given, but {plan.routing} routing chooses it; make it {UNROUTED}")
+        _refuse(~np.isin(viewings.site, system.cache_sites), "site", "has no cache")
+        return
     _refuse(system.cache_sites[cache] != viewings.site, "cache", "is not at its site")
     access = np.array([part.access for part in plan.caches])
     _refuse(access[cache, video] == 0, "cache", "has no access to its video in the plan")

@@ -18,8 +18,8 @@ __all__ = ["NO_STREAM", "Arrivals", "Viewings", "draw_viewings", "random_generat
 def draw_viewings(system: System, plan: Plan, count: int, seed: int) -> "pd.DataFrame":
     """A schedule with the columns session, arrival_s, site, video, cache, hit_stream and miss_stream.
 
-    A part with no segments has stream -1. Arrival, site and video depend only on the rates and the seed,
-    and a longer schedule begins with the shorter one.
+    A part with no segments has stream -1, and where a hash routes viewings as they come the cache is -1.
+    Arrival, site and video depend only on the rates and the seed, and a longer schedule begins with the shorter one.
     """
     import pandas as pd  # slow to import, and predictions do without it
 

@@ -77,7 +77,7 @@ def test_only_the_viewers_under_way_are_kept():
     network = PlayerNetwork(system, rules.least_busy(system))
     finished = sum(len(batch.cache) for batch in network.counted(network.random_batches(0), 0, 100_000))
     assert finished == 100_000
-    assert 0 < sum(cache.viewers for cache in network.caches) < 150
+    assert 0 < network.viewers.sum() < 150
 
 
 @pytest.fixture

@@ -1,284 +1,339 @@
-"""The inner loop for players, compiled: one cache and its two links, from one event to the next.
+"""The inner loop for players, compiled: caches that share links or viewers, from one event to the next."""
 
-Transfers of one class all get the same rate. So a class keeps one running total of what each has been sent, and a heap
-of the totals at which they end. An event then costs the same however many transfers are under way, but for the heap.
-"""
-
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...compiling import compiled, inlined
-from ...heaps import pop, push
-from ...model.distributions import Floats, Ints
-from .adapting import Table, next_rung
-
-Records = NDArray[Any]
-# The classes of an open cache. A reserved one has a class for each stream.
-URGENT_HIT, URGENT_MISS, HIT, MISS = range(4)
-TO_ASK = -1  # the class of a viewer that is waiting for room in its buffer
-NOT_HELD = -1
-
-VIEWING = np.dtype(
-    [
-        *[(name, np.int64) for name in ("number", "video", "segments", "hit_class", "miss_class")],
-        # Where its first segment is: in the catalogue, among the sizes, and in the table of fetches.
-        *[(name, np.int64) for name in ("first_object", "first_size", "first_fetch")],
-        ("arrival_s", np.float64),
-        # The rest start at 0, and `late_s` at −∞. It is the most that a segment came after its place in an
-        # unbroken playback, and so the stall if it is positive.
-        *[(name, np.int64) for name in ("segment", "in_class", "stalls", "rung", "switches")],
-        *[(name, np.float64) for name in ("late_s", "startup_s", "size", "missed", "asked_s", "bits_per_s")],
-    ]
+from ...compiling import in_place, step
+from ...heaps import pop
+from . import heap_pool
+from .adapting import next_rung
+from .clocks import begin, end_first
+from .fills import ask_for_fill, end_first_fill, fill_on_its_way, forget_fill, share_among_fills, start_fill
+from .playback import blame, buffered_s, move, receive, wake_at
+from .records import (
+    CAPPED,
+    FETCH,
+    GONE,
+    HIT,
+    NONE,
+    SENDING,
+    SENT,
+    TO_ASK,
+    TO_START,
+    URGENT_HIT,
+    URL_HASHED,
+    VIEWING,
+    Catalogue,
+    Counts,
+    Edges,
+    Fills,
+    Records,
+    Routes,
+    Stores,
+    Traces,
+    Viewers,
 )
-# Speeds are in mean segments a second.
-CLASS = np.dtype([("count", np.int64), *[(name, np.float64) for name in ("speed", "rate", "sent", "since_s", "end_s")]])
-CACHE = np.dtype(
-    [
-        *[(name, np.float64) for name in ("segment_s", "startup_s", "buffer_s", "hit_shift_s", "miss_shift_s")],
-        *[(name, np.float64) for name in ("edge_speed", "origin_speed", "connect_s", "slow_start_s")],
-        *[(name, np.int64) for name in ("is_open", "urgent_segments", "fills_itself", "is_lru", "room")],
-        *[(name, np.int64) for name in ("timers", "free_slots")],
-    ]
-)
-FETCH = np.dtype([("asked_s", np.float64), ("done_s", np.float64), ("hit", np.bool_), ("rung", np.uint8)])
+from .routing import choose_cache
+from .sharing import share
+from .stores import is_short_of_nodes, look_up, next_to_load
+from .traced import begin_traced, changes, end_traced, follows_trace, go_on, join_trace, step_at, take_out
+
+__all__ = ["FETCH", "VIEWING", "Records", "play"]
+
+EVENTS_PER_CALL = 500_000  # so that Ctrl-C is seen soon
+SHORTEST_RETRY_S = 1.0  # while no cache of a site lives
 
 
-class Content(NamedTuple):
-    """What one cache serves and holds. The first axis of each array but the last two is the rung."""
-
-    bits_per_s: Floats
-    sizes: Floats
-    rooms: Ints  # that one segment takes
-    cached: Ints  # each video's prefix
-    requests: Ints  # counts them
-    neighbours: NDArray[np.int32]  # by object, which is segment × rungs + rung
-    rules: Records
-
-
-@compiled
+@in_place
 def play(
+    state: Records,
+    viewers: Viewers,
+    edges: Edges,
+    traces: Traces,
+    stores: Stores,
+    fills: Fills,
+    catalogue: Catalogue,
+    routes: Routes,
+    counts: Counts,
     arriving: Records,
     until_s: float,
-    state: Records,
-    content: Content,
-    table: Table,
-    viewers: Records,
-    histories: Floats,
-    free_slots: Ints,
-    timer_s: Floats,
-    timer_slots: Ints,
-    classes: Records,
-    end_totals: Floats,
-    end_slots: Ints,
     finished: Records,
     fetches: Records,
-) -> tuple[int, int]:
-    """Run to `until_s`, or to an arrival that finds no free slot. Returns how many viewings arrived and finished.
-
-    `fetches` is empty unless every fetch is wanted.
-    """
-    cache, rule, sizes, rungs = state[0], content.rules[0], content.sizes, len(table)
-    bits_per_s, rooms, cached = content.bits_per_s, content.rooms, content.cached
-    neighbours, requests = content.neighbours, content.requests
-    arrived = ended = 0
-    arrival_s = arriving[0]["arrival_s"] if len(arriving) else np.inf
-    next_class = _first_to_end(classes)
-    while True:
-        end_s = classes[next_class]["end_s"]
-        now_s = min(end_s, timer_s[0], arrival_s)
+) -> bool:
+    """Returns whether it reached `until_s`. If not, it may need more room. `fetches` is empty unless wanted."""
+    part, caches, heaps = state[0], edges.caches, edges.heaps
+    most_used = len(heaps.keys) - heap_pool.SPARE_PER_SLOT * len(viewers.viewers)
+    arrival_s = arriving[part["arrived"]]["arrival_s"] if part["arrived"] < len(arriving) else np.inf
+    for _ in range(EVENTS_PER_CALL):
+        at, timer_s = edges.firsts[1], viewers.timer_s[0]
+        edge_s, fill_s, trace_s = edges.ends_s[at], fills.state[0]["end_s"], heap_pool.first_key(heaps, changes(edges))
+        now_s = min(min(edge_s, timer_s), min(fill_s, trace_s, arrival_s))
         if now_s > until_s or now_s == np.inf:
-            break
-        changed = slot = TO_ASK
-        if now_s == end_s:
-            changed, own = next_class, classes[next_class]
-            slot, own["sent"], own["since_s"] = end_slots[changed, 0], end_totals[changed, 0], now_s
-            pop(end_totals[changed], end_slots[changed], own["count"])
-            own["count"] -= 1
-            viewer = viewers[slot]
-            if len(fetches):
-                fetches[viewer["first_fetch"] + viewer["segment"]]["done_s"] = now_s
-            ask_s = _receive(cache, viewer, now_s)
-            if viewer["segment"] == viewer["segments"]:
-                finished[ended] = viewer
-                ended += 1
-                free_slots[cache["free_slots"]] = slot
-                cache["free_slots"] += 1
-                slot = TO_ASK
-            elif rungs > 1:
-                last, rung = viewer["segment"] - 1, viewer["rung"]
-                bits = rule["segment_bits"] * sizes[rung, viewer["first_size"] + last]
-                took_s, buffer_s = now_s - viewer["asked_s"], _buffer_s(cache, viewer, ask_s)
-                viewer["rung"] = next_rung(rule, table, histories[slot], last, rung, bits, took_s, buffer_s)
-                viewer["switches"] += viewer["rung"] != rung
-        elif now_s == timer_s[0]:
-            slot, ask_s = timer_slots[0], now_s
-            pop(timer_s, timer_slots, cache["timers"])
-            cache["timers"] -= 1
-            viewer = viewers[slot]
-            changed = viewer["in_class"]
-            if changed != TO_ASK:
-                own, size = classes[changed], sizes[viewer["rung"], viewer["first_size"] + viewer["segment"]]
-                _bring_up_to(own, now_s)
-                push(end_totals[changed], end_slots[changed], own["count"], own["sent"] + size, slot)
-                own["count"] += 1
-                slot = TO_ASK
-        elif cache["free_slots"]:
-            cache["free_slots"] -= 1
-            slot, ask_s = free_slots[cache["free_slots"]], now_s + cache["connect_s"]
-            viewers[slot] = arriving[arrived]
-            viewers[slot]["rung"] = rule["first_rung"]
-            arrived += 1
-            arrival_s = arriving[arrived]["arrival_s"] if arrived < len(arriving) else np.inf
-        else:
-            break
+            return True
+        if heaps.used[0] > most_used or is_short_of_nodes(stores):
+            return False
 
-        if slot != TO_ASK:
-            viewer = viewers[slot]
-            viewer["in_class"] = TO_ASK
-            # What a cache that fills itself holds is known only when the time comes.
-            if ask_s <= now_s or not cache["fills_itself"]:
-                ask_s += _ask(cache, viewer, ask_s, sizes, rooms, cached, neighbours, fetches)
-                viewer["bits_per_s"] += bits_per_s[viewer["rung"]]
-                requests[viewer["rung"]] += 1
-            push(timer_s, timer_slots, cache["timers"], ask_s, slot)
-            cache["timers"] += 1
-        if changed != TO_ASK:
-            if cache["is_open"]:
-                _share_open(cache, classes, end_totals, now_s)
+        # What happens. It may change one edge link and the fills, and give a viewer a segment or a turn to ask.
+        changed = receiver = asker = whole_fill = NONE
+        ask_s, fills_changed = now_s, False
+        if now_s == edge_s:
+            changed, receiver = at, _end_first(part, viewers, edges, traces, counts, caches[at], now_s)
+        elif now_s == fill_s:
+            slot, fills_changed = end_first_fill(fills, edges, counts, now_s), True
+            whole_fill = slot if fills.fills[slot]["leader"] == NONE else NONE
+        elif now_s == trace_s:
+            slot = heap_pool.first_item(heaps, changes(edges))
+            changed = viewers.viewers[slot]["at"]
+            receiver = _follow_trace(part, viewers.viewers[slot], edges, traces, counts, slot, now_s)
+        elif now_s == timer_s:
+            slot = viewers.timer_slots[0]
+            pop(viewers.timer_s, viewers.timer_slots, part["timers"])
+            part["timers"] -= 1
+            if slot < 0:
+                whole_fill = ~slot
+            elif slot < len(caches):
+                fills_changed = _load_pin(edges, stores, fills, catalogue, slot, now_s)
+            elif viewers.viewers[slot]["stage"] == TO_START:
+                changed = viewers.viewers[slot]["at"]
+                fills_changed = _start(viewers.viewers[slot], edges, traces, fills, slot, now_s)
+            elif viewers.viewers[slot]["stage"] == TO_ASK:
+                asker = slot
             else:
-                own = classes[changed]
-                _set_rate(own, own["speed"] / own["count"], end_totals[changed, 0], now_s)
-            next_class = _first_to_end(classes)
-    return arrived, ended
+                receiver = slot
+        elif part["free_slots"]:
+            asker, ask_s = _arrive(part, viewers, caches, traces, catalogue, arriving, now_s)
+            arrival_s = arriving[part["arrived"]]["arrival_s"] if part["arrived"] < len(arriving) else np.inf
+        else:
+            return False
+
+        if whole_fill != NONE:
+            _hand_over(part, viewers, caches, stores, fills, whole_fill, now_s)
+        if receiver != NONE:
+            asker, ask_s = _receive(part, viewers, caches, catalogue, receiver, now_s, finished, fetches)
+        if asker != NONE:
+            viewer = viewers.viewers[asker]
+            viewer["stage"] = TO_ASK
+            # Where nothing can change meanwhile, asking ahead of time saves an event.
+            if ask_s <= now_s or caches[viewer["at"]]["asks_early"]:
+                wait_s = _route(part, viewer, caches, routes, fills, len(catalogue.bits_per_s))
+                ask_s += wait_s or _ask(part, viewer, asker, caches, traces, stores, fills, catalogue, ask_s, fetches)
+                counts.requests[viewer["rung"]] += wait_s == 0
+            wake_at(part, viewers, asker, ask_s)
+        if changed != NONE:
+            share(edges, traces, changed, now_s)
+        if fills_changed:
+            share_among_fills(fills, edges, now_s)
+    return False
 
 
-@compiled
-def share_anew(state: Records, classes: Records, end_totals: Floats, now_s: float) -> None:
-    """For an open cache, after a link's speed has changed."""
-    _share_open(state[0], classes, end_totals, now_s)
+@step
+def _arrive(
+    part: Any, viewers: Viewers, caches: Records, traces: Traces, catalogue: Catalogue, arriving: Records, now_s: float
+) -> tuple[int, float]:
+    """Returns its slot, and when it asks."""
+    part["free_slots"] -= 1
+    slot = viewers.free_slots[part["free_slots"]]
+    viewers.viewers[slot] = arriving[part["arrived"]]
+    part["arrived"] += 1
+    viewer = viewers.viewers[slot]
+    at, viewer["rung"] = viewer["at"], catalogue.rules[0]["first_rung"]
+    viewer["at"] = viewer["fill"] = viewer["held_back"] = NONE
+    if follows_trace(traces, viewer):
+        join_trace(traces, viewer, slot)
+    if at == NONE or caches[at]["is_down"]:
+        return slot, now_s
+    move(caches, viewer, at)
+    return slot, now_s + caches[at]["connect_s"]
 
 
-@inlined
-def _receive(cache: Any, viewer: Any, now_s: float) -> float:
-    """A segment is whole. Returns when the player asks for the next."""
-    due_s = viewer["arrival_s"] + cache["startup_s"] + viewer["segment"] * cache["segment_s"]
-    late_s = now_s - due_s
-    if viewer["segment"] == 0:
-        viewer["startup_s"] = cache["startup_s"] + max(late_s, 0.0)
-    elif late_s > max(viewer["late_s"], 0.0):
-        viewer["stalls"] += 1
-    viewer["late_s"] = max(viewer["late_s"], late_s)
-    viewer["segment"] += 1
-    return max(now_s, due_s + max(viewer["late_s"], 0.0) + cache["segment_s"] - cache["buffer_s"])
+@step
+def _route(part: Any, viewer: Any, caches: Records, routes: Routes, fills: Fills, rungs: int) -> float:
+    """Returns the wait before it can ask."""
+    before = viewer["at"]
+    if before != NONE and part["routing"] != URL_HASHED:
+        return 0.0
+    wanted = (viewer["first_object"] + viewer["segment"]) * rungs + viewer["rung"]
+    move(caches, viewer, choose_cache(part, caches, routes, viewer, wanted))
+    if viewer["at"] != NONE:
+        return caches[viewer["at"]]["connect_s"] if before == NONE else 0.0  # type: ignore[no-any-return]
+    wait_s = max(part["failover_s"], SHORTEST_RETRY_S)
+    if viewer["cache"] == NONE:
+        viewer["cache"] = caches[routes.site_caches[viewer["site"], 0]]["number"]
+    blame(part, viewer, len(fills.links) + viewer["cache"], wait_s)
+    return wait_s  # type: ignore[no-any-return]
 
 
-@inlined
-def _buffer_s(cache: Any, viewer: Any, at_s: float) -> float:
-    """The video that is left to play. Until playback begins, it is all that has come."""
-    fetched_s = viewer["segment"] * cache["segment_s"]
-    return fetched_s - max(at_s - viewer["arrival_s"] - cache["startup_s"] - max(viewer["late_s"], 0.0), 0.0)
-
-
-@inlined
+@step
 def _ask(
-    cache: Any,
+    part: Any,
     viewer: Any,
+    slot: int,
+    caches: Records,
+    traces: Traces,
+    stores: Stores,
+    fills: Fills,
+    catalogue: Catalogue,
     now_s: float,
-    sizes: Floats,
-    rooms: Ints,
-    cached: Ints,
-    neighbours: NDArray[np.int32],
     fetches: Records,
 ) -> float:
     """Look the segment up and put the viewer in its class. Returns the wait before the transfer."""
-    segment, rung, viewer["asked_s"] = viewer["segment"], viewer["rung"], now_s
-    if cache["fills_itself"]:
-        hit = _look_up(cache, neighbours, rooms, (viewer["first_object"] + segment) * len(rooms) + rung)
+    at, video, segment, rung = viewer["at"], viewer["video"], viewer["segment"], viewer["rung"]
+    cache, wanted = caches[at], (viewer["first_object"] + segment) * len(catalogue.bits_per_s) + rung
+    size = catalogue.sizes[rung, cache["first_size"] + viewer["first_size"] + segment]
+    hit, is_urgent = look_up(stores, at, video, segment, rung, wanted), segment < cache["urgent_segments"]
+    latency_s = 0.0
+    if part["has_fills"]:
+        fill = fill_on_its_way(fills, stores, at, wanted)
+        hit = hit or fill != NONE
+        if not hit:
+            fill = slot
+            ask_for_fill(fills, stores, slot, at, video, segment, rung, wanted, size, is_urgent)
+        if fill != NONE:
+            viewer["fill"], viewer["next_waiter"] = fill, fills.fills[fill]["first_waiter"]
+            fills.fills[fill]["first_waiter"] = slot
+    if cache["sharing"] == CAPPED:
+        in_class = traces.links[viewer["link"]]["in_class"] + cache["tier_classes"] * (not is_urgent)
+        if follows_trace(traces, viewer):
+            latency_s = step_at(traces, viewer, slot, now_s)["latency_s"]
     else:
-        hit = segment < cached[rung, viewer["video"]]
-    ordinary = viewer["hit_class"] if hit else viewer["miss_class"]
-    viewer["in_class"] = ordinary - (HIT - URGENT_HIT) * (segment < cache["urgent_segments"])
-    size = sizes[rung, viewer["first_size"] + segment]
-    viewer["size"] += size
-    viewer["missed"] += size * (not hit)
+        in_class = (viewer["hit_class"] if hit else viewer["miss_class"]) - (HIT - URGENT_HIT) * is_urgent
+    viewer["in_class"], viewer["stage"] = cache["first_class"] + in_class, TO_START
+    viewer["asked_s"], viewer["fetch_size"], viewer["hit"] = now_s, size, hit
     if len(fetches):
         fetch = fetches[viewer["first_fetch"] + segment]
         fetch["asked_s"], fetch["hit"], fetch["rung"] = now_s, hit, rung
-    return (cache["hit_shift_s"] if hit else cache["miss_shift_s"]) + cache["slow_start_s"] * (segment == 0)
+        fetch["cache"], fetch["turn"] = cache["number"], part["turn"]
+        part["turn"] += 1
+    return (cache["hit_shift_s"] if hit else cache["miss_shift_s"]) + cache["slow_start_s"] * (segment == 0) + latency_s
 
 
-@inlined
-def _look_up(cache: Any, neighbours: NDArray[np.int32], rooms: Ints, wanted: int) -> bool:
-    """Held segments form a ring of [older, newer] neighbours, with its ends joined by the last row."""
-    ends = len(neighbours) - 1
-    hit = neighbours[wanted, 0] != NOT_HELD
-    if hit and cache["is_lru"]:
-        _unlink(neighbours, wanted)
-    if not hit or cache["is_lru"]:
-        newest = neighbours[ends, 0]
-        neighbours[wanted, 0], neighbours[wanted, 1] = newest, ends
-        neighbours[newest, 1] = neighbours[ends, 0] = wanted
-    if not hit:
-        cache["room"] -= rooms[wanted % len(rooms)]
-        while cache["room"] < 0:
-            cache["room"] += rooms[neighbours[ends, 1] % len(rooms)]
-            _unlink(neighbours, neighbours[ends, 1])
-    return hit
-
-
-@inlined
-def _unlink(neighbours: NDArray[np.int32], held: int) -> None:
-    older, newer = neighbours[held, 0], neighbours[held, 1]
-    neighbours[older, 1], neighbours[newer, 0] = newer, older
-    neighbours[held, 0] = NOT_HELD
-
-
-@inlined
-def _share_open(cache: Any, classes: Records, end_totals: Floats, now_s: float) -> None:
-    """Max-min fair rates on both links: for the urgent transfers, and then for the others from what is left."""
-    edge, origin = cache["edge_speed"], cache["origin_speed"]
-    for hit_class in range(URGENT_HIT if cache["urgent_segments"] else HIT, MISS, 2):
-        hits, misses = classes[hit_class], classes[hit_class + 1]
-        if misses["count"]:
-            rate = min(edge / (hits["count"] + misses["count"]), origin / misses["count"])
-            _set_rate(misses, rate, end_totals[hit_class + 1, 0], now_s)
-            edge, origin = max(edge - rate * misses["count"], 0.0), max(origin - rate * misses["count"], 0.0)
-        else:
-            _set_idle(misses)
-        if hits["count"]:
-            _set_rate(hits, edge / hits["count"], end_totals[hit_class, 0], now_s)
-            edge = 0.0
-        else:
-            _set_idle(hits)
-
-
-@inlined
-def _bring_up_to(own: Any, now_s: float) -> None:
-    own["sent"] += own["rate"] * (now_s - own["since_s"])
-    own["since_s"] = now_s
-
-
-@inlined
-def _set_rate(own: Any, rate: float, first_total: float, now_s: float) -> None:
-    if own["count"]:
-        _bring_up_to(own, now_s)
-        own["rate"] = rate
-        own["end_s"] = now_s + (first_total - own["sent"]) / rate if first_total > own["sent"] else now_s
+@step
+def _start(viewer: Any, edges: Edges, traces: Traces, fills: Fills, slot: int, now_s: float) -> bool:
+    """Returns whether a fill starts with its transfer."""
+    viewer["stage"], viewer["since_s"] = SENDING, now_s
+    if follows_trace(traces, viewer):
+        begin_traced(edges, traces, viewer, slot, now_s)
     else:
-        _set_idle(own)
+        begin(edges, viewer["in_class"], viewer["fetch_size"], slot, now_s)
+    if viewer["fill"] == slot:
+        start_fill(fills, edges, slot, now_s)
+    return viewer["fill"] == slot  # type: ignore[no-any-return]
 
 
-@inlined
-def _set_idle(own: Any) -> None:
-    own["sent"], own["rate"], own["end_s"] = 0.0, 0.0, np.inf
+@step
+def _end_first(
+    part: Any, viewers: Viewers, edges: Edges, traces: Traces, counts: Counts, cache: Any, now_s: float
+) -> int:
+    in_class = cache["next_class"]
+    own = edges.classes[in_class]
+    if own["cap_heap"] != NONE:
+        slot = heap_pool.first_item(edges.heaps, in_class)
+        take_out(edges, traces, in_class, slot, now_s)
+        end_traced(edges, traces, slot)
+        delay_s = traces.viewers[slot]["held_back_s"]
+    else:
+        slot = end_first(edges, in_class, now_s)
+        delay_s = now_s - viewers.viewers[slot]["since_s"]
+        if cache["sharing"] == CAPPED:
+            delay_s -= viewers.viewers[slot]["fetch_size"] / own["speed"]
+    blame(part, viewers.viewers[slot], own["link"], delay_s)
+    return _sent(part, viewers.viewers[slot], cache, counts, slot, now_s)
 
 
-@inlined
-def _first_to_end(classes: Records) -> int:
-    first, first_s = 0, classes[0]["end_s"]
-    for other in range(1, len(classes)):
-        if classes[other]["end_s"] < first_s:
-            first, first_s = other, classes[other]["end_s"]
-    return first
+@step
+def _follow_trace(part: Any, viewer: Any, edges: Edges, traces: Traces, counts: Counts, slot: int, now_s: float) -> int:
+    """Its trace takes a step, or its transfer ends. Returns the slot if its segment is whole."""
+    own, cache = traces.viewers[slot], edges.caches[viewer["at"]]
+    take_out(edges, traces, viewer["in_class"], slot, now_s)
+    if own["end_s"] > now_s:
+        go_on(edges, traces, viewer, slot, now_s)
+        return NONE
+    end_traced(edges, traces, slot)
+    blame(part, viewer, cache["number"], own["held_back_s"])
+    return _sent(part, viewer, cache, counts, slot, now_s)
+
+
+@step
+def _sent(part: Any, viewer: Any, cache: Any, counts: Counts, slot: int, now_s: float) -> int:
+    """Its transfer has ended. Returns the slot, unless it has to wait for a fill."""
+    viewer["stage"], viewer["since_s"] = SENT, now_s
+    counts.carried[cache["number"]] += viewer["fetch_size"]
+    counts.carried[cache["origin_link"]] += viewer["fetch_size"] * (not (viewer["hit"] or part["has_fills"]))
+    return slot if viewer["fill"] == NONE else NONE
+
+
+@step
+def _hand_over(
+    part: Any, viewers: Viewers, caches: Records, stores: Stores, fills: Fills, slot: int, now_s: float
+) -> None:
+    """A fill is whole, for the viewers and the fills that waited for it."""
+    fill = fills.fills[slot]
+    forget_fill(fills, stores, slot)
+    waiter = fill["first_waiter"]
+    while waiter != NONE:
+        viewer = viewers.viewers[waiter]
+        viewer["fill"] = NONE
+        if viewer["stage"] == SENT:
+            blame(part, viewer, fill["link"], now_s - viewer["since_s"])
+            wake_at(part, viewers, waiter, now_s)
+        waiter = viewer["next_waiter"]
+    follower = fill["first_follower"]
+    while follower != NONE:
+        other = fills.fills[follower]
+        other["leader"] = NONE
+        if other["stage"] == SENT:
+            other["link"] = fill["link"]
+            wake_at(part, viewers, ~follower, now_s)
+        follower = other["next_follower"]
+    if slot < len(caches):
+        stores.stores[slot]["loaded_to"] += 1
+        wake_at(part, viewers, slot, now_s)
+
+
+@step
+def _receive(
+    part: Any,
+    viewers: Viewers,
+    caches: Records,
+    catalogue: Catalogue,
+    slot: int,
+    now_s: float,
+    finished: Records,
+    fetches: Records,
+) -> tuple[int, float]:
+    """Returns the slot and when it asks for the next segment, or NONE if the viewing has ended."""
+    viewer, rule = viewers.viewers[slot], catalogue.rules[0]
+    last, rung, size = viewer["segment"], viewer["rung"], viewer["fetch_size"]
+    viewer["size"] += size
+    viewer["missed"] += size * (not viewer["hit"])
+    viewer["bits_per_s"] += catalogue.bits_per_s[rung]
+    if len(fetches):
+        fetches[viewer["first_fetch"] + last]["done_s"] = now_s
+    ask_s = receive(part, viewer, now_s)
+    if viewer["segment"] == viewer["segments"]:
+        move(caches, viewer, NONE)
+        viewer["stage"] = GONE
+        finished[part["finished"]], viewers.free_slots[part["free_slots"]] = viewer, slot
+        part["finished"] += 1
+        part["free_slots"] += 1
+        return NONE, ask_s
+    if len(catalogue.bits_per_s) > 1:
+        bits, took_s, left_s = rule["segment_bits"] * size, now_s - viewer["asked_s"], buffered_s(part, viewer, ask_s)
+        viewer["rung"] = next_rung(rule, catalogue.table, viewers.histories[slot], last, rung, bits, took_s, left_s)
+        viewer["switches"] += viewer["rung"] != rung
+    return slot, ask_s
+
+
+@step
+def _load_pin(edges: Edges, stores: Stores, fills: Fills, catalogue: Catalogue, at: int, now_s: float) -> bool:
+    """A cache that has come back loads its pins one by one. Returns whether it has begun a fill."""
+    rank, segment, rung = next_to_load(stores, at, catalogue.by_rank)
+    if rank == NONE:
+        return False
+    video, first_object, first_size = catalogue.by_rank[rank, 0], catalogue.by_rank[rank, 1], catalogue.by_rank[rank, 2]
+    size = catalogue.sizes[rung, edges.caches[at]["first_size"] + first_size + segment]
+    wanted = (first_object + segment) * len(catalogue.bits_per_s) + rung
+    ask_for_fill(fills, stores, at, at, video, segment, rung, wanted, size, False)
+    start_fill(fills, edges, at, now_s)
+    return True

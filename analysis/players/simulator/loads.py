@@ -21,8 +21,8 @@ from ...model.prediction import CacheUse
 from ...model.rungs import at_lowest_rung, plan_at_lowest_rung
 from ...model.streams import cache_rates
 from ...model.system import Cache, Link, System
-from .cache_state import class_speeds
 from .filling import settling_s
+from .layout import class_speeds
 from .network import PlayerNetwork
 
 # These give a simulated load to about 1%. One near 1 is simulated again, for longer.
@@ -128,7 +128,7 @@ def _as_adapted(system: System, plan: Plan, lowest: PlayerLoads, effort: float) 
         totals += [np.bincount(batch.cache, own, caches) for own in (None, *map(batch.viewings.__getitem__, _SENT))]
     viewings_per_s, traffic, missed = totals * lowest.rate_per_s / count
     edge_s, origin_s = np.array([(cache.edge_link.work_s, cache.origin_link.work_s) for cache in system.caches]).T
-    requests = np.sum([cache.requests for cache in network.caches], axis=0)
+    requests = network.requests
     use = CacheUse(viewings_per_s, traffic * edge_s, missed * origin_s, traffic, missed)
     return replace(lowest, use=use, rung_shares=requests / requests.sum())
 

@@ -1,23 +1,24 @@
-"""A plan's caches, and players passing through them. Once viewings are routed, no cache affects another."""
+"""A plan's caches, and players passing through them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...model.arrivals import Arrivals, Viewings, random_generators
+from ...model.arrivals import UNROUTED, Arrivals, Viewings, random_generators
 from ...model.distributions import Floats, Ints
+from ...model.links import link_count
 from ...model.plan import Plan
 from ...model.rungs import rung_ratios
 from ...model.system import System
-from ...parallel import stop_if_cancelled
-from . import kernel
-from .cache_state import CacheState
-from .kernel import Records
+from .layout import Layout
+from .part import Part
+from .records import FETCH, HIT, MISS, NONE, VIEWING, Counts, Records
 from .sizes import PLACES, Leaving, first_places, sizes_at_caches
 
 SEGMENTS_PER_BATCH = 250_000
-NO_FETCHES = np.zeros(0, kernel.FETCH)
+NO_FETCHES = np.zeros(0, FETCH)
 
 
 @dataclass(frozen=True)
@@ -32,46 +33,84 @@ class Batch:
 
 
 class PlayerNetwork:
-    def __init__(self, system: System, plan: Plan, sizes: Floats | None = None) -> None:
-        """Without `sizes`, they are the system's. With a ladder they are the top rung's."""
+    def __init__(
+        self, system: System, plan: Plan, sizes: Floats | None = None, unlimited: bool = False, salt: int = 0
+    ) -> None:
+        """Without `sizes`, they are the system's. With a ladder they are the top rung's. `salt` varies the hashes."""
         self._system, self._plan, self._lengths = system, plan, system.segments
-        self._sizes = (
+        tables = (
             sizes_at_caches(system) if sizes is None else [np.outer(rung_ratios(system), sizes)] * len(system.caches)
         )
-        self._first_objects = self._lengths.cumsum() - self._lengths
+        self._layout = Layout(system, plan, tables, unlimited, salt)
+        self._first_objects, self._places = self._lengths.cumsum() - self._lengths, first_places(system)
         self._is_open = np.array([part.is_open for part in plan.caches])
         self._hit_streams = np.array([len(part.hit_share) for part in plan.caches])
+        # With a last entry for a viewing that is not routed yet, whose part is then its site's.
+        self._part_of, self._index_in_part = np.full((2, len(system.caches) + 1), NONE)
+        self._part_of_site = np.full(len(system.sites), NONE)
+        for number, members in enumerate(self._layout.parts):
+            self._part_of[members], self._index_in_part[members] = number, np.arange(len(members))
+            self._part_of_site[self._layout.sites[members]] = number
         self.empty()
 
     def empty(self) -> None:
         """No viewers, and nothing in a cache that fills itself."""
-        parts = zip(self._system.caches, self._plan.caches, self._sizes, strict=True)
-        self.caches = [CacheState(self._system, *part, objects=int(self._lengths.sum())) for part in parts]
+        self._counts = Counts(np.zeros(len(rung_ratios(self._system)), np.int64), np.zeros(link_count(self._system)))
+        self.parts = [Part(self._layout, members, self._counts) for members in self._layout.parts]
+
+    @property
+    def viewers(self) -> Ints:
+        """By cache."""
+        viewers = np.zeros(len(self._system.caches), np.int64)
+        for part in self.parts:
+            viewers[part.members] = part.cache_viewers
+        return viewers
+
+    @property
+    def requests(self) -> Ints:
+        """So far, by rung."""
+        return self._counts.requests.copy()
+
+    @property
+    def carried(self) -> Floats:
+        """Mean segments so far, by link."""
+        return self._counts.carried.copy()
 
     def batch(self, viewings: Viewings) -> Batch:
-        """Numbered from 0, with each video's own sizes."""
-        video, cache, records = viewings.video, viewings.cache, np.zeros(len(viewings.video), kernel.VIEWING)
+        """Numbered from 0, with each video's own sizes, and on the first of its site's viewers' links."""
+        video, cache, records = viewings.video, viewings.cache, np.zeros(len(viewings.video), VIEWING)
         records["number"], records["arrival_s"], records["late_s"] = np.arange(len(video)), viewings.arrival_s, -np.inf
-        records["video"], records["segments"] = video, self._lengths[video]
-        records["first_object"] = records["first_size"] = self._first_objects[video]
-        is_open = self._is_open[cache]
-        records["hit_class"] = np.where(is_open, kernel.HIT, viewings.hit_stream)
-        records["miss_class"] = np.where(is_open, kernel.MISS, self._hit_streams[cache] + viewings.miss_stream)
+        records["video"], records["segments"], records["site"] = video, self._lengths[video], viewings.site
+        records["first_object"] = self._first_objects[video]
+        records["first_size"] = (self._first_objects if self._places is None else self._places)[video]
+        records["link"] = self._layout.link_table.first_rows(viewings.site)
+        records["cache"], records["at"], is_open = cache, self._index_in_part[cache], self._is_open[cache]
+        records["hit_class"] = np.where(is_open, HIT, viewings.hit_stream)
+        records["miss_class"] = np.where(is_open, MISS, self._hit_streams[cache] + viewings.miss_stream)
         return Batch(records, cache)
 
+    def random_batch(self, viewings: Viewings, generators: Sequence[np.random.Generator]) -> Batch:
+        """With what is left to chance, each from its own generator: sizes, when they leave, and their links."""
+        batch, (sizes, leaving, links), count = self.batch(viewings), generators, len(viewings.video)
+        if self._places is None:
+            batch.viewings["first_size"] = sizes.integers(PLACES, size=count)
+        batch.viewings["segments"] = self._leavers.segments(viewings.video, leaving.random(count))
+        self.draw_links(batch, links)
+        return batch
+
+    def draw_links(self, batch: Batch, rng: np.random.Generator) -> None:
+        if self._system.has_network:
+            self._layout.link_table.draw(batch.viewings, rng)
+
     def random_batches(self, seed: int) -> Iterator[Batch]:
-        """Without end. A seed gives every plan the same arrivals and the same sizes."""
-        arrivals, (rng, leaving) = Arrivals(self._system, self._plan, seed), random_generators(seed, purpose=1, count=2)
-        leavers, places = Leaving(self._system), first_places(self._system)
+        """Without end. A seed gives every plan the same arrivals, sizes and viewers' links."""
+        arrivals, generators = Arrivals(self._system, self._plan, seed), random_generators(seed, purpose=1, count=3)
         size = int(np.clip(SEGMENTS_PER_BATCH / self._system.segments_per_viewing, 16, 8192))
         count, clock_s = 0, 0.0
         while True:
-            batch = self.batch(arrivals.draw(size))
+            batch = self.random_batch(arrivals.draw(size), generators)
             batch.viewings["number"] += count
             batch.viewings["arrival_s"] += clock_s
-            video = batch.viewings["video"]
-            batch.viewings["first_size"] = rng.integers(PLACES, size=size) if places is None else places[video]
-            batch.viewings["segments"] = leavers.segments(video, leaving.random(size))
             count, clock_s = count + size, batch.viewings["arrival_s"][-1]
             yield batch
 
@@ -86,20 +125,31 @@ class PlayerNetwork:
             yield Batch(_rows(finished.viewings, wanted), finished.cache[wanted])
 
     def play(self, batch: Batch, to_the_end: bool = False, fetches: Records = NO_FETCHES) -> Batch:
-        """The viewings that finish by the last arrival, or all of them, cache by cache."""
-        stop_if_cancelled()
-        until_s = np.inf if to_the_end else batch.viewings["arrival_s"][-1]
-        finished = [
-            cache.play(_rows(batch.viewings, np.flatnonzero(batch.cache == number)), until_s, fetches)
-            for number, cache in enumerate(self.caches)
-        ]
-        return Batch(join(finished), np.repeat(np.arange(len(finished)), list(map(len, finished))))
+        """The viewings that finish by the last arrival, or all of them, part by part."""
+        return self.play_until(batch, np.inf if to_the_end else batch.viewings["arrival_s"][-1], fetches)
+
+    def play_until(self, batch: Batch, until_s: float, fetches: Records = NO_FETCHES) -> Batch:
+        """None of the batch may arrive after that."""
+        parts = np.where(
+            batch.cache == UNROUTED, self._part_of_site[batch.viewings["site"]], self._part_of[batch.cache]
+        )
+        finished = join(
+            [
+                part.play(_rows(batch.viewings, np.flatnonzero(parts == number)), until_s, fetches)
+                for number, part in enumerate(self.parts)
+            ]
+        )
+        return Batch(finished, finished["cache"].astype(np.int64))
+
+    @cached_property
+    def _leavers(self) -> Leaving:
+        return Leaving(self._system)
 
 
 def join(parts: list[Records]) -> Records:
     """NumPy copies records field by field, and plain bytes far faster."""
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(kernel.VIEWING)
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(VIEWING)
 
 
 def _rows(viewings: Records, rows: Ints) -> Records:
-    return viewings.view(f"V{viewings.itemsize}").take(rows).view(kernel.VIEWING)
+    return viewings.view(f"V{viewings.itemsize}").take(rows).view(VIEWING)

@@ -14,6 +14,7 @@ from ...model.schedule import read_schedule, read_segment_values
 from ...model.system import System, require_system
 from .kernel import FETCH, Records
 from .network import PlayerNetwork
+from .sizes import first_places
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +26,7 @@ class PlayedViewings:
 
     stall_s: Floats
     segments: Ints
-    fetches: Records  # asked_s, done_s, hit, rung
+    fetches: Records  # of `FETCH`
 
     @property
     def end_s(self) -> Floats:
@@ -34,31 +35,37 @@ class PlayedViewings:
 
 
 def replay_players(system: System, plan: Plan, viewings: Viewings, sizes: Floats | None = None) -> PlayedViewings:
-    """`sizes` is laid out as the fetches are. Without it, each video has its own."""
-    network = PlayerNetwork(system, plan, sizes if sizes is not None or system.has_sizes else system.all_sizes)
+    """`sizes` is laid out as the fetches are. Without it, each video has its own. A row always gets the same link."""
+    drawn = sizes is None and first_places(system) is None
+    network = PlayerNetwork(system, plan, system.all_sizes if drawn else sizes)
     batch = network.batch(viewings)
-    lengths = batch.viewings["segments"].copy()
-    batch.viewings["first_fetch"] = lengths.cumsum() - lengths
+    network.draw_links(batch, np.random.default_rng(0))
+    lengths = batch.viewings["segments"].astype(np.int64)
+    firsts = batch.viewings["first_fetch"] = lengths.cumsum() - lengths
     if sizes is not None:
-        batch.viewings["first_size"] = batch.viewings["first_fetch"]
-    fetches, stall_s = (
-        np.full(lengths.sum(), np.array((np.inf, np.inf, False, 0), FETCH)),
-        np.full(len(lengths), np.inf),
-    )
+        batch.viewings["first_size"] = firsts
+    fetches, stall_s = np.zeros(lengths.sum(), FETCH), np.full(len(lengths), np.inf)
+    fetches["asked_s"] = fetches["done_s"] = np.inf
     finished = network.play(batch, to_the_end=True, fetches=fetches).viewings
     stall_s[finished["number"]] = np.maximum(finished["late_s"], 0)
-    return PlayedViewings(stall_s, lengths, fetches)
+    if not finished["gave_up"].any():
+        return PlayedViewings(stall_s, lengths, fetches)
+    played = lengths.copy()
+    played[finished["number"]] = finished["segments"]
+    return PlayedViewings(stall_s, played, fetches[np.arange(len(fetches)) < np.repeat(firsts + played, lengths)])
 
 
 def replay_table(system: System, plan: Plan, viewings: "pd.DataFrame", sizes: ArrayLike | None) -> PlayedViewings:
     if system.has_retention:
         raise InputError("a replay plays every viewing to its end, so remove the videos' `retention`.")
+    if system.period:
+        raise InputError("a replay plays the viewings that it is given, so remove the system's `period`.")
     schedule = read_schedule(system, plan, viewings)
     if sizes is not None:
         return replay_players(
             system, plan, schedule, read_segment_values("sizes", sizes, int(system.segments[schedule.video].sum()))
         )
-    if not system.has_sizes:
+    if first_places(system) is None:
         raise InputError("this system's videos have no sizes of their own, so give the replay sizes=.")
     return replay_players(system, plan, schedule)
 

@@ -48,7 +48,7 @@ def steady_viewings(
     usual = loads.rate_per_s * system.longest_viewing_s
     most = 2 * usual + sum(BACKLOG / (1 - link.load) for link in loads.links)
     for batch in network.counted(network.random_batches(seed), warmup, count):
-        viewers = [cache.viewers for cache in network.caches]
+        viewers = network.viewers
         if sum(viewers) > most:
             raise UnstableError(
                 f"cache '{system.caches[np.argmax(viewers)].name}' is overloaded: its viewers keep piling up, and "

@@ -1,0 +1,163 @@
+"""The arrays that the players' kernel works on. Sizes are in mean segments, and speeds in mean segments a second."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ...model.distributions import Floats, Ints
+from .adapting import Table
+
+Records = NDArray[Any]
+Indices = NDArray[np.int32]
+NONE = -1
+
+# How a cache shares its links: by reserved streams, with each miss over both, or with viewers' caps and fills apart.
+RESERVED, JOINED, CAPPED = range(3)
+URGENT_HIT, URGENT_MISS, HIT, MISS = range(4)  # the classes of a JOINED cache
+BY_ACCESS, LEAST_BUSY, BOUNDED_LOAD, URL_HASHED = range(4)
+# A viewer waits for room in its buffer, for its request's delay, for the edge link, and last for a fill.
+GONE, TO_ASK, TO_START, SENDING, SENT = range(5)
+ALL_LOADED = np.iinfo(np.int64).max
+
+
+def _record(*groups: tuple[DTypeLike, str]) -> np.dtype[Any]:
+    return np.dtype([(name, kind) for kind, names in groups for name in names.split()], align=True)
+
+
+VIEWING = _record(
+    # Of the segment under way. `at` is its cache's index in the part, and `fill` the one that it waits for.
+    (np.float64, "fetch_size asked_s since_s"),
+    (np.int64, "at in_class"),
+    (np.int32, "fill link segment segments"),
+    (np.int8, "stage rung"),
+    (np.bool_, "hit gave_up"),
+    (np.int32, "video"),
+    # `late_s` is the most that a segment came after its place in an unbroken playback: the stall, if it is positive.
+    (np.float64, "arrival_s late_s size missed bits_per_s"),
+    # Where its first segment is: in the catalogue, among the sizes, and in the table of fetches.
+    (np.int64, "first_object first_size first_fetch"),
+    (np.int32, "hit_class miss_class stalls switches next_waiter held_back"),
+    (np.float64, "held_back_s startup_s link_start_s"),
+    (np.int64, "number"),
+    (np.int32, "site cache"),
+)
+# `turn` orders the requests that a part gets at the same instant.
+FETCH = _record(
+    (np.float64, "asked_s done_s"), (np.int64, "turn"), (np.int32, "cache"), (np.bool_, "hit"), (np.uint8, "rung")
+)
+PART = _record(
+    (np.float64, "segment_s startup_s buffer_s patience_s failover_s noticeable_s"),
+    (np.int64, "routing salt has_fills timers free_slots arrived finished turn"),
+)
+CACHE = _record(
+    (np.float64, "hit_shift_s miss_shift_s edge_speed origin_speed connect_s slow_start_s weight"),
+    # `number` is its index in the system, and so that of its edge link. A CAPPED cache has two tiers of `tier_classes`.
+    (np.int64, "number origin_link sharing first_class end_class tier_classes next_class"),
+    (np.int64, "urgent_segments first_size asks_early is_down viewers"),
+)
+# Transfers that all get the same rate. `speed` is a reserved stream's, or the cap on each. The last class of a CAPPED
+# tier has the viewers on traces that the edge link limits, and counts apart those that their own links limit.
+CLASS = _record(
+    (np.int64, "count"),
+    (np.float64, "speed rate sent since_s end_s capped_speed"),
+    (np.int32, "link cap_heap"),
+)
+HEAP = _record((np.int64, "start size room"))
+VIEWER_LINK = _record((np.int64, "in_class first_step end_step"))  # one with no steps has its class's speed
+STEP = _record((np.float64, "duration_s speed latency_s ends_s"))
+TRACED = _record(
+    (np.float64, "step_end_s cap left since_s end_s held_back_s"), (np.int32, "step"), (np.bool_, "is_capped")
+)
+STORE = _record(
+    (np.float64, "room capacity"), (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills")
+)
+NODE = _record((np.int64, "key"), (np.int32, "older newer chain"), (np.float32, "room"))
+NODES = _record((np.int64, "used first_free"))
+# A fill has the slot of the viewer that began it. It follows `leader` if the shield is still fetching the segment.
+FILL = _record(
+    (np.float64, "size"),
+    (np.int32, "at route first_waiter leader first_follower next_follower link"),
+    (np.int8, "stage"),
+)
+# A class of fills. Those of its links that have a speed come first.
+ROUTE = np.dtype([("links", np.int32, 5), *[(name, np.int32) for name in ("length", "limited", "is_urgent", "place")]])
+LINK = _record((np.float64, "speed left share"), (np.int64, "count is_slack"))
+FILLING = _record((np.float64, "end_s"), (np.int64, "next_route active first_class shield"))
+
+
+class Heaps(NamedTuple):
+    """Heaps that grow, in one pool. Each class has the heap of its own number."""
+
+    spans: Records
+    keys: Floats
+    items: Ints
+    used: Ints
+
+
+class Edges(NamedTuple):
+    caches: Records
+    classes: Records
+    heaps: Heaps
+    ends_s: Floats  # of each cache's first transfer to end
+    firsts: Ints  # a tournament over those, with the winner at 1
+
+
+class Traces(NamedTuple):
+    links: Records
+    steps: Records
+    viewers: Records  # by slot
+    places: Indices  # of each slot in its three heaps
+
+
+class Stores(NamedTuple):
+    """The caches', then the shield's, and then for each of those a list of what it has missed once."""
+
+    stores: Records
+    pins: Indices  # prefixes, as [row, rung, video]
+    ranks: Ints  # of each video in the order in which pins are loaded
+    rooms: Ints  # that one segment of each rung takes
+    nodes: Records
+    buckets: Indices
+    state: Records
+
+
+class Fills(NamedTuple):
+    state: Records
+    fills: Records
+    routes: Records
+    links: Records
+    active: Ints  # the routes with a fill under way
+    unsettled: Ints
+    # A hash table of what is on its way. A fill has an entry for its cache, and then one for the shield.
+    keys: Ints
+    chain: Indices
+    buckets: Indices
+
+
+class Catalogue(NamedTuple):
+    bits_per_s: Floats  # by rung
+    sizes: Floats  # as [rung, place]
+    rules: Records
+    table: Table
+    by_rank: Ints  # the videos, and where their first segments are, in the order in which pins are loaded
+
+
+class Routes(NamedTuple):
+    site_caches: Ints  # each site's first cache in the part, and the one after its last
+    access: NDArray[np.float32]  # as [video, cache]
+
+
+class Viewers(NamedTuple):
+    """By slot. Each cache has the slot of its own index, to load its pins with."""
+
+    viewers: Records
+    histories: Floats
+    free_slots: Ints
+    timer_s: Floats
+    timer_slots: Ints  # a fill's is its slot's complement
+
+
+class Counts(NamedTuple):
+    requests: Ints  # by rung
+    carried: Floats  # by link

@@ -1,0 +1,61 @@
+"""Routing that depends on the moment: on which caches live, how busy they are, or which segment is asked for."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...compiling import called, inlined, step
+from ...model.least_busy import TIE
+from .records import BOUNDED_LOAD, BY_ACCESS, LEAST_BUSY, NONE, URL_HASHED, Records, Routes
+
+BALANCE_FACTOR = 1.25
+
+
+@called
+def choose_cache(part: Any, caches: Records, routes: Routes, viewer: Any, wanted: int) -> int:
+    """Among the living caches of its site, or NONE. A title that the plan sends to none of them goes by its hash."""
+    first, end = routes.site_caches[viewer["site"], 0], routes.site_caches[viewer["site"], 1]
+    routing, best, least, allowed = part["routing"], NONE, np.inf, np.inf
+    if routing in (BY_ACCESS, LEAST_BUSY):
+        for at in range(first, end):
+            cache, access = caches[at], routes.access[viewer["video"], at]
+            if access > 0 and not cache["is_down"]:
+                if routing == LEAST_BUSY:
+                    rank = (cache["viewers"] + 1) / cache["weight"]
+                else:
+                    rank = hash_rank(~part["salt"], viewer["number"], cache["number"], access)
+                if rank < least * (1 - TIE):
+                    best, least = at, rank
+        if best != NONE:
+            return best
+    elif routing == BOUNDED_LOAD:
+        viewers, weight = 1, 0.0
+        for at in range(first, end):
+            viewers += caches[at]["viewers"]
+            weight += caches[at]["weight"] * (not caches[at]["is_down"])
+        allowed = BALANCE_FACTOR * viewers / weight * (1 - TIE)
+    key = wanted if routing == URL_HASHED else viewer["video"]
+    for at in range(first, end):
+        cache = caches[at]
+        if not cache["is_down"] and cache["viewers"] < allowed * cache["weight"]:
+            rank = hash_rank(part["salt"], key, cache["number"], cache["weight"])
+            if rank < least:
+                best, least = at, rank
+    return best
+
+
+@inlined
+def hash_rank(salt: int, key: int, cache: int, weight: float) -> float:
+    """Rendezvous hashing: the lowest wins, in proportion to its weight, and only a lost cache's keys move."""
+    bits = _mixed(_mixed(_mixed(np.uint64(salt)) + np.uint64(key)) + np.uint64(cache))
+    return -math.log((np.float64(bits >> np.uint64(11)) + 0.5) / 2.0**53) / weight
+
+
+@step
+def _mixed(bits: Any) -> Any:
+    """SplitMix64."""
+    bits += np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
