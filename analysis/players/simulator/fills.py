@@ -24,7 +24,7 @@ def fill_on_its_way(fills: Fills, stores: Stores, store: int, wanted: int) -> in
     entry = fills.buckets[bucket_of(key, len(fills.buckets))]
     while entry != NONE and fills.keys[entry] != key:
         entry = fills.chain[entry]
-    return entry >> 1  # type: ignore[no-any-return]
+    return entry >> 1
 
 
 @step

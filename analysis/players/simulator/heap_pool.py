@@ -32,12 +32,12 @@ def with_spare_room(heaps: Heaps, slots: int) -> Heaps:
 @step
 def first_key(heaps: Heaps, heap: int) -> float:
     """Infinite if the heap is empty."""
-    return heaps.keys[heaps.spans[heap]["start"]]  # type: ignore[no-any-return]
+    return heaps.keys[heaps.spans[heap]["start"]]
 
 
 @step
 def first_item(heaps: Heaps, heap: int) -> int:
-    return heaps.items[heaps.spans[heap]["start"]]  # type: ignore[no-any-return]
+    return heaps.items[heaps.spans[heap]["start"]]
 
 
 @step
@@ -80,7 +80,7 @@ def take_tracked(heaps: Heaps, heap: int, places: Indices, item: int) -> float:
     keys[last] = np.inf
     if at < last:
         _settle(keys, items, places, last, at, last_key, items[last])
-    return key  # type: ignore[no-any-return]
+    return key
 
 
 @step

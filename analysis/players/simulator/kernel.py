@@ -156,12 +156,12 @@ def _route(part: Any, viewer: Any, caches: Records, routes: Routes, fills: Fills
     wanted = (viewer["first_object"] + viewer["segment"]) * rungs + viewer["rung"]
     move(caches, viewer, choose_cache(part, caches, routes, viewer, wanted))
     if viewer["at"] != NONE:
-        return caches[viewer["at"]]["connect_s"] if before == NONE else 0.0  # type: ignore[no-any-return]
+        return caches[viewer["at"]]["connect_s"] if before == NONE else 0.0
     wait_s = max(part["failover_s"], SHORTEST_RETRY_S)
     if viewer["cache"] == NONE:
         viewer["cache"] = caches[routes.site_caches[viewer["site"], 0]]["number"]
     blame(part, viewer, len(fills.links) + viewer["cache"], wait_s)
-    return wait_s  # type: ignore[no-any-return]
+    return wait_s
 
 
 @step
@@ -218,7 +218,7 @@ def _start(viewer: Any, edges: Edges, traces: Traces, fills: Fills, slot: int, n
         begin(edges, viewer["in_class"], viewer["fetch_size"], slot, now_s)
     if viewer["fill"] == slot:
         start_fill(fills, edges, slot, now_s)
-    return viewer["fill"] == slot  # type: ignore[no-any-return]
+    return viewer["fill"] == slot
 
 
 @step

@@ -223,7 +223,7 @@ class Layout:
                 alike = (at for at, other in enumerate(distinct) if np.allclose(sizes, other, rtol=1e-14, atol=0))
                 found[id(sizes)] = next(alike, len(distinct))
                 distinct += [sizes] * (found[id(sizes)] == len(distinct))
-        table = np.hstack(distinct) if len(distinct) > 1 else np.require(distinct[0], float, "CW")
+        table = np.hstack(distinct) if len(distinct) > 1 else np.require(distinct[0], float, ["C", "W"])
         return table, [found[id(sizes)] * sizes.shape[1] for sizes in self.sizes]
 
 

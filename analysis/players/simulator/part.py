@@ -71,8 +71,8 @@ class Part:
             self._edges = self._edges._replace(heaps=with_spare_room(self._edges.heaps, len(self.viewers)))
             self._stores = with_spare_nodes(self._stores)
             changing = self._state, self._viewers, self._edges, self._traces, self._stores, self._fills
-            given = self._catalogue, self._routes, self._counts, arriving, float(until_s), finished, fetches
-            if kernel.play(*changing, *given):
+            given = self._catalogue, self._routes, self._counts
+            if kernel.play(*changing, *given, arriving, float(until_s), finished, fetches):
                 return
 
     def _add_slots(self, count: int) -> None:

@@ -34,7 +34,7 @@ def look_up(stores: Stores, store: int, video: int, segment: int, rung: int, wan
         if loaded_to == ALL_LOADED or loading_place(stores.ranks[video], segment, rung) < loaded_to:
             return True
     if not own["fills_itself"]:
-        return own["holds_all"] != 0  # type: ignore[no-any-return]
+        return own["holds_all"] != 0
     node = _find(stores, store, wanted)
     if node != NONE:
         if own["is_lru"]:
@@ -78,7 +78,7 @@ def empty_store(stores: Stores, store: int) -> None:
 
 @step
 def is_short_of_nodes(stores: Stores) -> bool:
-    return stores.state[0]["used"] + SPARE_NODES > len(stores.nodes)  # type: ignore[no-any-return]
+    return stores.state[0]["used"] + SPARE_NODES > len(stores.nodes)
 
 
 def with_spare_nodes(stores: Stores) -> Stores:
@@ -105,7 +105,7 @@ def _find(stores: Stores, store: int, wanted: int) -> int:
     node = stores.buckets[bucket_of(key, len(stores.buckets))]
     while node != NONE and stores.nodes[node]["key"] != key:
         node = stores.nodes[node]["chain"]
-    return node  # type: ignore[no-any-return]
+    return node
 
 
 @step

@@ -25,7 +25,7 @@ def changes(edges: Edges) -> int:
 @step
 def follows_trace(traces: Traces, viewer: Any) -> bool:
     link = traces.links[viewer["link"]]
-    return link["end_step"] > link["first_step"]  # type: ignore[no-any-return]
+    return link["end_step"] > link["first_step"]
 
 
 @step
