@@ -20,7 +20,7 @@ from .players.planner.explain import Explanation, explain
 from .players.planner.solve import SearchedPlan
 from .predict import predict
 from .schema import suggest
-from .strategies import STRATEGIES, planners_for, simple_rules
+from .strategies import ON_REQUEST, STRATEGIES, planners_for, simple_rules
 from .viewers import viewers_of
 
 OBJECTIVES = ("tail", "paper-bound")
@@ -53,7 +53,7 @@ class Optimized:
         """Only for `fasttrack` with players: the plan beside the simple rules, and what each lever earns."""
         if not isinstance(self.planned, SearchedPlan):
             return None
-        rivals = simple_rules(viewers_of(self.system))
+        rivals = {name: rule for name, rule in simple_rules(viewers_of(self.system)).items() if name not in ON_REQUEST}
         return explain(self.system, self.planned, prediction or self.prediction, rivals, effort)
 
     def summary(self) -> dict[str, Any]:

@@ -26,7 +26,15 @@ STRATEGIES: dict[str, dict[str, Planner]] = {
     "hashed": {"players": ByRule(rules.hashed)},
     "least-busy": {"players": ByRule(rules.least_busy)},
     "queued": {"players": WithStreams(baselines.Baseline())},
+    "bounded-load": {"players": ByRule(rules.bounded_load)},
+    "url-hashed": {"players": ByRule(rules.url_hashed)},
+    "hashed-second-hit": {"players": ByRule(rules.SecondHit(rules.hashed))},
+    "bounded-load-second-hit": {"players": ByRule(rules.SecondHit(rules.bounded_load))},
+    "url-hashed-second-hit": {"players": ByRule(rules.SecondHit(rules.url_hashed))},
 }
+STRONG_RULES = ("hashed", "bounded-load", "url-hashed")  # what a good operator runs
+# Variants, which are compared only when they are named.
+ON_REQUEST = ("hashed-second-hit", "bounded-load-second-hit", "url-hashed-second-hit")
 
 
 def planners_for(viewers: Viewers) -> dict[str, Planner]:

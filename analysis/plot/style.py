@@ -43,6 +43,14 @@ _STYLES = (
     Style("#882255", "v", (0, (6, 1.5, 2, 1.5))),
     Style("#44aa99", "<", (0, (3, 1, 3, 3))),
     Style("#999933", ">", (0, (1, 1, 1, 3))),
+    # Then his rose, green, purple and grey, and three of his dark colours.
+    Style("#cc6677", "h", (0, (3, 1))),
+    Style("#117733", "d", (0, (7, 1, 1, 1, 1, 1))),
+    Style("#aa4499", "8", (0, (2, 1, 1, 1))),
+    Style("#777777", "H", (0, (10, 1.5, 3, 1.5))),
+    Style("#225555", "x", (0, (2, 4))),
+    Style("#663333", "+", (0, (5, 4))),
+    Style("#666633", "1", (0, (1, 1, 1, 1, 1, 4))),
 )
 _DISTRIBUTIONS = ("exponential", "paper", "gamma", "empirical")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..experiment.experiment import Experiment
 from ..schema import suggest
-from ..strategies import STRATEGIES, planners_for
+from ..strategies import ON_REQUEST, STRATEGIES, planners_for
 from ..viewers import viewers_of
 
 
@@ -28,4 +28,5 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
             raise InputError(f"--strategy: '{name}' plans for one bitrate, and the catalogue has a ladder.")
         lacking = "`hit_streams` and `miss_streams` on every cache"
         raise InputError(f"--strategy: '{name}' needs {lacking}. Add that to {experiment.document.path}.")
-    return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *without_streams]))
+    usual = [name for name in without_streams if name not in ON_REQUEST]
+    return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *usual]))

@@ -37,7 +37,7 @@ def what_if(tmp_path, run):
 
 def test_players_get_every_rule_a_marked_report_and_plans_that_load(what_if, tmp_path):
     arms, out = {arm["name"]: arm for arm in what_if("--json", **PLAYERS)["arms"]}, tmp_path / "out"
-    assert list(arms) == ["fasttrack", "unmanaged", "hashed", "least-busy"]
+    assert list(arms) == ["fasttrack", "unmanaged", "hashed", "least-busy", "bounded-load", "url-hashed"]
     assert arms["fasttrack"]["predicted_high"] < arms["hashed"]["predicted_low"]
     assert arms["fasttrack"]["explanation"]["rules"]["hashed"]["sdtp"] == pytest.approx(
         arms["hashed"]["predicted"], 0.3

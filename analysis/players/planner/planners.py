@@ -22,11 +22,13 @@ class _ForPlayers(Planner):
     def plan(self, system: System, goal: Goal) -> Planned:
         if goal.objective != "tail":
             raise InputError("the paper's bound does not hold for players. Leave the objective out, or use 'queued'.")
-        check_players_capacity(system)
+        if not system.period:  # in a period, an overload is a result
+            check_players_capacity(system)
         planned = self._unchecked_plan(system, goal)
         check_plan(system, planned.plan)
         try:
-            stable_loads(system, planned.plan)
+            if not system.period:
+                stable_loads(system, planned.plan)
         except UnstableError as error:
             raise UnstableError(f"under strategy '{goal.strategy}', {error}") from None
         return planned

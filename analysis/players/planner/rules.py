@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...compiling import compiled
 from ...model.distributions import Floats, Ints
-from ...model.plan_records import Eviction, Plan, Routing, open_cache
+from ...model.plan_records import CachePlan, Eviction, Plan, Routing, open_cache
 from ...model.system import System
 from ..simulator.loads import player_loads
 from .ladder import Rule, with_any_ladder
@@ -29,8 +30,13 @@ def plan_by(system: System, rules: Sequence[Rule]) -> Plan:
     """With a rule for each of those sites. Least-busy routing is random routing too, where a video has one cache."""
     plans = [rule(site) for rule, site in zip(rules, sites_with_caches(system), strict=True)]
     parts = {part.name: part for plan in plans for part in plan.caches}
-    routing: Routing = "least-busy" if any(plan.routing == "least-busy" for plan in plans) else "random"
-    return Plan(format=2, routing=routing, caches=[parts[cache.name] for cache in system.caches])
+    (routing,) = {plan.routing for plan in plans} - {"random"} or {"random"}
+    return _plan_of(routing, [parts[cache.name] for cache in system.caches])
+
+
+def _plan_of(routing: Routing, parts: list[CachePlan]) -> Plan:
+    plan = Plan(format=2, routing=routing, caches=parts)
+    return plan.model_copy(update={"format": 3}) if plan.has_format_3_keys else plan
 
 
 def everywhere(system: System, rule: Rule) -> list[Rule]:
@@ -51,6 +57,25 @@ def least_busy(site: System) -> Plan:
 
 def hashed(site: System) -> Plan:
     return open_plan(site, "random", _one_cache_each(site, np.zeros(len(site.videos), bool)), "lru")
+
+
+def bounded_load(site: System) -> Plan:
+    return _plan_of("bounded-load", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
+
+
+def url_hashed(site: System) -> Plan:
+    return _plan_of("url-hashed", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
+
+
+@dataclass(frozen=True)
+class SecondHit:
+    """Another rule, whose caches keep a segment only when it is asked for again."""
+
+    rule: Rule
+
+    def __call__(self, site: System) -> Plan:
+        plan = self.rule(site)
+        return _plan_of(plan.routing, [part.model_copy(update={"admission": "second-hit"}) for part in plan.caches])
 
 
 @dataclass(frozen=True)
@@ -141,11 +166,23 @@ def _by_speed(site: System) -> Floats:
 
 
 def _one_cache_each(site: System, copied: np.ndarray) -> Floats:
-    """From the hottest down, each video that is not copied goes where it leaves the edge link least loaded."""
+    """From the hottest down, each video that is not copied goes where it leaves the edge link least loaded.
+
+    Those that nobody has asked for yet, such as premieres, are spread by their number, as a hash would spread them.
+    """
     speeds, traffic = edge_speeds(site), site.rates_per_s[0] * site.prefix_sizes(site.segments)
-    access, carried = np.zeros((len(speeds), len(traffic))), np.zeros(len(speeds))
-    for video in hottest_first(site)[~copied[hottest_first(site)]]:
-        cache = int(np.argmin((carried + traffic[video]) / speeds))
-        access[cache, video] = 1
-        carried[cache] += traffic[video]
+    order = hottest_first(site)
+    order, access = order[~copied[order]], np.zeros((len(speeds), len(traffic)))
+    known, new = order[traffic[order] > 0], order[traffic[order] == 0]
+    access[_least_loaded(traffic[known], speeds), known] = 1
+    access[_least_loaded(np.ones(len(new)), speeds), new] = 1
     return access
+
+
+@compiled
+def _least_loaded(traffic: Floats, speeds: Floats) -> Ints:
+    caches, carried = np.empty(len(traffic), np.int64), np.zeros(len(speeds))
+    for video in range(len(traffic)):
+        caches[video] = np.argmin((carried + traffic[video]) / speeds)
+        carried[caches[video]] += traffic[video]
+    return caches
