@@ -13,7 +13,7 @@ from ..model.distributions import Floats
 from ..model.links import link_count, network_links
 from ..model.system import System
 from .cdn_effect import Difference, LinkPart
-from .simulator.kernel import Records
+from .simulator.records import Records
 
 Rows = slice | NDArray[np.bool_]
 NOT_THE_CDN = "their own link, or nothing"

@@ -11,6 +11,7 @@ from ..measure.settling import RELAXATIONS_TO_TRUST
 from ..model.plan import Plan, check_plan
 from ..model.system import System
 from ..model.thresholds import check_sigmas
+from .predict_period import predict_period
 from .prediction import PlayerFigures, PlayerPrediction
 from .simulator.loads import PlayerLoads, stable_loads
 from .simulator.simulate import simulate_players
@@ -28,6 +29,8 @@ def predict_players(
 ) -> PlayerPrediction:
     sigmas = check_sigmas(sigmas_s)
     check_plan(system, plan)
+    if system.period:
+        return predict_period(system, plan, sigmas, budget, effect_at_s)
     loads = stable_loads(system, plan)
     found = simulate_players(system, plan, loads, sigmas, viewings_to_settle(system, loads, *budget[:2]), SEED)
     assert found.playback
@@ -64,7 +67,8 @@ def predict_players(
 
 def check_predictable(system: System, plan: Plan) -> None:
     """Raise what `predict_players` would, without simulating any stall."""
-    viewings_to_settle(system, stable_loads(system, plan), *USUAL_BUDGET[:2])
+    if not system.period:
+        viewings_to_settle(system, stable_loads(system, plan), *USUAL_BUDGET[:2])
 
 
 def viewings_to_settle(system: System, loads: PlayerLoads, segments: float, most: float) -> int:

@@ -11,7 +11,7 @@ from ..measure.intervals import Interval
 from ..model.system import System
 from .cdn_effect import CdnEffect
 from .pairs import Pairs, pair_sums
-from .simulator.kernel import Records
+from .simulator.records import Records
 
 FEWEST_BATCHES, MOST_BATCHES = 4, 32
 AUDIENCES_PER_BATCH = 5  # those who watch at once stall together, so a batch holds several times as many

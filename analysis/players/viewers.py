@@ -16,6 +16,7 @@ from ..model.system import System
 from . import text
 from .capacity import check_players_capacity
 from .predict import check_predictable, predict_players
+from .predict_period import simulate_period
 from .simulator.filling import settling_s
 from .simulator.loads import stable_loads
 from .simulator.repeats import lateness_of_runs
@@ -53,6 +54,8 @@ class Players(Viewers):
         return predict_players(system, plan, sigmas_s, budget or USUAL_BUDGET, effect_at_s)
 
     def simulate(self, system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:
+        if system.period:
+            return simulate_period(system, plan, sigmas_s, requests, seed)
         loads = stable_loads(system, plan)
         warn_if_too_few(loads.relaxation, requests, "link")
         return simulate_players(system, plan, loads, sigmas_s, requests, seed)

@@ -1,0 +1,267 @@
+"""Counting a period's replicates in bounded memory, and the figures that they give."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..errors import InputError
+from ..measure.batch_means import MISS, UNSEEN_CLUSTER_SIZE
+from ..measure.intervals import Interval
+from ..measure.replicates import ratio_interval, share_interval
+from ..measure.tally import Simulation
+from ..model.distributions import Floats
+from ..model.links import AFTER_SITES, network_links
+from ..model.period import Period
+from ..model.prediction import CacheUse, Playback, Quality
+from ..model.system import System
+from .cdn_effect import CdnEffect, Difference, Timeline
+from .pairs import Pairs, Rows, pair_sums
+from .simulator.period import PlayedPeriod
+from .simulator.records import Records
+
+TIMELINE_STEPS = 30
+# Peaks are looked for in steps of about this length, but in no more than so many for each step of the timeline.
+PEAK_STEP_S, MOST_PEAK_STEPS = 60, 48
+FULL_LOAD = 0.97  # over a whole step
+OVERLOADS_TO_TRUST = 3  # once a link was full in so many periods, they show what that does
+
+
+class Totals(NamedTuple):
+    """Over one period's viewings, by their weights."""
+
+    weight: float
+    squared_weight: float
+    stall_s: float
+    startup_s: float
+    stalls: float
+    rebuffering_s: float
+    watched_s: float
+    bits_per_s: float
+    segments: float
+    switches: float
+    gave_up: float
+
+
+class Pooled(NamedTuple):
+    """What needs no interval, and so is summed over the periods."""
+
+    by_video: Floats  # as [simulated viewings, real ones, their stall time, then those over each threshold; video]
+    by_cache: Floats  # real viewings
+    viewers: Floats  # as [edge, site]
+    cache_viewers: Floats  # as [edge, cache]
+    carried: Floats  # as [step, link]
+
+
+class CountedPeriod(NamedTuple):
+    totals: Totals
+    stalled: Floats  # at each threshold, and last at the one that is judged
+    most_carried: Floats  # by each link in a step
+    pairs: Floats | None
+    pooled: Pooled
+
+
+class PeriodTally:
+    def __init__(self, system: System, sigmas_s: Floats, effect_at_s: float | None) -> None:
+        assert system.period
+        self._system, self._period, self._sigmas_s, self._effect_at_s = system, system.period, sigmas_s, effect_at_s
+        duration_s = self._period.duration_s
+        self.judged_s = float(sigmas_s[0]) if effect_at_s is None else effect_at_s
+        coarse = int(np.clip(duration_s // (2 * system.segment_s), 1, TIMELINE_STEPS))
+        self._per_step = min(math.ceil(duration_s / coarse / PEAK_STEP_S), MOST_PEAK_STEPS)
+        self.steps = coarse * self._per_step
+        self._edges_s, self._step_s = np.linspace(0, duration_s, coarse + 1), duration_s / self.steps
+        self._links, self._weights, self._lengths = network_links(system), system.weights, system.segments
+        self._speeds = np.array([link.speed for link in self._links])
+        self._periods: list[tuple[Totals, Floats, Floats, Floats | None]] = []
+        self._pooled = Pooled(*[np.zeros(())] * len(Pooled._fields))
+
+    def __len__(self) -> int:
+        return len(self._periods)
+
+    def count(self, played: PlayedPeriod, unlimited: Records | None) -> CountedPeriod:
+        """It changes nothing, so workers may call it."""
+        system, viewings, real = self._system, played.viewings, played.weights
+        video, stall_s = viewings["video"], np.maximum(viewings["late_s"], 0)
+        weights, over = real * self._weights[video], [stall_s > sigma_s for sigma_s in self._sigmas_s]
+        startup_s, stalls, segments = (viewings[name] for name in ("startup_s", "stalls", "segments"))
+        rebuffering_s = np.maximum(stall_s - (startup_s - system.startup_s), 0) * (stalls > 0)
+        watched_s = system.startup_s + stall_s + system.segment_s * segments
+        figures = [1, weights, stall_s, startup_s, stalls, rebuffering_s, watched_s]
+        figures += [viewings[name] for name in ("bits_per_s", "segments", "switches", "gave_up")]
+        by_video = [None, real, *(real * own for own in (stall_s, *over))]
+        routed = viewings["cache"] >= 0
+        pooled = Pooled(
+            np.array([np.bincount(video, own, len(self._weights)) for own in by_video], float),
+            np.bincount(viewings["cache"][routed], real[routed], len(system.caches)),
+            played.viewers,
+            played.cache_viewers,
+            played.carried,
+        )
+        pairs = None
+        if unlimited is not None and self._effect_at_s is not None:
+            assert np.array_equal(video, unlimited["video"]), "a seed must give every plan the same viewings"
+            firsts = [0, *np.searchsorted(viewings["arrival_s"], self._edges_s[1:-1]), len(viewings)]
+            groups = [*(slice(*ends) for ends in pairwise(firsts)), *self._touched_by_events(viewings)]
+            pairs = pair_sums(system, viewings, unlimited, weights, self._effect_at_s, groups)
+        totals = Totals(*(float(np.sum(weights * figure)) for figure in figures))
+        stalled = np.array([weights[rows].sum() for rows in (*over, stall_s > self.judged_s)])
+        return CountedPeriod(totals, stalled, played.carried.max(axis=0), pairs, pooled)
+
+    def add(self, counted: CountedPeriod) -> None:
+        self._periods.append(counted[:4])
+        self._pooled = Pooled(*map(np.add, self._pooled, counted.pooled))
+
+    @property
+    def viewings(self) -> int:
+        """That were simulated."""
+        return round(self._pooled.by_video[0].sum()) if self._periods else 0
+
+    @property
+    def has_viewings(self) -> bool:
+        return any(totals.weight for totals, *_ in self._periods)
+
+    def sdtp(self, index: int = -1) -> Interval:
+        """At one of the thresholds, and by default at `judged_s`."""
+        weight, squares = (self._each(name) for name in ("weight", "squared_weight"))
+        stalled = np.array([period[1][index] for period in self._periods])
+        found = share_interval(stalled, weight, weight.sum() ** 2 / squares.sum(), UNSEEN_CLUSTER_SIZE)
+        return _raised(found, self._unseen_overloads())
+
+    def simulation(self) -> Simulation:
+        if not self.has_viewings:
+            raise InputError(
+                f"period: no viewing of a video with weight arrived in {len(self):,} simulated periods. Raise its "
+                "demand, or lengthen it."
+            )
+        sdtp, ci_low, ci_high = np.array([self.sdtp(index) for index in range(len(self._sigmas_s))]).T
+        mean_s, low_s, high_s = ratio_interval(self._each("stall_s"), self._each("weight"))
+        simulated, real, stall_s = self._pooled.by_video[:3]
+        real, totals = np.where(real > 0, real, np.nan), self._totals
+        quality = Quality(totals.bits_per_s / totals.segments, totals.switches / totals.weight)
+        return Simulation(
+            sigma_s=self._sigmas_s,
+            sdtp=sdtp,
+            ci_low=ci_low,
+            ci_high=ci_high,
+            mean_stall_s=mean_s,
+            mean_stall_low_s=max(low_s, 0.0),
+            mean_stall_high_s=high_s if mean_s else math.inf,
+            requests=self.viewings,
+            warmup=0,
+            video_requests=simulated.astype(np.int64),
+            video_sdtp=self._pooled.by_video[3:] / real,
+            video_mean_stall_s=stall_s / real,
+            playback=Playback(
+                totals.startup_s / totals.weight, totals.rebuffering_s / totals.watched_s, totals.stalls / totals.weight
+            ),
+            quality=quality if self._system.ladder else None,
+            gave_up=totals.gave_up / totals.weight if self._system.patience_s < math.inf else None,
+            periods=len(self),
+        )
+
+    @property
+    def peak_loads(self) -> Floats:
+        """Each link's, in its busiest step."""
+        return self._load_of(self._pooled.carried.max(axis=0) / len(self))
+
+    def use(self) -> CacheUse:
+        """Loads are at their peaks, and the rest is over the whole period."""
+        caches, loads, carried = len(self._system.caches), self.peak_loads, self._pooled.carried.sum(axis=0)
+        seconds = len(self) * self._period.duration_s
+        edge, origin = slice(caches), slice(caches, 2 * caches)
+        return CacheUse(
+            self._pooled.by_cache / seconds,
+            loads[edge],
+            loads[origin],
+            carried[edge] / seconds,
+            carried[origin] / seconds,
+        )
+
+    def effect(self) -> CdnEffect | None:
+        if self._effect_at_s is None:
+            return None
+        pairs = Pairs(self._system, np.array([period[3] for period in self._periods]), UNSEEN_CLUSTER_SIZE)
+        others, steps, unseen = pairs.of_other_groups(), len(self._edges_s) - 1, self._unseen_overloads()
+        viewers, caches = self._pooled.viewers.sum(axis=1) / len(self), len(self._system.caches)
+        carried = self._pooled.carried.reshape(steps, self._per_step, -1).mean(axis=1) / len(self)
+        delivered, filled = carried[:, :caches].sum(axis=1), carried[:, caches : 2 * caches].sum(axis=1)
+        loads = zip(self._links, self._load_of(carried).T, strict=True)
+        timeline = Timeline(
+            self._edges_s,
+            viewers[:: self._per_step],
+            {link.name: load for link, load in loads if link.speed < math.inf},
+            1 - filled / np.where(delivered > 0, delivered, np.nan),
+            others[:steps],
+        )
+
+        def widened(found: Difference) -> Difference:
+            return replace(found, sdtp=_raised(found.sdtp, unseen), added_sdtp=_raised(found.added_sdtp, unseen))
+
+        return CdnEffect(
+            self._effect_at_s,
+            widened(pairs.whole()),
+            {name: widened(found) for name, found in pairs.by_site().items()},
+            pairs.by_link(),
+            float(viewers.max()),
+            timeline,
+            dict(zip(_event_names(self._period), map(widened, others[steps:]), strict=True)),
+        )
+
+    @property
+    def _totals(self) -> Totals:
+        return Totals(*np.sum([period[0] for period in self._periods], axis=0).tolist())
+
+    def _each(self, name: str) -> Floats:
+        return np.array([getattr(period[0], name) for period in self._periods])
+
+    def _load_of(self, carried: Floats) -> Floats:
+        """A transfer counts when it ends, which can put a little more into one step than a full link carries."""
+        return np.minimum(carried / self._step_s / self._speeds, 1)
+
+    def _touched_by_events(self, viewings: Records) -> Iterator[Rows]:
+        """A premiere touches all who arrive with it, and a failure all who would be watching at its site meanwhile."""
+        system, arrival_s = self._system, viewings["arrival_s"]
+        for premiere in self._period.premieres:
+            yield (premiere.at_s <= arrival_s) & (arrival_s <= premiere.at_s + premiere.over_s)
+        end_s = arrival_s + system.startup_s + system.segment_s * self._lengths[viewings["video"]]
+        sites = dict(zip((cache.name for cache in system.caches), system.cache_sites, strict=True))
+        for failure in self._period.failures:
+            yield (viewings["site"] == sites[failure.cache]) & (end_s > failure.from_s) & (arrival_s < failure.until_s)
+
+    def _unseen_overloads(self) -> float:
+        """What the SDTP may lack because a link that fills in some periods did so in hardly any of these.
+
+        It is the chance that the link fills, by how its peak varies, times the share of viewings that use it at once.
+        Players that adapt lose a little bitrate to such a marginal overload, and do not stall together.
+        """
+        count, pooled = len(self), self._pooled
+        if self._system.ladder or count < 2:
+            return 0.0
+        peaks = self._load_of(np.array([period[2] for period in self._periods]))
+        spread = np.maximum(peaks.std(axis=0, ddof=1) * math.sqrt(1 + 1 / count), 1e-9)
+        chance = special.stdtr(count - 1, (peaks.mean(axis=0) - FULL_LOAD) / spread)
+        chance = np.minimum(chance, 1 - MISS ** (1 / count))  # a likelier overload would have been seen
+        distrust = np.maximum(1 - (peaks >= FULL_LOAD).sum(axis=0) / OVERLOADS_TO_TRUST, 0)
+        by_cache, by_site = pooled.cache_viewers.max(axis=0), pooled.viewers.max(axis=0)
+        at_once = np.concatenate([by_cache, by_cache, by_site, [pooled.viewers.sum(axis=1).max()] * AFTER_SITES])
+        return float(np.max(chance * distrust * np.minimum(at_once / pooled.by_video[1].sum(), 1)))
+
+
+def _raised(found: Interval, by: float) -> Interval:
+    return found._replace(high=min(found.estimate + math.hypot(found.high - found.estimate, by), 1.0))
+
+
+def _event_names(period: Period) -> list[str]:
+    starts_s = [premiere.at_s for premiere in period.premieres]
+    return [
+        *(
+            f"the premiere{f' of {one.video!r}' * (starts_s.count(one.at_s) > 1)} at {one.at_s:.10g} s"
+            for one in period.premieres
+        ),
+        *(f"the failure of cache '{one.cache}' at {one.from_s:.10g} s" for one in period.failures),
+    ]

@@ -1,0 +1,129 @@
+"""The prediction for a period. It is played again and again with other seeds, and those replicates give the intervals.
+
+A passing overload is a result like any other: nothing is refused for its load.
+"""
+
+import math
+from time import monotonic
+
+from ..interfaces.viewers import SegmentBudget
+from ..measure.intervals import Interval
+from ..measure.tally import Simulation
+from ..model.arrivals import random_generators
+from ..model.distributions import Floats
+from ..model.plan import Plan
+from ..model.system import System
+from ..parallel import on_every_core
+from ..progress import as_task, in_parts
+from .period_tally import CountedPeriod, PeriodTally
+from .prediction import PlayerPrediction
+from .simulator.period import play_period
+from .unlimited_periods import unlimited_periods_of
+
+SEED = 2**40  # no experiment and no search for a plan uses it
+FEWEST_PERIODS, MOST_PERIODS = 4, 10_000
+ROUND = 8  # periods whose counts are in memory at once
+SETUP_SEGMENTS = 50_000  # setting a period up takes about as long as playing so many
+# An SDTP is undecided unless it is known to within this share of itself, or to within this much.
+LEAST_PRECISION, LEAST_MARGIN = 0.5, 0.01
+NEGLIGIBLE_SDTP = 1e-4  # below this, no share of it is worth knowing
+
+
+class _Replicates:
+    def __init__(self, system: System, plan: Plan, sigmas_s: Floats, effect_at_s: float | None, seed: int) -> None:
+        self.tally, self.segments = PeriodTally(system, sigmas_s, effect_at_s), 0.0
+        self._system, self._plan = system, plan
+        self._unlimited = None if effect_at_s is None else unlimited_periods_of(system)
+        (self._seeds,) = random_generators(seed, purpose=7, count=1)
+
+    def play(self, count: int, expected: int) -> None:
+        """So many more, of `expected` in all."""
+        done = len(self.tally)
+        with in_parts(max(expected, done + count)) as parts:
+            for part in parts[:done]:
+                part.reported = 1
+
+            def play_one(job: tuple[int, int]) -> tuple[CountedPeriod, float]:
+                number, seed = job
+                unlimited = self._unlimited.viewings(self._system, seed) if self._unlimited else None
+                with as_task(parts[number]) as part:
+                    played = play_period(self._system, self._plan, seed, self.tally.steps)
+                    part.reported = 1
+                return self.tally.count(played, unlimited), played.segments
+
+            jobs = [(number, int(self._seeds.integers(2**62))) for number in range(done, done + count)]
+            with as_task():
+                results = on_every_core(play_one, jobs)
+        for counted, segments in results:
+            self.tally.add(counted)
+            self.segments += segments + SETUP_SEGMENTS
+
+
+def predict_period(
+    system: System,
+    plan: Plan,
+    sigmas_s: Floats,
+    budget: SegmentBudget,
+    effect_at_s: float | None = None,
+    seed: int = SEED,
+) -> PlayerPrediction:
+    """Only a time limit makes the number of periods, and so the figures, depend on the machine."""
+    started_s = monotonic()
+    replicates = _Replicates(system, plan, sigmas_s, effect_at_s, seed)
+    tally = replicates.tally
+    replicates.play(2 if budget.seconds else FEWEST_PERIODS, FEWEST_PERIODS)
+    while (wanted := _periods_wanted(replicates, budget, monotonic() - started_s)) > len(tally):
+        replicates.play(min(wanted - len(tally), ROUND), wanted)
+    return PlayerPrediction.of(
+        tally.simulation(),
+        tally.use(),
+        busiest_load=float(tally.peak_loads.max()),
+        effect=tally.effect(),
+        undecided=_why_undecided(tally.sdtp(), tally.judged_s, len(tally), budget),
+    )
+
+
+def simulate_period(system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:
+    """As many whole periods as have `requests` viewings, and enough for an interval."""
+    replicates = _Replicates(system, plan, sigmas_s, None, seed)
+    tally, wanted = replicates.tally, FEWEST_PERIODS
+    while wanted > len(tally):
+        replicates.play(min(wanted - len(tally), ROUND), wanted)
+        wanted = min(math.ceil(len(tally) * requests / max(tally.viewings, 1)), MOST_PERIODS)
+    return tally.simulation()
+
+
+def _periods_wanted(replicates: _Replicates, budget: SegmentBudget, spent_s: float) -> int:
+    """In all, as far as can be told now. It is even, to keep two cores busy."""
+    tally, done = replicates.tally, len(replicates.tally)
+    sdtp = tally.sdtp() if tally.has_viewings else Interval(0.0, 0.0, 1.0)
+    shortfall = _shortfall(sdtp, budget.precision)
+    # An interval narrows with the root of the periods. A few of them may overstate its width, so look again early.
+    needed = 0.0 if shortfall <= 1 else max(done * min(shortfall**2, 2), done + 2)
+    if budget.seconds:
+        affordable = done * budget.seconds / max(spent_s, 1e-9)
+        wanted = max(needed, FEWEST_PERIODS) if budget.precision else affordable
+    else:
+        affordable = done * budget.most / replicates.segments
+        wanted = needed if budget.precision else max(needed, done * budget.usual / replicates.segments)
+    return 2 * int(min(wanted, affordable, MOST_PERIODS) / 2)
+
+
+def _shortfall(sdtp: Interval, precision: float | None) -> float:
+    """How many times too wide the interval is."""
+    margin = (sdtp.high - sdtp.low) / 2
+    if precision is None:
+        return margin / max(LEAST_PRECISION * sdtp.estimate, LEAST_MARGIN)
+    return min(margin / (precision * sdtp.estimate) if sdtp.estimate else math.inf, sdtp.high / NEGLIGIBLE_SDTP)
+
+
+def _why_undecided(sdtp: Interval, sigma_s: float, periods: int, budget: SegmentBudget) -> str:
+    remedy = "Give it a longer time limit." if budget.seconds else "Give it a time limit, and it will use all of that."
+    if periods < FEWEST_PERIODS:
+        return f"only {periods} periods were simulated in the time, and an interval needs {FEWEST_PERIODS}. {remedy}"
+    if _shortfall(sdtp, None) <= 1:
+        return ""
+    return (
+        f"after {periods:,} simulated periods, the SDTP at {sigma_s:g} s may still be anywhere from {sdtp.low:.2g} to "
+        f"{sdtp.high:.2g}. {remedy * (periods < MOST_PERIODS)}"
+    ).strip()
