@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from .values import BitsPerSecond, NumberRecord, Seconds
+from .values import BitsPerSecond, NumberRecord, NumberRow, Seconds
 
 MAX_VIEWER_LINKS = 64
 SHORTEST_STEP_S = 1e-3
@@ -15,9 +15,9 @@ SHARE_TOLERANCE = 1e-6
 class Trace(NumberRecord):
     """For each duration in turn, and then over again, a link has that rate, and a request first waits that latency."""
 
-    durations_s: tuple[Seconds, ...] = Field(min_length=1)
-    bits_per_s: tuple[Annotated[float, Field(ge=0, le=1e18)], ...]
-    latencies_s: tuple[Seconds, ...] | None = None
+    durations_s: NumberRow[Seconds] = Field(min_length=1)
+    bits_per_s: NumberRow[Annotated[float, Field(ge=0, le=1e18)]]
+    latencies_s: NumberRow[Seconds] | None = None
 
     @model_validator(mode="after")
     def _carries_something(self) -> Self:

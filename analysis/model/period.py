@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from .distributions import Floats
-from .values import Name, NumberRecord, Seconds
+from .values import Name, NumberRecord, NumberRow, Seconds
 
 LONGEST_PERIOD_S = 7 * 24 * 3600
 MAX_FACTOR = 1000
@@ -38,9 +38,9 @@ class Failure(NumberRecord):
 class ListedArrivals(NumberRecord):
     """The period's viewings, in place of random ones. `site` and `video` are indices into the system's lists."""
 
-    at_s: tuple[Seconds, ...] = Field(min_length=1, max_length=MAX_PERIOD_VIEWINGS)
-    site: tuple[Index, ...]
-    video: tuple[Index, ...]
+    at_s: NumberRow[Seconds] = Field(min_length=1, max_length=MAX_PERIOD_VIEWINGS)
+    site: NumberRow[Index]
+    video: NumberRow[Index]
 
     @model_validator(mode="after")
     def _are_as_long(self) -> Self:

@@ -1,8 +1,8 @@
 """The kinds of value in `system.json` and `plan.json`."""
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 
 from ..schema import Record
 
@@ -12,6 +12,13 @@ MAX_SEGMENTS = 100_000
 LONGEST_S = 1e6
 Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
 BitsPerSecond = Annotated[float, Field(ge=1, le=1e18)]
+_Number = TypeVar("_Number")
+# A long row of numbers, which a file has as one text, "1 0.5 2", at a third of a list's size. A list is read too.
+NumberRow = Annotated[
+    tuple[_Number, ...],
+    BeforeValidator(lambda row: row.split() if isinstance(row, str) else row),
+    PlainSerializer(lambda row: " ".join(repr(number).removesuffix(".0") for number in row), when_used="json"),
+]
 
 
 class NumberRecord(Record):
