@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from fasttrack.analysis.csv_files import write_csv
+from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.model.plan import Plan, save_plan
@@ -13,6 +14,7 @@ from fasttrack.analysis.runs.calibration import Calibration
 from fasttrack.analysis.runs.file_formats import ArmRecord, ArmSpec
 from fasttrack.analysis.viewers import viewers_of
 
+from ..experiment.unsupported import ONLY_PREDICTED, unsupported_in_plan
 from .controller import Controller
 from .probes import probe_time_s
 from .viewer_load import load_for
@@ -22,6 +24,8 @@ log = logging.getLogger(__name__)
 
 def make_plan(point: Point, strategy: str, system: System) -> Plan:
     plan = point.question(system).optimized(strategy).plan
+    if lacking := unsupported_in_plan(plan):
+        raise InputError(f"the plan of '{strategy}' needs {lacking}, which the testbed lacks. {ONLY_PREDICTED}")
     viewers_of(system).check_predictable(system, plan)  # now, and not after the arm has run
     return plan
 

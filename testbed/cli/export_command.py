@@ -28,6 +28,7 @@ def export(
     from fasttrack.analysis.model.system import load_system
     from fasttrack.analysis.viewers import viewers_of
 
+    from ..experiment.unsupported import unsupported_in_plan, unsupported_in_system
     from ..export.deployment import load_deployment
     from ..export.export import export_plan, rates_disagree
 
@@ -35,7 +36,15 @@ def export(
     system = load_system(system_file)
     if system.ladder:
         raise InputError(f"{system_file}: a plan for a ladder cannot be exported yet, since paths name no rung.")
-    plan, nodes = load_plan(plan_file, system), load_deployment(deployment, system)
+    if keys := unsupported_in_system(system):
+        raise InputError(
+            f"{system_file}: an export has no rules for {', '.join(keys)} yet. Remove them from a copy of the system "
+            "to export the rules for its caches alone."
+        )
+    plan = load_plan(plan_file, system)
+    if lacking := unsupported_in_plan(plan):
+        raise InputError(f"{plan_file}: it needs {lacking}, which cannot be exported yet. Plan with another strategy.")
+    nodes = load_deployment(deployment, system)
     if caveat := viewers_of(system).caveat:
         log.warning("%s Plan with `player` first.", caveat)
     if rates_disagree(system, nodes):

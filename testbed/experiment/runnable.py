@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from fasttrack.analysis.errors import InputError, UnstableError
 from fasttrack.analysis.experiment.experiment import Experiment
-from fasttrack.analysis.experiment.generated_sizes import MAX_LISTED_SEGMENTS
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
 from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest, arm_name
@@ -18,6 +18,7 @@ from fasttrack.analysis.viewers import viewers_of
 from ..digest import digest
 from .pace import check_pace
 from .run_settings import RunSettings, ignored_provider_keys
+from .unsupported import unsupported_keys, unsupported_strategies
 
 # Endings of the providers' keys. A run may go on under a new reservation, which is a hint.
 NOT_DECISIVE = ("_timeout_s", "_retries", "ssh_from", "check_quota", "scheduler_hints", "open_firewall")
@@ -87,17 +88,9 @@ class RunnableExperiment(Experiment):
 def load_runnable(path: Path, as_first_release: bool = False) -> RunnableExperiment:
     experiment = RunnableExperiment.load(path, as_first_release)
     document, sweep = experiment.document, experiment.sweep
-    for key in ("watched", "retention"):
-        if getattr(experiment.settings.catalogue, key):
-            problem = "the testbed's players watch to the end. It is for `what-if` and `capacity`; remove it for a run."
-            raise document.refusal(["catalogue", key], problem)
     for point in experiment.points.values():
-        if point.catalogue.drawn:
-            problem = (
-                f"a table of `titles`, or over {MAX_LISTED_SEGMENTS:,} segments, is for `what-if` and `capacity`. "
-                "For a run, use fewer or shorter videos, generated or from `files`."
-            )
-            raise document.refusal(["catalogue"], problem)
+        for place, problem in chain(unsupported_keys(point), unsupported_strategies(point)):
+            raise document.refusal(place, problem)
         check_pace(document, point.settings, point.catalogue)
         try:
             viewers_of(point.settings).check_capacity(point.nominal_system())
