@@ -173,6 +173,9 @@ def demand(
     viewer: Annotated[
         str | None, typer.Option(metavar="TEXT", help="What tells viewers apart, as a warning names it.")
     ] = None,
+    arrivals: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write when each viewing began as CSV, for a period.")
+    ] = None,
 ) -> None:
     """Estimate arrival rates per site and video from request logs."""
     from ..csv_files import write_csv
@@ -180,7 +183,11 @@ def demand(
     from . import data_output
 
     taken = [file.resolve() for file in files]
-    for flag, path, usual in (("--out", out, "demand.csv"), ("--watched", watched, "watched.csv")):
+    for flag, path, usual in (
+        ("--out", out, "demand.csv"),
+        ("--watched", watched, "watched.csv"),
+        ("--arrivals", arrivals, "arrivals.csv"),
+    ):
         if not path:
             continue
         require_writable(path)
@@ -208,6 +215,8 @@ def demand(
         write_csv(result.watched.astype({"segments": "Int64"}), watched)
     if out:
         write_csv(result.table(), out)
+    if arrivals:
+        write_csv(result.arrivals_table(), arrivals)
     data_output.show_demand(result, as_json)
 
 

@@ -1,41 +1,70 @@
 """An experiment's period, checked against its caches and its demand."""
 
+from functools import cache
+
 import numpy as np
 
 from ..model.period import MAX_PERIOD_VIEWINGS, DemandPoint, Failure, Period, Premiere
+from ..read.arrivals_table import read_arrivals
 from ..schema import suggest
 from .catalogue import Catalogue
+from .listed_arrivals import listed_arrivals, listed_demand, listed_duration_s
 from .model_videos import premiere_name
 from .period_settings import PeriodSettings
 from .settings import Settings
-from .yaml_file import Document
+from .yaml_file import Document, plain_key
 
 
-def build_period(document: Document, settings: Settings, catalogue: Catalogue) -> Period | None:
-    if not (wanted := settings.period):
-        return None
-    _check_times(document, wanted)
-    _check_failures(document, wanted, [cache.name for cache in settings.caches])
-    extra = sum(premiere.viewings for premiere in wanted.premieres)
-    _check_viewings(document, float(catalogue.rates_per_s.sum()) * _demand_s(wanted) + extra)
-    return Period(
-        duration_s=wanted.duration,
-        demand=tuple(DemandPoint(at_s=point.at, factor=point.factor) for point in wanted.demand),
-        premieres=tuple(
-            Premiere(video=premiere_name(index), at_s=one.at, over_s=one.over, viewings=one.viewings)
-            for index, one in enumerate(wanted.premieres)
-        ),
-        failures=tuple(Failure(cache=one.cache, from_s=one.start, until_s=one.until) for one in wanted.failures),
-    )
+class PeriodSource:
+    """For all of one experiment's points. A list of arrivals is read once."""
+
+    def __init__(self, document: Document) -> None:
+        self._document, self._read = document, cache(read_arrivals)
+
+    def of(self, settings: Settings, catalogue: Catalogue) -> Period | None:
+        if not (wanted := settings.period):
+            return None
+        document, rate_per_s = self._document, float(catalogue.rates_per_s.sum())
+        duration_s, listed = wanted.duration or 0.0, None
+        demand = tuple(DemandPoint(at_s=point.at, factor=point.factor) for point in wanted.demand)
+        if wanted.arrivals:
+            _check_rates_decide_nothing(document, settings)
+            table = self._read(path := document.beside(wanted.arrivals))
+            duration_s = listed_duration_s(path, table, wanted.duration)
+            listed = listed_arrivals(path, table, [site.name for site in settings.sites], catalogue.names)
+            demand = listed_demand(path, table, duration_s, rate_per_s)
+        _check_times(document, wanted, duration_s)
+        _check_failures(document, wanted, [one.name for one in settings.caches])
+        usual = len(listed.at_s) if listed else rate_per_s * _area_s(demand, duration_s)
+        _check_viewings(document, usual + sum(premiere.viewings for premiere in wanted.premieres))
+        return Period(
+            duration_s=duration_s,
+            demand=demand,
+            premieres=tuple(
+                Premiere(video=premiere_name(index), at_s=one.at, over_s=one.over, viewings=one.viewings)
+                for index, one in enumerate(wanted.premieres)
+            ),
+            failures=tuple(Failure(cache=one.cache, from_s=one.start, until_s=one.until) for one in wanted.failures),
+            arrivals=listed,
+        )
 
 
-def _demand_s(period: PeriodSettings) -> float:
-    """The area under the demand curve."""
-    if not period.demand:
-        return period.duration
-    times_s, factors = [point.at for point in period.demand], [point.factor for point in period.demand]
-    edges_s = np.array([0, *times_s, period.duration])
+def _area_s(demand: tuple[DemandPoint, ...], duration_s: float) -> float:
+    if not demand:
+        return duration_s
+    times_s, factors = [point.at_s for point in demand], [point.factor for point in demand]
+    edges_s = np.array([0, *times_s, duration_s])
     return float(np.diff(edges_s) @ np.interp((edges_s[1:] + edges_s[:-1]) / 2, times_s, factors))
+
+
+def _check_rates_decide_nothing(document: Document, settings: Settings) -> None:
+    if settings.sweep and plain_key(settings.sweep.setting).endswith("arrival_rate"):
+        place = ["sweep", "setting"]
+    elif settings.total_arrival_rate:
+        place = ["total_arrival_rate"]
+    else:
+        return
+    raise document.refusal(place, "the period's `arrivals` decide how many viewers come. Remove one of the two.")
 
 
 def _check_viewings(document: Document, viewings: float) -> None:
@@ -47,7 +76,7 @@ def _check_viewings(document: Document, viewings: float) -> None:
         raise document.refusal(["period"], problem)
 
 
-def _check_times(document: Document, period: PeriodSettings) -> None:
+def _check_times(document: Document, period: PeriodSettings, duration_s: float) -> None:
     for index in np.flatnonzero(np.diff([point.at for point in period.demand]) <= 0)[:1].tolist():
         problem = "it must be later than the `at` before. For a sudden change, put two points 1 s apart."
         raise document.refusal(["period", "demand", index + 1, "at"], problem)
@@ -57,8 +86,8 @@ def _check_times(document: Document, period: PeriodSettings) -> None:
         ("failures", "begins at", [failure.start for failure in period.failures]),
     ):
         for index, time_s in enumerate(times_s):
-            if time_s > period.duration:
-                problem = f"it {what} {time_s:g} s, and the period ends at {period.duration:g} s."
+            if time_s > duration_s:
+                problem = f"it {what} {time_s:g} s, and the period ends at {duration_s:g} s."
                 fix = "Times count from the period's start: move it, or raise `duration`."
                 raise document.refusal(["period", key, index], f"{problem} {fix}")
 

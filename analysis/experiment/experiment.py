@@ -13,7 +13,7 @@ from ..read.traces.trace_files import trace_files
 from ..runs.file_formats import Sweep
 from ..schema import validate
 from .build_catalogue import Catalogues
-from .build_period import build_period
+from .build_period import PeriodSource
 from .build_viewer_links import ViewerLinkSource
 from .no_effect import settings_with_no_effect
 from .point import Point
@@ -31,13 +31,13 @@ class Points(Mapping[float | None, Point]):
     """Each is built when it is asked for, since a long sweep's catalogues would not fit in memory together."""
 
     def __init__(self, document: Document, settings: dict[float | None, Settings], catalogues: Catalogues) -> None:
-        viewer_links = ViewerLinkSource(document)
+        viewer_links, periods = ViewerLinkSource(document), PeriodSource(document)
 
         @lru_cache(POINTS_KEPT)
         def point(value: float | None) -> Point:
             own = settings[value]
             catalogue = catalogues.of(own)
-            return Point(value, own, catalogue, viewer_links.of(own), build_period(document, own, catalogue))
+            return Point(value, own, catalogue, viewer_links.of(own), periods.of(own, catalogue))
 
         self._values, self._point = list(settings), point
 
@@ -93,6 +93,7 @@ class Experiment:
         traces = [group.traces for _, _, groups in self.settings.viewer_groups for group in groups if group.traces]
         return [
             self.document.path,
+            *([self.document.beside(period.arrivals)] if (period := self.settings.period) and period.arrivals else []),
             *(file for name in traces for file in trace_files(self.document.beside(name))),
             *map(
                 self.document.beside,
@@ -102,6 +103,8 @@ class Experiment:
 
     def demand_warnings(self) -> list[str]:
         """What `fasttrack demand` found in the log, which may be long ago or by someone else."""
+        if self.settings.period and self.settings.period.arrivals:
+            return []
         return [
             f"{self.settings.catalogue.demand}: the arrivals at '{site}' came {how} in the log, and are taken as "
             f"Poisson here. So the real CDN {IRREGULAR_ARRIVALS[how]}."

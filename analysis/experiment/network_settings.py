@@ -9,7 +9,7 @@ from ..model.network import MAX_VIEWER_LINKS
 from ..read.traces.columns import bits_per_s_in
 from ..schema import Record
 from .catalogue_settings import CapacitySetting
-from .values import Bitrate, Fraction, written
+from .values import Bitrate, FileName, Fraction, written
 
 SHARE_ROUNDING = 0.0011  # three times 33.3% will do
 CdnBitrate = Annotated[float, Field(ge=1e3, le=1e15), written(units.parse_bitrate)]
@@ -30,7 +30,7 @@ def _rate_unit(text: str) -> float:
 class ViewerLinkSettings(Record):
     share: Annotated[Fraction, Field(le=1)]
     rate: Bitrate | None = None
-    traces: Annotated[str, Field(min_length=1), written(str)] | None = None
+    traces: FileName | None = None
     # Of the traces' columns that name none.
     time_unit: Annotated[float, written(_time_unit)] | None = None
     rate_unit: Annotated[float, written(_rate_unit)] | None = None

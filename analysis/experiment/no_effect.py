@@ -34,6 +34,8 @@ def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> I
         yield ["catalogue", "size_law"], "it has no effect, since `size_variation` is 0. Remove one of the two."
     if catalogue.files and catalogue.bitrate and not _has_master_playlist(document, catalogue.files):
         yield ["catalogue", "bitrate"], "it only picks a master playlist's variant, and `files` has none. Remove it."
+    if settings.viewer_links and all(site.viewer_links for site in settings.sites):
+        yield ["viewer_links"], "it has no effect, since every site has its own. Remove it."
     objectives = {planner.objective(settings.objective) for planner in settings.planners.values()}
     if "objective" in settings.model_fields_set and settings.objective not in objectives:
         yield ["objective"], f"it has no effect, since these strategies always use {objectives.pop()}. Remove it."
@@ -52,6 +54,9 @@ def _false_sweep(settings: Settings, effects: dict[float | None, str]) -> Iterat
         problem = f"`total_arrival_rate` would scale every value of {setting} away. Remove it, or sweep it instead."
         yield ["sweep", "setting"], problem
         return
+    if plain_key(setting.split(".")[-1]) == "failover" and not (settings.period and settings.period.failures):
+        yield ["sweep", "setting"], f"{setting} has no effect, since no cache fails. Add `failures` to a `period`."
+        return
     seen: dict[str, float | None] = {}
     for value, effect in effects.items():
         if (earlier := seen.setdefault(effect, value)) != value:
@@ -67,7 +72,11 @@ def _effect(settings: Settings, catalogue: Catalogue, sizes_digest: str) -> str:
         (cache.model_dump(exclude={"capacity"}), min(catalogue.room_of(cache.capacity), int(total)))
         for cache in settings.caches
     ]
-    others = settings.model_dump(exclude={"sites", "catalogue", "total_arrival_rate"})
+    others = settings.model_dump(
+        exclude={"sites": True, "catalogue": True, "total_arrival_rate": True, "shield": {"capacity"}}
+    )
+    others["uplinks"] = [site.uplink for site in settings.sites]
+    others["shield_room"] = settings.shield and min(catalogue.room_of(settings.shield.capacity), int(total))
     drawn = catalogue.drawn and (catalogue.drawn.mean_bytes, catalogue.drawn.law)
     arrays = (catalogue.lengths, catalogue.rates_per_s.astype(np.float32))
     content = repr([caches, others, catalogue.segment_s, sizes_digest, drawn]).encode() + b"".join(

@@ -1,13 +1,13 @@
 """The keys of a period: how demand changes, and which caches fail."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from .. import units
 from ..model.period import LONGEST_PERIOD_S, MAX_FACTOR
 from ..schema import Record
-from .values import Duration, Name, Whole, written
+from .values import Duration, FileName, Name, Whole, written
 
 _OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
 
@@ -46,7 +46,16 @@ class FailureSettings(Record):
 
 
 class PeriodSettings(Record):
-    duration: Annotated[float, written(_length)]
+    duration: Annotated[float, written(_length)] | None = None  # None: to the last of `arrivals`
+    arrivals: FileName | None = None
     demand: Annotated[tuple[DemandPointSettings, ...], _OneOrMore] = ()
     premieres: Annotated[tuple[PremiereSettings, ...], _OneOrMore, Field(max_length=100)] = ()
     failures: Annotated[tuple[FailureSettings, ...], _OneOrMore] = ()
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.arrivals and self.demand:
+            raise ValueError("`arrivals` decides `demand`; remove one of the two.")
+        if not (self.arrivals or self.duration):
+            raise ValueError("add its `duration`, as in '20 min'.")
+        return self

@@ -9,6 +9,7 @@ from typing import Any
 from .. import units
 from ..runs.file_formats import Sweep
 from ..schema import suggest, validate
+from .period_settings import parse_factor
 from .settings import Settings, SweepSettings
 from .viewer_checks import check_swept_section
 from .yaml_file import Document, plain_key
@@ -37,20 +38,31 @@ SWEEPABLE = {
     | dict.fromkeys(["viewings", "warmup_viewings", "seed", "speed_up"], NUMBER),
     "catalogue": {"duration": SECONDS, "segment_duration": SECONDS, "bitrate": MEGABITS, "size_variation": PERCENT}
     | dict.fromkeys(["videos", "size_correlation", "popularity_skew"], NUMBER),
-    "player": {"buffer": SECONDS, "min_mean_bitrate": MEGABITS},
+    "player": {"buffer": SECONDS, "min_mean_bitrate": MEGABITS, "patience": SECONDS, "failover": SECONDS},
     "calibration": {"segments": NUMBER},
-    "sites": {"arrival_rate": PER_SECOND},
+    "sites": {"arrival_rate": PER_SECOND, "uplink": MEGABITS},
     "caches": {"edge_link": MEGABITS, "origin_link": MEGABITS, "capacity": PERCENT}
     | dict.fromkeys(["edge_delay", "origin_delay"], MILLISECONDS)
     | dict.fromkeys(["hit_streams", "miss_streams"], NUMBER),
+    "origin": {"uplink": MEGABITS},
+    "shield": {"edge_link": MEGABITS, "origin_link": MEGABITS, "capacity": PERCENT},
+    "viewer_links": {"rate": MEGABITS, "share": PERCENT},
+    "period": {"duration": SECONDS},
+    "period.demand": {"at": SECONDS, "factor": Unit("", parse_factor)},
+    "period.premieres": {"at": SECONDS, "over": SECONDS, "viewings": NUMBER},
+    "period.failures": {"from": SECONDS, "until": SECONDS},
 }
+NAMED = ("sites", "caches")
+NUMBERED = ("viewer_links", "period.demand", "period.premieres", "period.failures")
 
 
 def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[float | None, Settings]]:
-    """`setting` is KEY, SECTION.KEY, or, for one site or cache of several, SECTION.NAME.KEY."""
+    """`setting` is KEY, SECTION.KEY, or, for one of several, SECTION.NAME.KEY, or SECTION.NUMBER.KEY from 1."""
     *before, key = sweep.setting.split(".")
+    if len(before) > 1 and plain_key(before[0]) == "period":
+        before[:2] = [".".join(map(plain_key, before[:2]))]
     section, name, key = plain_key(before[0]) if before else "", ".".join(before[1:]), plain_key(key)
-    if key not in SWEEPABLE.get(section, {}) or (name and section not in ("sites", "caches")):
+    if key not in SWEEPABLE.get(section, {}) or (name and section not in NAMED + NUMBERED):
         known = [f"{part}.{setting}".lstrip(".") for part, settings in SWEEPABLE.items() for setting in settings]
         problem = f"'{sweep.setting}' cannot be swept. {suggest(sweep.setting, known)}"
         raise document.refusal(["sweep", "setting"], problem)
@@ -61,6 +73,8 @@ def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[
         content = copy.deepcopy(document.content)
         for holder in _holders(document, content, section, name):
             holder[key] = f"{value:.12g} {unit.name}".strip()
+            if key == "share":
+                _share_the_rest(document, content[section], holder)
         source = f"{document.path}, with {sweep.setting} swept to {value:g} {unit.name}".strip()
         points[value] = validate(Settings, content, source)
     return Sweep(setting=sweep.setting, unit=unit.name), points
@@ -90,7 +104,10 @@ def _values(document: Document, sweep: SweepSettings, unit: Unit) -> list[float]
 
 
 def _holders(document: Document, content: Any, section: str, name: str) -> Iterator[dict[str, Any]]:
-    if section not in ("sites", "caches"):
+    if section in NUMBERED:
+        yield _numbered(document, content, section, name)
+        return
+    if section not in NAMED:
         yield content.setdefault(section, {}) if section else content
         return
     items = content["sites"] if section == "sites" else [cache for site in content["sites"] for cache in site["caches"]]
@@ -98,3 +115,26 @@ def _holders(document: Document, content: Any, section: str, name: str) -> Itera
     if name and name not in names:
         raise document.refusal(["sweep", "setting"], f"none of the {section} is named '{name}'. {suggest(name, names)}")
     yield from (item for item in items if name in ("", item["name"]))
+
+
+def _numbered(document: Document, content: Any, section: str, number: str) -> dict[str, Any]:
+    for step in section.split("."):
+        content = content.get(step, {})
+    items = content if isinstance(content, list) else [content] * bool(content)
+    if not items:
+        raise document.refusal(["sweep", "setting"], f"this experiment has no `{section}`. Add it.")
+    if (number or "1" * (len(items) == 1)) not in map(str, range(1, len(items) + 1)):
+        problem = f"say which of the {len(items)} in `{section}`, counting from 1, as in {section}.1.KEY."
+        raise document.refusal(["sweep", "setting"], problem)
+    return items[int(number or 1) - 1]
+
+
+def _share_the_rest(document: Document, groups: Any, swept: dict[str, Any]) -> None:
+    """The other groups keep their proportions."""
+    others = [group for group in groups if group is not swept] if isinstance(groups, list) else []
+    shares = [units.parse_fraction(group["share"]) for group in others]
+    if not any(shares):
+        raise document.refusal(["sweep", "setting"], "no other group has a share that could take the rest. Add one.")
+    rest = max(1 - units.parse_fraction(swept["share"]), 0)
+    for group, share in zip(others, shares, strict=True):
+        group["share"] = f"{100 * rest * share / sum(shares):.9f}%"

@@ -35,9 +35,16 @@ def _printable(name: str) -> str:
     return unicodedata.normalize("NFC", name)  # as in tables, whose names must match
 
 
+def _path(name: str) -> str:
+    if not re.sub("[\u200c\u200d]", "", name).isprintable():
+        raise ValueError(f"{name!r} is no path. Write it with / between folders, and with no quotes.")
+    return name.replace("\\", "/")
+
+
 Listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 Word = written(lambda text: text.lower().replace("_", "-").replace(" ", "-"))
 Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_printable)]
+FileName = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_path)]
 Whole = Annotated[int, written(parse_whole)]
 Number = Annotated[float, written(units.parse_number)]
 Fraction = Annotated[float, written(units.parse_fraction)]

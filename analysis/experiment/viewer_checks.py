@@ -12,6 +12,13 @@ def check_viewers(document: Document, settings: Settings) -> None:
     if not settings.player:
         for place in [*settings.network_keys, *[["period"]] * bool(settings.period)][:1]:
             raise document.refusal(place, "the paper's queues have no such thing. Add `player: {buffer: 30 s}`.")
+    if settings.has_network or settings.period:
+        for name in _with_streams(settings)[:1]:
+            problem = f"'{name}' plans streams, which know no viewers' links, uplinks, shield or period. Remove it."
+            raise document.refusal(["strategies", settings.strategies.index(name)], problem)
+    for key in ("origin", "shield", "viewer_links", "period"):
+        if (key,) in document.lines and not getattr(settings, key):
+            raise document.refusal([key], "it is empty. Indent its keys under it, or remove it.")
     for index, name in enumerate(settings.strategies):
         if name not in settings.planners:
             raise document.refusal(["strategies", index], f"'{name}' {viewers_of(settings).only_for_others}.")
@@ -32,6 +39,8 @@ def check_viewers(document: Document, settings: Settings) -> None:
 def check_swept_section(document: Document, section: str) -> None:
     if section == "player" and "player" not in document.content:
         raise document.refusal(["sweep", "setting"], "this experiment has no `player`. Add it, with `buffer: 30 s`.")
+    if section in ("shield", "period") and section not in document.content:
+        raise document.refusal(["sweep", "setting"], f"this experiment has no `{section}`. Add it.")
 
 
 def check_least_bitrate(document: Document, settings: Settings, ladder: tuple[float, ...]) -> None:

@@ -55,6 +55,11 @@ class Demand:
         }
         return self.rates.assign(arrivals=self.rates["site"].map(verdicts))
 
+    def arrivals_table(self) -> pd.DataFrame:
+        """As an experiment's period takes it: every viewing, in seconds from the window's start."""
+        at_s = (self.arrivals["time_s"] - self.start.timestamp()).round(3).abs()
+        return self.arrivals.assign(at_s=at_s)[["at_s", "site", "video"]].sort_values("at_s", kind="stable")
+
 
 def demand(
     paths: Paths,
