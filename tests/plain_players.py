@@ -260,8 +260,8 @@ class PlainNetwork:
 
     @property
     def decisions(self):
-        system = self.system
-        return decision_table(system.adaptation, system.ladder.bits_per_s, system.segment_s, system.buffer_s)
+        system, ladder = self.system, self.system.ladder
+        return decision_table(system.adaptation, ladder.bits_per_s, system.segment_s, system.buffer_s, ladder.master)
 
     def next_rung(self, viewer):
         system, table = self.system, self.decisions

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..model.adaptation import MasterPlaylist, as_read_by
 from ..model.retention_curve import RetentionCurve
-from ..model.system import MAX_RUNGS
 from ..model.values import MAX_SEGMENTS
 from ..read.demand_table import irregular_arrivals, read_demand
 from ..read.titles_table import read_titles
 from ..read.video_sizes import VideoSizes, catalogue_videos
 from ..read.watched_table import read_watched
 from ..schema import suggest
+from .build_ladder import common_ladder, common_master, stated_master
 from .catalogue import Catalogue
 from .catalogue_settings import MAX_TITLES, CatalogueSettings, retention_curve
 from .generated_sizes import MAX_LISTED_SEGMENTS, DrawnSizes, draw_lengths, draw_sizes, segments_in, sizes_by_law
@@ -28,7 +29,7 @@ from .yaml_file import Document
 
 log = logging.getLogger(__name__)
 
-DURATION_TOLERANCE, LADDER_TOLERANCE = 0.1, 0.15
+DURATION_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class _Media:
     demand: pd.DataFrame | None = None
     watched: pd.DataFrame | None = None
     retention: RetentionCurve | None = None
+    master: MasterPlaylist | None = None
 
 
 class Catalogues:
@@ -82,6 +84,7 @@ class Catalogues:
             raise document.refusal(["sites"], "no site has requests; give one an arrival rate above 0.")
         if settings.total_arrival_rate:
             rates *= settings.total_arrival_rate / rates.sum()
+        adaptation = settings.player and settings.player.adaptation
         return Catalogue(
             media.names,
             media.sizes_bytes,
@@ -93,6 +96,7 @@ class Catalogues:
             arrivals,
             media.drawn,
             media.retention,
+            as_read_by(adaptation, media.master) if adaptation else None,
         )
 
     def _build_media(self, wanted: CatalogueSettings, seed: int, by_law: bool) -> _Media:
@@ -117,7 +121,8 @@ class Catalogues:
             if media.drawn and media.drawn.lengths.sum() > MAX_LISTED_SEGMENTS:
                 log.warning("%s: in so large a catalogue, all titles share one curve of retention.", wanted.watched)
                 retention = pooled_retention(watched, media.names, media.drawn.lengths)
-        return replace(media, demand=demand, watched=watched, retention=retention)
+        master = media.master or stated_master(document, wanted)
+        return replace(media, demand=demand, watched=watched, retention=retention, master=master)
 
     def _from_files(self, wanted: CatalogueSettings) -> _Media:
         document, has_ladder = self._document, wanted.ladder is not None
@@ -125,7 +130,8 @@ class Catalogues:
         videos = self._read_videos(paths, wanted.bitrate, wanted.segment_duration, has_ladder, self._as_first_release)
         return _Media(
             names=[video.name for video in videos],
-            ladder=_common_ladder(document, videos) if has_ladder else (),
+            ladder=common_ladder(document, videos) if has_ladder else (),
+            master=common_master(videos) if has_ladder else None,
             segment_s=_common_duration(document, videos, wanted.segment_duration),
             sizes_bytes=[video.sizes_bytes for video in videos],
             lower_bytes=[np.array([row for _, row in video.variants[:-1]]) for video in videos] if has_ladder else None,
@@ -186,24 +192,6 @@ def _of_known_videos(
             ["catalogue", key], f"its video '{name}' is not in the experiment. {suggest(name, names[:20])}"
         )
     return table
-
-
-def _common_ladder(document: Document, videos: list[VideoSizes]) -> tuple[float, ...]:
-    def refusal(video: VideoSizes, problem: str) -> InputError:
-        return document.refusal(["catalogue", "ladder"], f"'{video.name}' {problem}")
-
-    for video in videos:
-        if not 2 <= len(video.variants) <= MAX_RUNGS:
-            raise refusal(video, f"is no master playlist with 2 to {MAX_RUNGS} variants. Give one, or remove this.")
-        if len(video.variants) != len(videos[0].variants):
-            counts = f"has {len(video.variants)} variants, and '{videos[0].name}' has {len(videos[0].variants)}"
-            raise refusal(video, f"{counts}. The model has one ladder: use videos that share it.")
-    rates = np.array([[rate for rate, _ in video.variants] for video in videos])
-    errors = np.abs(rates / rates.mean(axis=0) - 1).max(axis=1)
-    if errors.max() > LADDER_TOLERANCE:
-        problem = f"has a variant whose bitrate is {errors.max():.0%} from the catalogue's mean for its rung"
-        raise refusal(videos[errors.argmax()], f"{problem}. The model has one ladder: use videos that share it.")
-    return tuple(rates.mean(axis=0).round().tolist())
 
 
 def _common_duration(document: Document, videos: list[VideoSizes], stated_s: float | None) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..model.adaptation import MasterPlaylist
 from ..model.retention_curve import RetentionCurve
 from .catalogue_settings import Capacity
 from .generated_sizes import DrawnSizes
@@ -25,6 +26,7 @@ class Catalogue:
     irregular_arrivals: dict[str, str] = field(default_factory=dict)  # by site, where the log's were not Poisson
     drawn: DrawnSizes | None = None
     retention: RetentionCurve | None = None  # without it, each video's comes from `watched`
+    master: MasterPlaylist | None = None  # as far as the players read it
 
     def room_of(self, capacity: Capacity) -> int:
         """In segments of the top rung. Bytes count as the same part of the catalogue's bytes."""

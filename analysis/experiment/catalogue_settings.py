@@ -12,6 +12,7 @@ from ..schema import Record, first_problem
 from .values import Bitrate, Duration, Fraction, Listed, Number, Whole, Word, parse_whole, written
 
 MAX_TITLES = 250_000
+MASTER_KEYS = {"first_variant": "first_variant", "peak_to_average": "peak_bits_per_s"}  # and the model's for each
 
 
 def _duration_range(text: str) -> tuple[float, float]:
@@ -98,6 +99,8 @@ class CatalogueSettings(Record):
     bitrate: Bitrate | None = None
     # Empty: every variant of the master playlists in `files`.
     ladder: Annotated[tuple[Bitrate, ...], BeforeValidator(_rungs), AfterValidator(_rising)] | None = None
+    first_variant: Bitrate | None = None  # the rung that the master playlists list first; by default the lowest
+    peak_to_average: Annotated[Number, Field(ge=1, le=10)] = 1.0  # their BANDWIDTH over their AVERAGE-BANDWIDTH
     size_law: Annotated[Literal["shifted-exponential", "gamma"], Word] = "shifted-exponential"
     size_variation: Annotated[Fraction, Field(le=1)] = 0.2
     size_correlation: Annotated[float, Field(gt=-1, lt=1), written(units.parse_signed)] = 0.0
@@ -116,6 +119,7 @@ class CatalogueSettings(Record):
             "titles": ["videos", "duration", "files"] if self.titles else [],
             "watched": ["retention"] if self.watched else [],
         }
+        decided["files"] += list(MASTER_KEYS) * bool(self.files)
         decided["ladder"] = [] if self.ladder is None else ["bitrate"]
         if self.ladder is not None and bool(self.ladder) == bool(self.files):
             raise ValueError("with `files`, write `ladder: variants`; without them, list the ladder's bitrates.")

@@ -44,7 +44,10 @@ class Point:
         ladder = None
         if player and catalogue.ladder:
             ladder = Ladder(
-                bits_per_s=catalogue.ladder, segment_bits=8 * mean_bytes, min_mean_bits_per_s=player.min_mean_bitrate
+                bits_per_s=catalogue.ladder,
+                segment_bits=8 * mean_bytes,
+                min_mean_bits_per_s=player.min_mean_bitrate,
+                master=catalogue.master,
             )
         return System(
             format=2 if player else 1,
@@ -106,8 +109,10 @@ class Point:
         ladder, player = self.catalogue.ladder, self.settings.player
         if not (player and player.adaptation):
             return self.catalogue.mean_bytes
-        rung = decision_table(player.adaptation, ladder, self.catalogue.segment_s, player.buffer).first_rung
-        return self.catalogue.mean_bytes * ladder[rung] / ladder[-1]
+        table = decision_table(
+            player.adaptation, ladder, self.catalogue.segment_s, player.buffer, self.catalogue.master
+        )
+        return self.catalogue.mean_bytes * ladder[table.first_rung] / ladder[-1]
 
     def with_edge_rates(self, factor: float) -> "Point":
         def faster(site: SiteSettings) -> SiteSettings:

@@ -2,6 +2,7 @@
 
 from ..model.adaptation import ADAPTATION_RULES
 from ..viewers import viewers_of
+from .catalogue_settings import MASTER_KEYS
 from .settings import MAX_PLAYERS_STREAMS, Settings
 from .yaml_file import Document
 
@@ -52,16 +53,27 @@ def _with_streams(settings: Settings) -> list[str]:
     return [name for name, planner in settings.planners.items() if planner.uses_streams]
 
 
+def _master_keys(settings: Settings) -> list[str]:
+    return [key for key in MASTER_KEYS if key in settings.catalogue.model_fields_set]
+
+
 def _check_adaptation(document: Document, settings: Settings) -> None:
     player, has_ladder = settings.player, settings.catalogue.ladder is not None
     if not has_ladder:
         for key in ("adaptation", "min_mean_bitrate"):
             if getattr(player, key, None) is not None:
                 raise document.refusal(["player", key], "it has no effect without a `ladder` in the catalogue.")
+        for key in _master_keys(settings):
+            raise document.refusal(["catalogue", key], "it has no effect without a `ladder`. Remove it.")
         return
     if not (player and player.adaptation):
         problem = f"add `adaptation` under `player`, to say how rungs are picked: {', '.join(ADAPTATION_RULES)}."
         raise document.refusal(["catalogue", "ladder"], problem)
+    for key in _master_keys(settings):
+        readers = [name for name, rule in ADAPTATION_RULES.items() if MASTER_KEYS[key] in rule.reads]
+        if player.adaptation not in readers:
+            problem = f"`{player.adaptation}` ignores it. Remove it, or set `adaptation` to {' or '.join(readers)}."
+            raise document.refusal(["catalogue", key], problem)
     if settings.has_browsers and player.adaptation != "hls.js":
         problem = "a browser adapts as hls.js does. Set this to `hls.js`, or remove `browsers`."
         raise document.refusal(["player", "adaptation"], problem)

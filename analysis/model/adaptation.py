@@ -6,19 +6,22 @@ table that `decision_table` makes from it.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from .distributions import Floats, Ints
+from .values import NumberRecord
 
 BUFFER_STEPS = 120
 ESTIMATE_STEP = 0.01  # in its logarithm
 ESTIMATE_REACH = (0.25, 16)  # times the lowest and the highest rung
 MEDIAN_SAMPLES = 16  # the most downloads that a sliding median remembers
+MAX_PEAK_BITS_PER_S = 1e13
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,17 @@ class Estimator:
     median_weight: float = 0  # above 0: the median of the latest downloads that weigh this much, each √bytes
 
 
+class MasterPlaylist(NumberRecord):
+    """What it tells a player besides the rungs' average bitrates."""
+
+    first_variant: int = Field(default=0, ge=0)  # the rung that it lists first
+    # Each rung's BANDWIDTH, the lowest rung first. By default, its average.
+    peak_bits_per_s: tuple[Annotated[float, Field(ge=1, le=MAX_PEAK_BITS_PER_S)], ...] = ()
+
+
 @dataclass(frozen=True)
 class Situation:
-    """What a player knows when it asks for a segment. The last three broadcast against each other and the ladder."""
+    """What a player knows when it asks for a segment. The arrays broadcast against each other."""
 
     ladder: Floats  # bits a second, rising
     segment_s: float
@@ -39,6 +50,11 @@ class Situation:
     rung: Ints  # of the last segment
     buffer_s: Floats
     estimate: Floats  # bits a second
+    peak_to_average: Floats | float = 1.0  # of each rung, as the master playlist states them
+
+    @property
+    def peaks(self) -> Floats:
+        return self.ladder * self.peak_to_average
 
 
 def highest(allowed: NDArray[np.bool_]) -> Ints:
@@ -49,6 +65,10 @@ def highest(allowed: NDArray[np.bool_]) -> Ints:
 class AdaptationRule(ABC):
     estimator: ClassVar[Estimator] = Estimator()
     first_bits_per_s: ClassVar[float] = 0  # the first segment has the highest rung up to this, or the lowest
+    reads: ClassVar[tuple[str, ...]] = ()  # the keys of `MasterPlaylist` that change its choices
+
+    def first_rung(self, peaks: Floats, first_variant: int) -> int:
+        return int(highest(peaks <= self.first_bits_per_s)[0])
 
     @abstractmethod
     def choose(self, now: Situation) -> Ints:
@@ -78,12 +98,24 @@ class HlsJs(AdaptationRule):
     """The defaults of hls.js 1.7, which also gives up a download that is too slow. This does not."""
 
     estimator = Estimator(half_lives_s=(3, 9))
-    first_bits_per_s = 0.5e6
+    first_bits_per_s = 0.5e6  # abrEwmaDefaultEstimate
+    most_first_bits_per_s = 5e6  # abrEwmaDefaultEstimateMax
+    reads = ("first_variant", "peak_bits_per_s")
+
+    def first_rung(self, peaks: Floats, first_variant: int) -> int:
+        """Until it has measured, its estimate is the BANDWIDTH of the variant that is listed first."""
+        estimate = np.clip(peaks[first_variant], self.first_bits_per_s, self.most_first_bits_per_s)
+        return int(highest(peaks <= estimate)[0])
 
     def choose(self, now: Situation) -> Ints:
+        """It trusts a rung's average only with two segments in the buffer and no stall in sight."""
         usable = now.estimate * np.where(np.arange(len(now.ladder)) > now.rung, 0.7, 0.95)
-        download_s = np.where(now.ladder <= usable, now.segment_s * now.ladder / usable, np.inf)
-        in_time, with_stall = download_s < now.buffer_s, download_s < now.buffer_s + min(now.segment_s, 4)
+
+        def download_s(bits_per_s: Floats) -> Floats:
+            return np.where(bits_per_s <= usable, now.segment_s * bits_per_s / usable, np.inf)
+
+        in_time = download_s(np.where(now.buffer_s >= 2 * now.segment_s, now.ladder, now.peaks)) < now.buffer_s
+        with_stall = download_s(now.peaks) < now.buffer_s + min(now.segment_s, 4)
         return np.where(in_time.any(axis=-1, keepdims=True), highest(in_time), highest(with_stall))
 
 
@@ -92,9 +124,10 @@ class ExoPlayer(AdaptationRule):
 
     estimator = Estimator(median_weight=2000)
     first_bits_per_s = 0.7e6
+    reads = ("peak_bits_per_s",)
 
     def choose(self, now: Situation) -> Ints:
-        ideal = highest(now.ladder <= 0.7 * now.estimate)
+        ideal = highest(now.peaks <= 0.7 * now.estimate)
         return np.where(np.where(ideal > now.rung, now.buffer_s < 10, now.buffer_s >= 25), now.rung, ideal)
 
 
@@ -115,17 +148,26 @@ class DecisionTable:
     estimator: Estimator
 
 
+def as_read_by(name: str, master: MasterPlaylist | None) -> MasterPlaylist | None:
+    """Without what this rule ignores. None if only defaults are left."""
+    read = MasterPlaylist(**{key: getattr(master, key) for key in ADAPTATION_RULES[name].reads if master})
+    return None if read == MasterPlaylist() else read
+
+
 @lru_cache(maxsize=16)
-def decision_table(name: str, ladder: tuple[float, ...], segment_s: float, max_buffer_s: float) -> DecisionTable:
+def decision_table(
+    name: str, ladder: tuple[float, ...], segment_s: float, max_buffer_s: float, master: MasterPlaylist | None = None
+) -> DecisionTable:
     """A rule's choice in the middle of each step."""
     rule, rates, step_s = ADAPTATION_RULES[name], np.array(ladder), max_buffer_s / BUFFER_STEPS
-    least = ESTIMATE_REACH[0] * ladder[0]
-    steps = math.ceil(math.log(ESTIMATE_REACH[1] * ladder[-1] / least) / ESTIMATE_STEP)
+    master = as_read_by(name, master) or MasterPlaylist()
+    peaks, least = np.array(master.peak_bits_per_s or ladder), ESTIMATE_REACH[0] * ladder[0]
+    steps = math.ceil(math.log(ESTIMATE_REACH[1] * max(ladder[-1], peaks.max()) / least) / ESTIMATE_STEP)
     buffers_s = step_s * (np.arange(BUFFER_STEPS) + 0.5)
     estimates = least * np.exp(ESTIMATE_STEP * (np.arange(steps) + 0.5))
     rungs = np.zeros((len(ladder), BUFFER_STEPS, steps, 1), np.uint8)
     for rung in range(len(ladder)):
         now = Situation(rates, segment_s, max_buffer_s, np.array([rung]), buffers_s[:, None, None], estimates[:, None])
-        rungs[rung] = rule.choose(now)
-    first = int(highest(rates <= rule.first_bits_per_s)[0])
+        rungs[rung] = rule.choose(replace(now, peak_to_average=peaks / rates))
+    first = rule.first_rung(peaks, master.first_variant)
     return DecisionTable(rungs[..., 0].copy(), step_s, least, first, rule.estimator)

@@ -38,7 +38,9 @@ def segment_bits(system: System) -> float:
 
 def decisions(system: System) -> DecisionTable:
     assert system.ladder and system.adaptation
-    return decision_table(system.adaptation, system.ladder.bits_per_s, system.segment_s, system.buffer_s)
+    return decision_table(
+        system.adaptation, system.ladder.bits_per_s, system.segment_s, system.buffer_s, system.ladder.master
+    )
 
 
 def cached_prefixes(system: System, part: Holding) -> Ints:

@@ -74,7 +74,8 @@ def _first_size(system: System) -> float:
     if not (system.ladder and system.adaptation):
         return 1.0
     rungs = system.ladder.bits_per_s
-    return rungs[decision_table(system.adaptation, rungs, system.segment_s, system.buffer_s).first_rung] / rungs[-1]
+    table = decision_table(system.adaptation, rungs, system.segment_s, system.buffer_s, system.ladder.master)
+    return rungs[table.first_rung] / rungs[-1]
 
 
 def faster(link: Link, factor: float) -> Link:

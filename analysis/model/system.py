@@ -12,7 +12,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, field_validator, mode
 
 from ..files import write_json
 from ..schema import in_format, load_json, suggest, without_defaults
-from .adaptation import ADAPTATION_RULES
+from .adaptation import ADAPTATION_RULES, MasterPlaylist
 from .arguments import require_type
 from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
 from .network import Shield, ViewerLinks
@@ -105,6 +105,20 @@ class Ladder(NumberRecord):
     bits_per_s: tuple[Annotated[float, Field(ge=1, le=1e12)], ...] = Field(min_length=2, max_length=MAX_RUNGS)
     segment_bits: float | None = Field(default=None, gt=0, le=1e18)  # of a size of 1; by default the top rung's
     min_mean_bits_per_s: float | None = Field(default=None, ge=0)  # that an optimized plan keeps; by default `hashed`'s
+    master: MasterPlaylist | None = None  # None: it lists the lowest rung first, and states only these bitrates
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["master"])
+
+    @model_validator(mode="after")
+    def _has_its_masters_rungs(self) -> Self:
+        rungs = len(self.bits_per_s)
+        if self.master and self.master.first_variant >= rungs:
+            raise ValueError(f"master.first_variant is a rung's index; give one from 0 to {rungs - 1}.")
+        if self.master and len(self.master.peak_bits_per_s) not in (0, rungs):
+            raise ValueError(f"master.peak_bits_per_s needs a value for each of the {rungs} rungs.")
+        return self
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
@@ -191,7 +205,7 @@ class System(NumberRecord, ReadOnlyRecord):
     @property
     def has_format_3_keys(self) -> bool:
         has_own_failover = self.player is not None and self.player.failover_s != USUAL_FAILOVER_S
-        has_key = any(getattr(self, key) for key in FORMAT_3_KEYS)
+        has_key = any(getattr(self, key) for key in FORMAT_3_KEYS) or bool(self.ladder and self.ladder.master)
         return has_key or self.has_network or has_own_failover or self.patience_s < math.inf
 
     @property

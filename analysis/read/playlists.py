@@ -27,6 +27,7 @@ class Variant:
     uri: str
     bitrate: float
     audio: str = ""  # the URI of the separate audio track that plays with it
+    peak_bitrate: float = 0.0  # its BANDWIDTH; `bitrate` is its AVERAGE-BANDWIDTH, if it states one
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,9 @@ def _variant(entry: dict[str, Any], audio_tracks: dict[str, str]) -> Variant:
     stated = entry["stream_info"]
     audio = audio_tracks.get(str(stated.get("audio")).strip('"'), "")
     bitrate = float(stated.get("average_bandwidth") or stated.get("bandwidth") or 0)
-    return Variant(entry["uri"], bitrate, "" if audio == entry["uri"] else audio)
+    return Variant(
+        entry["uri"], bitrate, "" if audio == entry["uri"] else audio, float(stated.get("bandwidth") or bitrate)
+    )
 
 
 def playlists_in(path: Path) -> list[Playlist]:

@@ -34,6 +34,8 @@ class VideoSizes:
     durations_s: np.ndarray
     variants: tuple[tuple[float, np.ndarray], ...] = ()  # if asked for: each one's stated bitrate and sizes, rising
     other_names: tuple[str, ...] = ()  # that a table of demand may know it by
+    peak_bitrates: tuple[float, ...] = ()  # the BANDWIDTH of each of `variants`
+    first_variant: int = 0  # which of them the master lists first
 
     @property
     def bitrate(self) -> float:
@@ -194,7 +196,12 @@ def _with_variants(playlist: Playlist) -> VideoSizes:
             f"{playlist.path}: its variants have {min(counts)} to {max(counts)} segments, so a player cannot switch "
             "at every one. Take those that are cut differently out of the master playlist."
         )
-    return replace(rungs[-1], variants=tuple(zip(rates, (rung.sizes_bytes for rung in rungs), strict=False)))
+    return replace(
+        rungs[-1],
+        variants=tuple(zip(rates, (rung.sizes_bytes for rung in rungs), strict=False)),
+        peak_bitrates=tuple(playlist.variant_near(rate).peak_bitrate for rate in rates),
+        first_variant=rates.index(playlist.variants[0].bitrate) if rates else 0,
+    )
 
 
 def _from_trace(source: Source, segment_s: float | None) -> Iterator[VideoSizes]:

@@ -63,6 +63,8 @@ class RunnableExperiment(Experiment):
         if "files" in stated["catalogue"]:
             rows = [row.tolist() for row in [*catalogue.sizes_bytes, *(catalogue.lower_bytes or [])]]
             stated["catalogue"]["files"] = digest([catalogue.names, rows])
+            if catalogue.master:
+                stated["catalogue"]["master"] = catalogue.master.model_dump(mode="json")
         if "demand" in stated["catalogue"]:
             stated["catalogue"]["demand"] = digest([catalogue.names, catalogue.rates_per_s.round(12).tolist()])
         return stated

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.settings import LinkRates
+from fasttrack.analysis.model.adaptation import MasterPlaylist
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.streams import streams_of
@@ -21,6 +22,7 @@ from .delays import Delays
 
 WARM_UP_FOLDER = "warm-up"
 WARM_UP_SIZES = np.full(24, 16_000)
+Variant = tuple[int, int, str]  # its BANDWIDTH, its AVERAGE-BANDWIDTH and its folder
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,8 @@ class Workload:
     classes: list[TrafficClass]
     rules: list[CacheRules] | None = None  # for players, by cache. Without them, each stream has a port of its own
     delays: Delays = field(default_factory=Delays)
-    # By a video's folder: the bitrate and the folder of each variant in its master playlist.
-    masters: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+    # By a video's folder: the variants in its master playlist, in order.
+    masters: dict[str, list[Variant]] = field(default_factory=dict)
     playable: bool = False  # by a browser; otherwise segments hold only zeros
 
     @property
@@ -104,13 +106,16 @@ def served_videos(point: Point, speed_up: float) -> dict[str, np.ndarray]:
     return {rung_folder(name, rung): own[rung] for rung in range(len(catalogue.ladder)) for name, own in rows.items()}
 
 
-def master_playlists(point: Point) -> dict[str, list[tuple[int, str]]]:
+def master_playlists(point: Point) -> dict[str, list[Variant]]:
+    """They tell a browser what the simulated players know."""
     catalogue, folders = point.catalogue, map(video_folder, range(len(point.catalogue.names)))
-    if catalogue.ladder:
-        return {
-            name: [(round(rate), rung_folder(name, at)) for at, rate in enumerate(catalogue.ladder)] for name in folders
-        }
-    return {name: [(round(8 * catalogue.mean_bytes / catalogue.segment_s), name)] for name in folders}
+    if not catalogue.ladder:
+        rate = round(8 * catalogue.mean_bytes / catalogue.segment_s)
+        return {name: [(rate, rate, name)] for name in folders}
+    master, averages = catalogue.master or MasterPlaylist(), catalogue.ladder
+    peaks = master.peak_bits_per_s or averages
+    rungs = sorted(range(len(averages)), key=lambda at: at != master.first_variant)
+    return {name: [(round(peaks[at]), round(averages[at]), rung_folder(name, at)) for at in rungs] for name in folders}
 
 
 def stream_classes(links: Sequence[LinkRates], system: System, plan: Plan) -> dict[tuple[int, str, int], TrafficClass]:

@@ -23,10 +23,10 @@ def write_video(root: Path, name: str, sizes: list[int], segment_s: float, playa
     (folder / "index.m3u8").write_text("\n".join([*lines, "#EXT-X-ENDLIST", ""]))
 
 
-def write_master(folder: Path, variants: list[tuple[int, Path]]) -> None:
+def write_master(folder: Path, variants: list[tuple[int, int, Path]]) -> None:
     lines = ["#EXTM3U", "#EXT-X-INDEPENDENT-SEGMENTS"]
-    for bits_per_s, variant in variants:
-        lines.append(f'#EXT-X-STREAM-INF:BANDWIDTH={bits_per_s},CODECS="{blank_video.CODEC}"')
+    for peak, average, variant in variants:
+        lines.append(f'#EXT-X-STREAM-INF:BANDWIDTH={peak},AVERAGE-BANDWIDTH={average},CODECS="{blank_video.CODEC}"')
         lines.append(os.path.relpath(variant / "index.m3u8", folder))
     (folder / "master.m3u8").write_text("\n".join([*lines, ""]))
 
@@ -38,7 +38,7 @@ def main() -> None:
             "content_id": {"required": True},  # a digest of the content, which names its folder
             "segment_s": {"type": "float", "required": True},
             "videos": {"type": "dict", "required": True},  # folder: sizes in bytes, separated by spaces
-            "masters": {"type": "dict", "default": {}},  # folder: each variant's bitrate and folder
+            "masters": {"type": "dict", "default": {}},  # folder: each variant's peak and average bitrates and folder
             "playable": {"type": "bool", "default": False},
         }
     )
@@ -52,7 +52,7 @@ def main() -> None:
     for name, sizes in module.params["videos"].items():
         write_video(draft, name, [int(size) for size in str(sizes).split()], module.params["segment_s"], playable)
     for name, variants in module.params["masters"].items():
-        write_master(draft / name, [(bits_per_s, draft / variant) for bits_per_s, variant in variants])
+        write_master(draft / name, [(peak, average, draft / variant) for peak, average, variant in variants])
     if playable:
         (draft / "init.mp4").write_bytes(blank_video.initialization())
     draft.rename(published)
