@@ -8,34 +8,26 @@ from ..files import finite
 from ..interfaces.viewers import Viewers
 from ..model.prediction import Quality, quality_summary
 from ..model.system import System
-from ..what_if.capacity import CapacityLimit, Varied
+from ..what_if.capacity import CapacityLimit
+from ..what_if.varied import VARIED, Varied
 from .output import QUALITY_HEADINGS, print_table, quality_cells
 
-# For each thing that is varied: the limit's heading, its unit, and what a strategy does with so many times another's.
-_WORDS = {
-    "arrival-rate": ("highest arrival rate", "/s", "carries {} times the viewers of {} on the same links"),
-    "edge-link": ("least rate of all edge links", "Mbit/s", "needs {} times the edge link rate of {}"),
-    "origin-link": ("least rate of all origin links", "Mbit/s", "needs {} times the origin link rate of {}"),
-    "cache-size": ("least room in all caches", "segments", "needs {} times the cache size of {}"),
-}
+_CAUSES = {"stalls": "stalls", "bitrate": "bitrate", "overload": "an overloaded link", None: "–"}
 
 
 def capacity_rows(point: Point, system: System, varied: Varied, limits: list[CapacityLimit]) -> list[dict[str, Any]]:
     """Each is set against `hashed`, or failing that the last strategy."""
     base = next((limit for limit in limits if limit.strategy == "hashed"), limits[-1])
-    stated = {
-        "arrival-rate": float(system.rates_per_s.sum()),
-        "edge-link": sum(cache.edge_link for cache in point.settings.caches) / 1e6,
-        "origin-link": sum(cache.origin_link for cache in point.settings.caches) / 1e6,
-        "cache-size": sum(cache.capacity_segments for cache in system.caches),
-    }[varied]
+    stated = varied.stated(point, system)
     rows = []
     for limit in limits:
-        ratios = (limit is not base and limit.over(base)) or [math.nan] * 3
-        is_within_reach, is_always_met = 0 < limit.factor < math.inf, (limit.factor > 1) == (varied == "arrival-rate")
+        ratios = (limit is not base and not (limit.undecided or base.undecided) and limit.over(base)) or [math.nan] * 3
+        is_within_reach, is_always_met = 0 < limit.factor < math.inf, (limit.factor > 1) == varied.is_demand
+        found = "limit" if is_within_reach else "always met" if is_always_met else "never met"
         rows.append(
-            {"strategy": limit.strategy, "point": point.value, "stated": stated, "unit": _WORDS[varied][1]}
-            | {"found": "limit" if is_within_reach else "always met" if is_always_met else "never met"}
+            {"strategy": limit.strategy, "point": point.value, "stated": stated, "unit": varied.unit}
+            | {"found": "undecided" if limit.undecided else found, "reason": limit.undecided or None}
+            | {"limited_by": None if limit.undecided else limit.limited_by}
             | {
                 key: finite(stated * factor) if is_within_reach else None
                 for key, factor in (("limit", limit.factor), ("low", limit.low), ("high", limit.high))
@@ -48,25 +40,27 @@ def capacity_rows(point: Point, system: System, varied: Varied, limits: list[Cap
 
 
 def show_capacity(result: dict[str, Any], viewers: Viewers) -> None:
-    (heading, unit, claim), rows, sweep = _WORDS[result["vary"]], result["limits"], result["sweep"]
-    print(f"Predicted, not measured, from {result['links']}. The target is an SDTP of {100 * result['target']:g}%.\n")
+    varied, rows, sweep = VARIED[result["vary"]], result["limits"], result["sweep"]
+    print(f"Predicted, not measured, from {result['links']}. {_target(result)}\n")
     adapts = any("mean_bits_per_s" in row for row in rows)
     print_table(
         [
             *([sweep["setting"]] if sweep else []),
             "strategy",
-            f"{heading}, {unit} ({viewers.band})",
+            f"{varied.heading}, {varied.unit} ({viewers.band})",
             "÷ stated",
             f"÷ {rows[0]['baseline']}",
+            "limited by",
             *QUALITY_HEADINGS * adapts,
         ],
         [
             [
                 *([f"{row['point']:g} {sweep['unit']}"] if sweep else []),
                 row["strategy"],
-                _range(row["limit"], row["low"], row["high"]) if row["limit"] else f"the target is {row['found']}",
-                _figure(row["limit"] / row["stated"]) if row["limit"] else "–",
+                _limit(row),
+                _figure(row["limit"] / row["stated"]) if row["found"] == "limit" else "–",
                 _range(row["ratio"], row["ratio_low"], row["ratio_high"]) if row["ratio"] else "–",
+                _CAUSES[row["limited_by"]],
                 *quality_cells(_quality(row), adapts),
             ]
             for row in rows
@@ -74,13 +68,41 @@ def show_capacity(result: dict[str, Any], viewers: Viewers) -> None:
     )
     if viewers.caveat:
         print(f"\n{viewers.caveat} For real players, add `player: {{buffer: 30 s}}`.")
-    if adapts:
-        print("\nPlayers trade bitrate for stalls. To keep it up at the limit, set `min_mean_bitrate` under `player`.")
+    if adapts and result["max_lost_bitrate"] is None:
+        print("\nPlayers trade bitrate for stalls. To keep it up, give --max-lost-bitrate or `min_mean_bitrate`.")
+    for row in rows:
+        if row["reason"] and not sweep:
+            print(f"\n{row['strategy']}: near the limit, {row['reason']}")
     if not all(row["limit"] for row in rows):
         print("\nThe search goes from a thousandth of the stated value to a thousand times it.")
     for row in rows:
         if row["strategy"] == "fasttrack" and row["ratio"] and not sweep:
-            print("\nfasttrack's plan " + claim.format(f"{row['ratio']:.2f}", row["baseline"]) + ".")
+            print(f"\n{_claim(varied, row)}")
+
+
+def _target(result: dict[str, Any]) -> str:
+    sdtp, lost = f"{100 * result['target']:g}%", result["max_lost_bitrate"]
+    stalls = f"The target is an SDTP of {sdtp}"
+    if result["judged_by"] == "added_sdtp":
+        stalls = (
+            "Viewers stall on their own links even on an unlimited CDN, so the target is that this one adds at most "
+            f"{sdtp} to that SDTP"
+        )
+    return stalls + ("." if lost is None else f", at a cost of at most {100 * lost:g}% of the bitrate.")
+
+
+def _limit(row: dict[str, Any]) -> str:
+    if row["found"] == "undecided":
+        return f"undecided: {_figure(row['low'] or 0)} to {'∞' if row['high'] is None else _figure(row['high'])}"
+    return _range(row["limit"], row["low"], row["high"]) if row["limit"] else f"the target is {row['found']}"
+
+
+def _claim(varied: Varied, row: dict[str, Any]) -> str:
+    if row["ratio_low"] <= 1 <= row["ratio_high"]:
+        return f"The limits of fasttrack's plan and of {row['baseline']} differ only within noise."
+    if varied.is_demand:
+        return f"fasttrack's plan carries {row['ratio']:.2f} times the viewers of {row['baseline']} on the same links."
+    return f"fasttrack's plan needs {row['ratio']:.2f} times the {varied.name} of {row['baseline']}."
 
 
 def _quality(row: dict[str, Any]) -> Quality | None:

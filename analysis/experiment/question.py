@@ -27,7 +27,7 @@ class Question:
         return optimize(self.system, self.sigma_s, strategy, objective, self.seed, effort=self.effort)
 
 
-def in_experiment_terms(error: UnstableError) -> str:
+def in_experiment_terms(error: UnstableError | str) -> str:
     """The model's messages name the keys of system.json."""
     text = str(error).replace("arrival_rates_per_s", "the arrival rate").replace("capacity_segments", "capacity")
     return text.replace("min_mean_bits_per_s", "min_mean_bitrate")

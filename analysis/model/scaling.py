@@ -1,13 +1,19 @@
 """A system with more or less of something."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
+from ..errors import InputError
 from .adaptation import decision_table
 from .distance import slow_start_at_other_speed
 from .distributions import Floats
-from .system import Cache, Link, System
+from .network import Shield
+from .system import Cache, Link, Site, System
+
+Scaled = TypeVar("Scaled", Site, Shield, System)
+Store = TypeVar("Store", Cache, Shield)
 
 
 def with_rates(system: System, rates_per_s: Floats) -> System:
@@ -20,7 +26,14 @@ def with_rates(system: System, rates_per_s: Floats) -> System:
 
 
 def with_demand(system: System, factor: float) -> System:
-    return with_rates(system, system.rates_per_s * factor)
+    """A premiere's audience grows with the rest, to the nearest viewing."""
+    scaled = with_rates(system, system.rates_per_s * factor)
+    if not (period := system.period):
+        return scaled
+    if period.arrivals:
+        raise InputError("a period's listed arrivals cannot be scaled. Give arrival rates and a demand curve instead.")
+    premieres = [one.model_copy(update={"viewings": max(round(one.viewings * factor), 1)}) for one in period.premieres]
+    return scaled.model_copy(update={"period": period.model_copy(update={"premieres": tuple(premieres)})})
 
 
 def with_link_speed(system: System, key: str, factor: float) -> System:
@@ -28,19 +41,48 @@ def with_link_speed(system: System, key: str, factor: float) -> System:
     return system.model_copy(update={"caches": [_with_speed(system, cache, key, factor) for cache in system.caches]})
 
 
+def with_uplink_speed(system: System, factor: float) -> System:
+    """Of the sites that have one."""
+    return system.model_copy(update={"sites": [_times(site, "uplink_bits_per_s", factor) for site in system.sites]})
+
+
+def with_origin_uplink_speed(system: System, factor: float) -> System:
+    return _times(system, "origin_uplink_bits_per_s", factor)
+
+
+def with_shield_speed(system: System, key: str, factor: float) -> System:
+    """`key` is "edge_bits_per_s" or "origin_bits_per_s"."""
+    return system.model_copy(update={"shield": system.shield and _times(system.shield, key, factor)})
+
+
+def _times(record: Scaled, key: str, factor: float) -> Scaled:
+    return record.model_copy(update={key: (value := getattr(record, key)) and value * factor})
+
+
 def with_room(system: System, factor: float) -> System:
-    """No cache gets more than the whole catalogue."""
+    """Of the sites' caches. None gets more than the whole catalogue."""
+    most = _whole_catalogue(system)
+    return system.model_copy(update={"caches": [_with_room(cache, factor, most) for cache in system.caches]})
+
+
+def with_shield_room(system: System, factor: float) -> System:
+    shield = system.shield and _with_room(system.shield, factor, _whole_catalogue(system))
+    return system.model_copy(update={"shield": shield})
+
+
+def _with_room(store: Store, factor: float, most: int) -> Store:
+    return store.model_copy(update={"capacity_segments": min(round(store.capacity_segments * factor), most)})
+
+
+def _whole_catalogue(system: System) -> int:
     rungs = system.ladder.bits_per_s if system.ladder else [1.0]
-    most = math.ceil(system.segments.sum() * sum(rungs) / rungs[-1])
-    rooms = [min(round(cache.capacity_segments * factor), most) for cache in system.caches]
-    caches = [
-        one.model_copy(update={"capacity_segments": room}) for one, room in zip(system.caches, rooms, strict=True)
-    ]
-    return system.model_copy(update={"caches": caches})
+    return math.ceil(system.segments.sum() * sum(rungs) / rungs[-1])
 
 
 def pooled(system: System) -> System:
-    """Each site gets one cache with all its links and all its room."""
+    """Each site gets one cache with all its caches' links and room. Uplinks and the shield stay as they are."""
+    if system.period and system.period.failures:
+        raise InputError("caches cannot be pooled in a period in which one of them fails. Leave the failures out.")
     by_site = [[cache for cache in system.caches if cache.site == site.name] for site in system.sites]
     return system.model_copy(update={"caches": [_as_one(system, caches) for caches in by_site if caches]})
 

@@ -9,19 +9,40 @@ from ..version import code_version
 from ..what_if.compare import PredictedArm, WhatIf
 from ..what_if.folder import write_results
 from .arms import quality_key
+from .charts.effects import cost_by_link, cost_by_site, cost_vs_sweep
+from .charts.period import link_loads_over_time, period_over_time
 from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
+from .findings import findings, verdict_text
 from .page import write_page
 from .sections import sections_for
+from .tables.effects import event_table, link_table, name_cell, site_table, strategy_table
 from .tables.table import QUALITY_HEADINGS, Cell, Row, Table, measured_cell, metric_cells, quality_texts
-from .wording import capital, count, listing, number, setting, share_of, swept_name, with_unit
+from .wording import capital, count, listing, number, setting, share_of, swept_name
+
+CHARTS = {
+    "period-over-time": period_over_time,
+    "link-loads-over-time": link_loads_over_time,
+    "cost-vs-sweep": cost_vs_sweep,
+    "cost-by-site": cost_by_site,
+    "cost-by-link": cost_by_link,
+    "predicted-vs-sigma": predicted_vs_sigma,
+    "predicted-vs-sweep": predicted_vs_sweep,
+}
 
 
 def write_what_if(result: WhatIf, folder: Path) -> Path:
     write_results(result, folder)
     explanation = next((arm.explanation for arm in result.arms if arm.explanation), None)
+    headline, verdict = _over_sweep(result) if result.sweep else _one_point(result), verdict_text(result)
+    if verdict and result.system.has_separate_fills:  # there the SDTP alone would mislead
+        headline, verdict = verdict, ""
     content = {
         "result": result,
-        "headline": _over_sweep(result) if result.sweep else _one_point(result),
+        "headline": headline,
+        "verdict": verdict,
+        "findings": findings(result),
+        "costs": strategy_table(result),
+        "breakdowns": [table(result) for table in (event_table, site_table, link_table)],
         "real_players": real_players_note(result),
         "observed": observed_note(result),
         "support": [" ".join(explanation.sentences())] if explanation else [],
@@ -30,7 +51,7 @@ def write_what_if(result: WhatIf, folder: Path) -> Path:
         "method_template": sections_for(result.viewers).method_template,
         "analysed_by": code_version(),
     }
-    charts = {"predicted-vs-sigma": predicted_vs_sigma(result), "predicted-vs-sweep": predicted_vs_sweep(result)}
+    charts = {name: draw(result) for name, draw in CHARTS.items()}
     return write_page("what_if.html.j2", charts, content, folder)
 
 
@@ -46,18 +67,23 @@ def real_players_note(result: WhatIf) -> str:
 def observed_note(result: WhatIf) -> str:
     if not (seen := result.observed):
         return ""
+    has_own_links = result.system.viewer_links or any(site.viewer_links for site in result.system.sites)
     return (
         f"Observed in the log: {share_of(seen.sdtp)} of {seen.viewings:,} real viewings stalled for more than "
-        f"{setting(seen.sigma_s)}\u00a0s. That includes stalls on viewers’ own lines, which the model lacks and "
-        "no plan removes."
+        f"{setting(seen.sigma_s)}\u00a0s. That includes stalls on viewers’ own lines, which "
+        f"{'' if has_own_links else 'this experiment leaves out and '}no plan removes."
     )
 
 
 def _one_point(result: WhatIf) -> str:
-    shares = [f"{share_of(arm.predicted.first)} with {arm.strategy}" for arm in result.arms if arm.predicted]
-    overloaded = [arm.strategy for arm in result.arms if not arm.curve]
+    shares = [
+        f"{share_of(arm.predicted.first)} with {arm.strategy}" + " (undecided)" * (arm.status == "undecided")
+        for arm in result.arms
+        if arm.predicted
+    ]
+    overloaded = [arm.strategy for arm in result.arms if not arm.plan]
     if not shares:
-        return "No strategy can carry this load."
+        return "No strategy can carry this load." if len(overloaded) == len(result.arms) else "No figure could be had."
     sigma_s = setting(result.arms[0].question.sigma_s)
     first = f"The share of viewings that stall for more than {sigma_s}\u00a0s is predicted to be {listing(shares)}."
     return first + f" The load is too high for {listing(overloaded)}." * bool(overloaded) + _quality(result)
@@ -69,7 +95,9 @@ def _over_sweep(result: WhatIf) -> str:
     for strategy, arms in grouped(result.arms, lambda arm: arm.strategy).items():
         found = sorted(arm.predicted.first for arm in arms if arm.predicted)
         ends = list(dict.fromkeys(map(share_of, found[:1] + found[-1:])))
-        spans.append(f"{' to '.join(ends + ['overload'] * (len(found) < len(arms)))} with {strategy}")
+        span = " to ".join(ends + ["overload"] * any(not arm.plan for arm in arms)) or "unknown"
+        undecided = sum(arm.status == "undecided" for arm in arms)
+        spans.append(f"{span} with {strategy}" + f" (undecided at {count(undecided, 'value')})" * bool(undecided))
     points = count(len({arm.question.point for arm in result.arms}), "value")
     first = f"Over {points} of the {swept_name(result.sweep)}, the SDTP is predicted to be {listing(spans)}."
     return first + _quality(result)
@@ -83,8 +111,7 @@ def _results_table(result: WhatIf) -> Table:
     name, sigma, sdtp = "Arm", "σ (s)", Cell("SDTP", result.viewers.band)
     rows: list[dict[Cell | str, Cell | str]] = []
     for arm in result.arms:
-        point = with_unit(result.sweep, arm.question.point) if result.sweep and arm.question.point is not None else ""
-        rows.append({name: Cell(arm.name, point), sigma: setting(arm.question.sigma_s), **_figures(arm, sdtp)})
+        rows.append({name: name_cell(result, arm), sigma: setting(arm.question.sigma_s), **_figures(arm, sdtp)})
     if seen := result.observed:
         rows.append(
             {name: Cell("Real viewers", "observed in the log"), sigma: setting(seen.sigma_s), sdtp: _cell(seen.sdtp)}
@@ -98,7 +125,7 @@ def _results_table(result: WhatIf) -> Table:
 def _figures(arm: PredictedArm, sdtp_heading: Cell) -> dict[Cell | str, Cell | str]:
     """By heading."""
     if (found := arm.predicted) is None:
-        return {sdtp_heading: "overloaded"}
+        return {sdtp_heading: arm.status}
     cells: dict[Cell | str, Cell | str] = {sdtp_heading: _cell(Interval(*found.first))}
     cells |= zip(QUALITY_HEADINGS, quality_texts(found.quality), strict=False)
     cells |= {"Mean stall\u00a0(s)": number(found.mean_stall_s), "Busiest load": number(found.busiest_load)}

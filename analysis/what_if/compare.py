@@ -1,8 +1,9 @@
 """Each strategy's predicted stalls, with no testbed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -13,19 +14,41 @@ from ..interfaces.ordinary_players import OrdinaryPlayers
 from ..interfaces.viewers import Viewers
 from ..measure.intervals import Interval, tail_interval
 from ..model.plan import Plan
+from ..model.plan_records import ShieldPlan
 from ..model.prediction import Prediction
+from ..model.scaling import with_shield_room
+from ..model.system import System
 from ..optimize import Optimized
 from ..parallel import on_every_core
+from ..players.cdn_effect import CdnEffect
 from ..players.planner.explain import Explanation
+from ..players.prediction import PlayerPrediction
 from ..predict import predict
+from ..progress import working_on
 from ..runs.file_formats import Sweep, arm_name
 from ..version import code_version
 from ..viewers import viewers_of
+from .verdict import Verdict, judge
 
 if TYPE_CHECKING:
     import pandas as pd
 
 GRID_STEPS, GRID_THRESHOLDS = 12, 6  # the curves reach so many thresholds
+LATEST_FORMAT = 2  # of summary.json, where a system has a key of format 3
+ArmStatus = Literal["ok", "overloaded", "undecided"]
+# What an arm takes from its effect's summary. Each is null where it has none.
+EFFECT_KEYS = (
+    *(f"{name}{end}" for name in ("added_sdtp", "lost_bits_per_s") for end in ("", "_low", "_high")),
+    *("peak_viewers", "by_site", "by_link", "by_event", "timeline"),
+)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """How long each prediction for players goes on. By default it has the usual budget."""
+
+    precision: float | None = None
+    seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -33,8 +56,8 @@ class PredictedArm:
     question: Question
     strategy: str
     plan: Plan | None = None  # None if the strategy cannot carry the load
-    curve: Prediction | None = None
-    reason: str = ""  # why it cannot
+    curve: Prediction | None = None  # None also if no viewing could be counted
+    reason: str = ""  # why it cannot, or why the prediction is undecided
     explanation: Explanation | None = None
     ordinary_players: OrdinaryPlayers | None = None  # only where the viewers queue
 
@@ -46,18 +69,40 @@ class PredictedArm:
     def predicted(self) -> Prediction | None:
         return self.curve and self.curve.at(self.question.sigma_s)
 
+    @property
+    def status(self) -> ArmStatus:
+        return "overloaded" if self.plan is None else "undecided" if self.reason else "ok"
+
+    @property
+    def effect(self) -> CdnEffect | None:
+        return self.curve.effect if isinstance(self.curve, PlayerPrediction) else None
+
+    def unlimited_summary(self) -> dict[str, Any] | None:
+        """Its viewings on an unlimited CDN."""
+        if not self.effect:
+            return None
+        whole = self.effect.whole
+        return _as_predicted(whole.unlimited_sdtp) | {"mean_bits_per_s": whole.unlimited_bits_per_s}
+
     def summary(self) -> dict[str, Any]:
-        names = {"name": self.name, "strategy": self.strategy, "point": self.question.point}
-        names |= {"sigma_s": self.question.sigma_s, "overloaded": self.curve is None, "reason": self.reason or None}
+        names: dict[str, Any] = {"name": self.name, "strategy": self.strategy, "point": self.question.point}
+        names |= {"sigma_s": self.question.sigma_s, "overloaded": self.plan is None, "reason": self.reason or None}
+        effect = self.effect.summary() if self.effect else dict.fromkeys(EFFECT_KEYS)
+        names |= {"status": self.status, "unlimited": self.unlimited_summary()}
+        names |= {key: effect[key] for key in EFFECT_KEYS}
         if (found := self.predicted) is None:
             return names | {"predicted": None}
         figures = {key: finite(getattr(found, key)[0]) for key in ("lower", "upper", "paper_bound")}
-        figures = dict(zip(("predicted", "predicted_low", "predicted_high"), found.first, strict=True)) | figures
+        figures = _as_predicted(found.first) | figures
         others: dict[str, Any] = {"mean_stall_s": found.mean_stall_s, "busiest_load": found.busiest_load}
         others |= found.summary(self.question.system)
         for key in ("explanation", "ordinary_players"):
             others[key] = getattr(self, key) and getattr(self, key).summary()
         return names | figures | others
+
+
+def _as_predicted(sdtp: Sequence[float]) -> dict[str, float | None]:
+    return dict(zip(("predicted", "predicted_low", "predicted_high"), sdtp, strict=True))
 
 
 @dataclass(frozen=True)
@@ -89,22 +134,54 @@ class WhatIf:
     arms: list[PredictedArm]  # by point, then strategy
     observed: Observed | None = None
     warnings: Sequence[str] = ()
+    without_shield: PredictedArm | None = None  # the leading arm's plan, with a shield that holds nothing
+
+    @property
+    def system(self) -> System:
+        """Of the first point."""
+        return self.arms[0].question.system
+
+    @property
+    def effects(self) -> dict[str, CdnEffect]:
+        """By strategy. A sweep has none of its own."""
+        return {arm.strategy: arm.effect for arm in self.arms if arm.effect and not self.sweep}
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """An undecided arm has neither won nor lost."""
+        decided = {arm.strategy: arm.effect.whole for arm in self.arms if arm.effect and arm.status == "ok"}
+        ladder = self.system.ladder
+        return judge(decided, ladder and ladder.min_mean_bits_per_s) if decided and not self.sweep else None
+
+    @property
+    def leading(self) -> PredictedArm | None:
+        """The arm that is shown in detail: the first of the verdict, or failing that any that has an effect."""
+        names = self.verdict.ranked if self.verdict else list(self.effects)
+        return next((arm for arm in self.arms if arm.strategy in names[:1]), None)
+
+    @property
+    def most_simulated(self) -> PredictedArm | None:
+        """The arm that says most about the unlimited CDN."""
+        counts = {name: effect.whole.viewings for name, effect in self.effects.items()}
+        return max(
+            (arm for arm in self.arms if arm.strategy in counts), key=lambda arm: counts[arm.strategy], default=None
+        )
 
     @property
     def viewers(self) -> Viewers:
-        return viewers_of(self.arms[0].question.system)
+        return viewers_of(self.system)
 
     @property
     def has_ladder(self) -> bool:
-        return self.arms[0].question.system.ladder is not None
+        return self.system.ladder is not None
 
     @property
     def has_retention(self) -> bool:
-        return self.arms[0].question.system.has_retention
+        return self.system.has_retention
 
     def summary(self) -> dict[str, Any]:
         return {
-            "format": 1,
+            "format": LATEST_FORMAT if any(arm.question.system.has_format_3_keys for arm in self.arms) else 1,
             "kind": "predicted",
             "name": self.name,
             "analysed_by": code_version(),
@@ -112,37 +189,68 @@ class WhatIf:
             "viewers": self.viewers.name,
             "sweep": self.sweep and self.sweep.model_dump(),
             "arms": [arm.summary() for arm in self.arms],
+            "unlimited": self.most_simulated and self.most_simulated.unlimited_summary(),
+            "verdict": self.verdict and asdict(self.verdict),
+            "without_shield": self.without_shield and self.without_shield.summary(),
             "observed": self.observed and self.observed.summary(),
             "warnings": list(self.warnings),
         }
 
 
-def predict_strategies(question: Question, strategies: Sequence[str], explain: bool) -> list[PredictedArm]:
-    """A search uses every core by itself, so only the predictions run side by side."""
+def predict_strategies(
+    question: Question, strategies: Sequence[str], explain: bool, wanted: Wanted | None = None
+) -> list[PredictedArm]:
+    """A search uses every core by itself, and so does the prediction of a period. Others run side by side."""
+    system, predicted = question.system, partial(_predicted, wanted=wanted or Wanted())
     planned = [_planned(question, strategy) for strategy in strategies]
-    step_s = GRID_THRESHOLDS * (question.sigma_s or question.system.segment_s / 2) / GRID_STEPS
-    grid_s = sorted({question.sigma_s, *(step_s * np.arange(GRID_STEPS + 1)).round(9).tolist()})
-    curves = on_every_core(lambda result: _curve(result, grid_s), planned)
-    arms = []
-    for strategy, result, curve in zip(strategies, planned, curves, strict=True):
-        if isinstance(result, str) or isinstance(curve, str):
-            arms.append(PredictedArm(question, strategy, reason=str(curve)))
-            continue
-        explanation = result.explain(question.effort, curve.at(question.sigma_s)) if explain else None
-        ordinary = viewers_of(question.system).ordinary_players(question.system, result.plan, question.sigma_s)
-        arms.append(PredictedArm(question, strategy, result.plan, curve, "", explanation, ordinary))
-    return arms
+    arms = [
+        PredictedArm(question, strategy, reason=result)
+        if isinstance(result, str)
+        else PredictedArm(question, strategy, result.plan)
+        for strategy, result in zip(strategies, planned, strict=True)
+    ]
+    arms = list(map(predicted, arms)) if system.period else on_every_core(predicted, arms)
+    return [
+        _with_extras(arm, result, explain) if isinstance(result, Optimized) and arm.curve else arm
+        for arm, result in zip(arms, planned, strict=True)
+    ]
+
+
+def predict_without_shield(arm: PredictedArm, wanted: Wanted) -> PredictedArm:
+    """The shield's links stay, as the way to the origin, so that the difference is what its storage earns."""
+    assert arm.plan
+    question = replace(arm.question, system=with_shield_room(arm.question.system, 0))
+    plan = arm.plan.model_copy(update={"shield": ShieldPlan()})
+    return _predicted(PredictedArm(question, arm.strategy, plan), wanted, " without the shield")
 
 
 def _planned(question: Question, strategy: str) -> Optimized | str:
     try:
-        return question.optimized(strategy)
+        with working_on(f"planning {strategy}"):
+            return question.optimized(strategy)
     except UnstableError as error:
         return in_experiment_terms(error)
 
 
-def _curve(result: Optimized | str, grid_s: list[float]) -> Prediction | str:
+def _predicted(arm: PredictedArm, wanted: Wanted, note: str = "") -> PredictedArm:
+    if not arm.plan:
+        return arm
+    system, sigma_s = arm.question.system, arm.question.sigma_s
+    step_s = GRID_THRESHOLDS * (sigma_s or system.segment_s / 2) / GRID_STEPS
+    grid_s = sorted({sigma_s, *(step_s * np.arange(GRID_STEPS + 1)).round(9).tolist()})
     try:
-        return result if isinstance(result, str) else predict(result.system, result.plan, grid_s)
+        with working_on(f"predicting {arm.name}{note}"):
+            curve = predict(system, arm.plan, grid_s, effect_at_s=sigma_s, **asdict(wanted))
     except UnstableError as error:
-        return in_experiment_terms(error)
+        return replace(arm, plan=None, reason=in_experiment_terms(error))
+    return replace(
+        arm, curve=None if np.isnan(curve.sdtp).any() else curve, reason=in_experiment_terms(curve.undecided)
+    )
+
+
+def _with_extras(arm: PredictedArm, result: Optimized, explain: bool) -> PredictedArm:
+    question = arm.question
+    with working_on(f"explaining {arm.name}"):
+        explanation = result.explain(question.effort, arm.predicted) if explain else None
+    ordinary = viewers_of(question.system).ordinary_players(question.system, result.plan, question.sigma_s)
+    return replace(arm, explanation=explanation, ordinary_players=ordinary)

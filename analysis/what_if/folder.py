@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..files import delete, write_json
 from ..model.plan import save_plan
 from ..model.system import save_system
-from .compare import WhatIf
+from .compare import LATEST_FORMAT, WhatIf
 
 PLAN_FILES = ("system.json", "plan.json")
 
@@ -45,7 +45,7 @@ def _earlier_plans(folder: Path) -> set[str]:
         return set()
     try:
         summary = json.loads((folder / "summary.json").read_bytes())
-        if summary["kind"] == "predicted":
+        if summary["kind"] == "predicted" and summary["format"] <= LATEST_FORMAT:
             return {arm["name"] for arm in summary["arms"] if not arm["overloaded"]}
     except (OSError, ValueError, KeyError, TypeError):
         pass

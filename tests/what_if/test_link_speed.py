@@ -5,8 +5,8 @@ from real_runs import write_experiment
 
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model import scaling
-from fasttrack.analysis.what_if.capacity import varying
 from fasttrack.analysis.what_if.links import LinkSource
+from fasttrack.analysis.what_if.varied import varying
 
 ONE_BITRATE = {"catalogue": {"videos": 5, "duration": "40 s", "segment_duration": "4 s", "bitrate": "3 Mbit/s"}}
 LADDER = {

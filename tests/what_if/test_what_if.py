@@ -17,6 +17,7 @@ from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.system import Link
 from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit
+from fasttrack.analysis.what_if.trial import Target
 
 PLAYERS = {
     "name": "<b>mine</b>",
@@ -103,7 +104,9 @@ def test_the_queues_highest_rate_is_the_closed_form():
     system, _ = one_link(0.1, 1, Link(shift_s=0, rate_per_s=1))
     caches = [system.caches[0].model_copy(update={"hit_streams": 1, "miss_streams": 0})]
     question = Question(system.with_queues().model_copy(update={"caches": caches}), 10, effort=0.02)
-    found = capacity_limit(question, "arrival-rate", partial(scaling.with_demand, question.system), 0.01, "fasttrack")
+    found = capacity_limit(
+        question, "arrival-rate", partial(scaling.with_demand, question.system), Target(0.01), "fasttrack"
+    )
     assert found.low <= (1 + math.log(0.01) / 10) / 0.1 <= found.high
     assert found.factor == pytest.approx((1 + math.log(0.01) / 10) / 0.1, rel=0.015)
 
@@ -119,7 +122,7 @@ def test_the_queues_highest_rate_is_the_closed_form():
 )
 def test_the_target_is_met_inside_a_limit_and_missed_beyond_it(varied, scaled, sign):
     system = zipf_system([10] * 60, 0.25, [(150, 0.1, 0.45)])
-    found = capacity_limit(Question(system, 2), varied, partial(scaled, system), 0.05, "hashed")
+    found = capacity_limit(Question(system, 2), varied, partial(scaled, system), Target(0.05), "hashed")
     assert found.factor / 1.1 < found.low < found.factor < found.high < 1.1 * found.factor
     ends = [scaled(system, factor) for factor in (found.low, found.high)[::sign]]
     met, missed = (api.simulate(each, api.optimize(each, 2, "hashed").plan, [2], 300_000, seed=9) for each in ends)
@@ -149,7 +152,9 @@ def test_capacity_says_when_no_amount_is_enough(tmp_path, run):
 
 
 def test_a_limit_beyond_what_can_be_simulated_gets_an_interval_that_reaches_to_overload(monkeypatch):
-    monkeypatch.setattr("fasttrack.analysis.what_if.capacity.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
+    monkeypatch.setattr("fasttrack.analysis.what_if.trial.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
     system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)
-    found = capacity_limit(Question(system, 2), "arrival-rate", partial(scaling.with_demand, system), 0.05, "hashed")
+    found = capacity_limit(
+        Question(system, 2), "arrival-rate", partial(scaling.with_demand, system), Target(0.05), "hashed"
+    )
     assert found.factor < 1.7 < 2 <= found.high

@@ -21,7 +21,7 @@ def predicted_vs_sigma(result: WhatIf) -> Chart | None:
     if result.sweep or not curves:
         return None
     figure, axes = _frame(
-        result, [arm.strategy for arm in result.arms if not arm.curve], [one.sdtp for _, one in curves]
+        result, [arm.strategy for arm in result.arms if not arm.plan], [one.sdtp for _, one in curves]
     )
     for arm, curve in curves:
         _draw(axes, arm.strategy, curve.sigma_s, np.array([curve.sdtp, *curve.band]), marked=False)
@@ -53,7 +53,7 @@ def predicted_vs_sweep(result: WhatIf) -> Chart | None:
     add_legend(figure, columns=3)
     rows = [
         _names(arm)
-        | {"sigma_s": arm.question.sigma_s, "overloaded": int(not arm.curve)}
+        | {"sigma_s": arm.question.sigma_s, "overloaded": int(not arm.plan)}
         | (predicted_columns(arm.predicted, 0) if arm.predicted else {})
         for arm in result.arms
     ]
@@ -71,6 +71,8 @@ def _frame(result: WhatIf, overloaded: list[str], lines: list[np.ndarray]) -> tu
     quality = quality_key((arm.strategy, arm.curve.quality) for arm in result.arms if arm.curve)
     notes = [f"PREDICTED, not measured. Shading: the prediction’s {result.viewers.band}.{quality}"]
     notes += ["Values below the scale are in the CSV."] * bool((values < axes.get_ylim()[0]).any())
+    if undecided := [arm.name for arm in result.arms if arm.status == "undecided"]:
+        notes.append(f"Undecided, for too little evidence: {', '.join(undecided)}.")
     add_footnote(figure, " ".join(notes + [f"Overloaded: {', '.join(overloaded)}."] * bool(overloaded)), [])
     return figure, axes
 
@@ -83,4 +85,4 @@ def _draw(axes: Axes, strategy: str, places: np.ndarray, figures: np.ndarray, ma
 
 
 def _names(arm: PredictedArm) -> dict[str, object]:
-    return {"arm": arm.name, "strategy": arm.strategy, "point": arm.question.point}
+    return {"arm": arm.name, "strategy": arm.strategy, "point": arm.question.point, "status": arm.status}

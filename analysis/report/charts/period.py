@@ -1,0 +1,123 @@
+"""A period over time, with its premieres and failures marked."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from ...model.distributions import Floats
+from ...model.period import Period
+from ...players.cdn_effect import Timeline
+from ...plot.figure_files import SMALL_TEXT_PT, add_legend, new_figure, plain, set_title
+from ...plot.style import GUIDE
+from ...what_if.compare import WhatIf
+from .effects import COSTS, cost, costs_of, labels
+from .marks import Chart, add_footnote, strategy_style
+
+MOST_LINKS = 24
+_EVENT_COLORS = {"premiere’s rush": "#f5e6a8", "a cache is down": "#dcdcdc"}
+
+
+def period_over_time(result: WhatIf) -> Chart | None:
+    lines = {name: effect.timeline for name, effect in result.effects.items() if effect.timeline}
+    if not (lines and (period := result.system.period) and result.leading):
+        return None
+    fields, (unit, unit_s) = costs_of(result), _time_unit(period)
+    figure, panels = new_figure(3 + len(fields), wide=True, height_in=0.7 + 1.15 * (3 + len(fields)))
+    viewers, loads, hits, *costs = panels
+    for strategy, line in lines.items():
+        style, edges = strategy_style(strategy), line.edges_s / unit_s
+        middles = (edges[1:] + edges[:-1]) / 2
+        viewers.plot(edges, line.viewers, label=labels(result)[strategy], **style.line)
+        loads.plot(middles, _highest_loads(line), **style.line)
+        hits.plot(middles, line.byte_hit_ratio, **style.line)
+        for axes, field in zip(costs, fields, strict=True):
+            estimate, low, high = np.array([cost(step, field) for step in line.differences]).T
+            axes.plot(middles, estimate, **style.line)
+            if strategy == result.leading.strategy:
+                axes.fill_between(middles, low, high, color=style.color, alpha=0.18, lw=0)
+    titles = ["Viewers at once", "Load of the busiest link", "Byte hit ratio"]
+    for axes, title in zip(
+        panels, titles + [f"{COSTS[field][0]}, by when viewings start" for field in fields], strict=True
+    ):
+        set_title(axes, title)
+        axes.set_xlim(0, period.duration_s / unit_s)
+        axes.tick_params(labelbottom=axes is panels[-1])
+        for name, spans in _events(period).items():
+            for span_s in spans:
+                axes.axvspan(*np.divide(span_s, unit_s), color=_EVENT_COLORS[name], alpha=0.7, lw=0.6, zorder=0)
+    viewers.set_ylim(0, 1.08 * max(line.viewers.max() for line in lines.values()) or 1)
+    viewers.yaxis.set_major_formatter("{x:,.10g}")
+    loads.set_ylim(0, max(1.08, loads.get_ylim()[1]))
+    for axes, level in ((loads, 1), *((axes, 0) for axes in costs)):
+        axes.axhline(level, color=GUIDE, linewidth=0.6)
+    panels[-1].set_xlabel(f"Time ({unit})")
+    events = [Patch(color=_EVENT_COLORS[name], label=name) for name, spans in _events(period).items() if spans]
+    add_legend(figure, [*viewers.get_legend_handles_labels()[0], *events], columns=5)
+    key = "PREDICTED, not measured. Added and lost are against the same viewings on an unlimited CDN."
+    add_footnote(figure, f"{key} Shading: the 95% interval of {result.leading.strategy}; the CSV has all.", [])
+    rows = [
+        _step_columns(name, line, at)
+        | {"viewers_at_end": line.viewers[at + 1], "busiest_load": load, "byte_hit_ratio": line.byte_hit_ratio[at]}
+        | step.summary()
+        for name, line in lines.items()
+        for at, (step, load) in enumerate(zip(line.differences, _highest_loads(line), strict=True))
+    ]
+    caption = "Means over the simulated periods. A viewing counts where it starts, so harm shows before its cause."
+    return Chart("The period over time", caption, figure, pd.DataFrame(rows))
+
+
+def link_loads_over_time(result: WhatIf) -> Chart | None:
+    arm, period = result.leading, result.system.period
+    if not (period and arm and arm.effect and (line := arm.effect.timeline)):
+        return None
+    busiest = sorted(line.link_loads, key=lambda name: -line.link_loads[name].max())[:MOST_LINKS]
+    names, (unit, unit_s) = [name for name in line.link_loads if name in busiest], _time_unit(period)
+    figure, (axes,) = new_figure(wide=True, height_in=0.9 + 0.14 * max(len(names), 5))
+    loads = [line.link_loads[name] for name in names]
+    mesh = axes.pcolormesh(line.edges_s / unit_s, np.arange(len(names) + 1), loads, vmin=0, vmax=1, cmap="magma_r")
+    axes.set_yticks(np.arange(len(names)) + 0.5, [plain(name, 44) for name in names])
+    axes.set(xlabel=f"Time ({unit})", ylim=(len(names), -1.2))
+    axes.grid(False)
+    _mark_events_above(axes, period, unit_s)
+    scale = figure.colorbar(mesh, ax=axes, pad=0.015, aspect=2 * max(len(names), 5))
+    scale.set_label("Load", fontsize=SMALL_TEXT_PT)
+    scale.ax.tick_params(labelsize=SMALL_TEXT_PT, width=0.6, length=2.5)
+    left_out = f" The {len(names)} busiest links of {len(line.link_loads)}." * (len(names) < len(line.link_loads))
+    add_footnote(figure, f"PREDICTED, not measured, with {labels(result)[arm.strategy]}.{left_out}", [])
+    rows = [
+        _step_columns(arm.strategy, line, at) | {"link": name, "load": load}
+        for name, own in line.link_loads.items()
+        for at, load in enumerate(own)
+    ]
+    caption = "The part of each link’s rate that is in use. summary.json has the loads under every strategy."
+    return Chart(f"Links’ loads over time, with {arm.strategy}", caption, figure, pd.DataFrame(rows))
+
+
+def _mark_events_above(axes: Axes, period: Period, unit_s: float) -> None:
+    handles = []
+    for row, (name, spans) in enumerate(_events(period).items()):
+        bars = [(from_s / unit_s, (until_s - from_s) / unit_s) for from_s, until_s in spans]
+        look = {"facecolor": _EVENT_COLORS[name], "edgecolor": GUIDE, "linewidth": 0.4}
+        axes.broken_barh(bars, (-1.1 + 0.5 * row, 0.45), **look)
+        handles += [Patch(label=name, **look)] * bool(spans)
+    if handles:
+        add_legend(axes.figure, handles)
+
+
+def _events(period: Period) -> dict[str, list[tuple[float, float]]]:
+    premieres = [(one.at_s, one.at_s + one.over_s) for one in period.premieres]
+    failures = [(one.from_s, min(one.until_s, period.duration_s)) for one in period.failures]
+    return dict(zip(_EVENT_COLORS, (premieres, failures), strict=True))
+
+
+def _highest_loads(line: Timeline) -> Floats:
+    return np.max(list(line.link_loads.values()), axis=0)
+
+
+def _time_unit(period: Period) -> tuple[str, float]:
+    return ("s", 1) if period.duration_s < 300 else ("min", 60) if period.duration_s <= 6 * 3600 else ("h", 3600)
+
+
+def _step_columns(strategy: str, line: Timeline, step: int) -> dict[str, object]:
+    return {"strategy": strategy, "from_s": line.edges_s[step], "until_s": line.edges_s[step + 1]}

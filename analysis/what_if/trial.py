@@ -1,0 +1,102 @@
+"""Whether a plan meets a target, from no more simulation than it takes to tell."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..errors import UnstableError
+from ..experiment.question import Question, in_experiment_terms
+from ..interfaces.viewers import SegmentBudget
+from ..measure.intervals import Interval
+from ..model.plan import Plan
+from ..model.prediction import Prediction
+from ..model.system import System
+from ..players.prediction import PlayerPrediction
+from ..viewers import viewers_of
+
+TARGET_STALL_COUNT = 1000  # a full simulation is long enough to expect so many at the target, within its budget
+SEGMENT_BUDGET = SegmentBudget(3e6, 60e6)
+# Shorter ones come first, and end the trial if their intervals, made so much wider, are clear of the target.
+SHORT_FRACTIONS, WIDENING = (1 / 16, 1 / 4), 1.5
+USUAL_LOST_SHARE = 0.05
+Cause = Literal["stalls", "bitrate", "overload"]
+
+
+@dataclass(frozen=True)
+class Target:
+    sdtp: float
+    counts_added_stalls: bool = False  # if so, `sdtp` is the most that the CDN may add to an unlimited one's
+    lost_share: float | None = None  # the most that the CDN may cost of the mean bitrate
+
+    @classmethod
+    def for_system(cls, system: System, sdtp: float, lost_share: float | None) -> "Target":
+        """No CDN removes the stalls on viewers' own links, and players that adapt hide a short one from the SDTP."""
+        has_own_links = bool(system.viewer_links or any(site.viewer_links for site in system.sites))
+        if lost_share is None and system.has_separate_fills and system.ladder:
+            lost_share = None if system.ladder.min_mean_bits_per_s else USUAL_LOST_SHARE
+        return cls(sdtp, has_own_links, lost_share)
+
+
+@dataclass(frozen=True)
+class Trial:
+    missed: Cause | None  # by the best estimate
+    is_sure: bool
+    prediction: Prediction | None = None
+    undecided: str = ""
+
+
+OVERLOADED = Trial("overload", is_sure=True)
+
+
+def budgets(system: System, target: Target, seconds: float | None = None) -> list[SegmentBudget]:
+    """In the order in which to try them. A time limit takes the place of the full one."""
+    segments = float(np.clip(TARGET_STALL_COUNT / target.sdtp * system.segments_per_viewing, *SEGMENT_BUDGET[:2]))
+    full = SEGMENT_BUDGET._replace(usual=segments, seconds=seconds)
+    if not viewers_of(system).smallest_sdtp:  # nothing is simulated
+        return [full]
+    if system.period:  # even the shortest has several whole periods
+        return [SegmentBudget(0, 0), full]
+    return [*(SegmentBudget(share * full.usual, share * full.most) for share in SHORT_FRACTIONS), full]
+
+
+def try_plan(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> Trial:
+    system, sigma_s = question.system, question.sigma_s
+    effect_at_s = sigma_s if target.counts_added_stalls or target.lost_share is not None else None
+    for budget in in_turn:
+        try:
+            found = viewers_of(system).predict(system, plan, [sigma_s], budget, effect_at_s)
+        except UnstableError:
+            return OVERLOADED
+        trial = _judged(system, found, target, 1 if budget is in_turn[-1] else WIDENING)
+        if trial.is_sure:
+            break
+    return trial
+
+
+def _judged(system: System, found: Prediction, target: Target, widening: float) -> Trial:
+    """A simulation that has not settled began with empty links, so it can show a miss but never that all is well."""
+    margins = {
+        cause: Interval(estimate - most, *(estimate - most + widening * (end - estimate) for end in ends))
+        for cause, (estimate, *ends), most in _limits(system, found, target)
+    }
+    undecided = in_experiment_terms(found.undecided)
+    if clear := [cause for cause, margin in margins.items() if margin.low > 0]:
+        return Trial(clear[0], True, found, undecided)
+    missed = next((cause for cause, margin in margins.items() if not margin.estimate <= 0), None)
+    return Trial(missed, not undecided and all(margin.high <= 0 for margin in margins.values()), found, undecided)
+
+
+def _limits(system: System, found: Prediction, target: Target) -> list[tuple[Cause, Interval, float]]:
+    """Each figure, and the most that it may be."""
+    whole = found.effect.whole if isinstance(found, PlayerPrediction) and found.effect else None
+    unknown = Interval(math.nan, math.nan, math.nan)
+    stalls = (whole.added_sdtp if whole else unknown) if target.counts_added_stalls else Interval(*found.first)
+    limits: list[tuple[Cause, Interval, float]] = [("stalls", stalls, target.sdtp)]
+    if target.lost_share is not None:
+        lost, unlimited = (whole.lost_bits_per_s, whole.unlimited_bits_per_s) if whole else (None, None)
+        limits.append(("bitrate", lost or unknown, target.lost_share * (unlimited or 0)))
+    if found.quality and system.ladder and (least := system.ladder.min_mean_bits_per_s):
+        limits.append(("bitrate", Interval(*[least - found.quality.mean_bits_per_s] * 3), 0))
+    return limits
