@@ -18,7 +18,7 @@ class UnstableError(InputError):
 
 
 class UnsettledError(UnstableError):
-    """The plan is stable, but a link is so nearly full that no figure can be had in reasonable time."""
+    """No load is surely over 1, and yet a simulation found no steady state. `predict` calls that undecided."""
 
 
 class TestbedError(FastTrackError):

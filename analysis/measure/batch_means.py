@@ -57,9 +57,8 @@ class Series:
     @property
     def batches(self) -> float:
         """Few in a short run, since a batch must outlast a busy period."""
-        return min(
-            float(np.clip(min(math.sqrt(self.count) / 8, self.count / self.least_batch), 4, 32)), len(self.sizes)
-        )
+        most = min(math.sqrt(self.count) / 8, self.count / self.least_batch)
+        return min(float(np.clip(most, 4, 32)), len(self.sizes))
 
     @property
     def degrees_of_freedom(self) -> float:

@@ -1,6 +1,7 @@
 """Counting simulated stalls in bounded memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..errors import InputError
 from ..model.distributions import Floats, Ints
 from ..model.prediction import Playback, Quality
 from ..model.system import System
-from .batch_means import BLOCKS, Series
+from .batch_means import BLOCKS, UNSEEN_CLUSTER_SIZE, Series
 from .intervals import proportion_interval, series_interval
 
 
@@ -33,11 +34,46 @@ class Simulation:
     gave_up: float | None = None  # the share of the viewings, where players have a patience
     periods: int = 0  # that were simulated; 0 in the steady state
 
+    @classmethod
+    def unknown(cls, system: System, sigmas_s: Floats) -> Self:
+        """Of players, none of whom could be counted."""
+        videos, nothing = len(system.videos), np.full(len(sigmas_s), np.nan)
+        return cls(
+            sigma_s=sigmas_s,
+            sdtp=nothing,
+            ci_low=np.zeros(len(sigmas_s)),
+            ci_high=np.ones(len(sigmas_s)),
+            mean_stall_s=np.nan,
+            mean_stall_low_s=0.0,
+            mean_stall_high_s=np.inf,
+            requests=0,
+            warmup=0,
+            video_requests=np.zeros(videos, np.int64),
+            video_sdtp=np.full((len(sigmas_s), videos), np.nan),
+            video_mean_stall_s=np.full(videos, np.nan),
+            playback=Playback(np.nan, np.nan, np.nan),
+        )
+
+    def without_last_threshold(self) -> Self:
+        names = ("sigma_s", "sdtp", "ci_low", "ci_high", "video_sdtp")
+        return replace(self, **{name: getattr(self, name)[:-1] for name in names})
+
+
+class Clusters(NamedTuple):
+    """What is known beforehand of how a run's stalls cluster, in viewings. `Series` has the same two."""
+
+    unseen_size: float = UNSEEN_CLUSTER_SIZE
+    least_batch: float = 1.0
+
+
+UNKNOWN_CLUSTERS = Clusters()
+
 
 class Tally:
     """Sums by block of consecutive viewings and by video. A viewing's level is how many thresholds it passed."""
 
     def __init__(self, system: System, sigmas_s: Floats, requests: int) -> None:
+        """`requests` are expected. If more come, the blocks grow."""
         thresholds_s, self._sigmas_s = np.unique(np.append(sigmas_s, 0)), sigmas_s
         self._thresholds_s, self._requests = thresholds_s, requests
         self._weights = system.weights / system.weights.max()
@@ -48,6 +84,9 @@ class Tally:
 
     def add(self, number: Ints, video: Ints, stall_s: Floats) -> None:
         """`number` is each viewing's place in order of arrival, among the counted ones."""
+        while number.max(initial=0) >= self._requests:
+            self._requests *= 2
+            self._block_weight, self._block_stall_s = _halved(self._block_weight), _halved(self._block_stall_s)
         block = number * len(self._block_stall_s) // self._requests
         level, weight = np.searchsorted(self._thresholds_s, stall_s), self._weights[video]
         levels = self._video_count.shape[1]
@@ -57,21 +96,31 @@ class Tally:
         np.add.at(self._video_stall_s, video, stall_s)
         self._squares += float(np.sum(weight * stall_s**2))
 
-    def result(self, warmup: int) -> Simulation:
+    def result(self, warmup: int, clusters: Clusters = UNKNOWN_CLUSTERS) -> Simulation:
+        requests = round(self._video_count.sum())
+        blocks = (requests - 1) * len(self._block_stall_s) // self._requests + 1
+        blocks = max(blocks, np.flatnonzero(self._block_weight.any(axis=1)).max(initial=0) + 1)
         block_above, video_above = (
-            table[:, ::-1].cumsum(axis=1)[:, ::-1] for table in (self._block_weight, self._video_count)
+            table[:, ::-1].cumsum(axis=1)[:, ::-1] for table in (self._block_weight[:blocks], self._video_count)
         )
         sizes, counts = block_above[:, 0], video_above[:, 0]
         if not sizes.any():
-            raise InputError(f"none of the {self._requests} requests was for a video with weight; simulate more.")
+            raise InputError(f"none of the {requests} requests was for a video with weight; simulate more.")
         # Kish's effective sample size: unequal weights make the same viewings say less.
         worth = sizes.sum() / (counts @ self._weights**2)
         stalls = Series(
-            worth * sizes, worth * self._block_stall_s, worth * self._squares, worth * block_above[:, 1].sum()
+            worth * sizes,
+            worth * self._block_stall_s[:blocks],
+            worth * self._squares,
+            worth * block_above[:, 1].sum(),
+            *clusters,
         )
         levels = np.searchsorted(self._thresholds_s, self._sigmas_s) + 1
         tails = np.array(
-            [proportion_interval(Series.of_events(worth * sizes, worth * block_above[:, at])) for at in levels]
+            [
+                proportion_interval(Series.of_events(worth * sizes, worth * block_above[:, at], *clusters))
+                for at in levels
+            ]
         )
         mean = series_interval(stalls)
         requested = np.where(counts > 0, counts, np.nan)
@@ -83,9 +132,15 @@ class Tally:
             mean_stall_s=mean.estimate,
             mean_stall_low_s=mean.low,
             mean_stall_high_s=mean.high,
-            requests=self._requests,
+            requests=requests,
             warmup=warmup,
             video_requests=counts.astype(np.int64),
             video_sdtp=video_above[:, levels].T / requested,
             video_mean_stall_s=self._video_stall_s / requested,
         )
+
+
+def _halved(blocks: Floats) -> Floats:
+    """Neighbours are joined, and the second half is empty."""
+    padded = np.concatenate([blocks, np.zeros_like(blocks)])
+    return padded[0::2] + padded[1::2]

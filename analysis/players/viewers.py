@@ -15,12 +15,13 @@ from ..model.prediction import Prediction
 from ..model.system import System
 from . import text
 from .capacity import check_players_capacity
-from .predict import check_predictable, predict_players
+from .predict import predict_players
 from .predict_period import simulate_period
 from .simulator.filling import settling_s
 from .simulator.loads import stable_loads
 from .simulator.repeats import lateness_of_runs
 from .simulator.replay import replay_table
+from .simulator.run_length import RunLength
 from .simulator.simulate import simulate_players
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ class Players(Viewers):
         check_players_capacity(system)
 
     def check_predictable(self, system: System, plan: Plan) -> None:
-        check_predictable(system, plan)
+        if not system.period:
+            stable_loads(system, plan)
 
     def predict(
         self,
@@ -57,7 +59,7 @@ class Players(Viewers):
         if system.period:
             return simulate_period(system, plan, sigmas_s, requests, seed)
         loads = stable_loads(system, plan)
-        warn_if_too_few(loads.relaxation, requests, "link")
+        warn_if_too_few(RunLength(loads).need.viewings, requests, "link")
         return simulate_players(system, plan, loads, sigmas_s, requests, seed)
 
     def lateness_of_runs(self, system: System, plan: Plan, runs: int, length: int, seed: int) -> Floats:

@@ -59,9 +59,10 @@ def test_an_overloaded_plan_is_refused_and_its_link_named(plan):
             figures(system, PLANS[plan](system), [2])
 
 
-def test_a_link_that_is_all_but_full_gets_no_figure():
-    with pytest.raises(api.UnstableError, match="all but overloaded"):
-        api.predict(*one_link(0.0999, 10, Link(shift_s=0, rate_per_s=1)), [2])
+def test_a_link_that_is_all_but_full_is_undecided_and_not_overloaded():
+    found = api.predict(*one_link(0.0999, 10, Link(shift_s=0, rate_per_s=1)), [2], seconds=0.2)
+    assert "at a load of 0.999, the edge link" in found.undecided
+    assert "time limit" in found.undecided
 
 
 def test_intervals_cover_the_true_figure():

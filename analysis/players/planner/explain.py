@@ -17,7 +17,7 @@ from ...model.prediction import Prediction, Quality, quality_summary
 from ...model.system import System
 from ...parallel import on_every_core
 from ..predict import predict_players
-from ..simulator.loads import routed_rates
+from ..simulator.routes import routed_rates
 from . import rules
 from .solve import SearchedPlan
 

@@ -5,34 +5,44 @@ from scipy import optimize
 
 from ...model.distributions import Floats
 from ...model.plan import Plan
-from ...model.rungs import rung_ratios
+from ...model.plan_records import BY_HASH, Holding
+from ...model.rungs import held_segments, rung_ratios
 from ...model.streams import cache_rates
 from ...model.system import System
+from ...parallel import stop_if_cancelled
+from .block_sample import sample_blocks
+from .routes import RoutedDemand, routes_of
 
 # An LRU cache's hit ratio is steady once it is full, and a FIFO one's swings for a while longer.
 FILLINGS = {"lru": 1.5, "fifo": 3.0}
+SECOND_HIT_SLOWER = 4.0
 UNSEEN_SHARE = 0.005  # a cache that never fills has settled when so few requests are for what it has not seen
 
 
 def settling_s(system: System, plan: Plan) -> float:
-    """Until every cache has its usual viewers and its usual hit ratio."""
-    # Which rungs players will pick is not known yet, so all are taken as equally likely.
-    ratios = rung_ratios(system)
-    video, share, lengths = np.arange(len(system.videos)), np.ones(len(system.videos)), system.segments
-    if system.has_retention:  # each segment has a rate of its own
-        video, share = np.repeat(video, lengths), system.all_retention
-        lengths = np.ones_like(video)
-    rooms = np.outer(ratios, lengths).ravel()
-    fillings_s = [
-        FILLINGS[part.eviction]
-        * _filling_s(np.tile(rates[video] * share / len(ratios), len(ratios)), rooms, cache.capacity_segments)
-        for cache, part, rates in zip(system.caches, plan.caches, cache_rates(system, plan), strict=True)
-        if part.eviction and rates.any() and cache.capacity_segments
-    ]
-    return max(fillings_s, default=0.0) + system.longest_viewing_s
+    """Until every cache has its usual viewers, and it and the shield their usual hit ratio."""
+    stores: list[tuple[Holding, int, Floats, float]] = []
+    if any(part.eviction for part in plan.caches):
+        by_hash = routes_of(system, plan) if plan.routing in BY_HASH else None
+        routes = by_hash or RoutedDemand(cache_rates(system, plan), np.ones(len(plan.caches)))
+        capacities = [cache.capacity_segments for cache in system.caches]
+        stores += zip(plan.caches, capacities, routes.rates_per_s, routes.coverage, strict=True)
+    if system.shield:  # until it is full, it holds all that any cache was ever asked for
+        stores.append((plan.shield, system.shield.capacity_segments, system.rates_per_s.sum(axis=0), 1.0))
+    longest_s, ratios, blocks = 0.0, rung_ratios(system), sample_blocks(system) if stores else None
+    for part, capacity, video_rates, coverage in stores:
+        assert blocks
+        # Which rungs players will pick is not known yet, so all are taken as equally likely.
+        rates = np.tile(video_rates[blocks.video] * blocks.share / len(ratios), len(ratios))
+        rooms = (ratios[:, None] * blocks.beyond(blocks.pinned(system, part)) * coverage).ravel()
+        if part.eviction and rates @ rooms and (room := capacity - held_segments(system, part)) > 0:
+            fillings = FILLINGS[part.eviction] * (SECOND_HIT_SLOWER if part.admission == "second-hit" else 1)
+            longest_s = max(longest_s, fillings * _filling_s(rates, rooms, room))
+        stop_if_cancelled()
+    return longest_s + system.longest_viewing_s
 
 
-def _filling_s(rates_per_s: Floats, lengths: Floats, capacity: int) -> float:
+def _filling_s(rates_per_s: Floats, lengths: Floats, capacity: float) -> float:
     def left(time_s: float) -> float:
         unseen = np.exp(-rates_per_s * time_s) * lengths
         room = 1 - (lengths - unseen).sum() / capacity

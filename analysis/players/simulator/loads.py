@@ -1,9 +1,11 @@
 """What players ask of each link under a plan, and whether the links can carry it.
 
-Loads are exact for random routing and fixed prefixes. Least-busy routes and the hit ratio of a cache that fills itself
-are simulated, with no queueing, so an overloaded plan is answered as quickly as any other.
+Loads are exact for random routing and fixed prefixes. Where a short simulation sees nearly every video, it gives
+least-busy routes and the hit ratios of caches that fill themselves; otherwise they are estimated by formulas. Neither
+has any queueing, so an overloaded plan is answered as quickly as any other.
 
 Players that adapt are stable if they are at the lowest rung. What they really ask of the links is then simulated.
+A period's loads are those at a factor of 1, with no premiere and no failure.
 """
 
 import math
@@ -13,180 +15,181 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import UnstableError
-from ...measure.settling import slowest
-from ...model.arrivals import Arrivals
 from ...model.distributions import Floats
-from ...model.plan import CachePlan, Plan
+from ...model.plan import Plan
 from ...model.prediction import CacheUse
-from ...model.rungs import at_lowest_rung, plan_at_lowest_rung
-from ...model.streams import cache_rates
-from ...model.system import Cache, Link, System
+from ...model.rungs import at_lowest_rung, plan_at_lowest_rung, rung_ratios
+from ...model.system import Link, System
 from .filling import settling_s
-from .layout import class_speeds
-from .network import PlayerNetwork
+from .link_load import LinkLoad
+from .meter import Meter
+from .miss_ratios import miss_ratios
+from .network import Batch, PlayerNetwork
+from .routes import RoutedDemand, routes_of, sees_nearly_all
+from .traffic import Traffic
 
 # These give a simulated load to about 1%. One near 1 is simulated again, for longer.
-ROUTED_VIEWINGS, FETCHED_SEGMENTS, ADAPTED_SEGMENTS = 100_000, 1_500_000, 450_000
+FETCHED_SEGMENTS, ADAPTED_SEGMENTS, LONGEST_WARM_UP_SEGMENTS = 1_500_000, 450_000, 8_000_000
 NEAR_LIMIT, LONGER = 0.07, 10
-_SENT = ("size", "missed")
+NEAR_FULL_DEVIATIONS = 3.5
 _INSTANT = Link(shift_s=0, rate_per_s=1e6)
-
-
-@dataclass(frozen=True)
-class LinkLoad:
-    """An open link, or a stream."""
-
-    name: str
-    load: float
-    viewings_per_s: float
-    work_s: float  # the link's time for the viewing that a random byte belongs to
-    fix: str
-
-    @property
-    def relaxation_s(self) -> float:
-        return self.work_s / (1 - math.sqrt(self.load)) ** 2
 
 
 @dataclass(frozen=True)
 class PlayerLoads:
     use: CacheUse
-    links: list[LinkLoad]  # with a ladder, at its lowest rung
+    link_loads: Floats  # as `use` has them, in the order of `network_links`
+    links: list[LinkLoad]  # those that decide stability: with a ladder, at its lowest rung
     rate_per_s: float
     settling: float  # viewings until the caches have their usual viewers and contents
+    viewers: float  # at once
+    longest_stay_s: float
+    is_estimated: bool  # by formulas that are not exact, so that a simulation's own counts are better
+    is_sampled: bool = False  # by a short simulation, which more effort makes longer
+    is_metered: bool = False  # whether `use` and `link_loads` are a simulation's own counts
     rung_shares: Floats | None = None  # of the segments played, where players adapt and are stable
 
     @property
     def highest(self) -> float:
-        if self.rung_shares is None:
-            return self.busiest.load
-        return float(max(self.use.edge_load.max(), self.use.origin_load.max()))
+        return float(self.link_loads.max()) if self.is_metered or self.rung_shares is not None else self.busiest.load
 
     @property
     def busiest(self) -> LinkLoad:
         return max(self.links, key=lambda link: link.load)
 
     @property
-    def slowest(self) -> LinkLoad:
-        shares = np.array([link.viewings_per_s for link in self.links]) / self.rate_per_s
-        return self.links[slowest(np.array([link.relaxation_s for link in self.links]), shares)]
+    def limits_bitrate(self) -> bool:
+        """Whether a link is at times so full that players step down, and so their figures follow their number."""
+        deviation = math.sqrt(len(self.use.traffic) / self.viewers)
+        return self.rung_shares is not None and self.highest * (1 + NEAR_FULL_DEVIATIONS * deviation) > 1
 
-    @property
-    def relaxation(self) -> float:
-        """In viewings."""
-        return self.slowest.relaxation_s * self.rate_per_s
+    def as_metered(self, meter: Meter, viewings: Floats) -> "PlayerLoads":
+        """`viewings` is how many ended at each cache."""
+        use = meter.use(self.rate_per_s * viewings / viewings.sum())
+        return replace(self, use=use, link_loads=meter.link_loads(), is_estimated=False, is_metered=True)
 
 
 def stable_loads(system: System, plan: Plan) -> PlayerLoads:
+    """A period may overload its links for a while, so it is never refused."""
     loads = player_loads(system, plan)
-    is_simulated = plan.routing == "least-busy" or any(part.eviction for part in plan.caches)
-    if is_simulated and abs(loads.busiest.load - 1) < NEAR_LIMIT:
+    if loads.is_sampled and abs(loads.busiest.load - 1) < NEAR_LIMIT:
         loads = player_loads(system, plan, LONGER)
-    if (worst := loads.busiest).load < 1:
+    if system.period or not (overloaded := [link for link in loads.links if link.is_overloaded]):
         return loads
-    count = sum(link.load >= 1 for link in loads.links)
-    others = f" {count} links or streams are overloaded in all." if count > 1 else ""
+    worst = max(overloaded, key=lambda link: link.load)
+    others = f" {len(overloaded)} links or streams are overloaded in all." if len(overloaded) > 1 else ""
     problem = f"is overloaded: its load is {worst.load:.3g}" if math.isfinite(worst.load) else "has no bandwidth"
     problem += " even at the lowest rung" * bool(system.ladder)
-    raise UnstableError(f"{worst.name} {problem}, so stalls would grow without end. {worst.fix}{others}")
+    end = "until viewers give up" if system.patience_s < math.inf else "without end"
+    raise UnstableError(f"{worst.name} {problem}, so stalls would grow {end}. {worst.fix}{others}")
 
 
 def player_loads(system: System, plan: Plan, effort: float = 1) -> PlayerLoads:
-    if system.ladder:
-        lowest = player_loads(at_lowest_rung(system), plan_at_lowest_rung(plan), effort / 4)
-        lowest = replace(lowest, settling=settling_s(system, plan) * lowest.rate_per_s)
-        return _as_adapted(system, plan, lowest, effort) if lowest.busiest.load < 1 else lowest
-    rates, whole = routed_rates(system, plan, effort), system.prefix_sizes(system.segments)
-    rate_per_s = float(system.rates_per_s.sum())
-    settling = settling_s(system, plan) * rate_per_s
-    cached = np.array([part.cached_segments or system.segments for part in plan.caches])
-    hit_sizes = system.prefix_sizes(cached)
-    urgent = np.array([[part.urgent_segments] for part in plan.caches])
-    urgent_sizes, urgent_hit_sizes = system.prefix_sizes(urgent), system.prefix_sizes(np.minimum(urgent, cached))
-    if filling := [number for number, part in enumerate(plan.caches) if part.eviction]:
-        ratios = _hit_ratios(system, plan, math.ceil(settling), effort)[filling]
-        hit_sizes[filling] *= ratios
-        urgent_hit_sizes[filling] *= ratios
-    miss_sizes = np.maximum(whole - hit_sizes, 0)
-    links: list[LinkLoad] = []
-    for at, (cache, part) in enumerate(zip(system.caches, plan.caches, strict=True)):
-        if part.is_open:
-            first = urgent_hit_sizes[at], urgent_sizes[at] - urgent_hit_sizes[at]
-            links += _open_links(cache, rates[at], whole, miss_sizes[at], *first)
-        else:
-            links += _streams(cache, part, rates[at], hit_sizes[at], miss_sizes[at])
-    traffic, missed = rates @ whole, (rates * miss_sizes).sum(axis=1)
-    edge_s, origin_s = np.array([(cache.edge_link.work_s, cache.origin_link.work_s) for cache in system.caches]).T
-    use = CacheUse(rates.sum(axis=1), traffic * edge_s, missed * origin_s, traffic, missed)
-    return PlayerLoads(use, links, rate_per_s, settling)
+    if system.period:
+        system = system.model_copy(update={"period": system.period.model_copy(update={"failures": ()})})
+    if not system.ladder:
+        return _at_one_rate(system, plan, effort)
+    lowest = _at_one_rate(at_lowest_rung(system), plan_at_lowest_rung(plan), effort / 4)
+    lowest = replace(lowest, settling=settling_s(system, plan) * lowest.rate_per_s)
+    if any(link.is_overloaded for link in lowest.links):
+        return lowest
+    if _is_quick(system, lowest.settling):
+        return _as_adapted(system, plan, lowest, effort)
+    return _as_wanted(system, plan, lowest)
+
+
+def _at_one_rate(system: System, plan: Plan, effort: float) -> PlayerLoads:
+    routes, rate_per_s = routes_of(system, plan, effort), float(system.rates_per_s.sum())
+    settling, one_rung = settling_s(system, plan) * rate_per_s, np.ones((len(system.sites), 1))
+    count = math.ceil(effort * max(FETCHED_SEGMENTS / system.segments_per_viewing, 1000 * len(system.caches)))
+    evicts = any(part.eviction for part in plan.caches)
+    is_plain = not (routes.is_estimated or plan.has_format_3_keys or system.has_separate_fills)
+    is_sampled = evicts and is_plain and _is_quick(system, settling) and sees_nearly_all(routes.rates_per_s, count)
+    if is_sampled:
+        missed = 1 - _simulated_hit_ratios(system, plan, math.ceil(settling), count)
+        missed[[not part.eviction for part in plan.caches]] = 1
+        traffic = Traffic(system, plan, routes, one_rung, missed, missed)
+    else:
+        traffic = _estimated(system, plan, routes, one_rung)
+    loads = PlayerLoads(
+        traffic.use(),
+        traffic.link_loads(),
+        traffic.links(),
+        rate_per_s,
+        settling,
+        traffic.viewers,
+        system.longest_viewing_s,
+        is_estimated=routes.is_estimated or traffic.is_estimated,
+        is_sampled=is_sampled or (plan.routing == "least-busy" and not routes.is_estimated),
+    )
+    if system.has_separate_fills and loads.busiest.load >= 1:
+        # The slower the fills, the more viewers share each. They keep up while one takes a segment's duration.
+        return replace(loads, links=_estimated(system, plan, routes, one_rung, system.segment_s).links())
+    return loads
+
+
+def _estimated(system: System, plan: Plan, routes: RoutedDemand, rung_shares: Floats, fill_s: float = 0.0) -> Traffic:
+    if not (system.has_separate_fills or any(part.eviction for part in plan.caches)):
+        everything = np.ones((len(system.caches), 1))
+        return Traffic(system, plan, routes, rung_shares, everything, everything)
+    ratios = miss_ratios(system, plan, routes, rung_shares, fill_s)
+    return Traffic(system, plan, routes, rung_shares, ratios.filled[:, None], ratios.from_origin[:, None], True)
+
+
+def _is_quick(system: System, settling: float) -> bool:
+    return settling * system.segments_per_viewing <= LONGEST_WARM_UP_SEGMENTS
 
 
 def _as_adapted(system: System, plan: Plan, lowest: PlayerLoads, effort: float) -> PlayerLoads:
-    network, caches = PlayerNetwork(system, plan), len(system.caches)
-    count = math.ceil(effort * max(ADAPTED_SEGMENTS / system.segments_per_viewing, 1000 * caches))
-    totals, warmup = np.zeros((3, caches)), math.ceil(lowest.settling)
-    for batch in network.counted(network.random_batches(seed=0), warmup, count):
-        totals += [np.bincount(batch.cache, own, caches) for own in (None, *map(batch.viewings.__getitem__, _SENT))]
-    viewings_per_s, traffic, missed = totals * lowest.rate_per_s / count
-    edge_s, origin_s = np.array([(cache.edge_link.work_s, cache.origin_link.work_s) for cache in system.caches]).T
-    requests = network.requests
-    use = CacheUse(viewings_per_s, traffic * edge_s, missed * origin_s, traffic, missed)
-    return replace(lowest, use=use, rung_shares=requests / requests.sum())
+    network, at_caches = PlayerNetwork(system, plan), np.zeros(len(system.caches))
+    count = math.ceil(effort * max(ADAPTED_SEGMENTS / system.segments_per_viewing, 1000 * len(system.caches)))
+    batches, warmup = network.random_batches(seed=0), math.ceil(lowest.settling)
+    for batch in _first(batches, warmup):
+        network.play(batch)
+    meter = Meter(system, network)
+    for batch in _first(batches, count):
+        at_caches += np.bincount(network.play(batch).cache, minlength=len(at_caches))
+    return replace(lowest, rung_shares=meter.rung_shares).as_metered(meter, at_caches)
 
 
-def routed_rates(system: System, plan: Plan, effort: float = 1) -> Floats:
-    """Viewings a second as [cache, video]."""
-    by_access, sites = cache_rates(system, plan), system.cache_sites
-    if plan.routing == "random":
-        return by_access
-    counts, arrivals = np.zeros(by_access.shape), Arrivals(system, plan, seed=0)
-    for _ in range(math.ceil(effort)):
-        viewings = arrivals.draw(round(min(effort, 1) * ROUTED_VIEWINGS))
-        np.add.at(counts, (viewings.cache, viewings.video), 1)
-    at_site = (sites[:, None] == sites) @ counts
-    return np.where(at_site > 0, system.rates_per_s[sites] * counts / np.maximum(at_site, 1), by_access)
+def _first(batches: Iterator[Batch], viewings: int) -> Iterator[Batch]:
+    """The fewest that hold so many."""
+    while viewings > 0:
+        yield (batch := next(batches))
+        viewings -= len(batch.cache)
 
 
-def _hit_ratios(system: System, plan: Plan, warmup: int, effort: float) -> Floats:
-    """As [cache, video]. A video too rare to be seen is missed."""
+def _as_wanted(system: System, plan: Plan, lowest: PlayerLoads) -> PlayerLoads:
+    """At the rungs that players pick on an unlimited CDN, so a load may be over 1."""
+    shares = _wanted_rungs(system, plan)
+    traffic = _estimated(system, plan, routes_of(system, plan), shares)
+    overall = np.average(shares, axis=0, weights=system.rates_per_s.sum(axis=1))
+    return replace(lowest, use=traffic.use(), link_loads=traffic.link_loads(), rung_shares=overall, is_estimated=True)
+
+
+def _wanted_rungs(system: System, plan: Plan) -> Floats:
+    """Shares as [site, rung]. Sites with the same viewers' links have the same."""
+    network, links = PlayerNetwork(system, plan, unlimited=True), [site.viewer_links for site in system.sites]
+    audience_of_site = np.array([links.index(own) for own in links])
+    requests = np.full((len(links), len(rung_ratios(system))), 1e-9)  # for an audience too small to be drawn
+    count = math.ceil(max(ADAPTED_SEGMENTS / system.segments_per_viewing, 1000))
+    for batch in _first(network.random_batches(seed=0), count):
+        audiences = audience_of_site[batch.viewings["site"]]
+        for audience in np.unique(audiences):
+            network.empty()
+            network.play(batch.take(np.flatnonzero(audiences == audience)), to_the_end=True)
+            requests[audience] += network.requests
+    return (requests / requests.sum(axis=1, keepdims=True))[audience_of_site]
+
+
+def _simulated_hit_ratios(system: System, plan: Plan, warmup: int, count: int) -> Floats:
+    """As [cache, video]."""
     instant = [cache.model_copy(update={"edge_link": _INSTANT, "origin_link": _INSTANT}) for cache in system.caches]
     # Routes follow the real links' speeds.
     batches = PlayerNetwork(system, plan).random_batches(seed=0)
     network = PlayerNetwork(system.model_copy(update={"caches": instant}), plan)
-    count = math.ceil(effort * max(FETCHED_SEGMENTS / system.segments_per_viewing, 1000 * len(system.caches)))
     sizes, missed = np.zeros((2, len(system.caches), len(system.videos)))
     for batch in network.counted(batches, warmup, count):
         np.add.at(sizes, (batch.cache, batch.viewings["video"]), batch.viewings["size"])
         np.add.at(missed, (batch.cache, batch.viewings["video"]), batch.viewings["missed"])
     return (sizes - missed) / np.where(sizes > 0, sizes, 1)
-
-
-def _open_links(
-    cache: Cache, rates: Floats, whole: Floats, missed: Floats, urgent_hits: Floats, urgent_misses: Floats
-) -> Iterator[LinkLoad]:
-    name, edge_s, origin_s = f"cache '{cache.name}'", cache.edge_link.work_s, cache.origin_link.work_s
-    fix = "Lower arrival_rates_per_s, send that cache fewer viewings or speed up the link."
-    yield from _link(f"the edge link of {name}", rates, whole * edge_s, fix)
-    # While an urgent hit has the whole edge link, ordinary misses wait and the origin link lies idle.
-    waiting = rates @ (missed - urgent_misses) > 1e-9 * (rates @ whole)
-    idle = waiting * edge_s * (rates @ urgent_hits) * max(1 - origin_s * (rates @ urgent_misses), 0)
-    fix = "Lower arrival_rates_per_s, raise capacity_segments, cache more of what it serves or speed up the link."
-    yield from _link(f"the origin link of {name}", rates, missed * origin_s, fix, idle)
-
-
-def _streams(cache: Cache, part: CachePlan, rates: Floats, hits: Floats, misses: Floats) -> Iterator[LinkLoad]:
-    speeds = iter(class_speeds(cache, part))
-    for kind, rows, sizes, keys in (
-        ("hit", part.hit_choice, hits, ["hit_share"]),
-        ("miss", part.miss_choice, misses, ["origin_share", "miss_share"]),
-    ):
-        for index, chances in enumerate(np.array(rows).T):
-            fix = f"Raise {' or '.join(f'{key}[{index}]' for key in keys)}, or send it fewer requests."
-            work_s = sizes / max(next(speeds), 1e-100)
-            yield from _link(f"{kind} stream {index} of cache '{cache.name}'", rates * chances, work_s, fix)
-
-
-def _link(name: str, rates: Floats, work_s: Floats, fix: str, idle: float = 0.0) -> Iterator[LinkLoad]:
-    """Nothing, if it carries nothing."""
-    if load := float(rates @ work_s):
-        total = load + idle if load < 1e50 else math.inf
-        yield LinkLoad(name, total, float(rates @ (work_s > 0)), float(rates @ work_s**2) / load, fix)

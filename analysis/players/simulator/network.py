@@ -31,6 +31,9 @@ class Batch:
     def __getitem__(self, rows: slice) -> "Batch":
         return Batch(self.viewings[rows], self.cache[rows])
 
+    def take(self, rows: Ints) -> "Batch":
+        return Batch(_rows(self.viewings, rows), self.cache[rows])
+
 
 class PlayerNetwork:
     def __init__(
@@ -122,7 +125,7 @@ class PlayerNetwork:
             numbers = finished.viewings["number"]
             wanted = np.flatnonzero((numbers >= first) & (numbers < first + count))
             left -= len(wanted)
-            yield Batch(_rows(finished.viewings, wanted), finished.cache[wanted])
+            yield finished.take(wanted)
 
     def play(self, batch: Batch, to_the_end: bool = False, fetches: Records = NO_FETCHES) -> Batch:
         """The viewings that finish by the last arrival, or all of them, part by part."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...measure.settling import slowest, warmup_viewings, warn_if_too_few
+from ...measure.settling import RELAXATIONS_TO_TRUST, slowest, warmup_viewings, warn_if_too_few
 from ...measure.tally import Simulation, Tally
 from ...model.distributions import Floats
 from ...model.plan import Plan
@@ -17,7 +17,7 @@ def simulate_queues(system: System, plan: Plan, sigmas_s: Floats, requests: int,
     relaxations_s = np.array([max(queue.relaxation_s for queue in Queue.of(stream)) for stream in streams])
     shares = np.array([stream.rates_per_s.sum() for stream in streams]) / rate_per_s
     relaxation = relaxations_s[slowest(relaxations_s, shares)] * rate_per_s
-    warn_if_too_few(relaxation, requests, "stream")
+    warn_if_too_few(RELAXATIONS_TO_TRUST * relaxation, requests, "stream")
     warmup, tally = warmup_viewings(relaxation, requests), Tally(system, sigmas_s, requests)
     seen = -warmup
     for outcome in run(system, plan, streams, warmup + requests, seed):

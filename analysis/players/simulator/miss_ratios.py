@@ -1,0 +1,134 @@
+"""Miss ratios by Che's approximation, which needs no warm-up and is the closer the more a cache holds.
+
+A cache that fills itself keeps every segment for about the same time, which is the one that uses up its room.
+Requests for a segment are Poisson, since each comes from a viewing of its own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ...model.distributions import Floats, Ints
+from ...model.plan import Plan
+from ...model.plan_records import Holding
+from ...model.rungs import held_segments, rung_ratios
+from ...model.system import System
+from ...parallel import stop_if_cancelled
+from .block_sample import BlockSample, sample_blocks
+from .routes import RoutedDemand
+
+LOG_SECONDS = (-15.0, 35.0)  # the range of the time for which a segment may be kept
+
+
+@dataclass(frozen=True)
+class MissRatios:
+    """By cache, and by bytes. Each is a part of what the cache does not pin."""
+
+    filled: Floats
+    from_origin: Floats  # the same without a shield
+
+
+@dataclass(frozen=True)
+class _Fills:
+    """One cache's, for a segment that it does not pin, as [rung, block]. After one there is none for `pause_s`."""
+
+    rate_per_s: Floats
+    pause_s: float
+    coverage: float
+
+    def expected_after_fill(self, time_s: float) -> Floats:
+        """Minus the logarithm of the chance that a fill is followed by no other for so long."""
+        busy = np.minimum(self.rate_per_s * self.pause_s, 1 - 1e-9)
+        return self.rate_per_s / (1 - busy) * max(time_s - self.pause_s, 0)
+
+    def expected(self, time_s: float) -> Floats:
+        """The same, from any moment."""
+        busy = np.minimum(self.rate_per_s * min(time_s, self.pause_s), 1 - 1e-9)
+        return self.coverage * (self.expected_after_fill(time_s) - np.log1p(-busy))
+
+
+def miss_ratios(system: System, plan: Plan, routes: RoutedDemand, rung_shares: Floats, fill_s: float) -> MissRatios:
+    """`rung_shares` is [site, rung]. Requests that come within `fill_s` of a miss share its fill."""
+    blocks, ratios = sample_blocks(system), rung_ratios(system)[:, None]
+    fills, pins, asked, filled = [], [], np.zeros(len(system.caches)), np.zeros(len(system.caches))
+    for at, (cache, part, site) in enumerate(zip(system.caches, plan.caches, system.cache_sites, strict=True)):
+        stop_if_cancelled()
+        rates = np.outer(rung_shares[site], routes.rates_per_s[at, blocks.video] * blocks.share)
+        pins.append(blocks.pinned(system, part))
+        rooms = blocks.beyond(pins[at]) * ratios * routes.coverage[at]
+        store = _Store(part, cache.capacity_segments - held_segments(system, part), rooms, rates.__mul__)
+        missed = np.minimum(store.miss_chance(rates.__mul__), 1 / (1 + rates * fill_s))
+        pause_s = max(store.kept_s * (part.admission == "always"), fill_s)
+        fills.append(_Fills(rates * missed, pause_s, routes.coverage[at]))
+        asked[at], filled[at] = (rates * rooms).sum(), (rates * missed * rooms).sum()
+    from_origin = _past_shield(system, plan, blocks, fills, pins, fill_s) if system.shield else filled
+    asked = np.where(asked > 0, asked, 1)
+    return MissRatios(filled / asked, from_origin / asked)
+
+
+def _past_shield(
+    system: System, plan: Plan, blocks: BlockSample, fills: list[_Fills], pins: list[Ints], fill_s: float
+) -> Floats:
+    """By cache. A cache seldom fills a segment twice in a short time, so a shield gains mostly from its several."""
+    assert system.shield
+    ratios, own_pins = rung_ratios(system)[:, None], blocks.pinned(system, plan.shield)
+    beyond = [blocks.beyond(np.maximum(pinned, own_pins)) for pinned in pins]
+    wanted = np.max([segments * (one.rate_per_s > 0) for segments, one in zip(beyond, fills, strict=True)], axis=0)
+    parts = [np.minimum(segments / np.where(wanted > 0, wanted, np.inf), 1) for segments in beyond]
+
+    def expected(time_s: float) -> Floats:
+        stop_if_cancelled()
+        return np.sum([part * one.expected(time_s) for part, one in zip(parts, fills, strict=True)], axis=0)
+
+    room = system.shield.capacity_segments - held_segments(system, plan.shield)
+    store, totals = _Store(plan.shield, room, wanted * ratios, expected), []
+    of_all = {time_s: expected(time_s) for time_s in {store.kept_s, store.remembered_s, fill_s}}
+    for one, part, segments in zip(fills, parts, beyond, strict=True):
+
+        def seen_by_fill(time_s: float, one: _Fills = one, part: Floats = part) -> Floats:
+            others = np.maximum(of_all[time_s] - part * one.expected(time_s) / one.coverage, 0)
+            return others + one.expected_after_fill(time_s)
+
+        missed = np.minimum(store.miss_chance(seen_by_fill), 1 / (1 + seen_by_fill(fill_s)))
+        totals.append((one.rate_per_s * missed * segments * ratios).sum() * one.coverage)
+    return np.array(totals)
+
+
+Expected = Callable[[float], Floats]  # how many requests each segment gets in so many seconds
+
+
+class _Store:
+    """The room that a cache or the shield fills by itself."""
+
+    def __init__(self, part: Holding, room: float, rooms: Floats, expected: Expected) -> None:
+        self._part, self.kept_s, self.remembered_s = part, 0.0, 0.0
+        if not part.eviction or room <= 0:
+            return
+        if part.admission == "second-hit":
+            self.remembered_s = _time_to_fill(lambda time_s: (rooms * -np.expm1(-expected(time_s))).sum() - room)
+        admitted = self._admitted(expected)
+        self.kept_s = _time_to_fill(
+            lambda time_s: (rooms * (1 - self._missed(expected(time_s), admitted))).sum() - room
+        )
+
+    def miss_chance(self, expected: Expected) -> Floats:
+        return self._missed(expected(self.kept_s), self._admitted(expected))
+
+    def _admitted(self, expected: Expected) -> Floats | float:
+        return -np.expm1(-expected(self.remembered_s)) if self._part.admission == "second-hit" else 1.0
+
+    def _missed(self, requests: Floats, admitted: Floats | float) -> Floats:
+        """One over the requests from one miss to the next. Under LRU each hit begins the time anew."""
+        hits = np.expm1(np.minimum(requests, 50)) if self._part.eviction == "lru" else requests
+        return 1 / (1 + admitted * hits)
+
+
+def _time_to_fill(excess: Callable[[float], float]) -> float:
+    """The longest in range, if all that is asked for fits."""
+    if excess(np.exp(LOG_SECONDS[1])) <= 0:
+        return float(np.exp(LOG_SECONDS[1]))
+    if excess(np.exp(LOG_SECONDS[0])) >= 0:
+        return 0.0
+    return float(np.exp(optimize.brentq(lambda log_s: excess(np.exp(log_s)), *LOG_SECONDS, xtol=1e-3)))
