@@ -12,6 +12,8 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
+from .progress import working_on
+
 Function = TypeVar("Function", bound=Callable[..., object])
 _FOR_COMPILED_CALLERS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
@@ -43,6 +45,7 @@ def called(function: Function) -> Function:
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
+    dispatcher._compiler.compile = working_on("compiling, which only the first run needs")(dispatcher._compiler.compile)
     with suppress(RuntimeError):  # no folder is writable
         dispatcher._cache = _DependencyCache(dispatcher, function)  # where `cache=True` puts numba's own
     return dispatcher

@@ -57,7 +57,8 @@ def progress_note(task: Task, elapsed_s: float) -> str:
         return ", ".join(filter(None, [step.name or name, share is not None and f"{int(100 * share)}%"]))
 
     minutes, seconds = divmod(round(elapsed_s), 60)
-    return f"[{minutes}:{seconds:02}] {'; '.join(map(text, task.named_steps())) or text(task, 'working')}"
+    steps = "; ".join(dict.fromkeys(map(text, task.named_steps())))
+    return f"[{minutes}:{seconds:02}] {steps or text(task, 'working')}"
 
 
 def _watch(task: Task, signals: socket.socket, ended: threading.Event) -> None:
