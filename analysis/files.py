@@ -6,8 +6,10 @@ import math
 import os
 import secrets
 import shutil
+import signal
 import stat
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -29,6 +31,23 @@ def sparing(inputs: Iterable[Path]) -> Iterator[None]:
         yield
     finally:
         _inputs.reset(token)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits for the end of the block, so that files that belong together are all written. Keep it short."""
+    is_main = threading.current_thread() is threading.main_thread()  # no other is ever interrupted
+    held = [each for each in signal.valid_signals() if is_main and signal.getsignal(each) is signal.default_int_handler]
+    caught: list[int] = []
+    for each in held:
+        signal.signal(each, lambda number, _frame: caught.append(number))
+    try:
+        yield
+    finally:
+        for each in held:
+            signal.signal(each, signal.default_int_handler)
+    if caught:
+        raise KeyboardInterrupt
 
 
 def refuse_input(path: Path) -> None:
@@ -134,7 +153,11 @@ def write_text(path: Path, text: str, mode: int = 0o666) -> None:
 
 
 def write_json(path: Path, content: Any, mode: int = 0o666) -> None:
-    write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", mode)
+    write_text(path, json_text(content), mode)
+
+
+def json_text(content: Any) -> str:
+    return json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def finite(value: float) -> float | None:

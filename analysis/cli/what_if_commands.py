@@ -70,7 +70,8 @@ def what_if(
     wanted = Wanted(*precision_and_seconds(precision, time_limit))
     out = out or Path("what-if") / experiment.stem
     require_writable_folder(out)
-    loaded, links = Experiment.load(experiment), link_source(calibration)
+    with working_on(f"reading {experiment}"):
+        loaded, links = Experiment.load(experiment), link_source(calibration)
     strategies, arms = strategies_to_compare(loaded, strategy or []), []
     if compare_shield and (loaded.sweep or not loaded.settings.shield):
         raise InputError(f"--compare-shield needs a `shield`, and no `sweep`, in {experiment}.")
@@ -84,9 +85,9 @@ def what_if(
         arms += predict_strategies(question, strategies, not (loaded.sweep or question.system.period), wanted)
     watched, stated = point.catalogue.watched, loaded.settings
     observed = None if watched is None else Observed.of(watched, stated.startup_delay, stated.threshold)
-    result = WhatIf(loaded.name, str(links), loaded.sweep, arms, observed, warnings)
+    result = WhatIf(loaded.name, question.system, str(links), loaded.sweep, arms, observed, warnings)
     if result.leading and result.system.shield and (not strategy if compare_shield is None else compare_shield):
-        result = replace(result, without_shield=predict_without_shield(result.leading, wanted))
+        result = replace(result, without_shield=predict_without_shield(result.system, result.leading, wanted))
     with sparing(loaded.input_files), working_on("writing the report"):
         page = write_what_if(result, out).absolute()
     if as_json:
@@ -143,7 +144,8 @@ def capacity(
     sdtp, varied = parsed("--target", target, parse_fraction), VARIED[vary.value]
     lost_share = None if max_lost_bitrate is None else parsed("--max-lost-bitrate", max_lost_bitrate, parse_fraction)
     share, limit_s = precision_and_seconds(precision, time_limit)
-    loaded, links = Experiment.load(experiment), link_source(calibration)
+    with working_on(f"reading {experiment}"):
+        loaded, links = Experiment.load(experiment), link_source(calibration)
     viewers = viewers_of(loaded.settings)
     if not 0 < sdtp < 1 or sdtp < viewers.smallest_sdtp:
         lowest = (

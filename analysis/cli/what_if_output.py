@@ -30,7 +30,7 @@ def show_what_if(result: WhatIf) -> None:
 def _results(result: WhatIf) -> TextTable:
     sdtp = f"SDTP ({result.viewers.band})"
     rows = [
-        {"arm": _cell_text(name_cell(result, arm)), "σ": f"{arm.question.sigma_s:g} s"} | _figures(arm, sdtp)
+        {"arm": _cell_text(name_cell(result, arm)), "σ": f"{arm.sigma_s:g} s"} | _figures(arm, sdtp)
         for arm in result.arms
     ]
     if seen := result.observed:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, UnstableError
-from ..files import write_json
+from ..files import json_text, write_text
 from ..schema import load_json
 from .arguments import require_type
 from .capacity import check_capacity
@@ -31,8 +31,12 @@ def load_plan(path: Path | str, system: System, *, require_stable: bool = True) 
 
 
 def save_plan(plan: Plan, path: Path | str) -> None:
+    write_text(Path(path), plan_json(plan))
+
+
+def plan_json(plan: Plan) -> str:
     _require_plan(plan)
-    write_json(Path(path), plan.model_dump(mode="json"))
+    return json_text(plan.model_dump(mode="json"))
 
 
 def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> None:

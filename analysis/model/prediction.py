@@ -123,6 +123,11 @@ class Prediction(ABC):
         """The figures at one of its thresholds."""
         return replace(self, **self._by_threshold([self.sigma_s.tolist().index(sigma_s)]))
 
+    def without_videos(self) -> Self:
+        """The tables by video are nearly all of its size."""
+        names = [name for name in vars(self) if name.startswith("video_")]
+        return replace(self, **{name: getattr(self, name)[..., :0].copy() for name in names})
+
     def _by_threshold(self, index: list[int]) -> dict[str, Any]:
         names = [name for key in ("sdtp", "lower", "upper", "paper_bound") for name in (key, f"video_{key}")]
         return {name: getattr(self, name)[index] for name in ("sigma_s", *names)}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
-from ..files import write_json
+from ..files import json_text, write_text
 from ..schema import in_format, load_json, suggest, without_defaults
 from .adaptation import ADAPTATION_RULES, MasterPlaylist
 from .arguments import require_type
@@ -447,9 +447,13 @@ def load_system(path: Path | str) -> System:
 
 
 def save_system(system: System, path: Path | str) -> None:
+    write_text(Path(path), system_json(system))
+
+
+def system_json(system: System) -> str:
     require_system(system)
     content = system.model_dump(mode="json", exclude_none=True)
     for video in content["videos"]:
         if video["weight"] == 1:
             del video["weight"]
-    write_json(Path(path), content)
+    return json_text(content)

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
 import pandas as pd
@@ -93,9 +94,36 @@ def label_decades(axis: Axis, open_below: bool = False) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+class FigureFiles(NamedTuple):
+    """Drawn, which is slow, and not yet written."""
+
+    stem: Path
+    pdf: bytes
+    png: bytes
+    data: pd.DataFrame
+
+    def write(self) -> list[Path]:
+        pdf, png, csv = figure_paths(self.stem)
+        # None is replaced until all are written, so that a full disk leaves no picture beside another's data.
+        with replacing(pdf) as pdf_draft:
+            pdf_draft.write_bytes(self.pdf)
+            with replacing(png) as png_draft:
+                png_draft.write_bytes(self.png)
+                write_csv(self.data, csv)
+        return [pdf, png, csv]
+
+
+def figure_paths(stem: Path) -> list[Path]:
+    return [stem.with_name(f"{stem.name}.{ending}") for ending in ("pdf", "png", "csv")]
+
+
 def save_figure(figure: Figure, data: pd.DataFrame, stem: Path) -> list[Path]:
     """Write `stem`.pdf, `stem`.png and, from `data`, `stem`.csv, and return their paths in that order."""
-    pdf, png, csv = (stem.with_name(f"{stem.name}.{ending}") for ending in ("pdf", "png", "csv"))
+    return draw_figure(figure, data, stem).write()
+
+
+def draw_figure(figure: Figure, data: pd.DataFrame, stem: Path) -> FigureFiles:
+    pdf, *_ = figure_paths(stem)
     # Publishers refuse matplotlib's default Type 3 fonts, and a user's settings must not change the width.
     with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}), _noting_missing_letters(pdf):
         png_content, pdf_content = io.BytesIO(), io.BytesIO()
@@ -106,13 +134,7 @@ def save_figure(figure: Figure, data: pd.DataFrame, stem: Path) -> list[Path]:
             figure.savefig(pdf_content, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
         finally:
             figure.set_layout_engine(layout)
-    # None is replaced until all are written, so that a full disk leaves no picture beside another's data.
-    with replacing(pdf) as pdf_draft:
-        pdf_draft.write_bytes(pdf_content.getvalue())
-        with replacing(png) as png_draft:
-            png_draft.write_bytes(png_content.getvalue())
-            write_csv(data, csv)
-    return [pdf, png, csv]
+    return FigureFiles(stem, pdf_content.getvalue(), png_content.getvalue(), data)
 
 
 @contextmanager

@@ -79,7 +79,8 @@ def _peak(arm: PredictedArm) -> list[Finding]:
     if not (timeline := arm.effect.timeline):
         return []
     peak_s = timeline.edges_s[np.argmax(timeline.viewers)]
-    answer = f"With {arm.strategy}, about {arm.effect.peak_viewers:,.0f} watch at once, at {moment(peak_s)}."
+    viewers = setting(float(f"{arm.effect.peak_viewers:.2g}"))
+    answer = f"With {arm.strategy}, about {viewers} watch at once, at {moment(peak_s)}."
     return [Finding("How busy does it get?", f"{answer} {_fullest(arm.effect, 0, np.inf)}")]
 
 

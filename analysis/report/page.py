@@ -7,8 +7,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..files import delete, write_text
-from ..plot.figure_files import COLUMN_IN, save_figure
+from ..files import delete, uninterrupted, write_text
+from ..plot.figure_files import COLUMN_IN, FigureFiles, draw_figure, figure_paths
 from ..runs.grouping import grouped, warnings_by_topic
 from ..runs.results import RunResult
 from ..version import code_version
@@ -44,13 +44,33 @@ class _Picture:
     wide: bool
 
 
+@dataclass(frozen=True)
+class Page:
+    """Drawn, which is slow, and not yet written."""
+
+    path: Path
+    html: str
+    figures: list[FigureFiles]
+    unused: list[Path]  # a figure that an earlier report left there would pass for this one's
+
+    def write(self) -> Path:
+        for figure in self.figures:
+            figure.write()
+        for path in self.unused:
+            delete(path)
+        write_text(self.path, self.html)
+        return self.path
+
+
 def write_report(result: RunResult, folder: Path) -> Path:
     """Write report.html, which needs no other file, and each figure as PDF, PNG and CSV under figures/."""
     charts = {name: draw(result) for name, draw in CHARTS.items()}
-    return write_page("report.html.j2", charts, _content(result), folder)
+    page = draw_page("report.html.j2", charts, _content(result), folder)
+    with uninterrupted():
+        return page.write()
 
 
-def write_page(template: str, charts: dict[str, Chart | None], content: dict[str, Any], folder: Path) -> Path:
+def draw_page(template: str, charts: dict[str, Chart | None], content: dict[str, Any], folder: Path) -> Page:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -59,24 +79,16 @@ def write_page(template: str, charts: dict[str, Chart | None], content: dict[str
         lstrip_blocks=True,
     )
     environment.filters["invalid_reason"] = invalid_reason
-    pictures = _save_figures(charts, folder / "figures")
-    path = folder / "report.html"
-    write_text(path, environment.get_template(template).render(pictures=pictures, **content))
-    return path
-
-
-def _save_figures(charts: dict[str, Chart | None], folder: Path) -> list[_Picture]:
-    pictures = []
+    figures, pictures, unused = [], [], []
     for name, chart in charts.items():
         if chart:
-            _, png, _ = save_figure(chart.figure, chart.data, folder / name)
-            encoded = base64.b64encode(png.read_bytes()).decode()
+            figures.append(draw_figure(chart.figure, chart.data, folder / "figures" / name))
+            encoded = base64.b64encode(figures[-1].png).decode()
             pictures.append(_Picture(name, chart, encoded, wide=chart.figure.get_figwidth() > COLUMN_IN))
         else:
-            # One left by an earlier report would pass for this one's.
-            for ending in ("pdf", "png", "csv"):
-                delete(folder / f"{name}.{ending}")
-    return pictures
+            unused += figure_paths(folder / "figures" / name)
+    html = environment.get_template(template).render(pictures=pictures, **content)
+    return Page(folder / "report.html", html, figures, unused)
 
 
 def _content(result: RunResult) -> dict[str, Any]:

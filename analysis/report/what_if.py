@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..files import uninterrupted
 from ..measure.intervals import Interval
 from ..players.planner.explain import Explanation, quality_of
 from ..runs.grouping import grouped
@@ -13,7 +14,7 @@ from .charts.effects import cost_by_link, cost_by_site, cost_vs_sweep
 from .charts.period import link_loads_over_time, period_over_time
 from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
 from .findings import findings, verdict_text
-from .page import write_page
+from .page import draw_page
 from .sections import sections_for
 from .tables.effects import event_table, link_table, name_cell, site_table, strategy_table
 from .tables.table import QUALITY_HEADINGS, Cell, Row, Table, measured_cell, metric_cells, quality_texts
@@ -31,7 +32,6 @@ CHARTS = {
 
 
 def write_what_if(result: WhatIf, folder: Path) -> Path:
-    write_results(result, folder)
     explanation = next((arm.explanation for arm in result.arms if arm.explanation), None)
     headline, verdict = _over_sweep(result) if result.sweep else _one_point(result), verdict_text(result)
     if verdict and result.system.has_separate_fills:  # there the SDTP alone would mislead
@@ -52,7 +52,10 @@ def write_what_if(result: WhatIf, folder: Path) -> Path:
         "analysed_by": code_version(),
     }
     charts = {name: draw(result) for name, draw in CHARTS.items()}
-    return write_page("what_if.html.j2", charts, content, folder)
+    page = draw_page("what_if.html.j2", charts, content, folder)
+    with uninterrupted():
+        write_results(result, folder)
+        return page.write()
 
 
 def real_players_note(result: WhatIf) -> str:
@@ -84,7 +87,7 @@ def _one_point(result: WhatIf) -> str:
     overloaded = [arm.strategy for arm in result.arms if not arm.plan]
     if not shares:
         return "No strategy can carry this load." if len(overloaded) == len(result.arms) else "No figure could be had."
-    sigma_s = setting(result.arms[0].question.sigma_s)
+    sigma_s = setting(result.arms[0].sigma_s)
     first = f"The share of viewings that stall for more than {sigma_s}\u00a0s is predicted to be {listing(shares)}."
     return first + f" The load is too high for {listing(overloaded)}." * bool(overloaded) + _quality(result)
 
@@ -98,7 +101,7 @@ def _over_sweep(result: WhatIf) -> str:
         span = " to ".join(ends + ["overload"] * any(not arm.plan for arm in arms)) or "unknown"
         undecided = sum(arm.status == "undecided" for arm in arms)
         spans.append(f"{span} with {strategy}" + f" (undecided at {count(undecided, 'value')})" * bool(undecided))
-    points = count(len({arm.question.point for arm in result.arms}), "value")
+    points = count(len({arm.point for arm in result.arms}), "value")
     first = f"Over {points} of the {swept_name(result.sweep)}, the SDTP is predicted to be {listing(spans)}."
     return first + _quality(result)
 
@@ -111,7 +114,7 @@ def _results_table(result: WhatIf) -> Table:
     name, sigma, sdtp = "Arm", "σ (s)", Cell("SDTP", result.viewers.band)
     rows: list[dict[Cell | str, Cell | str]] = []
     for arm in result.arms:
-        rows.append({name: name_cell(result, arm), sigma: setting(arm.question.sigma_s), **_figures(arm, sdtp)})
+        rows.append({name: name_cell(result, arm), sigma: setting(arm.sigma_s), **_figures(arm, sdtp)})
     if seen := result.observed:
         rows.append(
             {name: Cell("Real viewers", "observed in the log"), sigma: setting(seen.sigma_s), sdtp: _cell(seen.sdtp)}

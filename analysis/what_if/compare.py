@@ -1,8 +1,7 @@
 """Each strategy's predicted stalls, with no testbed."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,11 +12,11 @@ from ..files import finite
 from ..interfaces.ordinary_players import OrdinaryPlayers
 from ..interfaces.viewers import Viewers
 from ..measure.intervals import Interval, tail_interval
-from ..model.plan import Plan
+from ..model.plan import Plan, plan_json
 from ..model.plan_records import ShieldPlan
 from ..model.prediction import Prediction
 from ..model.scaling import with_shield_room
-from ..model.system import System
+from ..model.system import System, system_json
 from ..optimize import Optimized
 from ..parallel import on_every_core
 from ..players.cdn_effect import CdnEffect
@@ -28,6 +27,7 @@ from ..progress import working_on
 from ..runs.file_formats import Sweep, arm_name
 from ..version import code_version
 from ..viewers import viewers_of
+from .stored_plan import StoredPlan, packed
 from .verdict import Verdict, judge
 
 if TYPE_CHECKING:
@@ -53,21 +53,23 @@ class Wanted:
 
 @dataclass(frozen=True)
 class PredictedArm:
-    question: Question
     strategy: str
-    plan: Plan | None = None  # None if the strategy cannot carry the load
+    sigma_s: float
+    point: float | None = None  # of a sweep
+    plan: StoredPlan | None = None  # None if the strategy cannot carry the load
     curve: Prediction | None = None  # None also if no viewing could be counted
     reason: str = ""  # why it cannot, or why the prediction is undecided
+    details: Mapping[str, Any] = field(default_factory=dict)  # the prediction's own summary
     explanation: Explanation | None = None
     ordinary_players: OrdinaryPlayers | None = None  # only where the viewers queue
 
     @property
     def name(self) -> str:
-        return arm_name(self.strategy, self.question.point)
+        return arm_name(self.strategy, self.point)
 
     @property
     def predicted(self) -> Prediction | None:
-        return self.curve and self.curve.at(self.question.sigma_s)
+        return self.curve and self.curve.at(self.sigma_s)
 
     @property
     def status(self) -> ArmStatus:
@@ -85,8 +87,8 @@ class PredictedArm:
         return _as_predicted(whole.unlimited_sdtp) | {"mean_bits_per_s": whole.unlimited_bits_per_s}
 
     def summary(self) -> dict[str, Any]:
-        names: dict[str, Any] = {"name": self.name, "strategy": self.strategy, "point": self.question.point}
-        names |= {"sigma_s": self.question.sigma_s, "overloaded": self.plan is None, "reason": self.reason or None}
+        names: dict[str, Any] = {"name": self.name, "strategy": self.strategy, "point": self.point}
+        names |= {"sigma_s": self.sigma_s, "overloaded": self.plan is None, "reason": self.reason or None}
         effect = self.effect.summary() if self.effect else dict.fromkeys(EFFECT_KEYS)
         names |= {"status": self.status, "unlimited": self.unlimited_summary()}
         names |= {key: effect[key] for key in EFFECT_KEYS}
@@ -95,7 +97,7 @@ class PredictedArm:
         figures = {key: finite(getattr(found, key)[0]) for key in ("lower", "upper", "paper_bound")}
         figures = _as_predicted(found.first) | figures
         others: dict[str, Any] = {"mean_stall_s": found.mean_stall_s, "busiest_load": found.busiest_load}
-        others |= found.summary(self.question.system)
+        others |= self.details
         for key in ("explanation", "ordinary_players"):
             others[key] = getattr(self, key) and getattr(self, key).summary()
         return names | figures | others
@@ -129,17 +131,13 @@ class Observed:
 @dataclass(frozen=True)
 class WhatIf:
     name: str
+    system: System  # of the last point
     links: str  # where the links' figures come from, in words
     sweep: Sweep | None
     arms: list[PredictedArm]  # by point, then strategy
     observed: Observed | None = None
     warnings: Sequence[str] = ()
     without_shield: PredictedArm | None = None  # the leading arm's plan, with a shield that holds nothing
-
-    @property
-    def system(self) -> System:
-        """Of the first point."""
-        return self.arms[0].question.system
 
     @property
     def effects(self) -> dict[str, CdnEffect]:
@@ -181,7 +179,7 @@ class WhatIf:
 
     def summary(self) -> dict[str, Any]:
         return {
-            "format": LATEST_FORMAT if any(arm.question.system.has_format_3_keys for arm in self.arms) else 1,
+            "format": LATEST_FORMAT if self.system.has_format_3_keys else 1,
             "kind": "predicted",
             "name": self.name,
             "analysed_by": code_version(),
@@ -201,55 +199,55 @@ def predict_strategies(
     question: Question, strategies: Sequence[str], explain: bool, wanted: Wanted | None = None
 ) -> list[PredictedArm]:
     """A search uses every core by itself, and so does the prediction of a period. Others run side by side."""
-    system, predicted = question.system, partial(_predicted, wanted=wanted or Wanted())
-    planned = [_planned(question, strategy) for strategy in strategies]
-    arms = [
-        PredictedArm(question, strategy, reason=result)
-        if isinstance(result, str)
-        else PredictedArm(question, strategy, result.plan)
-        for strategy, result in zip(strategies, planned, strict=True)
-    ]
-    arms = list(map(predicted, arms)) if system.period else on_every_core(predicted, arms)
+    system = question.system
+    planned = {strategy: _planned(question, strategy) for strategy in strategies}
+    packed_system = packed(system_json(system))
+
+    def predicted(strategy: str) -> PredictedArm:
+        arm = PredictedArm(strategy, question.sigma_s, question.point)
+        if isinstance(result := planned[strategy], str):
+            return replace(arm, reason=result)
+        arm = replace(arm, plan=StoredPlan(packed_system, packed(plan_json(result.plan))))
+        return _with_prediction(arm, system, result.plan, wanted or Wanted())
+
+    arms = list(map(predicted, strategies)) if system.period else on_every_core(predicted, strategies)
     return [
-        _with_extras(arm, result, explain) if isinstance(result, Optimized) and arm.curve else arm
-        for arm, result in zip(arms, planned, strict=True)
+        _with_extras(arm, question, result, explain) if isinstance(result, Optimized) and arm.curve else arm
+        for arm, result in zip(arms, planned.values(), strict=True)
     ]
 
 
-def predict_without_shield(arm: PredictedArm, wanted: Wanted) -> PredictedArm:
+def predict_without_shield(system: System, arm: PredictedArm, wanted: Wanted) -> PredictedArm:
     """The shield's links stay, as the way to the origin, so that the difference is what its storage earns."""
     assert arm.plan
-    question = replace(arm.question, system=with_shield_room(arm.question.system, 0))
-    plan = arm.plan.model_copy(update={"shield": ShieldPlan()})
-    return _predicted(PredictedArm(question, arm.strategy, plan), wanted, " without the shield")
+    plan = arm.plan.load().model_copy(update={"shield": ShieldPlan()})
+    blank = PredictedArm(arm.strategy, arm.sigma_s, arm.point, arm.plan)
+    return _with_prediction(blank, with_shield_room(system, 0), plan, wanted, " without the shield")
 
 
 def _planned(question: Question, strategy: str) -> Optimized | str:
     try:
-        with working_on(f"planning {strategy}"):
+        with working_on(f"planning {arm_name(strategy, question.point)}"):
             return question.optimized(strategy)
     except UnstableError as error:
         return in_experiment_terms(error)
 
 
-def _predicted(arm: PredictedArm, wanted: Wanted, note: str = "") -> PredictedArm:
-    if not arm.plan:
-        return arm
-    system, sigma_s = arm.question.system, arm.question.sigma_s
-    step_s = GRID_THRESHOLDS * (sigma_s or system.segment_s / 2) / GRID_STEPS
-    grid_s = sorted({sigma_s, *(step_s * np.arange(GRID_STEPS + 1)).round(9).tolist()})
+def _with_prediction(arm: PredictedArm, system: System, plan: Plan, wanted: Wanted, note: str = "") -> PredictedArm:
+    step_s = GRID_THRESHOLDS * (arm.sigma_s or system.segment_s / 2) / GRID_STEPS
+    grid_s = sorted({arm.sigma_s, *(step_s * np.arange(GRID_STEPS + 1)).round(9).tolist()})
     try:
         with working_on(f"predicting {arm.name}{note}"):
-            curve = predict(system, arm.plan, grid_s, effect_at_s=sigma_s, **asdict(wanted))
+            curve = predict(system, plan, grid_s, effect_at_s=arm.sigma_s, **asdict(wanted))
     except UnstableError as error:
         return replace(arm, plan=None, reason=in_experiment_terms(error))
-    return replace(
-        arm, curve=None if np.isnan(curve.sdtp).any() else curve, reason=in_experiment_terms(curve.undecided)
-    )
+    arm = replace(arm, reason=in_experiment_terms(curve.undecided))
+    if np.isnan(curve.sdtp).any():
+        return arm
+    return replace(arm, curve=curve.without_videos(), details=curve.at(arm.sigma_s).summary(system))
 
 
-def _with_extras(arm: PredictedArm, result: Optimized, explain: bool) -> PredictedArm:
-    question = arm.question
+def _with_extras(arm: PredictedArm, question: Question, result: Optimized, explain: bool) -> PredictedArm:
     with working_on(f"explaining {arm.name}"):
         explanation = result.explain(question.effort, arm.predicted) if explain else None
     ordinary = viewers_of(question.system).ordinary_players(question.system, result.plan, question.sigma_s)

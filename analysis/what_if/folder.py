@@ -6,11 +6,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import delete, write_json
-from ..model.plan import save_plan
-from ..model.system import save_system
 from .compare import LATEST_FORMAT, WhatIf
-
-PLAN_FILES = ("system.json", "plan.json")
+from .stored_plan import PLAN_FILES
 
 
 def refuse_other_files(folder: Path, arms: Iterable[str]) -> None:
@@ -35,8 +32,7 @@ def write_results(result: WhatIf, folder: Path) -> None:
     write_json(folder / "summary.json", result.summary())
     for arm in result.arms:
         if arm.plan:
-            save_system(arm.question.system, folder / "plans" / arm.name / "system.json")
-            save_plan(arm.plan, folder / "plans" / arm.name / "plan.json")
+            arm.plan.write(folder / "plans" / arm.name)
 
 
 def _earlier_plans(folder: Path) -> set[str]:

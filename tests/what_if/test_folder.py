@@ -13,8 +13,9 @@ from fasttrack.analysis.what_if.links import LinkSource
 @pytest.fixture(scope="module")
 def predictions(tmp_path_factory):
     point = Experiment.load(write_experiment(tmp_path_factory.mktemp("folder") / "mine.yaml")).points[None]
-    arms = predict_strategies(point.question(LinkSource().system(point), effort=0.01), ["pea", "pec"], explain=False)
-    return {arm.name: WhatIf("mine", "stated rates", None, [arm]) for arm in arms}
+    system = LinkSource().system(point)
+    arms = predict_strategies(point.question(system, effort=0.01), ["pea", "pec"], explain=False)
+    return {arm.name: WhatIf("mine", system, "stated rates", None, [arm]) for arm in arms}
 
 
 def test_the_users_own_plans_and_notes_stay(predictions, save, tmp_path):

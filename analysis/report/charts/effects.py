@@ -97,7 +97,7 @@ def cost_vs_sweep(result: WhatIf) -> Chart | None:
         return None
     fields, by_strategy = costs_of(result), grouped(result.arms, lambda arm: arm.strategy)
     figure, panels = new_figure(len(fields), len(fields), wide=len(fields) > 1)
-    points = [float(arm.question.point or 0) for arm in next(iter(by_strategy.values()))]
+    points = [float(arm.point or 0) for arm in next(iter(by_strategy.values()))]
     for axes, field in zip(panels, fields, strict=True):
         for strategy, arms in by_strategy.items():
             decided = [arm.effect.whole if arm.effect and arm.status == "ok" else None for arm in arms]
@@ -111,7 +111,7 @@ def cost_vs_sweep(result: WhatIf) -> Chart | None:
     add_legend(figure, handles, columns=3)
     add_footnote(figure, f"{KEY} Shading: 95% intervals.", [])
     rows = [
-        {"arm": arm.name, "strategy": arm.strategy, "point": arm.question.point, "status": arm.status}
+        {"arm": arm.name, "strategy": arm.strategy, "point": arm.point, "status": arm.status}
         | (arm.effect.whole.summary() if arm.effect else {})
         for arm in result.arms
     ]

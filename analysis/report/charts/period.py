@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from ...model.distributions import Floats
@@ -11,10 +13,12 @@ from ...players.cdn_effect import Timeline
 from ...plot.figure_files import SMALL_TEXT_PT, add_legend, new_figure, plain, set_title
 from ...plot.style import GUIDE
 from ...what_if.compare import WhatIf
+from ..findings import FULL_LOAD
 from .effects import COSTS, cost, costs_of, labels
 from .marks import Chart, add_footnote, strategy_style
 
 MOST_LINKS = 24
+_FULL_COLOR = "#8b0a1a"
 _EVENT_COLORS = {"premiere’s rush": "#f5e6a8", "a cache is down": "#dcdcdc"}
 
 
@@ -75,16 +79,18 @@ def link_loads_over_time(result: WhatIf) -> Chart | None:
     names, (unit, unit_s) = [name for name in line.link_loads if name in busiest], _time_unit(period)
     figure, (axes,) = new_figure(wide=True, height_in=0.9 + 0.14 * max(len(names), 5))
     loads = [line.link_loads[name] for name in names]
-    mesh = axes.pcolormesh(line.edges_s / unit_s, np.arange(len(names) + 1), loads, vmin=0, vmax=1, cmap="magma_r")
+    colors = ListedColormap(colormaps["Blues"](np.linspace(0, 0.7))).with_extremes(over=_FULL_COLOR)
+    mesh = axes.pcolormesh(line.edges_s / unit_s, np.arange(len(names) + 1), loads, vmin=0, vmax=FULL_LOAD, cmap=colors)
     axes.set_yticks(np.arange(len(names)) + 0.5, [plain(name, 44) for name in names])
     axes.set(xlabel=f"Time ({unit})", ylim=(len(names), -1.2))
     axes.grid(False)
     _mark_events_above(axes, period, unit_s)
-    scale = figure.colorbar(mesh, ax=axes, pad=0.015, aspect=2 * max(len(names), 5))
+    scale = figure.colorbar(mesh, ax=axes, pad=0.015, aspect=2 * max(len(names), 5), extend="max", extendfrac=0.12)
     scale.set_label("Load", fontsize=SMALL_TEXT_PT)
     scale.ax.tick_params(labelsize=SMALL_TEXT_PT, width=0.6, length=2.5)
+    full = f"Dark red: full, at a load of {FULL_LOAD} or more."
     left_out = f" The {len(names)} busiest links of {len(line.link_loads)}." * (len(names) < len(line.link_loads))
-    add_footnote(figure, f"PREDICTED, not measured, with {labels(result)[arm.strategy]}.{left_out}", [])
+    add_footnote(figure, f"PREDICTED, not measured, with {labels(result)[arm.strategy]}. {full}{left_out}", [])
     rows = [
         _step_columns(arm.strategy, line, at) | {"link": name, "load": load}
         for name, own in line.link_loads.items()

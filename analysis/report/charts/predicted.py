@@ -45,7 +45,7 @@ def predicted_vs_sweep(result: WhatIf) -> Chart | None:
         for strategy, arms in by_strategy.items()
     }
     figure, axes = _frame(result, [], [line[0] for line in lines.values()])
-    points = [float(arm.question.point or 0) for arm in next(iter(by_strategy.values()))]
+    points = [float(arm.point or 0) for arm in next(iter(by_strategy.values()))]
     for strategy, line in lines.items():
         _draw(axes, strategy, np.array(points), line, marked=True)
     fit_sweep_axis(axes, result.sweep, points)
@@ -53,7 +53,7 @@ def predicted_vs_sweep(result: WhatIf) -> Chart | None:
     add_legend(figure, columns=3)
     rows = [
         _names(arm)
-        | {"sigma_s": arm.question.sigma_s, "overloaded": int(not arm.plan)}
+        | {"sigma_s": arm.sigma_s, "overloaded": int(not arm.plan)}
         | (predicted_columns(arm.predicted, 0) if arm.predicted else {})
         for arm in result.arms
     ]
@@ -85,4 +85,4 @@ def _draw(axes: Axes, strategy: str, places: np.ndarray, figures: np.ndarray, ma
 
 
 def _names(arm: PredictedArm) -> dict[str, object]:
-    return {"arm": arm.name, "strategy": arm.strategy, "point": arm.question.point, "status": arm.status}
+    return {"arm": arm.name, "strategy": arm.strategy, "point": arm.point, "status": arm.status}

@@ -81,7 +81,7 @@ def _table(
 
 def name_cell(result: WhatIf, arm: PredictedArm) -> Cell:
     name = arm.name + " without the shield" * (arm is result.without_shield)
-    point = with_unit(result.sweep, arm.question.point) if result.sweep and arm.question.point is not None else ""
+    point = with_unit(result.sweep, arm.point) if result.sweep and arm.point is not None else ""
     return Cell(name, ", ".join(filter(None, [point, "undecided" * bool(arm.curve and arm.reason)])))
 
 
