@@ -10,6 +10,7 @@ from ..read.traces.columns import StatedUnits
 from ..read.traces.steps import Steps
 from ..read.traces.trace_files import read_traces
 from ..schema import Place, validate
+from .audiences import AUDIENCES
 from .network_settings import ViewerLinkSettings
 from .settings import Settings
 from .yaml_file import Document
@@ -33,16 +34,24 @@ class ViewerLinkSource:
 
     def _link(self, group: ViewerLinkSettings, total_share: float, place: Place) -> ViewerLink:
         share = round(group.share / total_share, 12)
+        if group.audience:
+            return ViewerLink(share=share, traces=_generated(group.audience))
         if not group.traces:
             return ViewerLink(share=share, bits_per_s=group.rate)
         if not (path := self._document.beside(group.traces)).exists():
             problem = f"there is no file or folder {path}. Give its path from the experiment file's folder."
+            problem += f" For the generated ones, write `audience: {group.traces}`." * (group.traces in AUDIENCES)
             raise self._document.refusal([*place, "traces"], problem)
         return ViewerLink(share=share, traces=self._read(path, StatedUnits(group.time_unit, group.rate_unit)))
 
 
 def _traces(path: Path, units: StatedUnits) -> tuple[Trace, ...]:
     return tuple(validate(Trace, _rounded(steps), path) for steps in read_traces(path, units))
+
+
+@cache
+def _generated(audience: str) -> tuple[Trace, ...]:
+    return tuple(Trace.model_validate(_rounded(steps)) for steps in AUDIENCES[audience].traces())
 
 
 def _rounded(steps: Steps) -> dict[str, list[float] | None]:

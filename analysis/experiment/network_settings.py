@@ -1,5 +1,6 @@
 """The keys of the network around the caches: viewers' own links, the shield and the origin."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -7,7 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from .. import units
 from ..model.network import MAX_VIEWER_LINKS
 from ..read.traces.columns import bits_per_s_in
-from ..schema import Record
+from ..schema import Record, suggest
+from .audiences import AUDIENCES
 from .catalogue_settings import CapacitySetting
 from .values import Bitrate, FileName, Fraction, written
 
@@ -27,9 +29,16 @@ def _rate_unit(text: str) -> float:
     return bits_per_s
 
 
+def _audience(text: str) -> str:
+    if (name := re.sub(r"[\s_]+", "-", text.lower())) not in AUDIENCES:
+        raise ValueError(f"there is no audience {text!r}. {suggest(text, list(AUDIENCES))}")
+    return name
+
+
 class ViewerLinkSettings(Record):
     share: Annotated[Fraction, Field(le=1)]
     rate: Bitrate | None = None
+    audience: Annotated[str, written(_audience)] | None = None
     traces: FileName | None = None
     # Of the traces' columns that name none.
     time_unit: Annotated[float, written(_time_unit)] | None = None
@@ -37,8 +46,8 @@ class ViewerLinkSettings(Record):
 
     @model_validator(mode="after")
     def _has_one_kind(self) -> Self:
-        if [self.rate, self.traces].count(None) != 1:
-            raise ValueError("give one of `rate` and `traces`, as in {share: 70%, rate: 50 Mbit/s}.")
+        if [self.rate, self.audience, self.traces].count(None) != 2:
+            raise ValueError("give one of `rate`, `audience` and `traces`, as in {share: 70%, rate: 50 Mbit/s}.")
         if (self.time_unit or self.rate_unit) and not self.traces:
             raise ValueError("`time_unit` and `rate_unit` are for `traces`. Remove them.")
         return self
@@ -46,6 +55,8 @@ class ViewerLinkSettings(Record):
 
 def _lone_group_is_all(groups: Any) -> Any:
     match groups:
+        case str() as name:
+            return [{"share": "100%", "audience": name}]
         case dict() as group:
             return [{"share": "100%"} | group]
         case [dict() as group]:
