@@ -97,6 +97,7 @@ class Catalogues:
             media.drawn,
             media.retention,
             as_read_by(adaptation, media.master) if adaptation else None,
+            media.other_names,
         )
 
     def _build_media(self, wanted: CatalogueSettings, seed: int, by_law: bool) -> _Media:

@@ -31,7 +31,7 @@ class PeriodSource:
             _check_rates_decide_nothing(document, settings)
             table = self._read(path := document.beside(wanted.arrivals))
             duration_s = listed_duration_s(path, table, wanted.duration)
-            listed = listed_arrivals(path, table, [site.name for site in settings.sites], catalogue.names)
+            listed = listed_arrivals(path, table, [site.name for site in settings.sites], catalogue)
             demand = listed_demand(path, table, duration_s, rate_per_s)
         _check_times(document, wanted, duration_s)
         _check_failures(document, wanted, [one.name for one in settings.caches])

@@ -8,6 +8,7 @@ import pandas as pd
 from ..errors import InputError
 from ..model.period import LONGEST_PERIOD_S, MAX_FACTOR, DemandPoint, ListedArrivals
 from ..schema import suggest
+from .catalogue import Catalogue
 
 VIEWINGS_PER_POINT, MAX_POINTS = 200, 48  # chance then moves a factor by about 7%
 
@@ -24,11 +25,12 @@ def listed_duration_s(path: Path, table: pd.DataFrame, stated_s: float | None) -
     return stated_s or max(float(np.ceil(table["at_s"].max())), 1.0)
 
 
-def listed_arrivals(path: Path, table: pd.DataFrame, sites: list[str], videos: list[str]) -> ListedArrivals:
+def listed_arrivals(path: Path, table: pd.DataFrame, sites: list[str], catalogue: Catalogue) -> ListedArrivals:
+    table = table.assign(video=table["video"].map(lambda name: catalogue.other_names.get(name, name)))
     if len(sites) == 1 == table["site"].nunique():  # as for the catalogue's `demand`
         table = table.assign(site=sites[0])
     indices = {}
-    for kind, names in (("site", sites), ("video", videos)):
+    for kind, names in (("site", sites), ("video", catalogue.names)):
         indices[kind] = pd.Index(names).get_indexer(pd.Index(table[kind]))
         for line in table.index[indices[kind] < 0][:1]:
             name = table[kind][line]

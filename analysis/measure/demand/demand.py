@@ -181,7 +181,7 @@ def _site(name: str, times_s: np.ndarray, from_s: float, to_s: float) -> dict[st
     if is_far:
         meaning = (
             "They come in bursts, their rate changes or the log has gaps, so the model will predict too few stalls. "
-            "Try --busiest-hour or a shorter window."
+            "Try --busiest-hour or a shorter window, or write them with --arrivals for a `period`."
             if dispersion > 1
             else "They are evenly paced, so the model will predict too many stalls."
         )
