@@ -152,7 +152,9 @@ class Catalogues:
         popularity = table["popularity"].to_numpy() if "popularity" in table else None
         if popularity is not None and wanted.demand:
             log.warning("%s: its popularity is not used, since the catalogue's `demand` decides that.", path)
-        drawn = sizes_by_law(self._document, _at_top_rung(wanted), segments_in(table["duration_s"], segment_s))
+        drawn = sizes_by_law(
+            self._document, _at_top_rung(wanted), segments_in(table["duration_s"].to_numpy(), segment_s)
+        )
         return _Media(table["video"].tolist(), segment_s, wanted.ladder or (), drawn=drawn, popularity=popularity)
 
     def _generated(self, wanted: CatalogueSettings, names: list[str], seed: int, by_law: bool) -> _Media:
