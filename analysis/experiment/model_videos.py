@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.system import Video
+from ..model.video import Video, VideoColumns
 from .catalogue import Catalogue
 from .retention import retention_of
 
@@ -24,22 +24,26 @@ def catalogue_keys(
     """
     names = [*catalogue.names, *map(premiere_name, range(premieres))]
     lengths = np.append(catalogue.lengths, np.full(premieres, round(catalogue.lengths.mean())))
-    videos: list[dict[str, Any]] = [
-        {"name": name, "segments": length} for name, length in zip(names, lengths.tolist(), strict=True)
-    ]
+    listed: dict[str, list[Any]] = {}
     if catalogue.watched is not None and not catalogue.retention:
-        for video, shares in zip(videos, retention_of(catalogue.watched, names, lengths), strict=True):
-            video["retention"] = shares.round(5).tolist()
+        listed["retention"] = [shares.round(5).tolist() for shares in retention_of(catalogue.watched, names, lengths)]
     size_law = None
     if for_players and catalogue.drawn:
         least = (catalogue.drawn.law.least * catalogue.mean_bytes + header_bytes) / mean_bytes
         size_law = catalogue.drawn.law.model_copy(update={"least": min(least, 1.0)})
     elif for_players:
-        for at, video in enumerate(videos):
-            own = catalogue.rung_bytes(at) if at < len(catalogue.names) else _premiere_bytes(catalogue, lengths[at])
+        listed |= {"sizes": [], "lower_sizes": []}
+        for at, length in enumerate(lengths):
+            own = catalogue.rung_bytes(at) if at < len(catalogue.names) else _premiere_bytes(catalogue, length)
             sizes = ((own + header_bytes) / mean_bytes).round(5)
-            video |= {"sizes": sizes[-1].tolist(), "lower_sizes": sizes[:-1].tolist() or None}
-    return {"videos": list(map(Video.model_validate, videos)), "size_law": size_law, "retention": catalogue.retention}
+            listed["sizes"].append(sizes[-1].tolist())
+            listed["lower_sizes"].append(sizes[:-1].tolist() or None)
+    if listed:
+        columns = {"name": names, "segments": lengths.tolist(), **listed}
+        videos = [Video(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+    else:
+        videos = VideoColumns(name=names, segments=lengths.tolist()).videos()
+    return {"videos": videos, "size_law": size_law, "retention": catalogue.retention}
 
 
 def _premiere_bytes(catalogue: Catalogue, length: int) -> np.ndarray:

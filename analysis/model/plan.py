@@ -9,6 +9,7 @@ from ..files import json_text, write_text
 from ..schema import load_json
 from .arguments import require_type
 from .capacity import check_capacity
+from .packing import MAX_PLAIN_VALUES, count_values, packed
 from .plan_records import BY_HASH, STREAM_KEYS, CachePlan, Holding, Plan, ShieldPlan
 from .rungs import cached_prefixes, held_segments
 from .streams import check_stable, most_hits_and_misses, streams_of
@@ -36,7 +37,9 @@ def save_plan(plan: Plan, path: Path | str) -> None:
 
 def plan_json(plan: Plan) -> str:
     _require_plan(plan)
-    return json_text(plan.model_dump(mode="json"))
+    content = plan.model_dump(mode="json")
+    is_large = content["format"] > 1 and count_values(content) > MAX_PLAIN_VALUES
+    return json_text(packed(content) | {"format": 3} if is_large else content)
 
 
 def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from ..schema import Record, in_format, without_defaults
+from .packing import unpacked
 from .values import MAX_SEGMENTS, Name
 
 Fraction = Annotated[float, Field(ge=0)]
@@ -81,6 +82,11 @@ class Plan(Record):
     def has_format_2_keys(self) -> bool:
         """Whether it uses anything that the paper's queues do not have."""
         return self.routing != "random" or any(part.is_open or part.eviction for part in self.caches)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _unpack(cls, content: object) -> object:
+        return unpacked(content) if isinstance(content, dict) and content.get("format") == 3 else content
 
     @model_serializer(mode="wrap")
     def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

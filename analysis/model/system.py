@@ -8,7 +8,14 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from ..files import json_text, write_text
 from ..schema import in_format, load_json, suggest, without_defaults
@@ -16,11 +23,14 @@ from .adaptation import ADAPTATION_RULES, MasterPlaylist
 from .arguments import require_type
 from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
 from .network import Shield, ViewerLinks
+from .packing import MAX_PLAIN_VALUES, count_values, packed, unpacked
 from .period import Period
-from .read_only import ReadOnlyRecord, derived
+from .read_only import ReadOnlyList, ReadOnlyRecord, derived
 from .retention_curve import RetentionCurve
+from .shared_popularity import with_own_rates, with_shared_popularity
 from .size_law import SizeLaw
-from .values import LONGEST_S, MAX_SEGMENTS, BitsPerSecond, Name, NumberRecord, Seconds
+from .values import LONGEST_S, BitsPerSecond, Name, NumberRecord, Seconds
+from .video import Video, VideoColumns
 
 Relay = Literal["cut-through", "store-and-forward"]
 MAX_RUNGS = 20
@@ -34,7 +44,6 @@ FORMAT_3_KEYS = (
     "size_law",
     "retention",
 )
-Sizes = tuple[Annotated[float, Field(ge=0, le=1e6)], ...]
 
 
 class Link(NumberRecord):
@@ -63,20 +72,6 @@ class Link(NumberRecord):
 def cut_through_time(edge_shift: ArrayLike, origin_shift: ArrayLike, edge: ArrayLike, origin: ArrayLike) -> Floats:
     """A miss pays both links' fixed delays and the longer transfer time. `Cache.miss_legs` is its distribution."""
     return np.add(edge_shift, origin_shift) + np.maximum(edge, origin)
-
-
-class Video(NumberRecord):
-    name: Name
-    segments: int = Field(ge=1, le=MAX_SEGMENTS)
-    weight: float = Field(default=1.0, ge=0, le=1e15)
-    sizes: Sizes | None = None  # 1 takes a link's mean time; with a ladder, these are the top rung's
-    lower_sizes: tuple[Sizes, ...] | None = None  # of the other rungs, lowest first; by default as their bitrates
-    # The share of its viewings that fetch each segment. By default all watch to the end.
-    retention: tuple[Annotated[float, Field(ge=0, le=1)], ...] | None = None
-
-    @model_serializer(mode="wrap")
-    def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return without_defaults(self, dump(self), ["sizes", "lower_sizes", "retention"])
 
 
 class Player(NumberRecord):
@@ -321,6 +316,21 @@ class System(NumberRecord, ReadOnlyRecord):
                 raise ValueError("this is a plan, where a system is needed; give the system first and then the plan.")
         return content
 
+    @model_validator(mode="before")
+    @classmethod
+    def _unpack(cls, content: object) -> object:
+        if not (isinstance(content, dict) and content.get("format") == 3):
+            return content
+        plain = unpacked(content)
+        return plain | {"sites": with_own_rates(plain["sites"])} if isinstance(plain.get("sites"), list) else plain
+
+    @field_validator("videos", mode="wrap")
+    @classmethod
+    def _from_columns(cls, videos: object, check: ValidatorFunctionWrapHandler) -> list[Video]:
+        if isinstance(videos, dict) and isinstance(videos.get("name"), list):
+            return ReadOnlyList(VideoColumns.model_validate(videos).videos())
+        return check(videos)
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         for key in ("videos", "sites", "caches"):
@@ -452,8 +462,28 @@ def save_system(system: System, path: Path | str) -> None:
 
 def system_json(system: System) -> str:
     require_system(system)
+    return json_text(_packed_if_large(system) or _plain(system))
+
+
+def _plain(system: System) -> dict[str, Any]:
     content = system.model_dump(mode="json", exclude_none=True)
     for video in content["videos"]:
         if video["weight"] == 1:
             del video["weight"]
-    return json_text(content)
+    return content
+
+
+def _packed_if_large(system: System) -> dict[str, Any] | None:
+    """A system that an earlier release can read is never packed."""
+    if not system.has_format_3_keys:
+        return None
+    if system.has_sizes or derived(system.videos, _list_retention):
+        content = _plain(system)
+    else:
+        columns = {"name": [video.name for video in system.videos], "segments": system.segments.tolist()}
+        if (system.weights != 1).any():
+            columns["weight"] = system.weights.tolist()
+        content = system.model_dump(mode="json", exclude_none=True, exclude={"videos"}) | {"videos": columns}
+    if count_values(content) <= MAX_PLAIN_VALUES:
+        return None
+    return dict(packed(content | {"sites": with_shared_popularity(content["sites"])}))
