@@ -28,6 +28,7 @@ class PlainStore:
                 self.held.append(wanted)
             return True
         is_admitted = self.part.admission == "always" or wanted in self.missed_once
+        self.missed_once = [other for other in self.missed_once if other != wanted]
         queue = self.held if is_admitted else self.missed_once
         queue.append(wanted)
         while self.room_of(queue) > self.room:

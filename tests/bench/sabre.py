@@ -1,4 +1,4 @@
-"""One viewer on a bandwidth trace, in FastTrack's simulator and in Sabre.
+"""One viewer whose own link follows a bandwidth trace, in FastTrack's simulator and in Sabre.
 
 Give it a clone of UMass-LIDS/sabre. It plays Sabre's own film on each of its 3G and 4G traces.
 """
@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.simulate.trace import play_trace
+from fasttrack.analysis.model.network import Trace
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from player_cases import adapting, one_video, rebuffering_s
+from random_networks import alone_on_trace
 
 BUFFER_S = 22
 OPTIONS = {"throughput": ["-a", "throughput", "-noibr"], "bola": ["-a", "bola", "-ab"]}
@@ -41,8 +42,9 @@ def in_fasttrack(movie, trace, rule):
     system, periods, unit = one_video(sizes, segment_s, BUFFER_S), pd.read_json(trace), sizes[-1].mean()
     if rule:
         system = adapting(system, rule, [1000 * rate for rate in movie["bitrates_kbps"]], segment_bits=unit)
-    speeds = 1000 * periods["bandwidth_kbps"] / unit
-    fetches = play_trace(system, periods["duration_ms"] / 1000, speeds, periods["latency_ms"] / 1000)
+    durations_s, latencies_s = (tuple(periods[key] / 1000) for key in ("duration_ms", "latency_ms"))
+    steps = Trace(durations_s=durations_s, bits_per_s=tuple(1000 * periods["bandwidth_kbps"]), latencies_s=latencies_s)
+    fetches = alone_on_trace(system, unit, steps)
     return rebuffering_s(fetches["done_s"], segment_s), np.mean(np.array(movie["bitrates_kbps"])[fetches["rung"]])
 
 
