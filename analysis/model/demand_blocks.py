@@ -26,8 +26,9 @@ def demand_blocks(system: System) -> DemandBlocks:
         return DemandBlocks(video, lengths, np.ones(len(lengths)))
     if not system.retention:
         return DemandBlocks(np.repeat(video, lengths), np.ones(lengths.sum(), np.int64), system.all_retention)
-    edges = np.ceil(np.outer(BLOCK_EDGES, lengths)).astype(np.int64)
-    fetched = np.diff(system.retention.fetched(edges, lengths, system.segment_s), axis=0).T
-    segments = np.diff(edges, axis=0).T
+    distinct, kind = np.unique(lengths, return_inverse=True)
+    edges = np.ceil(np.outer(BLOCK_EDGES, distinct)).astype(np.int64)
+    fetched = np.diff(system.retention.fetched(edges, distinct, system.segment_s), axis=0).T[kind]
+    segments = np.diff(edges, axis=0).T[kind]
     used = segments > 0
     return DemandBlocks(np.nonzero(used)[0], segments[used], np.maximum(fetched[used], 0) / segments[used])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from .distributions import Floats, Ints
-from .values import NumberRecord, Seconds
+from .values import MAX_SEGMENTS, NumberRecord, Seconds
 
 MAX_POINTS = 201
 
@@ -37,10 +37,18 @@ class RetentionCurve(NumberRecord):
         return np.interp(np.multiply(segment, self._step(lengths, segment_s)), (0, *self.at), (1, *self.watching))
 
     def fetched(self, first: ArrayLike, lengths: Ints, segment_s: float) -> Floats:
-        """How many of a title's `first` segments a mean viewing fetches: on each line, an arithmetic series."""
+        """How many of a title's `first` segments a mean viewing fetches."""
+        firsts, lengths = np.broadcast_arrays(first, lengths)
+        # However many titles there are, few differ in both.
+        pairs = (lengths * (MAX_SEGMENTS + 1) + firsts).ravel()
+        _, one_of_each, kind = np.unique(pairs, return_index=True, return_inverse=True)
+        return self._summed(firsts.flat[one_of_each], lengths.flat[one_of_each], segment_s)[kind].reshape(firsts.shape)
+
+    def _summed(self, first: Ints, lengths: Ints, segment_s: float) -> Floats:
+        """On each line of the curve, an arithmetic series."""
         at, watching, step = np.append(0, self.at), np.append(1, self.watching), self._step(lengths, segment_s)
         slopes = np.append(np.diff(watching) / np.diff(at), 0)
-        total, begin = np.zeros(np.broadcast(first, lengths).shape), np.zeros(1)
+        total, begin = np.zeros(len(first)), np.zeros(1)
         for start, stop, share, slope in zip(at, np.append(at[1:], np.inf), watching, slopes, strict=True):
             end = np.minimum(np.ceil(stop / step), first)
             total += (end - begin) * (share + slope * ((begin + end - 1) / 2 * step - start))
