@@ -5,7 +5,7 @@ import numpy as np
 from ...compiling import step
 from .clocks import begin, end_first, set_idle, set_rate
 from .records import GONE, NONE, SENDING, SENT, TO_START, Counts, Edges, Fills, Stores
-from .stores import bucket_of, look_up
+from .stores import bucket_of, is_sampled, look_up
 
 ROUTES_PER_CACHE = 4
 
@@ -42,6 +42,8 @@ def ask_for_fill(
 ) -> None:
     fill, shield, to_origin = fills.fills[slot], fills.state[0]["shield"], True
     fill["size"], fill["at"], fill["stage"] = size, at, TO_START
+    # Pins are loaded, and a premiere is filled, as often for a sample of the viewers as for all.
+    fill["weight"] = 1.0 if slot != at and is_sampled(stores, video) else stores.state[0]["scale"]
     fill["first_waiter"] = fill["first_follower"] = fill["leader"] = NONE
     _enter(fills, stores, 2 * slot, at, wanted)
     if shield != NONE:
@@ -67,6 +69,7 @@ def start_fill(fills: Fills, edges: Edges, slot: int, now_s: float) -> None:
     if not edges.classes[in_class]["count"]:
         fills.routes[fill["route"]]["place"], fills.active[state["active"]] = state["active"], fill["route"]
         state["active"] += 1
+    fills.routes[fill["route"]]["weight"] += fill["weight"]
     begin(edges, in_class, fill["size"], slot, now_s)
 
 
@@ -79,7 +82,8 @@ def end_first_fill(fills: Fills, edges: Edges, counts: Counts, now_s: float) -> 
     fill = fills.fills[slot]
     fill["stage"], fill["link"] = SENT, edges.classes[in_class]["link"]
     for hop in range(fills.routes[route]["length"]):
-        counts.carried[fills.routes[route]["links"][hop]] += fill["size"]
+        counts.carried[fills.routes[route]["links"][hop]] += fill["size"] * fill["weight"]
+    fills.routes[route]["weight"] -= fill["weight"]
     if not edges.classes[in_class]["count"]:
         rest_route(fills, edges, route)
     return slot
@@ -89,6 +93,7 @@ def end_first_fill(fills: Fills, edges: Edges, counts: Counts, now_s: float) -> 
 def rest_route(fills: Fills, edges: Edges, route: int) -> None:
     state, place = fills.state[0], fills.routes[route]["place"]
     set_idle(edges.classes[state["first_class"] + route])
+    fills.routes[route]["weight"] = 0.0
     state["active"] -= 1
     fills.active[place] = fills.active[state["active"]]
     fills.routes[fills.active[place]]["place"] = place
@@ -130,7 +135,7 @@ def share_among_fills(fills: Fills, edges: Edges, now_s: float) -> None:
         urgent |= route["is_urgent"]
         for hop in range(route["limited"]):
             link = links[route["links"][hop]]
-            link["left"] = link["speed"]
+            link["left"], link["weight"] = link["speed"], 0.0
     for tier in range(urgent, -1, -1):
         unsettled = 0
         for place in range(state["active"]):
@@ -139,7 +144,7 @@ def share_among_fills(fills: Fills, edges: Edges, now_s: float) -> None:
                 fills.unsettled[unsettled] = number
                 unsettled += 1
                 for hop in range(routes[number]["limited"]):
-                    links[routes[number]["links"][hop]]["count"] += classes[first + number]["count"]
+                    links[routes[number]["links"][hop]]["weight"] += routes[number]["weight"]
         while unsettled:
             unsettled = _settle_bottlenecks(fills, edges, unsettled, now_s)
     state["end_s"] = np.inf
@@ -156,7 +161,7 @@ def _settle_bottlenecks(fills: Fills, edges: Edges, unsettled: int, now_s: float
         route = routes[fills.unsettled[place]]
         for hop in range(route["limited"]):
             link = links[route["links"][hop]]
-            link["share"], link["is_slack"] = max(link["left"], 0.0) / link["count"], False
+            link["share"], link["is_slack"] = max(link["left"], 0.0) / link["weight"], False
     for place in range(unsettled):
         route, least = routes[fills.unsettled[place]], np.inf
         for hop in range(route["limited"]):
@@ -175,8 +180,8 @@ def _settle_bottlenecks(fills: Fills, edges: Edges, unsettled: int, now_s: float
             continue
         rate, own = links[bottleneck]["share"], edges.classes[in_class]
         for hop in range(route["limited"]):
-            links[route["links"][hop]]["left"] -= rate * own["count"]
-            links[route["links"][hop]]["count"] -= own["count"]
+            links[route["links"][hop]]["left"] -= rate * route["weight"]
+            links[route["links"][hop]]["weight"] -= route["weight"]
         own["link"] = bottleneck
         set_rate(edges, in_class, rate, now_s)
     return left

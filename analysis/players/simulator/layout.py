@@ -125,8 +125,8 @@ class Layout:
         nodes = np.zeros(len(stores), records.NODE)
         nodes["older"] = nodes["newer"] = np.arange(len(nodes))
         table = np.array(pins, np.int32) if pins else np.zeros((0, 0, 0), np.int32)
-        state = np.array([(len(nodes), NONE)], records.NODES)
-        return Stores(stores, table, self._ranks, rooms, nodes, np.zeros(0, np.int32), state)
+        state = np.array([(len(nodes), NONE, 0, 0, 1)], records.NODES)
+        return Stores(stores, table, self._ranks, rooms, nodes, np.zeros(0, np.int32), state, np.zeros(0, bool))
 
     def fills(self, members: Ints, first_class: int) -> Fills:
         system, count = self.system, ROUTES_PER_CACHE * len(members) * self._has_fills
@@ -136,7 +136,7 @@ class Layout:
             at, kind = divmod(number, ROUTES_PER_CACHE)
             path = fill_path(system, members[at], self.sites[members[at]])[: None if kind % 2 else 3]
             path.sort(key=lambda link: self._speeds[link] == np.inf)
-            routes[number] = (np.resize(path, 5), len(path), np.isfinite(self._speeds[path]).sum(), kind // 2, 0)
+            routes[number] = (np.resize(path, 5), len(path), np.isfinite(self._speeds[path]).sum(), kind // 2, 0, 0)
         state = np.array([(np.inf, 0, 0, first_class, len(members) if system.shield else NONE)], records.FILLING)
         active, unsettled = np.zeros((2, count), np.int64)
         table = np.zeros(0, np.int64), np.zeros(0, np.int32), np.full(FILL_BUCKETS * self._has_fills, NONE, np.int32)

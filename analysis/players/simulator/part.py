@@ -11,7 +11,7 @@ from .adapting import HISTORY
 from .failures import come_back, fail
 from .heap_pool import with_spare_room
 from .layout import Layout
-from .records import NONE, TRACED, VIEWING, Counts, Records, Traces, Viewers
+from .records import NONE, TRACED, URL_HASHED, VIEWING, Counts, Records, Traces, Viewers
 from .stores import with_spare_nodes
 
 FIRST_SLOTS = 64
@@ -21,9 +21,9 @@ class Part:
     def __init__(self, layout: Layout, members: Ints, counts: Counts) -> None:
         """`members` are its caches' indices in the system. It adds what it serves to `counts`."""
         self.members, self._catalogue, self._counts = members, layout.catalogue, counts
-        self._state, self._routes = layout.state(), layout.routes(members)
-        self._edges, self._stores = layout.edges(members), layout.stores(members)
-        self._fills = layout.fills(members, first_class=self._edges.caches["end_class"][-1])
+        self.state, self.routes = layout.state(), layout.routes(members)
+        self.edges, self.stores = layout.edges(members), layout.stores(members)
+        self.fills = layout.fills(members, first_class=self.edges.caches["end_class"][-1])
         table, none = layout.link_table, np.zeros(0, np.int64)
         self._traces = Traces(table.links, table.steps, np.zeros(0, TRACED), np.zeros((3, 0), np.int32))
         loaders, histories = np.zeros(len(members), VIEWING), np.zeros((0, HISTORY * bool(layout.system.ladder)))
@@ -41,7 +41,7 @@ class Part:
 
     @property
     def cache_viewers(self) -> Ints:
-        return self._edges.caches["viewers"]
+        return self.edges.caches["viewers"]
 
     @property
     def viewers(self) -> Records:
@@ -50,34 +50,42 @@ class Part:
 
     def play(self, arriving: Records, until_s: float, fetches: Records) -> Records:
         """The viewings that finish by `until_s`, in that order. None of `arriving` may come later."""
-        state, watching = self._state, len(self.viewers) - len(self.members) - self._state["free_slots"][0]
+        state, watching = self.state, len(self.viewers) - len(self.members) - self.state["free_slots"][0]
         finished = np.empty(watching + len(arriving), VIEWING)
         state["arrived"] = state["finished"] = 0
         while self._changes and self._changes[0][0] <= until_s:
             at_s, is_back, at = self._changes.popleft()
             self._run(arriving, np.nextafter(at_s, -np.inf), finished, fetches)
             if is_back:
-                come_back(state, self._viewers, self._edges.caches, at, at_s)
+                come_back(state, self._viewers, self.edges.caches, at, at_s)
             else:
-                fail(state, self._viewers, self._edges, self._traces, self._stores, self._fills, at, at_s)
+                fail(state, self._viewers, self.edges, self._traces, self.stores, self.fills, at, at_s)
+            self._note_moved_urls()
         self._run(arriving, until_s, finished, fetches)
         return finished[: state["finished"][0]]
+
+    def _note_moved_urls(self) -> None:
+        if self.state["routing"][0] == URL_HASHED:
+            for first, end in self.routes.site_caches:
+                caches = self.edges.caches[first:end]
+                lost = caches["weight"] @ caches["is_down"] / (caches["weight"].sum() or 1)
+                self.stores.stores["moved_share"][first:end] = lost
 
     def _run(self, arriving: Records, until_s: float, finished: Records, fetches: Records) -> None:
         while True:
             stop_if_cancelled()
-            if not self._state["free_slots"][0]:
+            if not self.state["free_slots"][0]:
                 self._add_slots(len(self.viewers))
-            self._edges = self._edges._replace(heaps=with_spare_room(self._edges.heaps, len(self.viewers)))
-            self._stores = with_spare_nodes(self._stores)
-            changing = self._state, self._viewers, self._edges, self._traces, self._stores, self._fills
-            given = self._catalogue, self._routes, self._counts
+            self.edges = self.edges._replace(heaps=with_spare_room(self.edges.heaps, len(self.viewers)))
+            self.stores = with_spare_nodes(self.stores)
+            changing = self.state, self._viewers, self.edges, self._traces, self.stores, self.fills
+            given = self._catalogue, self.routes, self._counts
             if kernel.play(*changing, *given, arriving, float(until_s), finished, fetches):
                 return
 
     def _add_slots(self, count: int) -> None:
         """Only when none is free."""
-        viewers, traces, fills, slots = self._viewers, self._traces, self._fills, len(self.viewers) + count
+        viewers, traces, fills, slots = self._viewers, self._traces, self.fills, len(self.viewers) + count
         self._viewers = Viewers(
             _longer(viewers.viewers, slots),
             _longer(viewers.histories, slots),
@@ -85,13 +93,13 @@ class Part:
             _longer(viewers.timer_s, 2 * slots, np.inf),
             _longer(viewers.timer_slots, 2 * slots),
         )
-        self._state["free_slots"] = count
+        self.state["free_slots"] = count
         if len(traces.steps):
             places = np.ascontiguousarray(_longer(traces.places.T, slots).T)
             self._traces = traces._replace(viewers=_longer(traces.viewers, slots), places=places)
         if len(fills.routes):
             keys, chain = _longer(fills.keys, 2 * slots, NONE), _longer(fills.chain, 2 * slots)
-            self._fills = fills._replace(fills=_longer(fills.fills, slots), keys=keys, chain=chain)
+            self.fills = fills._replace(fills=_longer(fills.fills, slots), keys=keys, chain=chain)
 
 
 def _longer(array: Records, length: int, rest: float = 0) -> Records:

@@ -1,29 +1,31 @@
 """One period, from a steady start until its last viewing has ended."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...model.arrivals import NO_STREAM, UNROUTED, Viewings, random_generators
-from ...model.distributions import Floats, Ints
-from ...model.period import Period
+from ...model.distributions import Floats
+from ...model.links import link_count
 from ...model.plan import Plan
 from ...model.system import System
-from .filling import settling_s
-from .network import Batch, PlayerNetwork, join
+from .demand import Demand
+from .network import PlayerNetwork, join
 from .records import Records
+from .scale import after_s, scale_for, settling_steps_s
+from .scale_model import ScaleModel, sample_of
+from .warm_start import WarmStart
 
-VIEWINGS_PER_BLOCK = 2048
-# Arrivals stop after so many of the longest viewings past the end. Whoever is left has stalled as long as that video.
-LAST_ARRIVALS = 2
-IN_PERIOD = 100  # the purpose of its random numbers. Blocks after it take the next even ones, and earlier ones the odd
-NOT_COUNTED = -1
+CHANCES = 103  # the purpose of its random numbers
+LOOKS = 8  # at players' rungs, before the stores are filled for them
+SCALED_STEPS_PER_VIEWING, MOST_SCALED_STEPS = 100, 2000  # how often a scale model is brought up to date
 
 
 @dataclass(frozen=True)
 class PlayedPeriod:
+    """All but `viewings` and `segments` are at full size."""
+
     viewings: Records  # that arrive in it, in that order
     weights: Floats  # how many real viewings each stands for
     edges_s: Floats  # of equal steps
@@ -31,103 +33,103 @@ class PlayedPeriod:
     cache_viewers: Floats  # as [edge, cache]
     carried: Floats  # mean segments, as [step, link]
     segments: int  # all that were simulated
+    scale: float  # the share of the viewings that were
 
 
-def play_period(system: System, plan: Plan, seed: int, steps: int, unlimited: bool = False) -> PlayedPeriod:
-    """A seed gives every plan, and the unlimited CDN, the same viewings."""
+def play_period(
+    system: System, plan: Plan, seed: int, steps: int, unlimited: bool = False, scale: float | None = None
+) -> PlayedPeriod:
+    """A seed and a scale give every plan, and the unlimited CDN, the same viewings. By default it is `scale_for`'s."""
     assert system.period
-    network = PlayerNetwork(system, plan, unlimited=unlimited, salt=seed)
-    demand = _Demand(system, system.period, network, seed)
-    longest_s = system.startup_s + system.segment_s * int(system.segments.max())
-    for batch, until_s in demand.before(longest_s if unlimited else settling_s(system, plan)):
-        network.play_until(batch, until_s)
-
-    arriving, edges_s = demand.during(), np.linspace(0, system.period.duration_s, steps + 1)
-    ends = np.searchsorted(arriving.viewings["arrival_s"], edges_s[1:], "right")
-    finished, viewers, carried = [], [network.viewers], [network.carried]
-    for first, end, until_s in zip([0, *ends], ends, edges_s[1:], strict=False):
-        finished.append(_counted(network.play_until(arriving[first:end], until_s)))
-        viewers.append(network.viewers)
-        carried.append(network.carried)
-
-    for batch, until_s in demand.after(LAST_ARRIVALS * longest_s):
-        if sum(map(len, finished)) == len(arriving.cache):
-            break
-        finished.append(_counted(network.play_until(batch, until_s)))
-    viewings = join(finished)
+    scale, duration_s = scale or scale_for(system), system.period.duration_s
+    run = _Run(system, plan, seed, unlimited, scale)
+    run.warm_up()
+    edges_s, viewers, carried = np.linspace(0, duration_s, steps + 1), [run.viewers], [run.carried]
+    for until_s in edges_s[1:]:
+        run.play_until(until_s)
+        viewers.append(run.viewers)
+        carried.append(run.carried)
+    viewings = run.finish()
     return PlayedPeriod(
-        viewings=viewings[np.argsort(viewings["number"])],
-        weights=np.ones(len(viewings)),
+        viewings=viewings,
+        weights=np.full(len(viewings), 1 / scale),
         edges_s=edges_s,
-        viewers=np.array(viewers, float) @ (system.cache_sites[:, None] == np.arange(len(system.sites))),
-        cache_viewers=np.array(viewers, float),
+        viewers=np.array(viewers) @ (system.cache_sites[:, None] == np.arange(len(system.sites))),
+        cache_viewers=np.array(viewers),
         carried=np.diff(carried, axis=0),
-        segments=int(network.requests.sum()),
+        segments=int(run.network.requests.sum()),
+        scale=scale,
     )
 
 
-def _counted(batch: Batch) -> Records:
-    return batch.viewings[batch.viewings["number"] >= 0]
-
-
-class _Demand:
-    """Outside the period, viewings are drawn in blocks of time. So a longer warm-up only adds earlier ones."""
-
-    def __init__(self, system: System, period: Period, network: PlayerNetwork, seed: int) -> None:
-        self._system, self._period, self._network, self._seed = system, period, network, seed
-        self._rates = system.rates_per_s
-        self._limits = self._rates.cumsum()
-
-    def before(self, length_s: float) -> Iterator[tuple[Batch, float]]:
-        if rate_per_s := self._limits[-1] * float(self._period.factor(0)):
-            block_s = self._block_s(rate_per_s)
-            for block in reversed(range(math.ceil(length_s / block_s))):
-                yield self._block(2 * block + 1, -(block + 1) * block_s, block_s, rate_per_s), -block * block_s
-
-    def during(self) -> Batch:
-        period, (rng, *others) = self._period, random_generators(self._seed, IN_PERIOD, 4)
-        if listed := period.arrivals:
-            groups = [(np.array(listed.at_s, float), np.array(listed.site), np.array(listed.video))]
-        else:
-            most = float(period.factor([0, *(point.at_s for point in period.demand)]).max())
-            times_s = period.duration_s * rng.random(rng.poisson(self._limits[-1] * most * period.duration_s))
-            times_s = times_s[most * rng.random(len(times_s)) < period.factor(times_s)]
-            groups = [(times_s, *self._requests(rng, len(times_s)))]
-        names, at_sites = [video.name for video in self._system.videos], self._rates.sum(axis=1)
-        for premiere in period.premieres:
-            times_s = premiere.at_s + premiere.over_s * rng.random(premiere.viewings)
-            site = rng.choice(len(at_sites), premiere.viewings, p=at_sites / at_sites.sum())
-            groups.append((times_s, site, np.full(premiere.viewings, names.index(premiere.video))))
-        times_s, site, video = map(np.concatenate, zip(*groups, strict=True))
-        order = np.argsort(times_s, kind="stable")
-        return self._batch(times_s[order], site[order], video[order], others)
-
-    def after(self, length_s: float) -> Iterator[tuple[Batch, float]]:
-        end_s = self._period.duration_s
-        if rate_per_s := self._limits[-1] * float(self._period.factor(end_s)):
-            block_s = self._block_s(rate_per_s)
-            for block in range(math.ceil(length_s / block_s)):
-                start_s = end_s + block * block_s
-                yield self._block(2 * block + 2, start_s, block_s, rate_per_s), start_s + block_s
-        yield self._block(0, end_s, 0, 0), math.inf
-
-    def _block_s(self, rate_per_s: float) -> float:
-        return min(VIEWINGS_PER_BLOCK / rate_per_s, self._system.longest_viewing_s / 4)
-
-    def _block(self, number: int, start_s: float, length_s: float, rate_per_s: float) -> Batch:
-        rng, *others = random_generators(self._seed, IN_PERIOD + number, 4)
-        times_s = start_s + length_s * np.sort(rng.random(rng.poisson(rate_per_s * length_s)))
-        batch = self._batch(times_s, *self._requests(rng, len(times_s)), others)
-        # Each needs a number of its own, since routing by `access` draws on it.
-        batch.viewings["number"] = NOT_COUNTED - batch.viewings["number"] - (number << 32)
-        return batch
-
-    def _requests(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
-        """Sites and videos."""
-        return np.divmod(
-            np.searchsorted(self._limits, self._limits[-1] * rng.random(count), "right"), self._rates.shape[1]
+class _Run:
+    def __init__(self, system: System, plan: Plan, seed: int, unlimited: bool, scale: float) -> None:
+        assert system.period
+        self._system, self._period, self._scale, self._unlimited = system, system.period, scale, unlimited
+        self.network, self._demand = PlayerNetwork(system, plan, unlimited=unlimited, salt=seed), Demand(system)
+        self._stages_s = settling_steps_s(system)
+        self._now_s, self._end_s = self._stages_s[0], self._period.duration_s + after_s(system)
+        viewings, self._count = self._demand.around(self._period, -self._now_s, after_s(system), seed)
+        sampling, self._warming, *chances = random_generators(seed, CHANCES, 5)
+        self._model, self._step_s = None, math.inf
+        if scale < 1:
+            sample = sample_of(system, viewings, scale, sampling)
+            if not unlimited:
+                self._model = ScaleModel(system, self.network.parts, viewings, sample, scale)
+                usual_s = system.segments_per_viewing * system.segment_s / SCALED_STEPS_PER_VIEWING
+                self._step_s = max(usual_s, system.segment_s, (self._end_s - self._now_s) / MOST_SCALED_STEPS)
+            viewings = viewings[sample]
+        self._arrivals_s = np.ascontiguousarray(viewings["arrival_s"])
+        none = np.full(len(viewings), NO_STREAM)
+        drawn = Viewings(
+            self._arrivals_s, viewings["site"], viewings["video"], np.full_like(none, UNROUTED), none, none
         )
+        self._batch = self.network.random_batch(drawn, chances)
+        self._batch.viewings["number"], self._batch.viewings["segments"] = viewings["number"], viewings["segments"]
+        self._arrived, self._left, self._finished = 0, len(self._counted(viewings)), list[Records]()
+        self._failures_s = np.array([at_s for one in self._period.failures for at_s in (one.from_s, one.until_s)])
+        self.carried = np.zeros(link_count(system))
 
-    def _batch(self, times_s: Floats, site: Ints, video: Ints, generators: list[np.random.Generator]) -> Batch:
-        unrouted, no_stream = np.full(len(site), UNROUTED), np.full(len(site), NO_STREAM)
-        return self._network.random_batch(Viewings(times_s, site, video, unrouted, no_stream, no_stream), generators)
+    @property
+    def viewers(self) -> Floats:
+        return self.network.viewers / (self._model.cache_scales if self._model else self._scale)
+
+    def warm_up(self) -> None:
+        if self._period.factor(0) and not self._unlimited:
+            start = WarmStart(self._system, self._demand, self.network.parts, self._warming)
+            for stage_s in self._stages_s[1:]:
+                for until_s in np.linspace((self._now_s + stage_s) / 2, stage_s, LOOKS):
+                    self.play_until(until_s)
+                    start.watch()
+                start.fill()
+        self.play_until(np.nextafter(0, -1))
+
+    def play_until(self, until_s: float) -> None:
+        steps = max(math.ceil((until_s - self._now_s) / self._step_s), 1)
+        failures_s = self._failures_s[(self._now_s < self._failures_s) & (self._failures_s < until_s)]
+        for end_s in np.union1d(np.linspace(self._now_s, until_s, steps + 1)[1:], failures_s):
+            self._play_step(end_s)
+
+    def finish(self) -> Records:
+        """The viewings that count, once they have ended."""
+        step_s = after_s(self._system) / 32
+        while self._left and self._now_s < self._end_s:
+            self.play_until(self._now_s + step_s)
+        if self._left:
+            self._model = None
+            self._play_step(math.inf)
+        viewings = join(self._finished)
+        return viewings[np.argsort(viewings["number"])]
+
+    def _play_step(self, until_s: float) -> None:
+        first, self._arrived = self._arrived, int(np.searchsorted(self._arrivals_s, until_s, "right"))
+        batch, before = self._batch[first : self._arrived], self.network.carried
+        if self._model:
+            self._model.prepare(batch.viewings, until_s)
+        self._finished.append(self._counted(self.network.play_until(batch, until_s).viewings))
+        self._left, self._now_s = self._left - len(self._finished[-1]), until_s
+        scales = self._model.link_scales if self._model else self._scale
+        self.carried = self.carried + (self.network.carried - before) / scales
+
+    def _counted(self, viewings: Records) -> Records:
+        return viewings[(viewings["number"] >= 0) & (viewings["number"] < self._count)]

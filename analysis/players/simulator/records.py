@@ -69,20 +69,23 @@ STEP = _record((np.float64, "duration_s speed latency_s ends_s"))
 TRACED = _record(
     (np.float64, "step_end_s cap left since_s end_s held_back_s"), (np.int32, "step"), (np.bool_, "is_capped")
 )
+# `moved_share` of a cache's requests come to it only because their URLs' own caches are down.
 STORE = _record(
-    (np.float64, "room capacity"), (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills")
+    (np.float64, "room moved_share"), (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills")
 )
 NODE = _record((np.int64, "key"), (np.int32, "older newer chain"), (np.float32, "room"))
-NODES = _record((np.int64, "used first_free"))
+# The segments in a block of a scale model and of a warm start, or 0 without those.
+NODES = _record((np.int64, "used first_free block warm_block"), (np.float64, "scale"))
 # A fill has the slot of the viewer that began it. It follows `leader` if the shield is still fetching the segment.
+# Its `weight` is how much it counts on links: under 1 for one that a scale model has as often as the real system.
 FILL = _record(
-    (np.float64, "size"),
+    (np.float64, "size weight"),
     (np.int32, "at route first_waiter leader first_follower next_follower link"),
     (np.int8, "stage"),
 )
 # A class of fills. Those of its links that have a speed come first.
-ROUTE = np.dtype([("links", np.int32, 5), *[(name, np.int32) for name in ("length", "limited", "is_urgent", "place")]])
-LINK = _record((np.float64, "speed left share"), (np.int64, "count is_slack"))
+ROUTE = _record(((np.int32, 5), "links"), (np.int32, "length limited is_urgent place"), (np.float64, "weight"))
+LINK = _record((np.float64, "speed left share weight"), (np.int64, "is_slack"))
 FILLING = _record((np.float64, "end_s"), (np.int64, "next_route active first_class shield"))
 
 
@@ -120,6 +123,7 @@ class Stores(NamedTuple):
     nodes: Records
     buckets: Indices
     state: Records
+    is_premiere: NDArray[np.bool_]  # by video, in a scale model
 
 
 class Fills(NamedTuple):

@@ -1,15 +1,18 @@
 """What caches and the shield hold. Memory follows that, and not the catalogue: it is all in one hash table.
 
 Each store's segments form a ring from the oldest to the newest, whose ends are joined by the node of its own index.
+A warm start and a scale model put in blocks: runs of a video's segments at one rung, which come and go together.
 """
 
 import numpy as np
 
-from ...compiling import in_place, step
+from ...compiling import called, in_place, step
 from .records import ALL_LOADED, NODE, NONE, Stores
 
 SPARE_NODES = 2  # that one request may take: at its cache and at the shield
 FIRST_NODES = 1024
+BLOCK, MOVED_BLOCK, WARM_BLOCK = range(1, 4)
+KIND_SHIFT = 44  # above the number of any object
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -29,27 +32,76 @@ def loading_place(rank: int, segment: int, rung: int) -> int:
 def look_up(stores: Stores, store: int, video: int, segment: int, rung: int, wanted: int) -> bool:
     """Whether it holds this object. One that fills itself then takes it in, as its admission allows."""
     own = stores.stores[store]
-    if own["pins"] != NONE and segment < stores.pins[own["pins"], rung, video]:
-        loaded_to = own["loaded_to"]
-        if loaded_to == ALL_LOADED or loading_place(stores.ranks[video], segment, rung) < loaded_to:
-            return True
+    if is_pinned(stores, store, video, segment, rung):
+        return True
     if not own["fills_itself"]:
         return own["holds_all"] != 0
-    node = _find(stores, store, wanted)
+    warm_key = NONE
+    has_moved = own["moved_share"] > 0 and bucket_of(wanted, 1024) < 1024 * own["moved_share"]
+    if segment and stores.state[0]["warm_block"] and not has_moved:
+        warm_key = block_key(stores, WARM_BLOCK, segment, wanted)
+    if is_sampled(stores, video):
+        key = block_key(stores, MOVED_BLOCK if has_moved else BLOCK, segment, wanted) if segment else wanted
+        return _holds_either(stores, store, key, warm_key)
+    return request(stores, store, wanted, warm_key, stores.rooms[rung])
+
+
+@step
+def is_pinned(stores: Stores, store: int, video: int, segment: int, rung: int) -> bool:
+    own = stores.stores[store]
+    if own["pins"] == NONE or segment >= stores.pins[own["pins"], rung, video]:
+        return False
+    return own["loaded_to"] == ALL_LOADED or loading_place(stores.ranks[video], segment, rung) < own["loaded_to"]
+
+
+@step
+def is_sampled(stores: Stores, video: int) -> bool:
+    """Whether its viewers only look at what the other viewers of a scale model have brought into the stores."""
+    return stores.state[0]["block"] > 0 and not stores.is_premiere[video]
+
+
+@step
+def block_key(stores: Stores, kind: int, segment: int, wanted: int) -> int:
+    """Of the block that has this object. Blocks begin after a video's first segment, which all fetch at one rung."""
+    length = stores.state[0]["warm_block"] if kind == WARM_BLOCK else stores.state[0]["block"]
+    return wanted - (segment - 1) % length * len(stores.rooms) + (kind << KIND_SHIFT)
+
+
+@step
+def request(stores: Stores, store: int, key: int, warm_key: int, room: float) -> bool:
+    """Whether a store that fills itself holds this, by itself or in a block of the warm start."""
+    own, node = stores.stores[store], _find(stores, store, key)
     if node != NONE:
         if own["is_lru"]:
             _unlink(stores, node)
             _link_newest(stores, store, node)
         return True
-    taker = store
-    if own["seen_once"] != NONE:
-        node = _find(stores, own["seen_once"], wanted)
-        if node == NONE:
-            taker = own["seen_once"]
-        else:
+    taker, is_held = store, warm_key != NONE and _split_off(stores, store, warm_key, room * own["is_lru"])
+    if own["seen_once"] != NONE and not is_held:
+        node = _find(stores, own["seen_once"], key)
+        if node != NONE:
             _remove(stores, own["seen_once"], node)
-    _take_in(stores, taker, wanted, stores.rooms[rung])
-    return False
+        elif warm_key == NONE or not _split_off(stores, own["seen_once"], warm_key, room):
+            taker = own["seen_once"]
+    if own["is_lru"] or not is_held:
+        _take_in(stores, taker, key, room)
+    return is_held
+
+
+@called
+def _holds_either(stores: Stores, store: int, key: int, warm_key: int) -> bool:
+    return _find(stores, store, key) != NONE or (warm_key != NONE and _find(stores, store, warm_key) != NONE)
+
+
+@step
+def _split_off(stores: Stores, store: int, warm_key: int, room: float) -> bool:
+    """Whether it has this block, which then gives up the room of the part that goes its own way."""
+    node = _find(stores, store, warm_key)
+    if node != NONE:
+        before = stores.nodes[node]["room"]
+        stores.nodes[node]["room"] = max(before - room, 0.0)
+        stores.stores[store]["room"] += np.float64(before) - stores.nodes[node]["room"]
+    return node != NONE
 
 
 @step
@@ -81,11 +133,11 @@ def is_short_of_nodes(stores: Stores) -> bool:
     return stores.state[0]["used"] + SPARE_NODES > len(stores.nodes)
 
 
-def with_spare_nodes(stores: Stores) -> Stores:
+def with_spare_nodes(stores: Stores, spare: int = SPARE_NODES) -> Stores:
     used = int(stores.state["used"][0])
-    if used + SPARE_NODES <= len(stores.nodes):
+    if used + spare <= len(stores.nodes):
         return stores
-    size = max(FIRST_NODES, 1 << (used + SPARE_NODES).bit_length())
+    size = max(FIRST_NODES, 1 << (used + spare).bit_length())
     larger = stores._replace(nodes=np.empty(size, NODE), buckets=np.full(size, NONE, np.int32))
     larger.nodes[:used].view(np.uint8)[:] = stores.nodes[:used].view(np.uint8)
     _chain_all(larger)

@@ -1,0 +1,79 @@
+"""Who arrives in a period, and before and after it."""
+
+import numpy as np
+
+from ...model.arrivals import random_generators
+from ...model.distributions import Floats, Ints
+from ...model.period import Period
+from ...model.system import System
+from .asking import ASKER
+from .records import NONE, Records
+from .sizes import Leaving
+
+IN_PERIOD, BEFORE, AFTER = range(100, 103)  # the purposes of their random numbers
+
+
+class Demand:
+    def __init__(self, system: System) -> None:
+        self._system, self._rates, self._leaving = system, system.rates_per_s, Leaving(system)
+        self._limits = self._rates.cumsum()
+
+    def around(self, period: Period, before_s: float, after_s: float, seed: int) -> tuple[Records, int]:
+        """The viewings in order of arrival, and how many arrive in the period. Those have the numbers from 0."""
+        before, inside, after = (random_generators(seed, purpose, 1)[0] for purpose in (BEFORE, IN_PERIOD, AFTER))
+        first_per_s, last_per_s = self._limits[-1] * period.factor([0, period.duration_s])
+        groups = [
+            self.steady(before, before.poisson(first_per_s * before_s), -before_s, before_s),
+            self._during(period, inside),
+            self.steady(after, after.poisson(last_per_s * after_s), period.duration_s, after_s),
+        ]
+        viewings = np.concatenate([group.view(np.uint8) for group in groups]).view(ASKER)
+        viewings["number"] = np.arange(len(viewings)) - len(groups[0])
+        return viewings, len(groups[1])
+
+    def steady(self, rng: np.random.Generator, count: int, start_s: float, length_s: float) -> Records:
+        return self._viewings(rng, start_s + length_s * np.sort(rng.random(count)), *self._requests(rng, count))
+
+    def _during(self, period: Period, rng: np.random.Generator) -> Records:
+        if listed := period.arrivals:
+            groups = [(np.array(listed.at_s, float), np.array(listed.site), np.array(listed.video))]
+        else:
+            most = float(period.factor([0, *(point.at_s for point in period.demand)]).max())
+            times_s = np.sort(period.duration_s * rng.random(rng.poisson(self._limits[-1] * most * period.duration_s)))
+            times_s = times_s[most * rng.random(len(times_s)) < period.factor(times_s)]
+            groups = [(times_s, *self._requests(rng, len(times_s)))]
+        site_rates = self._rates.sum(axis=1)
+        for premiere, video in zip(period.premieres, premiere_videos(self._system), strict=True):
+            times_s = premiere.at_s + premiere.over_s * rng.random(premiere.viewings)
+            site = rng.choice(len(site_rates), premiere.viewings, p=site_rates / site_rates.sum())
+            groups.append((times_s, site, np.full(premiere.viewings, video)))
+        times_s, site, video = map(np.concatenate, zip(*groups, strict=True))
+        order = np.argsort(times_s, kind="stable")
+        return self._viewings(rng, times_s[order], site[order], video[order])
+
+    def _requests(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
+        """Sites and videos. A search is far faster for numbers in order."""
+        requests = rng.permutation(
+            np.searchsorted(self._limits, self._limits[-1] * np.sort(rng.random(count)), "right")
+        )
+        return np.divmod(requests, self._rates.shape[1])
+
+    def _viewings(self, rng: np.random.Generator, times_s: Floats, site: Ints, video: Ints) -> Records:
+        viewings = np.empty(len(video), ASKER)
+        viewings["arrival_s"], viewings["site"], viewings["video"], viewings["at"] = times_s, site, video, NONE
+        viewings["segments"] = self._leaving.segments(video, rng.random(len(video)))
+        viewings["number"], viewings["quantile"] = np.arange(len(video)), rng.random(len(video), np.float32)
+        return viewings
+
+
+def premiere_videos(system: System) -> list[int]:
+    if not (system.period and system.period.premieres):
+        return []
+    numbers = {video.name: number for number, video in enumerate(system.videos)}
+    return [numbers[premiere.video] for premiere in system.period.premieres]
+
+
+def at_sites(viewings: Records, sites: Ints) -> Records:
+    """A copy of those at these sites, or the same array if all are."""
+    is_here = np.isin(viewings["site"], sites, kind="table")
+    return viewings if is_here.all() else viewings.view(f"V{ASKER.itemsize}")[is_here].view(ASKER)

@@ -1,0 +1,46 @@
+"""How much of a period is simulated: for how long, and what share of its viewers."""
+
+import numpy as np
+
+from ...model.system import System
+from .demand import premiere_videos
+
+PERIOD_SEGMENTS = 9_000_000  # that a scale model plays, before and after the period too
+LARGEST_SCALE = 0.15  # the sample brings nothing into the stores, so they change more slowly by this share
+SMALLEST_GAIN = 1.5  # a period that is no more than so many times too long is played in full
+FEWEST_VIEWERS = 30  # of the sample, at a mean cache when demand is high
+SETUP_SEGMENTS = 4  # a viewing takes about as long to set up as so many to play
+SETTLING_S = 300.0
+# Arrivals stop after so many of the longest viewings past the end. Whoever is left has stalled as long as that video.
+LAST_ARRIVALS = 2
+
+
+def settling_steps_s(system: System) -> list[float]:
+    """When the first viewers come, and then the times at which the stores may be filled for the rungs seen."""
+    longest_s = system.longest_viewing_s
+    settling_s = min(SETTLING_S, longest_s)
+    return [-longest_s - 2 * settling_s, -longest_s / 2 - 2 * settling_s, -2 * settling_s, -settling_s]
+
+
+def after_s(system: System) -> float:
+    return LAST_ARRIVALS * (system.startup_s + system.segment_s * int(system.segments.max()))
+
+
+def scale_for(system: System, segments: float = PERIOD_SEGMENTS) -> float:
+    """The share of viewers with which a period takes about so many segments, if enough are left at each cache."""
+    period, watched, rates = system.period, system.watched_segments, system.rates_per_s.sum(axis=0)
+    assert period
+    times_s = np.array([0, *(point.at_s for point in period.demand), period.duration_s])
+    factors, costs = period.factor(times_s), watched + SETUP_SEGMENTS
+    counts = rates * (np.diff(times_s) @ (factors[1:] + factors[:-1]) / 2)
+    if period.arrivals:
+        counts = np.bincount(period.arrivals.video, minlength=len(rates)).astype(float)
+    np.add.at(counts, premiere_videos(system), [premiere.viewings for premiere in period.premieres])
+    outside_s = -settling_steps_s(system)[0] * factors[0] + after_s(system) / LAST_ARRIVALS * factors[-1]
+    total = counts @ costs + outside_s * (rates @ costs) - factors[0] * (rates @ watched**2) * system.segment_s / 2
+    if total <= SMALLEST_GAIN * segments:
+        return 1.0
+    viewers = np.minimum(watched * system.segment_s / period.duration_s, 1) @ counts
+    viewers = max(viewers, factors.max() * (rates @ watched) * system.segment_s) / len(system.caches)
+    least = FEWEST_VIEWERS / viewers
+    return 1.0 if least > LARGEST_SCALE else float(f"{np.clip(segments / total, least, LARGEST_SCALE):.2g}")

@@ -1,0 +1,111 @@
+"""A scale model: a sample of the viewers is played, over links that are as much slower.
+
+Titles, routing, caches and the shield stay at full size. The other viewings are routed and fill the stores, block by
+block, and the sample's hits are read from those. A premiere's viewers follow one another too closely for that, so its
+sample fills the stores itself. Each link is scaled by the sample's share of the viewers that use it at the moment, so
+that it is as full as the real one, whatever the sample's luck.
+"""
+
+import math
+
+import numpy as np
+
+from ...model.distributions import Floats, Ints
+from ...model.links import link_count
+from ...model.system import System
+from .asking import NO_BAND, ONLY_ROUTED
+from .background import Background, ends_s, playing, rung_counts, rung_shares, title_table
+from .demand import at_sites, premiere_videos
+from .part import Part
+from .records import NONE, URL_HASHED, Records
+from .stores import BLOCK
+
+STRATUM = 16  # viewings of the sample that arrive at a site one after another, and span the titles from hot to cold
+BLOCKS_PER_SEGMENT = 0.6  # that the other viewings ask for, for each segment of the sample
+MOST_BLOCKS = 256  # in the longest video
+PRIOR_VIEWERS = 2  # of the sample: with these, a link that hardly any use keeps about the model's scale
+
+
+def sample_of(system: System, viewings: Records, scale: float, rng: np.random.Generator) -> Ints:
+    """The rows of a systematic sample, in their order. Each has the chance `scale`."""
+    videos, sites = len(system.videos), len(system.sites)
+    ranks = np.argsort(np.argsort(system.rates_per_s.sum(axis=0), kind="stable"))
+    stratum = np.arange(len(viewings)) // math.ceil(STRATUM * sites / scale)
+    order = np.argsort((viewings["site"] * np.int64(len(viewings)) + stratum) * videos + ranks[viewings["video"]])
+    return np.sort(order[np.arange(rng.random() / scale, len(viewings), 1 / scale).astype(np.int64)])
+
+
+class ScaleModel:
+    def __init__(self, system: System, parts: list[Part], viewings: Records, sample: Ints, scale: float) -> None:
+        titles, is_premiere = title_table(system), np.zeros(len(system.videos), bool)
+        is_premiere[premiere_videos(system)] = True
+        titles["band"][is_premiere], viewings["quantile"][sample] = NO_BAND, ONLY_ROUTED
+        self._system, self._scale, self._parts = system, scale, list[_ScaledPart]()
+        for part in parts:
+            sites = np.unique(system.cache_sites[part.members])
+            asked = len(part.members) / len(sites) if part.state["routing"][0] == URL_HASHED else 1
+            part.stores = part.stores._replace(is_premiere=is_premiere)
+            part.stores.state["scale"] = scale
+            part.stores.state["block"] = math.ceil(
+                max(asked / scale / BLOCKS_PER_SEGMENT, titles["segments"].max() / MOST_BLOCKS)
+            )
+            self._parts.append(_ScaledPart(system, part, titles, at_sites(viewings, sites)))
+        self.cache_scales, self.link_scales = np.full(len(system.caches), scale), np.full(link_count(system), scale)
+
+    def prepare(self, arriving: Records, until_s: float) -> None:
+        """For the sample to be played until then. `arriving` is its next viewings, and gets their caches."""
+        for one in self._parts:
+            one.ask_until(until_s)
+            one.route(arriving)
+        self._scale_links(*np.sum([one.viewers(until_s) for one in self._parts], axis=0))
+        for one in self._parts:
+            one.set_speeds(self.link_scales)
+
+    def _scale_links(self, sampled: Floats, real: Floats) -> None:
+        """From the viewers of each cache."""
+        sites, count = self._system.cache_sites, len(self._system.sites)
+
+        def share(of_sample: Floats, of_all: Floats) -> Floats:
+            return (of_sample + PRIOR_VIEWERS) / (of_all + PRIOR_VIEWERS / self._scale)
+
+        by_site = share(np.bincount(sites, sampled, count), np.bincount(sites, real, count))
+        self.cache_scales = by_site[sites] if self._parts[0].is_url_hashed else share(sampled, real)
+        self.link_scales = np.full(len(self.link_scales), share(sampled.sum(), real.sum()))
+        self.link_scales[: 2 * len(sites) + count] = np.concatenate([self.cache_scales, self.cache_scales, by_site])
+
+
+class _ScaledPart:
+    def __init__(self, system: System, part: Part, titles: Records, viewings: Records) -> None:
+        self._part, self._titles, self._viewings, self._caches = part, titles, viewings, len(system.caches)
+        self._background, self._sites = (
+            Background(system, part, titles, viewings, BLOCK),
+            system.cache_sites[part.members],
+        )
+        self._rows = np.flatnonzero(viewings["quantile"] == ONLY_ROUTED)
+        self._sample = viewings[self._rows]
+        self._numbers, self._ends_s = self._sample["number"].astype(np.int64), ends_s(system, self._sample)
+        self._edge_speeds, self._speeds = part.edges.caches["edge_speed"].copy(), part.fills.links["speed"].copy()
+        self.is_url_hashed = part.state["routing"][0] == URL_HASHED
+
+    def ask_until(self, until_s: float) -> None:
+        self._background.ask_until(until_s, rung_shares(rung_counts(self._part, self._titles)))
+
+    def route(self, arriving: Records) -> None:
+        """By the numbers of all viewers, which vary less than the sample's."""
+        here = np.flatnonzero(np.isin(arriving["site"], self._sites))
+        places = np.searchsorted(self._numbers, arriving["number"][here])
+        self._sample["at"][places] = arriving["at"][here] = self._viewings["at"][self._rows[places]]
+
+    def viewers(self, at_s: float) -> Floats:
+        """Of the sample and of all, by cache. Neither counts stalls, nor those who give up."""
+        part, sample, slots = self._part, self._sample, playing(self._part)
+        counts, places = np.zeros((2, self._caches)), np.searchsorted(self._numbers, part.viewers["number"][slots])
+        sample["at"][places] = part.viewers["at"][slots]  # a failure has moved some
+        at = sample["at"][(sample["at"] != NONE) & (self._ends_s >= at_s)]
+        counts[:, part.members] = np.bincount(at, minlength=len(part.members)), self._background.cache_viewers
+        return counts
+
+    def set_speeds(self, scales: Floats) -> None:
+        part = self._part
+        part.edges.caches["edge_speed"] = self._edge_speeds * scales[part.members]
+        part.fills.links["speed"] = self._speeds * scales
