@@ -29,6 +29,9 @@ Effect = Annotated[
         show_default=False,
     ),
 ]
+OverTime = Annotated[
+    bool, typer.Option("--over-time", help="Also give a period's viewers, loads and costs step by step.")
+]
 STEADY_REQUESTS, PERIOD_REQUESTS = 1_000_000, 25_000
 
 
@@ -39,12 +42,14 @@ def predict(
     per_video: PerVideo = False,
     as_json: JsonFlag = False,
     effect: Effect = None,
+    over_time: OverTime = False,
     precision: Precision = None,
     time_limit: TimeLimit = None,
 ) -> None:
     """Compute how likely a plan's viewings are to stall: with proved bounds, or for players by simulation."""
     from ..model.plan import load_plan
     from ..model.system import load_system
+    from ..players.text import describe_timeline
     from ..predict import predict
     from ..viewers import viewers_of
 
@@ -52,6 +57,10 @@ def predict(
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
     plan = load_plan(plan_file, system)
     effect_at_s = sigmas[0] if (system.has_separate_fills if effect is None else effect) else None
+    if over_time and not system.period:
+        raise InputError(f"--over-time is for a period, and {system_file} has none. Remove it.")
+    if over_time and effect is False:
+        raise InputError("--over-time shows the CDN's effect, which --no-effect leaves out. Remove one of them.")
     with naming(plan_file), working_on("predicting"):
         result = predict(system, plan, sigmas, precision=share, seconds=limit_s, effect_at_s=effect_at_s)
     found = getattr(result, "effect", None)
@@ -66,7 +75,8 @@ def predict(
     if as_json:
         print_json(summary | videos)
         return
-    print_blocks(viewers_of(system).describe_prediction(summary))
+    timeline = describe_timeline(summary["effect"]["timeline"]) if over_time else []
+    print_blocks([*viewers_of(system).describe_prediction(summary), *timeline])
     _print_videos(videos, sigmas)
 
 

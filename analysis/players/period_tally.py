@@ -14,7 +14,7 @@ from ..measure.batch_means import MISS, UNSEEN_CLUSTER_SIZE
 from ..measure.intervals import Interval
 from ..measure.replicates import ratio_interval, share_interval
 from ..measure.tally import Simulation
-from ..model.distributions import Floats
+from ..model.distributions import Floats, Ints
 from ..model.links import AFTER_SITES, network_links
 from ..model.period import Period
 from ..model.prediction import CacheUse, Playback, Quality
@@ -50,7 +50,6 @@ class Totals(NamedTuple):
 class Pooled(NamedTuple):
     """What needs no interval, and so is summed over the periods."""
 
-    by_video: Floats  # as [simulated viewings, real ones, their stall time, then those over each threshold; video]
     by_cache: Floats  # real viewings
     viewers: Floats  # as [edge, site]
     cache_viewers: Floats  # as [edge, cache]
@@ -63,6 +62,8 @@ class CountedPeriod(NamedTuple):
     most_carried: Floats  # by each link in a step
     pairs: Floats | None
     pooled: Pooled
+    videos: Ints  # that were watched
+    by_video: Floats  # as [simulated viewings, real ones, their stall time, then those over each threshold; video]
 
 
 class PeriodTally:
@@ -79,6 +80,7 @@ class PeriodTally:
         self._speeds = np.array([link.speed for link in self._links])
         self._periods: list[tuple[Totals, Floats, Floats, Floats | None]] = []
         self._pooled = Pooled(*[np.zeros(())] * len(Pooled._fields))
+        self._by_video = np.zeros((3 + len(sigmas_s), len(self._weights)))
 
     def __len__(self) -> int:
         return len(self._periods)
@@ -93,10 +95,11 @@ class PeriodTally:
         watched_s = system.startup_s + stall_s + system.segment_s * segments
         figures = [1, weights, stall_s, startup_s, stalls, rebuffering_s, watched_s]
         figures += [viewings[name] for name in ("bits_per_s", "segments", "switches", "gave_up")]
-        by_video = [None, real, *(real * own for own in (stall_s, *over))]
+        videos, places = np.unique(video, return_inverse=True)
+        by_video = np.array([np.bincount(places, own) for own in (None, real, real * stall_s)], float)
+        by_video = np.vstack([by_video, *(np.bincount(places, real * rows) for rows in over)])
         routed = viewings["cache"] >= 0
         pooled = Pooled(
-            np.array([np.bincount(video, own, len(self._weights)) for own in by_video], float),
             np.bincount(viewings["cache"][routed], real[routed], len(system.caches)),
             played.viewers,
             played.cache_viewers,
@@ -110,16 +113,17 @@ class PeriodTally:
             pairs = pair_sums(system, viewings, unlimited, weights, self._effect_at_s, groups)
         totals = Totals(*(float(np.sum(weights * figure)) for figure in figures))
         stalled = np.array([weights[rows].sum() for rows in (*over, stall_s > self.judged_s)])
-        return CountedPeriod(totals, stalled, played.carried.max(axis=0), pairs, pooled)
+        return CountedPeriod(totals, stalled, played.carried.max(axis=0), pairs, pooled, videos, by_video)
 
     def add(self, counted: CountedPeriod) -> None:
         self._periods.append(counted[:4])
         self._pooled = Pooled(*map(np.add, self._pooled, counted.pooled))
+        self._by_video[:, counted.videos] += counted.by_video
 
     @property
     def viewings(self) -> int:
         """That were simulated."""
-        return round(self._pooled.by_video[0].sum()) if self._periods else 0
+        return round(self._by_video[0].sum())
 
     @property
     def has_viewings(self) -> bool:
@@ -140,7 +144,7 @@ class PeriodTally:
             )
         sdtp, ci_low, ci_high = np.array([self.sdtp(index) for index in range(len(self._sigmas_s))]).T
         mean_s, low_s, high_s = ratio_interval(self._each("stall_s"), self._each("weight"))
-        simulated, real, stall_s = self._pooled.by_video[:3]
+        simulated, real, stall_s = self._by_video[:3]
         real, totals = np.where(real > 0, real, np.nan), self._totals
         quality = Quality(totals.bits_per_s / totals.segments, totals.switches / totals.weight)
         return Simulation(
@@ -154,7 +158,7 @@ class PeriodTally:
             requests=self.viewings,
             warmup=0,
             video_requests=simulated.astype(np.int64),
-            video_sdtp=self._pooled.by_video[3:] / real,
+            video_sdtp=self._by_video[3:] / real,
             video_mean_stall_s=stall_s / real,
             playback=Playback(
                 totals.startup_s / totals.weight, totals.rebuffering_s / totals.watched_s, totals.stalls / totals.weight
@@ -168,6 +172,11 @@ class PeriodTally:
     def peak_loads(self) -> Floats:
         """Each link's, in its busiest step."""
         return self._load_of(self._pooled.carried.max(axis=0) / len(self))
+
+    @property
+    def first_load(self) -> float:
+        """The busiest link's, in the first step."""
+        return float(self._load_of(self._pooled.carried[0] / len(self)).max())
 
     def use(self) -> CacheUse:
         """Loads are at their peaks, and the rest is over the whole period."""
@@ -249,7 +258,7 @@ class PeriodTally:
         distrust = np.maximum(1 - (peaks >= FULL_LOAD).sum(axis=0) / OVERLOADS_TO_TRUST, 0)
         by_cache, by_site = pooled.cache_viewers.max(axis=0), pooled.viewers.max(axis=0)
         at_once = np.concatenate([by_cache, by_cache, by_site, [pooled.viewers.sum(axis=1).max()] * AFTER_SITES])
-        return float(np.max(chance * distrust * np.minimum(at_once / pooled.by_video[1].sum(), 1)))
+        return float(np.max(chance * distrust * np.minimum(at_once / self._by_video[1].sum(), 1)))
 
 
 def _raised(found: Interval, by: float) -> Interval:

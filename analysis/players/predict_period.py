@@ -12,11 +12,14 @@ from ..measure.tally import Simulation
 from ..model.arrivals import random_generators
 from ..model.distributions import Floats
 from ..model.plan import Plan
+from ..model.scaling import with_rates
 from ..model.system import System
 from ..parallel import on_every_core
 from ..progress import as_task, in_parts
 from .period_tally import CountedPeriod, PeriodTally
+from .precision import shortfall
 from .prediction import PlayerPrediction
+from .simulator.loads import player_loads
 from .simulator.period import play_period
 from .unlimited_periods import unlimited_periods_of
 
@@ -26,7 +29,7 @@ ROUND = 8  # periods whose counts are in memory at once
 SETUP_SEGMENTS = 50_000  # setting a period up takes about as long as playing so many
 # An SDTP is undecided unless it is known to within this share of itself, or to within this much.
 LEAST_PRECISION, LEAST_MARGIN = 0.5, 0.01
-NEGLIGIBLE_SDTP = 1e-4  # below this, no share of it is worth knowing
+NEARLY_FULL = 0.8  # a link that carries less than this at first is not overloaded then
 
 
 class _Replicates:
@@ -79,7 +82,7 @@ def predict_period(
         tally.use(),
         busiest_load=float(tally.peak_loads.max()),
         effect=tally.effect(),
-        undecided=_why_undecided(tally.sdtp(), tally.judged_s, len(tally), budget),
+        undecided=_why_no_steady_start(system, plan, tally) or _why_undecided(tally, budget),
     )
 
 
@@ -97,9 +100,9 @@ def _periods_wanted(replicates: _Replicates, budget: SegmentBudget, spent_s: flo
     """In all, as far as can be told now. It is even, to keep two cores busy."""
     tally, done = replicates.tally, len(replicates.tally)
     sdtp = tally.sdtp() if tally.has_viewings else Interval(0.0, 0.0, 1.0)
-    shortfall = _shortfall(sdtp, budget.precision)
+    times = _shortfall(sdtp, budget.precision)
     # An interval narrows with the root of the periods. A few of them may overstate its width, so look again early.
-    needed = 0.0 if shortfall <= 1 else max(done * min(shortfall**2, 2), done + 2)
+    needed = 0.0 if times <= 1 else max(done * min(times**2, 2), done + 2)
     if budget.seconds:
         affordable = done * budget.seconds / max(spent_s, 1e-9)
         wanted = max(needed, FEWEST_PERIODS) if budget.precision else affordable
@@ -110,20 +113,38 @@ def _periods_wanted(replicates: _Replicates, budget: SegmentBudget, spent_s: flo
 
 
 def _shortfall(sdtp: Interval, precision: float | None) -> float:
-    """How many times too wide the interval is."""
-    margin = (sdtp.high - sdtp.low) / 2
-    if precision is None:
-        return margin / max(LEAST_PRECISION * sdtp.estimate, LEAST_MARGIN)
-    return min(margin / (precision * sdtp.estimate) if sdtp.estimate else math.inf, sdtp.high / NEGLIGIBLE_SDTP)
+    if precision:
+        return shortfall(sdtp, precision)
+    return (sdtp.high - sdtp.low) / 2 / max(LEAST_PRECISION * sdtp.estimate, LEAST_MARGIN)
 
 
-def _why_undecided(sdtp: Interval, sigma_s: float, periods: int, budget: SegmentBudget) -> str:
-    remedy = "Give it a longer time limit." if budget.seconds else "Give it a time limit, and it will use all of that."
-    if periods < FEWEST_PERIODS:
-        return f"only {periods} periods were simulated in the time, and an interval needs {FEWEST_PERIODS}. {remedy}"
-    if _shortfall(sdtp, None) <= 1:
+def _why_no_steady_start(system: System, plan: Plan, tally: PeriodTally) -> str:
+    """The figures then depend on how long the simulator played before the period, which nobody chose."""
+    assert system.period
+    factor = float(system.period.factor(0))
+    if system.patience_s < math.inf or not factor or tally.first_load < NEARLY_FULL:
+        return ""
+    busiest = player_loads(with_rates(system, factor * system.rates_per_s), plan).busiest
+    if not busiest.is_overloaded:
         return ""
     return (
+        f"{busiest.name} is overloaded before the period begins: its load is {busiest.load:.3g}"
+        f"{' even at the lowest rung' * bool(system.ladder)}. Viewers never give up, so stalls depend on how long that "
+        "has lasted. Begin the period at a lower demand, or give the player a patience."
+    )
+
+
+def _why_undecided(tally: PeriodTally, budget: SegmentBudget) -> str:
+    sdtp, sigma_s, periods = tally.sdtp(), tally.judged_s, len(tally)
+    remedy = "Give it a longer time limit" if budget.seconds else "Give it a time limit"
+    if periods < FEWEST_PERIODS:
+        return f"only {periods} periods were simulated in the time, and an interval needs {FEWEST_PERIODS}. {remedy}."
+    if _shortfall(sdtp, budget.precision) <= 1:
+        return ""
+    remedy += ", or ask for less precision" * bool(budget.precision)
+    if periods >= MOST_PERIODS:
+        remedy = "No more periods than that are simulated"
+    return (
         f"after {periods:,} simulated periods, the SDTP at {sigma_s:g} s may still be anywhere from {sdtp.low:.2g} to "
-        f"{sdtp.high:.2g}. {remedy * (periods < MOST_PERIODS)}"
-    ).strip()
+        f"{sdtp.high:.2g}. {remedy}."
+    )

@@ -13,6 +13,7 @@ from ..model.distributions import Floats
 from ..model.plan import Plan
 from ..model.system import System
 from ..progress import report_progress
+from .precision import shortfall
 from .prediction import PlayerPrediction
 from .simulator.loads import PlayerLoads, stable_loads
 from .simulator.run_length import RunLength, rounded
@@ -26,7 +27,6 @@ LONGER_FOR_BATCHES = 3  # times the usual run, at most
 ENDLESS = 2**50
 SLOW_SEGMENTS_PER_S = 1e6
 CHECK_AGAIN_AT = 1.2  # times the viewings at which the precision last fell short
-NEGLIGIBLE_SDTP = 1e-4  # below this, no share of it is worth knowing
 
 
 def predict_steady(
@@ -95,10 +95,10 @@ class _Predictor:
         for batch in run:
             tally.add(batch.viewings)
             if precision and run.is_open and run.finished >= check_at:
-                shortfall = _shortfall(_last_sdtp(tally.result(self._length.clusters(run.finished))), precision)
-                check_at, likely_count = CHECK_AGAIN_AT * run.finished, run.finished * min(shortfall, 1e3) ** 2
+                times = shortfall(_last_sdtp(tally.result(self._length.clusters(run.finished))), precision)
+                check_at, likely_count = CHECK_AGAIN_AT * run.finished, run.finished * min(times, 1e3) ** 2
                 # Those still under way count too, and may widen the interval a little.
-                if shortfall <= 0.95:
+                if times <= 0.95:
                     run.close()
             now_s = time.monotonic()
             if self._budget.seconds and run.is_open:
@@ -129,7 +129,7 @@ class _Predictor:
                 f"{self._need.cause}, so about {rounded(self._need.viewings)} viewings are needed, and {run.count:,} "
                 f"were simulated. {remedy}: it takes about {rounded(math.ceil(times))} times as long as this did."
             )
-        if (precision := self._budget.precision) and _shortfall(sdtp, precision) > 1:
+        if (precision := self._budget.precision) and shortfall(sdtp, precision) > 1:
             return (
                 f"after {run.count:,} simulated viewings, the SDTP at {sigma_s:g} s may still be anywhere from "
                 f"{sdtp.low:.2g} to {sdtp.high:.2g}. {remedy}, or ask for less precision."
@@ -139,9 +139,3 @@ class _Predictor:
 
 def _last_sdtp(found: Simulation) -> Interval:
     return Interval(float(found.sdtp[-1]), float(found.ci_low[-1]), float(found.ci_high[-1]))
-
-
-def _shortfall(sdtp: Interval, precision: float) -> float:
-    """How many times too wide the interval is."""
-    relative = (sdtp.high - sdtp.low) / 2 / (precision * sdtp.estimate) if sdtp.estimate else math.inf
-    return min(relative, sdtp.high / NEGLIGIBLE_SDTP)

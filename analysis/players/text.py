@@ -57,6 +57,22 @@ def describe_effect(effect: dict[str, Any]) -> list[TextTable | str]:
     return blocks
 
 
+def describe_timeline(timeline: dict[str, Any]) -> list[TextTable | str]:
+    """From `Timeline.summary`."""
+    steps, loads, rows = timeline["steps"], timeline["link_loads"], []
+    costs = {"added SDTP": ("added_sdtp", 1.0)}
+    costs |= {"lost Mbit/s": ("lost_bits_per_s", 1e6)} if any(step["mean_bits_per_s"] for step in steps) else {}
+    for at, (step, hits) in enumerate(zip(steps, timeline["byte_hit_ratio"], strict=True)):
+        load, link = max((own[at], name) for name, own in loads.items())
+        cells = [f"{timeline['edges_s'][at]:,.0f}", f"{timeline['viewers'][at]:,.0f}"]
+        cells += [_with_interval(step, *cost) if step["viewings"] else "" for cost in costs.values()]
+        rows.append([*cells, "" if hits is None else f"{hits:.0%}", f"{load:.2f}", link if load else ""])
+    return [
+        "Over time. What the CDN costs is for the viewings that arrive in each step, to their end:",
+        TextTable(["from (s)", "viewers", *costs, "byte hit ratio", "highest load", "on"], rows),
+    ]
+
+
 def _with_interval(figures: dict[str, Any], key: str, unit: float = 1) -> str:
     """To the digits that the interval can tell apart."""
     estimate, low, high = (figures[name] / unit for name in (key, f"{key}_low", f"{key}_high"))

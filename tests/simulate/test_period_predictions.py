@@ -73,6 +73,13 @@ def test_a_passing_overload_is_a_result():
     assert (steps[0]["viewings"], steps[0]["added_sdtp"]) == (0, None) and steps[15]["added_sdtp_low"] > 0.3
 
 
+def test_a_period_that_begins_overloaded_has_no_steady_start_unless_viewers_give_up():
+    system = small_period({"demand": [{"at_s": 0, "factor": 2}, {"at_s": 60, "factor": 0.5}]})
+    patient = system.model_copy(update={"player": system.player.model_copy(update={"patience_s": None})})
+    assert "overloaded before the period begins" in predicted(patient, FEWEST, None).undecided
+    assert "overloaded" not in predicted(system, FEWEST, None).undecided
+
+
 def test_a_period_with_no_viewings_is_refused():
     with pytest.raises(InputError, match="no viewing"):
         predicted(small_period({"demand": [{"at_s": 0, "factor": 0}]}))
@@ -121,6 +128,7 @@ def test_it_plays_on_until_the_precision_or_the_budget():
     assert 4 <= rough.players.periods < fine.players.periods and 4 < cut_short.players.periods <= 12
     sdtp, low, high = fine.first
     assert 0.06 < (high - low) / 2 / sdtp <= 0.1 and not fine.undecided
+    assert "less precision" in cut_short.undecided
 
 
 def test_too_little_evidence_is_undecided():
@@ -171,7 +179,9 @@ def test_the_commands(tmp_path, run):
     found = run("predict", *options, "--json", "--per-video")
     assert found["effect"]["sdtp"] == pytest.approx(found["sdtp"][0]) and found["undecided"] is None
     assert len(found["videos"]) == 60 and len(found["effect"]["timeline"]["steps"]) == 30
-    text = run("predict", *options)
+    text = run("predict", *options, "--over-time")
+    last_step = text.splitlines()[-1].split()
+    assert last_step[:2] == ["290", f"{found['effect']['timeline']['viewers'][29]:.0f}"] and "link" in last_step
     assert "in the failure of cache 'cache1' at 90 s" in text and f"in {found['periods']} periods" in text
     assert "unlimited" not in run("predict", *options, "--no-effect")
     simulated = run("simulate", *files, "--sigma", 2, "--requests", 3000, "--json")
