@@ -22,6 +22,7 @@ from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model.period import LONGEST_PERIOD_S
 from fasttrack.analysis.model.plan_records import Plan
 from fasttrack.analysis.model.rungs import rung_rooms
+from fasttrack.analysis.players.planner.rules import plan_everywhere_by
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
 from fasttrack.analysis.strategies import simple_rules
 from fasttrack.analysis.viewers import viewers_of
@@ -105,7 +106,9 @@ def never_back(system):
 
 
 def plan_of(system, strategy):
-    return fixed_plan(system) if strategy == "fixed" else simple_rules(viewers_of(system))[strategy](system)
+    if strategy == "fixed":
+        return fixed_plan(system)
+    return plan_everywhere_by(system, simple_rules(viewers_of(system))[strategy])
 
 
 def results(path, strategies, precision):
