@@ -9,7 +9,7 @@ from . import heap_pool
 from .clocks import set_idle
 from .fills import ROUTES_PER_CACHE, follow, forget_fill, rest_route, share_among_fills
 from .playback import blame, move, wake_at
-from .records import GONE, NONE, SENDING, SENT, TO_ASK, URL_HASHED, Edges, Fills, Records, Stores, Traces, Viewers
+from .records import GONE, NONE, SENDING, SENT, TO_ASK, URL_HASHED, Edges, Fills, Records, Stores, Traces, ViewerSlots
 from .sharing import set_end
 from .stores import empty_store
 from .traced import end_traced, follows_trace, take_out
@@ -17,7 +17,14 @@ from .traced import end_traced, follows_trace, take_out
 
 @in_place
 def fail(
-    state: Records, viewers: Viewers, edges: Edges, traces: Traces, stores: Stores, fills: Fills, at: int, now_s: float
+    state: Records,
+    viewers: ViewerSlots,
+    edges: Edges,
+    traces: Traces,
+    stores: Stores,
+    fills: Fills,
+    at: int,
+    now_s: float,
 ) -> None:
     """Its transfers and fills are lost, and all that it holds."""
     part, cache, own = state[0], edges.caches[at], stores.stores[at]
@@ -47,13 +54,13 @@ def fail(
 
 
 @in_place
-def come_back(state: Records, viewers: Viewers, caches: Records, at: int, now_s: float) -> None:
+def come_back(state: Records, viewers: ViewerSlots, caches: Records, at: int, now_s: float) -> None:
     caches[at]["is_down"] = False
     wake_at(state[0], viewers, at, now_s)
 
 
 @step
-def _drop_timers(part: Any, viewers: Viewers, at: int, failover_s: float) -> None:
+def _drop_timers(part: Any, viewers: ViewerSlots, at: int, failover_s: float) -> None:
     """But for those of viewers who had yet to ask. Only a proxy spares them the wait."""
     count, part["timers"] = part["timers"], 0
     for place in range(count):
@@ -66,7 +73,9 @@ def _drop_timers(part: Any, viewers: Viewers, at: int, failover_s: float) -> Non
 
 
 @step
-def _drop_fills(part: Any, viewers: Viewers, edges: Edges, stores: Stores, fills: Fills, at: int, now_s: float) -> None:
+def _drop_fills(
+    part: Any, viewers: ViewerSlots, edges: Edges, stores: Stores, fills: Fills, at: int, now_s: float
+) -> None:
     """Other caches' fills that waited at the shield for one of them go on by themselves."""
     for slot in range(len(fills.fills)):
         fill = fills.fills[slot]

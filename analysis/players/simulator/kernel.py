@@ -24,7 +24,7 @@ from .records import (
     URGENT_HIT,
     URL_HASHED,
     VIEWING,
-    Catalogue,
+    CatalogueTables,
     Counts,
     Edges,
     Fills,
@@ -32,7 +32,7 @@ from .records import (
     Routes,
     Stores,
     Traces,
-    Viewers,
+    ViewerSlots,
 )
 from .routing import choose_cache
 from .sharing import share
@@ -48,12 +48,12 @@ SHORTEST_RETRY_S = 1.0  # while no cache of a site lives
 @in_place
 def play(
     state: Records,
-    viewers: Viewers,
+    viewers: ViewerSlots,
     edges: Edges,
     traces: Traces,
     stores: Stores,
     fills: Fills,
-    catalogue: Catalogue,
+    catalogue: CatalogueTables,
     routes: Routes,
     counts: Counts,
     arriving: Records,
@@ -129,7 +129,13 @@ def play(
 
 @step
 def _arrive(
-    part: Any, viewers: Viewers, caches: Records, traces: Traces, catalogue: Catalogue, arriving: Records, now_s: float
+    part: Any,
+    viewers: ViewerSlots,
+    caches: Records,
+    traces: Traces,
+    catalogue: CatalogueTables,
+    arriving: Records,
+    now_s: float,
 ) -> tuple[int, float]:
     """Returns its slot, and when it asks."""
     part["free_slots"] -= 1
@@ -173,7 +179,7 @@ def _ask(
     traces: Traces,
     stores: Stores,
     fills: Fills,
-    catalogue: Catalogue,
+    catalogue: CatalogueTables,
     now_s: float,
     fetches: Records,
 ) -> float:
@@ -223,7 +229,7 @@ def _start(viewer: Any, edges: Edges, traces: Traces, fills: Fills, slot: int, n
 
 @step
 def _end_first(
-    part: Any, viewers: Viewers, edges: Edges, traces: Traces, counts: Counts, cache: Any, now_s: float
+    part: Any, viewers: ViewerSlots, edges: Edges, traces: Traces, counts: Counts, cache: Any, now_s: float
 ) -> int:
     in_class = cache["next_class"]
     own = edges.classes[in_class]
@@ -265,7 +271,7 @@ def _sent(part: Any, viewer: Any, cache: Any, counts: Counts, slot: int, now_s: 
 
 @step
 def _hand_over(
-    part: Any, viewers: Viewers, caches: Records, stores: Stores, fills: Fills, slot: int, now_s: float
+    part: Any, viewers: ViewerSlots, caches: Records, stores: Stores, fills: Fills, slot: int, now_s: float
 ) -> None:
     """A fill is whole, for the viewers and the fills that waited for it."""
     fill = fills.fills[slot]
@@ -294,9 +300,9 @@ def _hand_over(
 @step
 def _receive(
     part: Any,
-    viewers: Viewers,
+    viewers: ViewerSlots,
     caches: Records,
-    catalogue: Catalogue,
+    catalogue: CatalogueTables,
     slot: int,
     now_s: float,
     finished: Records,
@@ -326,7 +332,7 @@ def _receive(
 
 
 @step
-def _load_pin(edges: Edges, stores: Stores, fills: Fills, catalogue: Catalogue, at: int, now_s: float) -> bool:
+def _load_pin(edges: Edges, stores: Stores, fills: Fills, catalogue: CatalogueTables, at: int, now_s: float) -> bool:
     """A cache that has come back loads its pins one by one. Returns whether it has begun a fill."""
     rank, segment, rung = next_to_load(stores, at, catalogue.by_rank)
     if rank == NONE:

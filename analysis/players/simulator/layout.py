@@ -16,7 +16,7 @@ from . import records
 from .adapting import rule_of
 from .fills import ROUTES_PER_CACHE
 from .heap_pool import new_heaps
-from .records import NONE, Catalogue, Edges, Fills, Records, Routes, Stores
+from .records import NONE, CatalogueTables, Edges, Fills, Records, Routes, Stores
 from .sizes import first_places
 from .viewer_links import LinkTable
 
@@ -39,7 +39,7 @@ def class_speeds(cache: Cache, part: CachePlan) -> Floats:
 
 
 @dataclass(frozen=True)
-class Layout:
+class KernelLayout:
     """An unlimited CDN holds everything, has no link that limits anyone, and never fails. It keeps its distances."""
 
     system: System
@@ -67,12 +67,12 @@ class Layout:
         return list(np.arange(len(order))[:, None])
 
     @cached_property
-    def catalogue(self) -> Catalogue:
+    def catalogue(self) -> CatalogueTables:
         system, lengths, (rules, table) = self.system, self.system.segments, rule_of(self.system)
         places, by_rank = first_places(system), self._loading_order
         starts = [np.arange(len(lengths)), lengths.cumsum() - lengths, 0 * lengths if places is None else places]
         bits_per_s = np.array(system.ladder.bits_per_s if system.ladder else [0.0], float)
-        return Catalogue(bits_per_s, self._size_tables[0], rules, table, np.column_stack(starts)[by_rank])
+        return CatalogueTables(bits_per_s, self._size_tables[0], rules, table, np.column_stack(starts)[by_rank])
 
     def state(self) -> Records:
         system, state = self.system, np.zeros(1, records.PART)

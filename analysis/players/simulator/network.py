@@ -12,7 +12,7 @@ from ...model.links import link_count
 from ...model.plan import Plan
 from ...model.rungs import rung_ratios
 from ...model.system import System
-from .layout import Layout
+from .layout import KernelLayout
 from .part import Part
 from .records import FETCH, HIT, MISS, NONE, VIEWING, Counts, Records
 from .sizes import PLACES, Leaving, first_places, sizes_at_caches
@@ -44,7 +44,7 @@ class PlayerNetwork:
         tables = (
             sizes_at_caches(system) if sizes is None else [np.outer(rung_ratios(system), sizes)] * len(system.caches)
         )
-        self._layout = Layout(system, plan, tables, unlimited, salt)
+        self._layout = KernelLayout(system, plan, tables, unlimited, salt)
         self._first_objects, self._places = self._lengths.cumsum() - self._lengths, first_places(system)
         self._is_open = np.array([part.is_open for part in plan.caches])
         self._hit_streams = np.array([len(part.hit_share) for part in plan.caches])

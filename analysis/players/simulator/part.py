@@ -10,15 +10,15 @@ from . import kernel
 from .adapting import HISTORY
 from .failures import come_back, fail
 from .heap_pool import with_spare_room
-from .layout import Layout
-from .records import NONE, TRACED, URL_HASHED, VIEWING, Counts, Records, Traces, Viewers
+from .layout import KernelLayout
+from .records import NONE, TRACED, URL_HASHED, VIEWING, Counts, Records, Traces, ViewerSlots
 from .stores import with_spare_nodes
 
 FIRST_SLOTS = 64
 
 
 class Part:
-    def __init__(self, layout: Layout, members: Ints, counts: Counts) -> None:
+    def __init__(self, layout: KernelLayout, members: Ints, counts: Counts) -> None:
         """`members` are its caches' indices in the system. It adds what it serves to `counts`."""
         self.members, self._catalogue, self._counts = members, layout.catalogue, counts
         self.state, self.routes = layout.state(), layout.routes(members)
@@ -28,7 +28,7 @@ class Part:
         self._traces = Traces(table.links, table.steps, np.zeros(0, TRACED), np.zeros((3, 0), np.int32))
         loaders, histories = np.zeros(len(members), VIEWING), np.zeros((0, HISTORY * bool(layout.system.ladder)))
         loaders["at"] = np.arange(len(members))
-        self._viewers = Viewers(loaders, histories, none, np.zeros(0), none)
+        self._viewers = ViewerSlots(loaders, histories, none, np.zeros(0), none)
         self._add_slots(FIRST_SLOTS)
         period, names = layout.system.period, [layout.system.caches[number].name for number in members]
         changes = [
@@ -86,7 +86,7 @@ class Part:
     def _add_slots(self, count: int) -> None:
         """Only when none is free."""
         viewers, traces, fills, slots = self._viewers, self._traces, self.fills, len(self.viewers) + count
-        self._viewers = Viewers(
+        self._viewers = ViewerSlots(
             _longer(viewers.viewers, slots),
             _longer(viewers.histories, slots),
             np.arange(slots)[::-1].copy(),

@@ -4,11 +4,11 @@ from typing import Any
 
 from ...compiling import step
 from ...heaps import push
-from .records import NONE, Records, Viewers
+from .records import NONE, Records, ViewerSlots
 
 
 @step
-def wake_at(part: Any, viewers: Viewers, slot: int, at_s: float) -> None:
+def wake_at(part: Any, viewers: ViewerSlots, slot: int, at_s: float) -> None:
     push(viewers.timer_s, viewers.timer_slots, part["timers"], at_s, slot)
     part["timers"] += 1
 

@@ -139,7 +139,7 @@ class Fills(NamedTuple):
     buckets: Indices
 
 
-class Catalogue(NamedTuple):
+class CatalogueTables(NamedTuple):
     bits_per_s: Floats  # by rung
     sizes: Floats  # as [rung, place]
     rules: Records
@@ -152,7 +152,7 @@ class Routes(NamedTuple):
     access: NDArray[np.float32]  # as [video, cache]
 
 
-class Viewers(NamedTuple):
+class ViewerSlots(NamedTuple):
     """By slot. Each cache has the slot of its own index, to load its pins with."""
 
     viewers: Records
