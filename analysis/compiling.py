@@ -58,6 +58,13 @@ class _DependencyCache(FunctionCache):
         super().__init__(function)
         self._dispatcher = dispatcher
 
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(signature, target_context)
+        except (AttributeError, ImportError):  # an earlier version's index names a class that is gone
+            self.flush()
+            return None
+
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         description = repr(_describe((self._dispatcher, signature), set(), []))
         return (*super()._index_key(signature, codegen), hashlib.sha256(description.encode()).hexdigest())
