@@ -14,7 +14,7 @@ from plain_store import PlainStore
 
 from fasttrack.analysis.model.adaptation import ADAPTATION_RULES, ESTIMATE_STEP, decision_table
 
-BALANCE_FACTOR = 1.25
+BALANCE_FACTOR, SHORTEST_RETRY_S, SAME_INSTANT_S = 1.25, 1.0, 1e-9
 
 
 def max_min_rates(routes, capacities):
@@ -82,8 +82,10 @@ class Transfer:
     route: list
     urgent: bool
     start_s: float
-    left: float
+    size: float
     after: "Transfer | None" = None  # the fill that it cannot finish before
+    sent: float = 0.0
+    pin: tuple | None = None  # that it loads
     started: bool = False
     ended: bool = False
 
@@ -102,7 +104,7 @@ class Viewer:
     transfer: Transfer | None = None
     rung: int = 0
     stall_s: float = 0.0
-    missed: float = 0.0
+    requests: int = 0
     step_ends_s: float = math.inf
     latency_s: float = 0.0
     fetches: list = field(default_factory=list)
@@ -111,21 +113,22 @@ class Viewer:
 class PlainNetwork:
     """`viewings` has the columns of `draw_viewings`, and maybe `link` and `link_start_s`. `sizes` has a list for each.
 
-    `order(viewer, wanted)` ranks a site's caches. It is given, since any good hash would do.
+    The rules leave two things open, so those are given. `rank(viewing, wanted, cache)` is the routing's hash, of which
+    the lowest wins. `turn(viewing, request)` orders the requests that come at one instant.
     """
 
-    def __init__(self, system, plan, viewings, sizes, order=None):
-        self.system, self.plan, self.order = system, plan, order
+    def __init__(self, system, plan, viewings, sizes, rank=None, turn=lambda viewing, request: 0):
+        self.system, self.plan, self.rank, self.turn = system, plan, rank, turn
         self.speeds, self.links, self.now_s = link_speeds(system, plan), link_table(system), 0.0
-        self.stores = [self.empty_store(at) for at in range(len(system.caches))]
+        self.stores = [self.new_store(at) for at in range(len(system.caches))]
         self.shield = system.shield and PlainStore(system, plan.shield, system.shield.capacity_segments)
         self.ratios = np.divide(system.ladder.bits_per_s, system.ladder.bits_per_s[-1]) if system.ladder else [1.0]
         self.viewers = [
-            Viewer(SimpleNamespace(**given), own, given["arrival_s"] + system.startup_s)
-            for given, own in zip(viewings.to_dict("records"), sizes, strict=True)
+            Viewer(SimpleNamespace(**given, number=number), own, given["arrival_s"] + system.startup_s)
+            for number, (given, own) in enumerate(zip(viewings.to_dict("records"), sizes, strict=True))
         ]
-        self.watching, self.transfers, self.fills, self.dead = [], [], {}, set()
-        self.carried, self.seen = Counter(), Counter()
+        self.watching, self.transfers, self.fills, self.dead = [], [], [], set()
+        self.loads, self.carried, self.seen = [], Counter(), Counter()
         names = [cache.name for cache in system.caches]
         self.agenda = [(viewer.given.arrival_s, self.arrive, viewer) for viewer in self.viewers]
         for failure in system.period.failures if system.period else ():
@@ -133,30 +136,35 @@ class PlainNetwork:
             self.agenda.append((failure.until_s, self.come_back, names.index(failure.cache)))
         self.agenda.sort(key=lambda event: event[0])
 
-    def empty_store(self, cache):
+    def new_store(self, cache):
         return PlainStore(self.system, self.plan.caches[cache], self.system.caches[cache].capacity_segments)
 
     def play(self):
-        while self.agenda or self.watching:
+        while self.agenda or self.watching or self.transfers:
             rates = self.rates()
             events = self.agenda[:1]
             for one in self.transfers:
                 if not one.started:
                     events.append((one.start_s, self.start, one))
                 elif rates[one] > 1e-12:
-                    events.append((self.now_s + max(one.left, 0) / rates[one], self.end, one))
-            events += [(viewer.ask_s, self.ask, viewer) for viewer in self.watching]
+                    events.append((self.now_s + max(one.size - one.sent, 0) / rates[one], self.end, one))
+            events += [self.next_ask(self.watching)] if self.watching else []
             events += [(viewer.step_ends_s, self.next_step, viewer) for viewer in self.watching]
-            at_s, happen, subject = event = min(events, key=lambda event: event[0])
+            at_s, happen, subject = event = min(
+                events, key=lambda event: event[0] + SAME_INSTANT_S * (event[1] == self.ask)
+            )
             if self.agenda and event is self.agenda[0]:
                 self.agenda.pop(0)
             for one, rate in rates.items():
-                one.left -= rate * (at_s - self.now_s)
-                for link in one.route:
-                    self.carried[link] += rate * (at_s - self.now_s)
+                one.sent += rate * (at_s - self.now_s)
             self.now_s = at_s
             happen(subject)
         return self
+
+    def next_ask(self, viewers):
+        first_s = min(viewer.ask_s for viewer in viewers)
+        asking = [viewer for viewer in viewers if viewer.ask_s <= first_s + SAME_INSTANT_S]
+        return first_s, self.ask, min(asking, key=lambda viewer: self.turn(viewer.given.number, viewer.requests))
 
     def rates(self):
         rates, spare = {}, dict(self.speeds)
@@ -168,37 +176,47 @@ class PlainNetwork:
     def arrive(self, viewer):
         self.watching.append(viewer)
         self.speeds[viewer] = math.inf
-        if (link := getattr(viewer.given, "link", -1)) >= 0:
-            viewer.steps = cycle(self.links[link])
+        if self.links:
+            viewer.steps = cycle(self.links[viewer.given.link])
             viewer.step_ends_s = self.now_s - viewer.given.link_start_s
             while viewer.step_ends_s <= self.now_s:
                 self.next_step(viewer)
         if self.system.ladder:
             viewer.rung = self.decisions.first_rung
-        viewer.cache = viewer.given.cache if viewer.given.cache >= 0 and viewer.given.cache not in self.dead else None
-        if viewer.cache is None:
-            self.route(viewer)
-        viewer.ask_s = self.now_s + self.system.caches[viewer.cache].connect_s
+        is_routed = viewer.given.cache >= 0 and viewer.given.cache not in self.dead
+        self.connect(viewer, viewer.given.cache if is_routed else self.choose_cache(viewer))
 
     def next_step(self, viewer):
         duration_s, self.speeds[viewer], viewer.latency_s = next(viewer.steps)
         viewer.step_ends_s += duration_s
 
-    def route(self, viewer):
-        wanted = (viewer.given.video, len(viewer.fetches), viewer.rung)
-        living = [cache for cache in self.order(viewer.given.site, wanted) if cache not in self.dead]
-        viewer.cache = None
-        if self.plan.routing == "bounded-load":
-            counts = Counter(other.cache for other in self.watching if other.cache in living)
-            due = (counts.total() + 1) / sum(self.speeds["edge", cache] for cache in living)
-            first = living[0]
-            living = [cache for cache in living if counts[cache] < BALANCE_FACTOR * due * self.speeds["edge", cache]]
+    def connect(self, viewer, cache):
+        self.seen["no living cache"] += cache is None
+        retry_s = max(self.system.player.failover_s, SHORTEST_RETRY_S)
+        wait_s = retry_s if cache is None else self.system.caches[cache].connect_s
+        viewer.cache, viewer.ask_s = cache, self.now_s + wait_s
+
+    def choose_cache(self, viewer):
+        given, routing = viewer.given, self.plan.routing
+        living = [at for at, site in enumerate(self.system.cache_sites) if site == given.site and at not in self.dead]
+        living.sort(key=lambda at: self.rank(given, (given.video, len(viewer.fetches), viewer.rung), at))
+        counts = Counter(other.cache for other in self.watching if other.cache in living)
+        if routing == "least-busy":
+            living.sort(key=lambda at: (counts[at] + 1) / self.speeds["edge", at])
+        elif routing == "bounded-load" and living:
+            first, due = living[0], (counts.total() + 1) / sum(self.speeds["edge", at] for at in living)
+            living = [at for at in living if counts[at] < BALANCE_FACTOR * due * self.speeds["edge", at]]
             self.seen["spilled"] += living[0] != first
-        viewer.cache = living[0]
+        return living[0] if living else None
 
     def ask(self, viewer):
         if viewer.cache is None or self.plan.routing == "url-hashed":
-            self.route(viewer)
+            cache = self.choose_cache(viewer)
+            if viewer.cache is None or cache is None:
+                self.connect(viewer, cache)
+                if viewer.ask_s > self.now_s:
+                    return
+            viewer.cache = cache
         at, segment = viewer.cache, len(viewer.fetches)
         cache, part, wanted = self.system.caches[at], self.plan.caches[at], (viewer.given.video, segment, viewer.rung)
         size, urgent = viewer.sizes[segment] * self.ratios[viewer.rung], segment < part.urgent_segments
@@ -214,14 +232,15 @@ class PlainNetwork:
             route = [("edge", at)] if hit else [("edge", at), ("origin", at)]
         else:
             route, fill = [("edge", at), viewer], fill if hit else self.fill(at, wanted, size, urgent, start_s)
-        viewer.missed += 0 if hit else size
+        viewer.requests += 1
+        self.seen["race with a load"] += any((load.start_s, load.pin) == (self.now_s, wanted) for load in self.loads)
         viewer.transfer, viewer.ask_s = Transfer(at, route, urgent, start_s, size, fill), math.inf
         viewer.fetch = SimpleNamespace(asked_s=self.now_s, hit=hit, rung=viewer.rung, cache=at, size=size)
         self.transfers.append(viewer.transfer)
 
     def fill_under_way(self, store, wanted):
-        fill = self.fills.get((store, wanted))
-        return None if fill is None or fill.is_whole else fill
+        self.fills = [(key, fill) for key, fill in self.fills if not fill.is_whole]
+        return next((fill for key, fill in reversed(self.fills) if key == (store, wanted)), None)
 
     def fill(self, cache, wanted, size, urgent, start_s):
         route = [("origin", cache), ("uplink", self.system.cache_sites[cache]), "shield's edge"]
@@ -231,8 +250,8 @@ class PlainNetwork:
         else:
             route += ["shield's origin", "origin's uplink"]
             if self.shield:
-                self.fills["shield", wanted] = fill
-        self.fills[cache, wanted] = fill
+                self.fills.append((("shield", wanted), fill))
+        self.fills.append(((cache, wanted), fill))
         self.transfers.append(fill)
         return fill
 
@@ -241,10 +260,16 @@ class PlainNetwork:
 
     def end(self, transfer):
         transfer.ended = True
+        self.carried.update(dict.fromkeys(transfer.route, transfer.sent))
         self.transfers.remove(transfer)
         self.deliver()
 
     def deliver(self):
+        for load in [load for load in self.loads if load.is_whole]:
+            self.seen["loaded pin"] += 1
+            self.loads.remove(load)
+            self.stores[load.cache].lacking.remove(load.pin)
+            self.load_next_pin(load.cache)
         for viewer in [viewer for viewer in self.watching if viewer.transfer and viewer.transfer.is_whole]:
             viewer.transfer, viewer.fetch.done_s = None, self.now_s
             viewer.fetches.append(viewer.fetch)
@@ -283,12 +308,23 @@ class PlainNetwork:
         for lost in [one for one in self.transfers if one.cache == cache]:
             lost.ended = True
             self.transfers.remove(lost)
-        self.fills = {key: fill for key, fill in self.fills.items() if key[0] != cache}
+        self.fills = [(key, fill) for key, fill in self.fills if fill.cache != cache]
+        self.loads = [load for load in self.loads if load.cache != cache]
         self.deliver()
 
     def come_back(self, cache):
         self.dead.remove(cache)
-        self.stores[cache] = self.empty_store(cache)
+        self.stores[cache] = self.new_store(cache)
+        self.stores[cache].lacking = set(self.stores[cache].pinned)
+        self.load_next_pin(cache)
+
+    def load_next_pin(self, cache):
+        """One at a time: the most viewed video first, from its start."""
+        if lacking := self.stores[cache].lacking:
+            video, segment, rung = pin = min(lacking, key=lambda pin: (-self.system.video_shares[pin[0]], pin))
+            size = self.system.videos[video].sizes[segment] * self.ratios[rung]
+            self.loads.append(self.fill(cache, pin, size, False, self.now_s))
+            self.loads[-1].pin = pin
 
 
 def plain_stalls(system, plan, viewings, sizes):

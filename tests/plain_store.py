@@ -14,14 +14,16 @@ class PlainStore:
         }
         self.room = 1000 * capacity_segments - self.room_of(self.pinned)
         self.part, self.held, self.missed_once = part, [], []
+        self.lacking = set()  # pins that it has yet to load
 
     def room_of(self, segments):
         return sum(self.rooms[rung] for _, _, rung in segments)
 
     def look_up(self, wanted):
         """Whether it is held. If not, the cache may take it in."""
-        if wanted in self.pinned or not self.part.eviction:
-            return wanted in self.pinned
+        is_pinned = wanted in self.pinned and wanted not in self.lacking
+        if is_pinned or not self.part.eviction:
+            return is_pinned
         if wanted in self.held:
             if self.part.eviction == "lru":
                 self.held.remove(wanted)

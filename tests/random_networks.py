@@ -15,7 +15,7 @@ from fasttrack.analysis.model.adaptation import ADAPTATION_RULES
 from fasttrack.analysis.model.arrivals import NO_STREAM, UNROUTED, Viewings
 from fasttrack.analysis.model.network import ViewerLink
 from fasttrack.analysis.model.plan import Plan, check_plan
-from fasttrack.analysis.model.plan_records import open_cache
+from fasttrack.analysis.model.plan_records import BY_HASH, open_cache
 from fasttrack.analysis.model.system import Link, System
 from fasttrack.analysis.players.simulator.kernel import FETCH
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
@@ -23,14 +23,19 @@ from fasttrack.analysis.players.simulator.network import PlayerNetwork
 SYSTEM_PYTHON = "/usr/bin/python3"  # which Debian's python3-simgrid is for
 FEATURES = (
     *("rates", "traces", "outages", "latency", "far origin", "uplinks", "shield", "urgent", "patience", "failures"),
-    *("eviction", "second-hit", "pins", "ladder", "connecting", "bounded-load", "url-hashed"),
+    *("eviction", "second-hit", "pins", "ladder", "connecting", "leaving", "a site's links"),
 )
+ROUTINGS = ("random", "least-busy", "bounded-load", "url-hashed")
 SEGMENT_S, SEGMENT_BITS, VIDEOS = 4, 16e6, 4
+POPULARITY = [0.15, 0.5, 0.1, 0.25]
 
 
 def some_features(seed):
     rng = np.random.default_rng([seed, 4])
-    return {feature for feature in FEATURES if rng.random() < (0.3 if feature == "url-hashed" else 0.55)}
+    features = {feature for feature in FEATURES if rng.random() < 0.55} | {ROUTINGS[seed % len(ROUTINGS)]}
+    if "failures" in features and features & {"least-busy", "bounded-load"}:
+        features.discard("connecting")  # which hides the order in which a dead cache's viewers were routed
+    return features
 
 
 def random_network(seed, features, count=20):
@@ -38,7 +43,8 @@ def random_network(seed, features, count=20):
     rng = np.random.default_rng([seed, 3])
     lengths, sites = rng.integers(3, 9, VIDEOS), int(rng.integers(1, 3))
     cache_sites = np.repeat(np.arange(sites), rng.integers(2, 4, sites))
-    span_s = 2.0 * count
+    span_s, sizes = 2.0 * count, [rng.gamma(4, 0.25, length) for length in lengths]
+    sizes = [own / np.concatenate(sizes).mean() for own in sizes]
 
     def bits_per_s(low, high):
         return SEGMENT_BITS * math.exp(rng.uniform(math.log(low), math.log(high)))
@@ -72,9 +78,9 @@ def random_network(seed, features, count=20):
         "relay": "cut-through",
         "segment_bits": SEGMENT_BITS,
         "player": {"buffer_s": rng.uniform(3, 20), "failover_s": rng.uniform(0, 6)},
-        "videos": [{"name": f"v{at}", "segments": int(length)} for at, length in enumerate(lengths)],
+        "videos": [{"name": f"v{at}", "segments": len(own), "sizes": own.tolist()} for at, own in enumerate(sizes)],
         "sites": [
-            {"name": f"s{at}", "arrival_rates_per_s": [0.1] * VIDEOS}
+            {"name": f"s{at}", "arrival_rates_per_s": POPULARITY}
             | ({"uplink_bits_per_s": bits_per_s(0.7, 3)} if uplinks else {})
             for at in range(sites)
         ],
@@ -88,6 +94,10 @@ def random_network(seed, features, count=20):
         "viewer_links": [group | {"share": 1 / len(groups)} for group in groups] or None,
         "origin_uplink_bits_per_s": bits_per_s(0.8, 3) if uplinks else None,
     }
+    has_own_links = "a site's links" in features and sites > 1 and bool(groups)
+    if has_own_links:
+        own = [{"bits_per_s": bits_per_s(0.15, 2)}, {"traces": [trace()]}]
+        content["sites"][-1]["viewer_links"] = [group | {"share": 0.5} for group in own]
     if "shield" in features:
         speeds = {"edge_bits_per_s": bits_per_s(0.7, 3), "origin_bits_per_s": bits_per_s(0.3, 1.5)}
         content["shield"] = {"capacity_segments": int(rng.integers(0, 24)), **speeds}
@@ -96,15 +106,19 @@ def random_network(seed, features, count=20):
     if "ladder" in features:
         content["ladder"], content["player"]["adaptation"] = {"bits_per_s": LADDER}, rng.choice(list(ADAPTATION_RULES))
     if "failures" in features:
-        times_s = np.sort(rng.uniform(0.2, 1.3, (2, 2)) * span_s, axis=None).reshape(2, 2)
-        failures = [{"cache": f"c{rng.integers(len(cache_sites))}", "from_s": a, "until_s": b} for a, b in times_s]
+        failures = [
+            {"cache": f"c{at}", "from_s": from_s, "until_s": until_s}
+            for at in rng.choice(len(cache_sites), 2, replace=False)
+            for from_s, until_s in np.sort(rng.uniform(0.1, 1.5, 2 * rng.integers(1, 3)) * span_s).reshape(-1, 2)
+        ]
         content["period"] = {"duration_s": 2 * span_s, "failures": failures}
     system = System.model_validate(content)
 
-    routing = next((name for name in ("url-hashed", "bounded-load") if name in features), "random")
+    routing = next((name for name in ROUTINGS if name in features), "random")
+    by_access = routing not in BY_HASH
     parts = [
         {"name": cache.name, "sharing": "open", "urgent_segments": int(rng.integers(3)) * ("urgent" in features)}
-        | {"access": [1 / np.sum(cache_sites == site)] * VIDEOS if routing == "random" else []}
+        | {"access": [1 / np.sum(cache_sites == site)] * VIDEOS if by_access else []}
         | holding(cache.capacity_segments)
         for cache, site in zip(system.caches, cache_sites, strict=True)
     ]
@@ -112,34 +126,47 @@ def random_network(seed, features, count=20):
     plan = Plan.model_validate({"routing": routing, "caches": parts, **shield})
     check_plan(system, plan)
 
-    cache, links = rng.integers(len(cache_sites), size=count), link_table(system)
+    cache, links = rng.integers(len(cache_sites), size=count), len(link_table(system)) - 2 * has_own_links
+    is_own = has_own_links & (cache_sites[cache] == sites - 1)
+    is_routed = routing == "random" or (by_access and not system.period)
     viewings = pd.DataFrame(
         {
             "arrival_s": np.sort(rng.uniform(0, span_s, count)),
             "site": cache_sites[cache],
-            "video": rng.choice(VIDEOS, count, p=[0.5, 0.25, 0.15, 0.1]),
-            "cache": cache if routing == "random" else UNROUTED,
+            "video": rng.choice(VIDEOS, count, p=POPULARITY),
+            "cache": cache if is_routed else UNROUTED,
             "hit_stream": NO_STREAM,
             "miss_stream": NO_STREAM,
-            "link": rng.integers(len(links), size=count) if links else -1,
-            "link_start_s": rng.uniform(0, 2, count),
+            "link": np.where(is_own, links + rng.integers(2, size=count), rng.integers(links or 1, size=count)),
+            "link_start_s": rng.uniform(0, 40, count),
         }
     )
-    sizes = [rng.gamma(4, 0.25, length) for length in lengths]
-    return system, plan, viewings, [sizes[video] for video in viewings["video"]]
+    stays = [rng.integers(1, 12) if "leaving" in features else None for _ in range(count)]
+    return system, plan, viewings, [sizes[video][:stay] for video, stay in zip(viewings["video"], stays, strict=True)]
+
+
+def given_batch(network, viewings):
+    batch = network.batch(Viewings(*(viewings[field.name].to_numpy() for field in fields(Viewings))))
+    for key in {"link", "link_start_s"}.intersection(viewings):
+        batch.viewings[key] = viewings[key]
+    return batch
+
+
+def room_for_fetches(batch, sizes):
+    """Each viewing stays for as many segments as it has sizes. A fetch that never comes has no `done_s`."""
+    lengths = np.array([len(own) for own in sizes])
+    batch.viewings["segments"], batch.viewings["first_fetch"] = lengths, lengths.cumsum() - lengths
+    fetches = np.zeros(lengths.sum(), FETCH)
+    fetches["done_s"] = np.nan
+    return fetches
 
 
 def in_kernel(system, plan, viewings, sizes, network=None):
-    """The finished viewings and all fetches, each in the viewings' order. A fetch that never came has no `done_s`."""
-    lengths = np.array([len(own) for own in sizes])
+    """The finished viewings and all fetches, each in the viewings' order. Each viewing has sizes of its own."""
     network = network or PlayerNetwork(system, plan, np.concatenate(sizes))
-    batch = network.batch(Viewings(*(viewings[field.name].to_numpy() for field in fields(Viewings))))
-    batch.viewings["segments"] = lengths
-    batch.viewings["first_fetch"] = batch.viewings["first_size"] = lengths.cumsum() - lengths
-    for key in ("link", "link_start_s"):
-        batch.viewings[key] = viewings[key]
-    fetches = np.zeros(lengths.sum(), FETCH)
-    fetches["done_s"] = np.nan
+    batch = given_batch(network, viewings)
+    fetches = room_for_fetches(batch, sizes)
+    batch.viewings["first_size"] = batch.viewings["first_fetch"]
     finished = network.play(batch, to_the_end=True, fetches=fetches).viewings
     return finished[np.argsort(finished["number"])], fetches
 

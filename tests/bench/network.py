@@ -2,14 +2,13 @@
 
 import sys
 import time
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.model.arrivals import NO_STREAM, Viewings
+from fasttrack.analysis.model.arrivals import NO_STREAM
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.plan_records import open_cache
 from fasttrack.analysis.model.system import System
@@ -17,7 +16,7 @@ from fasttrack.analysis.players.simulator.network import PlayerNetwork
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from player_cases import adapting, zipf_system
-from random_networks import in_kernel, in_simgrid
+from random_networks import given_batch, in_kernel, in_simgrid
 
 SEGMENT_BITS, SEGMENTS, RATES, TRACES = 16e6, 200, 32, 14
 FAIR_BITS_PER_S = 4e6  # of the edge links, for each viewer: some viewers' links are slower than that, and most faster
@@ -59,9 +58,7 @@ def segments_per_cpu_s(system, plan, viewings):
     viewings, rng = viewings.copy(), np.random.default_rng(1)
     viewings.loc[viewings.index[-REPEATS - 1 :], "arrival_s"] = WARM_UP_S + STRETCH_S * np.arange(REPEATS + 1)
     network = PlayerNetwork(system, plan, rng.gamma(16, 1 / 16, system.segments.sum()))
-    batch = network.batch(Viewings(*(viewings[field.name].to_numpy() for field in fields(Viewings))))
-    for key in ("link", "link_start_s"):
-        batch.viewings[key] = viewings[key]
+    batch = given_batch(network, viewings)
     network.play(batch[:-REPEATS])
     speeds = []
     for at in range(len(viewings) - REPEATS, len(viewings)):

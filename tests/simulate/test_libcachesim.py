@@ -29,7 +29,7 @@ def their_hits(eviction, admission, room, objects, sizes):
 
 
 def in_order_of_asking(system, plan, network=None):
-    viewings = draw_viewings(system, plan, VIEWINGS, seed=0).assign(link=-1, link_start_s=0.0)
+    viewings = draw_viewings(system, plan, VIEWINGS, seed=0)
     fetches = in_kernel(system, plan, viewings, np.ones((VIEWINGS, SEGMENTS)), network)[1]
     order = np.argsort(fetches["asked_s"], kind="stable")
     return fetches[order], viewings["video"].to_numpy()[order // SEGMENTS], order % SEGMENTS
