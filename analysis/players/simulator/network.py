@@ -45,7 +45,8 @@ class PlayerNetwork:
             sizes_at_caches(system) if sizes is None else [np.outer(rung_ratios(system), sizes)] * len(system.caches)
         )
         self._layout = KernelLayout(system, plan, tables, unlimited, salt)
-        self._first_objects, self._places = self._lengths.cumsum() - self._lengths, first_places(system)
+        self._first_objects = self._lengths.cumsum() - self._lengths
+        self._places = first_places(system) if sizes is None else self._first_objects
         self._is_open = np.array([part.is_open for part in plan.caches])
         self._hit_streams = np.array([len(part.hit_share) for part in plan.caches])
         # With a last entry for a viewing that is not routed yet, whose part is then its site's.
