@@ -13,7 +13,7 @@ from player_cases import LADDER
 
 from fasttrack.analysis.model.adaptation import ADAPTATION_RULES
 from fasttrack.analysis.model.arrivals import NO_STREAM, UNROUTED, Viewings
-from fasttrack.analysis.model.network import ViewerLink
+from fasttrack.analysis.model.network import Trace, ViewerLink
 from fasttrack.analysis.model.plan import Plan, check_plan
 from fasttrack.analysis.model.plan_records import BY_HASH, open_cache
 from fasttrack.analysis.model.system import Link, System
@@ -28,6 +28,7 @@ FEATURES = (
 ROUTINGS = ("random", "least-busy", "bounded-load", "url-hashed")
 SEGMENT_S, SEGMENT_BITS, VIDEOS = 4, 16e6, 4
 POPULARITY = [0.15, 0.5, 0.1, 0.25]
+SABRE_BUFFER_S = 22
 
 
 def some_features(seed):
@@ -169,6 +170,15 @@ def in_kernel(system, plan, viewings, sizes, network=None):
     batch.viewings["first_size"] = batch.viewings["first_fetch"]
     finished = network.play(batch, to_the_end=True, fetches=fetches).viewings
     return finished[np.argsort(finished["number"])], fetches
+
+
+def film_and_trace(seed):
+    """Sizes in bits as [rung, segment], a trace with outages, and the step at which a viewer joins it."""
+    rng = np.random.default_rng(seed)
+    sizes, kbps = rng.integers(4e6, 12e6, (1, 60)), rng.integers(-900, 4500, 40).clip(0)
+    durations_s = rng.integers(100, 9000, 40) / 1000
+    trace = Trace(durations_s=durations_s.tolist(), bits_per_s=(1000 * kbps).tolist(), latencies_s=[0.08] * 40)
+    return sizes, trace, int(rng.integers(40))
 
 
 def alone_on_trace(system, segment_bits, trace, start_s=0.0):

@@ -1,6 +1,7 @@
 """One viewer whose own link follows a bandwidth trace, in FastTrack's simulator and in Sabre.
 
-Give it a clone of UMass-LIDS/sabre. It plays Sabre's own film on each of its 3G and 4G traces.
+Give it a clone of UMass-LIDS/sabre. It plays Sabre's own film on each of its 3G and 4G traces. Sabre is in
+no package registry, so this also prints the answers that `tests/simulate/test_sabre.py` keeps.
 """
 
 import json
@@ -18,9 +19,8 @@ from fasttrack.analysis.model.network import Trace
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from player_cases import adapting, one_video, rebuffering_s
-from random_networks import alone_on_trace
+from random_networks import SABRE_BUFFER_S, alone_on_trace, film_and_trace
 
-BUFFER_S = 22
 OPTIONS = {"throughput": ["-a", "throughput", "-noibr"], "bola": ["-a", "bola", "-ab"]}
 
 
@@ -28,7 +28,7 @@ def in_sabre(sabre, movie, trace, rule):
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump(movie, file)
         file.flush()
-        cap = BUFFER_S + movie["segment_duration_ms"] / 1000
+        cap = SABRE_BUFFER_S + movie["segment_duration_ms"] / 1000
         command = [sys.executable, sabre / "src/sabre.py", "-m", file.name, "-n", trace, "-noa", "-b", str(cap)]
         said = subprocess.run([*command, *OPTIONS[rule or "throughput"]], capture_output=True, text=True, check=True)
     stall_s, bitrates = (
@@ -39,7 +39,7 @@ def in_sabre(sabre, movie, trace, rule):
 
 def in_fasttrack(movie, trace, rule):
     sizes, segment_s = np.array(movie["segment_sizes_bits"]).T, movie["segment_duration_ms"] / 1000
-    system, periods, unit = one_video(sizes, segment_s, BUFFER_S), pd.read_json(trace), sizes[-1].mean()
+    system, periods, unit = one_video(sizes, segment_s, SABRE_BUFFER_S), pd.read_json(trace), sizes[-1].mean()
     if rule:
         system = adapting(system, rule, [1000 * rate for rate in movie["bitrates_kbps"]], segment_bits=unit)
     durations_s, latencies_s = (tuple(periods[key] / 1000) for key in ("duration_ms", "latency_ms"))
@@ -66,6 +66,20 @@ def row(sabre, network, film, rule, rung=None):
     return [f"{len(traces)} {network}", rule or f"{movie['bitrates_kbps'][0]} kbit/s", *figures]
 
 
+def answer_for_the_test(sabre, seed):
+    """Sabre starts at a trace's first step, so it gets the trace turned."""
+    sizes, trace, first = film_and_trace(seed)
+    steps = [
+        {"duration_ms": round(1000 * duration_s), "bandwidth_kbps": rate / 1000, "latency_ms": 1000 * latency_s}
+        for duration_s, rate, latency_s in zip(trace.durations_s, trace.bits_per_s, trace.latencies_s, strict=True)
+    ]
+    movie = {"segment_duration_ms": 4000, "bitrates_kbps": [2000], "segment_sizes_bits": sizes.T.tolist()}
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(steps[first:] + steps[:first], file)
+        file.flush()
+        return round(in_sabre(sabre, movie, file.name, None)[0], 6)
+
+
 def main():
     if len(sys.argv) != 2:
         print("Skipped: give this benchmark the folder of a clone of Sabre.")
@@ -74,6 +88,7 @@ def main():
     rows = [row(Path(sys.argv[1]), network, film, None, rung) for network, film, rung in cases]
     rows += [row(Path(sys.argv[1]), network, film, rule) for rule in OPTIONS for network, film, _ in cases]
     print_table(["traces", "bitrate", "Sabre's mean stall", "mean difference", "largest", "bitrate ÷ Sabre's"], rows)
+    print("\nSabre's stalls for the test:", [answer_for_the_test(Path(sys.argv[1]), seed) for seed in range(8)])
 
 
 if __name__ == "__main__":
