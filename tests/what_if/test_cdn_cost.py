@@ -1,0 +1,213 @@
+"""`what-if` and `capacity` on a network, and through a premiere and a failure."""
+
+import gc
+import json
+import signal
+import weakref
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from real_runs import write_experiment
+from typer.testing import CliRunner
+
+from fasttrack.analysis import api
+from fasttrack.analysis.experiment.experiment import Experiment
+from fasttrack.analysis.interfaces.viewers import SegmentBudget
+from fasttrack.analysis.model import scaling
+from fasttrack.analysis.report import page
+from fasttrack.analysis.report.findings import verdict_text
+from fasttrack.analysis.report.what_if import write_what_if
+from fasttrack.analysis.what_if.compare import Wanted, WhatIf, predict_strategies
+from fasttrack.analysis.what_if.links import LinkSource
+from fasttrack.analysis.what_if.stored_plan import StoredPlan
+from fasttrack.testbed.cli.main import app
+
+
+def site(name, edge_link, **others):
+    links = {"edge_link": edge_link, "origin_link": "200 Mbit/s", "capacity": "30%"}
+    return {"name": name, "arrival_rate": "0.5 /s", "caches": [{"name": name + end} | links for end in "12"]} | others
+
+
+# 30 viewers at each site ask for 90 Mbit/s. One of <b>thin's caches alone cannot carry them.
+NETWORK = {
+    "format": 3,
+    "sites": [site("<b>thin", "70 Mbit/s"), site("ample", "900 Mbit/s")],
+    "catalogue": {"videos": 30, "duration": "60 s", "segment_duration": "4 s", "bitrate": "3 Mbit/s"},
+    "viewer_links": [{"share": "90%", "rate": "30 Mbit/s"}, {"share": "10%", "rate": "2 Mbit/s"}],
+    "player": {"buffer": "12 s", "patience": "60 s"},
+    "startup_delay": "2 s",
+    "threshold": "2 s",
+    "strategies": ["bounded-load"],
+}
+EVENING = NETWORK | {
+    "shield": {"capacity": "100%", "edge_link": "900 Mbit/s", "origin_link": "40 Mbit/s"},
+    "period": {
+        "duration": "10 min",
+        "premieres": [{"at": "1 min", "over": "1 min", "viewings": 10}],
+        "failures": [{"cache": "<b>thin1", "from": "5 min", "until": "8 min"}],
+    },
+}
+
+
+def question_of(folder, settings):
+    point = Experiment.load(write_experiment(folder / "mine.yaml", **settings)).points[None]
+    return point.question(LinkSource().system(point))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_predictions():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fasttrack.analysis.predict.USUAL_BUDGET", SegmentBudget(1e5, 2e6))
+        yield
+
+
+@pytest.fixture(scope="module")
+def evening(tmp_path_factory):
+    """Its folder, its summary, and what was printed."""
+    out = tmp_path_factory.mktemp("evening") / "out"
+    experiment = write_experiment(out.with_name("mine.yaml"), **EVENING)
+    flags = ["--out", str(out), "--strategy", "bounded-load", "--strategy", "hashed", "--compare-shield"]
+    said = CliRunner().invoke(app, ["what-if", str(experiment), *flags], catch_exceptions=False).stdout
+    return out, json.loads((out / "summary.json").read_text()), said
+
+
+def test_viewers_own_links_are_not_the_cdns_fault(evening):
+    _, summary, _ = evening
+    unlimited = summary["unlimited"]
+    assert unlimited["predicted_low"] < 0.1 < unlimited["predicted_high"] < 0.15  # 2 Mbit/s cannot carry 3
+    for arm in summary["arms"]:
+        assert (arm["status"], arm["overloaded"], arm["lost_bits_per_s"]) == ("ok", False, None)
+        assert 0 < arm["added_sdtp_low"] < arm["added_sdtp"]
+        assert arm["added_sdtp"] == pytest.approx(arm["predicted"] - arm["unlimited"]["predicted"])
+        assert 60 < arm["peak_viewers"] < 100
+        assert 0.2 < arm["byte_hit_ratio"] < 0.9
+    assert summary["format"] == 2
+
+
+def test_the_harm_is_put_where_and_when_it_arises(evening):
+    out, summary, said = evening
+    arm = summary["arms"][0]
+    thin, ample = arm["by_site"]
+    assert thin["added_sdtp_low"] > 0.1 > 0.02 > ample["added_sdtp"]
+    assert arm["by_link"][0]["name"] == "the edge link of cache '<b>thin2'"
+    assert "held back most by the edge link of cache '<b>thin2'." in said
+    assert "What if cache '<b>thin1' dies at 5 min?" in said
+    assert "Will we survive the premiere at 60 s?" in said
+    steps = pd.read_csv(out / "figures/period-over-time.csv").query("strategy == 'bounded-load'")
+    assert 240 <= steps.loc[steps["added_sdtp"].idxmax(), "from_s"] < 480
+    loads = pd.read_csv(out / "figures/link-loads-over-time.csv").query("320 <= from_s < 440").groupby("link")["load"]
+    assert loads.max()["the edge link of cache '<b>thin1'"] == 0
+    assert loads.min()["the edge link of cache '<b>thin2'"] > 0.9
+
+
+def test_a_shield_is_set_against_one_that_holds_nothing(evening):
+    _, summary, said = evening
+    assert summary["without_shield"]["predicted_low"] > 2 * summary["arms"][0]["predicted_high"]
+    assert "Does the shield help? Yes." in said
+
+
+def test_the_page_has_every_breakdown_and_keeps_names_as_text(evening):
+    text = (evening[0] / "report.html").read_text()
+    assert "<b>" not in text
+    for words in ("unlimited CDN", "By event", "By site", "By link", "The period over time", "&lt;b&gt;thin2"):
+        assert words in text
+
+
+def test_too_little_time_is_undecided_with_the_remedy_and_is_not_ranked(tmp_path):
+    question = question_of(tmp_path, EVENING)
+    (hurried,) = predict_strategies(question, ["hashed"], False, Wanted(seconds=1e-6))
+    summary = hurried.summary()
+    assert (summary["status"], summary["overloaded"]) == ("undecided", False)
+    assert "longer time limit" in summary["reason"]
+    result = WhatIf("mine", question.system, "", None, [hurried])
+    assert verdict_text(result) == "There is too little evidence to rank hashed."
+
+
+def test_a_precision_narrows_the_interval(tmp_path, run, evening):
+    def margin(arm):
+        return (arm["predicted_high"] - arm["predicted_low"]) / 2 / arm["predicted"]
+
+    question, usual = question_of(tmp_path, EVENING), margin(evening[1]["arms"][0])
+    (arm,) = predict_strategies(question, ["bounded-load"], False, Wanted(precision=0.6 * usual))
+    assert margin(arm.summary()) <= 0.6 * usual
+
+
+def test_an_arm_keeps_neither_its_system_nor_its_tables_by_video(tmp_path):
+    question = question_of(tmp_path, EVENING)
+    (arm,), system = predict_strategies(question, ["hashed"], False), weakref.ref(question.system)
+    del question
+    gc.collect()
+    assert (system(), arm.curve.video_sdtp.size) == (None, 0)
+    arm.plan.write(tmp_path)
+    assert api.load_plan(tmp_path / "plan.json", api.load_system(tmp_path / "system.json")) == arm.plan.load()
+
+
+@pytest.mark.parametrize(("owner", "step", "is_whole"), [(page, "draw_figure", False), (StoredPlan, "write", True)])
+def test_ctrl_c_leaves_no_folder_or_a_whole_one(owner, step, is_whole, tmp_path, monkeypatch):
+    question, usual = question_of(tmp_path, EVENING), getattr(owner, step)
+    (arm,) = predict_strategies(question, ["hashed"], False)
+    arm = replace(arm, curve=replace(arm.curve, effect=None))  # one figure is enough
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return usual(*arguments)
+
+    monkeypatch.setattr(owner, step, interrupted)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write_what_if(WhatIf("mine", question.system, "", None, [arm]), tmp_path / "out")
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    written = {path.name for path in (tmp_path / "out").rglob("*")}
+    assert (
+        written >= {"summary.json", "plan.json", "predicted-vs-sigma.csv", "report.html"} if is_whole else not written
+    )
+
+
+def test_more_demand_has_a_larger_premiere(tmp_path):
+    (premiere,) = scaling.with_demand(question_of(tmp_path, EVENING).system, 2.5).period.premieres
+    assert premiere.viewings == 25
+
+
+@pytest.mark.slow
+def test_capacity_counts_only_the_stalls_that_the_cdn_adds(tmp_path, run):
+    """A tenth of the viewings stall on any CDN, so an SDTP of 2% is never met."""
+    experiment = write_experiment(tmp_path / "mine.yaml", **NETWORK)
+    found = run("capacity", experiment, "--strategy", "bounded-load", "--target", "2%", "--precision", "3%", "--json")
+    (limit,) = found["limits"]
+    assert (found["judged_by"], limit["found"], limit["limited_by"]) == ("added_sdtp", "limit", "stalls")
+    system = question_of(tmp_path, NETWORK).system
+
+    def added(rate_per_s):
+        scaled = scaling.with_demand(system, rate_per_s / limit["stated"])
+        plan = api.optimize(scaled, 2, "bounded-load").plan
+        return api.predict(scaled, plan, [2], effect_at_s=2, precision=0.03).effect.whole.added_sdtp.estimate
+
+    assert added(0.95 * limit["low"]) < 0.02 < added(1.05 * limit["high"])
+
+
+@pytest.mark.slow
+def test_capacity_for_a_period_is_what_the_surviving_cache_carries(tmp_path, run):
+    """Alone it carries 0.37 viewings a second, and both together twice that."""
+    experiment = write_experiment(tmp_path / "mine.yaml", **EVENING)
+    (limit,) = run("capacity", experiment, "--strategy", "bounded-load", "--precision", "5%", "--json")["limits"]
+    assert (limit["found"], limit["limited_by"]) == ("limit", "stalls")
+    assert 0.2 < limit["limit"] / 2 < 0.37
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["capacity", "--vary", "uplink"], "it has no site uplink rate above 0 to scale"),
+        (["capacity", "--max-lost-bitrate", "5%"], "for a catalogue with a `ladder`"),
+        (["capacity", "--precision", "0"], "--precision: give a share above 0"),
+        (["what-if", "--time-limit", "0s"], "--time-limit: give a time above 0"),
+        (["what-if", "--compare-shield"], "--compare-shield needs a `shield`"),
+    ],
+)
+def test_a_flag_that_cannot_be_followed_gets_one_message(flags, message, tmp_path, run, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(api.InputError, match=message):
+        run(*flags, write_experiment(tmp_path / "mine.yaml", **NETWORK))
