@@ -11,7 +11,7 @@ class Task:
     name: str = ""
     reported: float | None = None  # the share that is done, by its own loop
     parts: list["Task"] = field(default_factory=list)  # of equal length, and run side by side
-    steps: list["Task"] = field(default_factory=list)  # named, and under way
+    steps: list["Task"] = field(default_factory=list)  # under way
 
     @property
     def share_done(self) -> float | None:
@@ -22,7 +22,7 @@ class Task:
     def named_steps(self) -> list["Task"]:
         """Those under way that have no named step of their own."""
         found = [step for part in list(self.parts) for step in part.named_steps()]
-        return found + [inner for step in list(self.steps) for inner in step.named_steps() or [step]]
+        return found + [inner for step in list(self.steps) for inner in step.named_steps() or [step] if inner.name]
 
 
 _current: ContextVar[Task | None] = ContextVar("task", default=None)
@@ -36,25 +36,36 @@ def report_progress(done: float, total: float) -> None:
 
 @contextmanager
 def as_task(task: Task | None = None) -> Iterator[Task]:
-    """What the block reports goes to this task, and not to the one around it."""
-    task = task or Task()
-    token = _current.set(task)
-    try:
-        yield task
-    finally:
-        _current.reset(token)
+    """What the block reports goes to this task, or to a new step with no name, and not to the task around it."""
+    with _reporting_to(task) if task else _as_step(Task()) as own:
+        yield own
 
 
 @contextmanager
 def working_on(name: str) -> Iterator[None]:
     """Names the block's work for the user, as in "planning fasttrack"."""
+    with _as_step(Task(name)):
+        yield
+
+
+@contextmanager
+def _as_step(step: Task) -> Iterator[Task]:
     outer = _current.get() or Task()
-    with as_task(Task(name)) as step:
-        outer.steps.append(step)
-        try:
-            yield
-        finally:
-            outer.steps.remove(step)
+    outer.steps.append(step)
+    try:
+        with _reporting_to(step):
+            yield step
+    finally:
+        outer.steps.remove(step)
+
+
+@contextmanager
+def _reporting_to(task: Task) -> Iterator[Task]:
+    token = _current.set(task)
+    try:
+        yield task
+    finally:
+        _current.reset(token)
 
 
 @contextmanager

@@ -5,10 +5,12 @@ import subprocess
 import sys
 from threading import Barrier
 
+import numba
 import pytest
 from real_runs import TIMEOUT_S
 
 from fasttrack.analysis.cli.watching import STOPPED, progress_note
+from fasttrack.analysis.compiling import compiled
 from fasttrack.analysis.parallel import on_every_core
 from fasttrack.analysis.progress import as_task, report_progress, working_on
 
@@ -39,8 +41,23 @@ def test_a_note_names_the_innermost_steps_and_their_shares():
             report_progress(1, 4)
             with as_task():
                 report_progress(9, 10)
+                with working_on("compiling"):
+                    assert progress_note(task, 4) == "[0:04] compiling"
             assert progress_note(task, 65) == "[1:05] planning, 25%"
         assert progress_note(task, 4) == "[0:04] working"
+
+
+def test_compiling_is_a_named_step(monkeypatch):
+    notes, usual = [], numba.core.compiler.compile_extra
+
+    def noting(*arguments, **keys):
+        notes.append(progress_note(task, 4))
+        return usual(*arguments, **keys)
+
+    monkeypatch.setattr(numba.core.compiler, "compile_extra", noting)
+    with as_task() as task:
+        assert compiled(eval("lambda: 1"))() == 1  # it has no file, so no machine code is kept for it
+    assert notes == ["[0:04] compiling, which only the first run needs"]
 
 
 def test_work_on_every_core_sums_its_items(monkeypatch):
