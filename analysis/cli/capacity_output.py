@@ -29,7 +29,7 @@ def capacity_rows(point: Point, system: System, varied: Varied, limits: list[Cap
             | {"found": "undecided" if limit.undecided else found, "reason": limit.undecided or None}
             | {"limited_by": None if limit.undecided else limit.limited_by}
             | {
-                key: finite(stated * factor) if is_within_reach else None
+                key: finite(stated * factor) if is_within_reach or (limit.undecided and key != "limit") else None
                 for key, factor in (("limit", limit.factor), ("low", limit.low), ("high", limit.high))
             }
             | {"baseline": base.strategy}
@@ -66,6 +66,8 @@ def show_capacity(result: dict[str, Any], viewers: Viewers) -> None:
             for row in rows
         ],
     )
+    if result["premieres_are_scaled"]:
+        print("\nThe rate is that at a demand factor of 1. Each premiere’s audience grows and shrinks with it.")
     if viewers.caveat:
         print(f"\n{viewers.caveat} For real players, add `player: {{buffer: 30 s}}`.")
     if adapts and result["max_lost_bitrate"] is None:
@@ -73,7 +75,7 @@ def show_capacity(result: dict[str, Any], viewers: Viewers) -> None:
     for row in rows:
         if row["reason"] and not sweep:
             print(f"\n{row['strategy']}: near the limit, {row['reason']}")
-    if not all(row["limit"] for row in rows):
+    if any(row["found"].endswith(" met") for row in rows):
         print("\nThe search goes from a thousandth of the stated value to a thousand times it.")
     for row in rows:
         if row["strategy"] == "fasttrack" and row["ratio"] and not sweep:

@@ -177,6 +177,7 @@ def capacity(
     result |= {
         "judged_by": "added_sdtp" if wanted.counts_added_stalls else "sdtp",
         "max_lost_bitrate": wanted.lost_share,
+        "premieres_are_scaled": bool(varied.is_demand and period and period.premieres),
         "viewers": viewers.name,
         "sweep": loaded.sweep and loaded.sweep.model_dump(),
         "warnings": warnings,

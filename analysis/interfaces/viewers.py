@@ -31,6 +31,7 @@ class SegmentBudget(NamedTuple):
     most: float
     precision: float | None = None  # wanted: half the width of the SDTP's 95% interval, over the SDTP
     seconds: float | None = None  # by the clock; it takes the place of both numbers of segments
+    rough_loads: bool = False  # whether the links' loads need only be good enough to tell an overload
 
     def check(self) -> None:
         if self.precision is not None and not 0 < self.precision <= 1:

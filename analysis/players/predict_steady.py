@@ -34,7 +34,7 @@ def predict_steady(
 ) -> PlayerPrediction:
     """Only a time limit makes the number of viewings, and so the figures, depend on the machine."""
     deadline_s = time.monotonic() + (budget.seconds or math.inf)
-    loads = stable_loads(system, plan)
+    loads = stable_loads(system, plan, budget.rough_loads)
     try:
         return _Predictor(system, plan, loads, budget, deadline_s, seed).predict(sigmas_s, effect_at_s)
     except UnsettledError as error:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -84,9 +85,7 @@ def capacity_limit(
     if isinstance(question.planner(strategy), BySearch):
         # The search is too slow for every step. So it runs once, near the limit, and its recipe serves all steps.
         rough = [trials_of(_by_rule(rule), in_turn[:-1]) for rule in (STARTS[1], STARTS[4])]
-        start = _crossing(lambda place: any(not each(place).missed for each in rough), 0, 4 * resolution, longest_step)[
-            0
-        ]
+        start, _ = _crossing(lambda at: any(not each(at).missed for each in rough), 0, 4 * resolution, longest_step)
         start = start if math.isfinite(start) else 0.0
         with working_on(f"planning {strategy}"):
             planner = _tuned_at(at(start), strategy)
@@ -95,7 +94,13 @@ def capacity_limit(
     met = _first_from(place, -2 * resolution, lambda place: trial(place).is_sure and not trial(place).missed)
     missed = _first_from(place, 2 * resolution, lambda place: trial(place).is_sure and bool(trial(place).missed))
     inside, outside = (trial(float(np.clip(end, -REACH, REACH))) for end in (place, beyond))
-    doubts = [one.undecided for one in (inside, outside) if not one.is_sure]
+    is_decided = missed - met <= WIDEST_DECIDED and inside.prediction
+    doubts = [one.undecided for one in (inside, outside) if not (one.is_sure and one.prediction)]
+    if math.isinf(place) and any(doubts):  # all that is known is how far the trials were sure
+        steps = start + math.copysign(FIRST_STEP, place) * (2.0 ** np.arange(7) - 1)
+        sure = takewhile(lambda each: trial(each).is_sure, steps.clip(-REACH, REACH).tolist())
+        *_, last = -place, *sure
+        met, missed = sorted((place, last))
     low, high = sorted(math.exp(sign * end) for end in (met, missed))
     return CapacityLimit(
         strategy,
@@ -104,7 +109,7 @@ def capacity_limit(
         high,
         quality=inside.prediction.quality if inside.prediction and math.isfinite(place) else None,
         limited_by=outside.missed,
-        undecided="" if missed - met <= WIDEST_DECIDED else next(filter(None, doubts), ""),
+        undecided="" if is_decided else next(filter(None, doubts), ""),
     )
 
 

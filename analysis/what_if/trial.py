@@ -14,12 +14,16 @@ from ..model.plan import Plan
 from ..model.prediction import Prediction
 from ..model.system import System
 from ..players.prediction import PlayerPrediction
+from ..players.simulator.loads import stable_loads
+from ..players.simulator.run_length import rounded
 from ..viewers import viewers_of
 
 TARGET_STALL_COUNT = 1000  # a full simulation is long enough to expect so many at the target, within its budget
 SEGMENT_BUDGET = SegmentBudget(3e6, 60e6)
 # Shorter ones come first, and end the trial if their intervals, made so much wider, are clear of the target.
 SHORT_FRACTIONS, WIDENING = (1 / 16, 1 / 4), 1.5
+FAR_OFF = 10  # times the target: such a miss steers the search well enough, and a run that settles would be long
+MOST_AUDIENCE_SEGMENTS = 5e6
 USUAL_LOST_SHARE = 0.05
 Cause = Literal["stalls", "bitrate", "overload"]
 
@@ -53,26 +57,55 @@ OVERLOADED = Trial("overload", is_sure=True)
 def budgets(system: System, target: Target, seconds: float | None = None) -> list[SegmentBudget]:
     """In the order in which to try them. A time limit takes the place of the full one."""
     segments = float(np.clip(TARGET_STALL_COUNT / target.sdtp * system.segments_per_viewing, *SEGMENT_BUDGET[:2]))
-    full = SEGMENT_BUDGET._replace(usual=segments, seconds=seconds)
+    full = SEGMENT_BUDGET._replace(usual=segments, seconds=seconds, rough_loads=True)
     if not viewers_of(system).smallest_sdtp:  # nothing is simulated
         return [full]
-    if system.period:  # even the shortest has several whole periods
-        return [SegmentBudget(0, 0), full]
-    return [*(SegmentBudget(share * full.usual, share * full.most) for share in SHORT_FRACTIONS), full]
+    shares = (0,) if system.period else SHORT_FRACTIONS  # even the shortest has several whole periods
+    return [*(SegmentBudget(share * full.usual, share * full.most, rough_loads=True) for share in shares), full]
 
 
 def try_plan(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> Trial:
+    try:
+        if _is_too_large(question.system) and not in_turn[-1].seconds:
+            return _by_loads(question.system, plan, target)
+        return _by_prediction(question, plan, target, in_turn)
+    except UnstableError:
+        return OVERLOADED
+
+
+def _by_prediction(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> Trial:
     system, sigma_s = question.system, question.sigma_s
     effect_at_s = sigma_s if target.counts_added_stalls or target.lost_share is not None else None
-    for budget in in_turn:
-        try:
-            found = viewers_of(system).predict(system, plan, [sigma_s], budget, effect_at_s)
-        except UnstableError:
-            return OVERLOADED
-        trial = _judged(system, found, target, 1 if budget is in_turn[-1] else WIDENING)
-        if trial.is_sure:
-            break
-    return trial
+    while True:
+        found = viewers_of(system).predict(system, plan, [sigma_s], in_turn[0], effect_at_s)
+        # A busy link or a long period makes a run longer than its budget, and a larger one would only repeat it.
+        done = found.players.viewings * system.segments_per_viewing if found.players and not found.undecided else 0
+        in_turn = [budget for budget in in_turn[1:] if budget.usual > done or budget.seconds]
+        trial = _judged(system, found, target, WIDENING if in_turn else 1)
+        is_far_off = found.undecided and not target.counts_added_stalls and found.first[0] > FAR_OFF * target.sdtp
+        if trial.is_sure or is_far_off or not in_turn:
+            return trial
+
+
+def _is_too_large(system: System) -> bool:
+    """A steady run must play a whole audience before the viewings that count, and another after them."""
+    if system.period or not viewers_of(system).smallest_sdtp:
+        return False
+    viewers = float(system.rates_per_s.sum()) * system.segments_per_viewing * system.segment_s
+    return viewers * system.segments_per_viewing > MOST_AUDIENCE_SEGMENTS
+
+
+def _by_loads(system: System, plan: Plan, target: Target) -> Trial:
+    """Few of those who meet a surge stall, so this can show that a target is met but never that it is missed."""
+    loads = stable_loads(system, plan, rough=True)
+    in_surges = sum(link.viewings_per_s * link.surge_chance for link in loads.links) / loads.rate_per_s
+    missed: Cause | None = "bitrate" if loads.limits_bitrate else "stalls" if in_surges > target.sdtp else None
+    reason = (
+        f"about {rounded(loads.viewers)} viewers watch at once, which is too many to simulate at each step unasked. "
+        "So the range is from the links’ loads alone: at one end viewers hardly ever find a link full, and at the "
+        "other one is overloaded. Stalls with other causes are not counted. To simulate it, give --time-limit."
+    )
+    return Trial(missed, is_sure=not missed, undecided=reason)
 
 
 def _judged(system: System, found: Prediction, target: Target, widening: float) -> Trial:

@@ -151,6 +151,18 @@ def test_capacity_says_when_no_amount_is_enough(tmp_path, run):
         run("capacity", experiment, "--target", "0.001%")
 
 
+def test_an_audience_too_large_to_simulate_is_undecided_between_safe_loads_and_overload(tmp_path, run):
+    """The link carries 2.12 viewings a second, or 15,000 viewers, whose number varies by under 1%."""
+    links = {"edge_link": "40 Gbit/s", "origin_link": "40 Gbit/s", "capacity": "100%"}
+    film = {"videos": 1, "duration": "2 h", "segment_duration": "4 s", "bitrate": "2.5 Mbit/s"}
+    sites = [{"name": "site", "arrival_rate": "1.7 /s", "caches": [cache("edge", **links)]}]
+    experiment = write_experiment(tmp_path / "mine.yaml", **PLAYERS | {"sites": sites, "catalogue": film})
+    (limit,) = run("capacity", experiment, "--strategy", "hashed", "--json")["limits"]
+    assert (limit["found"], limit["limited_by"]) == ("undecided", None)
+    assert 0.95 < limit["low"] / 2.12 < 0.98 < 1 < limit["high"] / 2.12 < 1.05
+    assert "--time-limit" in limit["reason"]
+
+
 def test_a_limit_beyond_what_can_be_simulated_gets_an_interval_that_reaches_to_overload(monkeypatch):
     monkeypatch.setattr("fasttrack.analysis.what_if.trial.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
     system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)

@@ -30,7 +30,7 @@ from .traffic import Traffic
 
 # These give a simulated load to about 1%. One near 1 is simulated again, for longer.
 FETCHED_SEGMENTS, ADAPTED_SEGMENTS, LONGEST_WARM_UP_SEGMENTS = 1_500_000, 450_000, 8_000_000
-NEAR_LIMIT, LONGER = 0.07, 10
+NEAR_LIMIT, ROUGH_NEAR_LIMIT, LONGER = 0.07, 0.015, 10
 NEAR_FULL_DEVIATIONS = 3.5
 _INSTANT = Link(shift_s=0, rate_per_s=1e6)
 
@@ -69,10 +69,10 @@ class PlayerLoads:
         return replace(self, use=use, link_loads=meter.link_loads(), is_estimated=False, is_metered=True)
 
 
-def stable_loads(system: System, plan: Plan) -> PlayerLoads:
+def stable_loads(system: System, plan: Plan, rough: bool = False) -> PlayerLoads:
     """A period may overload its links for a while, so it is never refused."""
     loads = player_loads(system, plan)
-    if loads.is_sampled and abs(loads.busiest.load - 1) < NEAR_LIMIT:
+    if loads.is_sampled and abs(loads.busiest.load - 1) < (ROUGH_NEAR_LIMIT if rough else NEAR_LIMIT):
         loads = player_loads(system, plan, LONGER)
     if system.period or not (overloaded := [link for link in loads.links if link.is_overloaded]):
         return loads
