@@ -32,7 +32,7 @@ class RetentionCurve(NumberRecord):
             raise ValueError("`watching` may never rise, since no viewer comes back or skips ahead.")
         return self
 
-    def shares(self, segment: ArrayLike, lengths: Ints, segment_s: float) -> Floats:
+    def shares(self, segment: ArrayLike, lengths: Ints | int, segment_s: float) -> Floats:
         """Of the viewings of titles with these lengths, the share that fetches this segment, counted from 0."""
         return np.interp(np.multiply(segment, self._step(lengths, segment_s)), (0, *self.at), (1, *self.watching))
 
@@ -60,6 +60,6 @@ class RetentionCurve(NumberRecord):
         leaves_at = np.interp(chance, 1 - np.append(1, self.watching), (0, *self.at), right=np.inf)
         return np.minimum(np.floor(leaves_at / self._step(lengths, segment_s)) + 1, lengths).astype(np.int64)
 
-    def _step(self, lengths: Ints, segment_s: float) -> Floats:
+    def _step(self, lengths: Ints | int, segment_s: float) -> Floats:
         """One segment, in the curve's unit."""
-        return 1 / lengths if self.unit == "title" else np.full(np.shape(lengths), segment_s)
+        return np.divide(1, lengths) if self.unit == "title" else np.full(np.shape(lengths), segment_s)

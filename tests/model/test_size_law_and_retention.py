@@ -8,6 +8,7 @@ from fasttrack.analysis.api import System
 from fasttrack.analysis.model.demand_blocks import demand_blocks
 from fasttrack.analysis.model.retention_curve import RetentionCurve
 from fasttrack.analysis.model.size_law import PLACES, SizeLaw
+from fasttrack.analysis.players.planner.recipe import Recipe
 from fasttrack.analysis.players.simulator.sizes import Leaving, first_places, sizes_at_caches
 
 LENGTHS = np.array([1, 2, 7, 30, 2700])
@@ -65,6 +66,14 @@ def test_sums_over_a_curve_equal_those_over_its_segments(curve):
         sizes = blocks.segments[blocks.video == video]
         means = [part.mean() for part in np.split(own, sizes.cumsum()[:-1])]
         assert (sizes.sum(), blocks.share[blocks.video == video]) == (len(own), pytest.approx(means))
+
+
+@pytest.mark.parametrize("curve", CURVES[:2])
+def test_a_curve_is_planned_for_as_its_values_for_each_segment_would_be(curve):
+    system = system_with([30, 7, 30, 2, 12, 7], retention=curve)
+    videos = [one.model_copy(update={"retention": tuple(plain_shares(curve, one.segments))}) for one in system.videos]
+    listed, ignored = (system.model_copy(update={"retention": None, "videos": own}) for own in (videos, system.videos))
+    assert Recipe()(system) == Recipe()(listed) != Recipe()(ignored)
 
 
 @pytest.mark.parametrize("curve", CURVES)

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.distributions import Floats
 from ...model.plan_records import CachePlan, Plan
 from ...model.rungs import at_one_rate, decisions, rung_ratios, rung_rooms
-from ...model.system import Cache, System
+from ...model.system import Cache, System, system_json
 from ..simulator.loads import player_loads
 from .placement import prefixes
 
@@ -21,9 +21,7 @@ def with_any_ladder(site: System, rule: Rule, usual: Rule, prefix_skew: float = 
     """The rule's routes for the rungs that players pick under the `usual` plan, with each rung placed by its use."""
     if not site.ladder:
         return rule(site)
-    shares = (
-        _rung_shares(site.model_dump_json(), usual) if site.rates_per_s.any() else np.eye(len(rung_ratios(site)))[0]
-    )
+    shares = _rung_shares(system_json(site), usual) if site.rates_per_s.any() else np.eye(len(rung_ratios(site)))[0]
     room = rung_ratios(site)[shares >= min(COMMON, shares.max())].sum()
     plan = rule(at_one_rate(site, shares, room))
     parts = [_by_rung(site, *pair, shares, prefix_skew) for pair in zip(site.caches, plan.caches, strict=True)]
