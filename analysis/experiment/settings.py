@@ -144,19 +144,18 @@ class Settings(Record):
     def viewer_groups(self) -> list[tuple[str | None, Place, tuple[ViewerLinkSettings, ...]]]:
         """Every `viewer_links`, after its site's name, if it has one, and its place."""
         lists: list[tuple[str | None, Place, tuple[ViewerLinkSettings, ...] | None]] = [
-            (None, ["viewer_links"], self.viewer_links),
-            *((site.name, ["sites", at, "viewer_links"], site.viewer_links) for at, site in enumerate(self.sites)),
+            (None, ["viewer_links"], self.viewer_links)
         ]
+        for at, site in enumerate(self.sites):
+            lists.append((site.name, ["sites", at, "viewer_links"], site.viewer_links))
         return [(name, place, groups) for name, place, groups in lists if groups]
 
     @property
     def network_keys(self) -> list[Place]:
         """The places of those in use."""
-        return [
-            *([key] for key in ("origin", "shield") if getattr(self, key)),
-            *(["sites", index, "uplink"] for index, site in enumerate(self.sites) if site.uplink),
-            *(place for _, place, _ in self.viewer_groups),
-        ]
+        shared: list[Place] = [[key] for key in ("origin", "shield") if getattr(self, key)]
+        uplinks: list[Place] = [["sites", index, "uplink"] for index, site in enumerate(self.sites) if site.uplink]
+        return shared + uplinks + [place for _, place, _ in self.viewer_groups]
 
     @property
     def has_network(self) -> bool:
