@@ -11,7 +11,7 @@ ORDINARY_PLAYER = Player(buffer_s=30)
 
 @dataclass(frozen=True)
 class OrdinaryPlayers:
-    sdtp: Interval | None  # simulated; None if they would overload a stream, or all but
+    sdtp: Interval | None  # simulated; None if they would overload a stream
 
     def summary(self) -> dict[str, Any]:
         figures = dict(zip(("sdtp", "ci_low", "ci_high"), self.sdtp or [None] * 3, strict=True))

@@ -59,7 +59,7 @@ class Viewers(ABC):
 
     @abstractmethod
     def check_predictable(self, system: System, plan: Plan) -> None:
-        """Raise what `predict` would, without computing any stall."""
+        """Raise an UnstableError if `predict` would give no figure to rest on, without computing any stall."""
 
     @abstractmethod
     def predict(
@@ -96,7 +96,7 @@ class Viewers(ABC):
 
     @abstractmethod
     def ordinary_players(self, system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers | None:
-        """None where the viewers are players themselves."""
+        """None where the viewers are players themselves, or too many to simulate."""
 
     @abstractmethod
     def describe(self, system: System) -> str:

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from ..errors import UnsettledError
-from ..interfaces.viewers import SegmentBudget
+from ..interfaces.viewers import USUAL_BUDGET, SegmentBudget
 from ..measure.intervals import Interval
 from ..measure.tally import Simulation
 from ..model.distributions import Floats
@@ -39,6 +39,16 @@ def predict_steady(
         return _Predictor(system, plan, loads, budget, deadline_s, seed).predict(sigmas_s, effect_at_s)
     except UnsettledError as error:
         return PlayerPrediction.of(Simulation.unknown(system, sigmas_s), loads.use, loads.highest, undecided=str(error))
+
+
+def check_decidable(system: System, plan: Plan) -> None:
+    """Raise unless a prediction with the usual budget can simulate all the viewings that it needs."""
+    need = RunLength(stable_loads(system, plan)).need
+    if need.viewings > max(USUAL_BUDGET.most / system.segments_per_viewing, VIEWINGS[0]):
+        raise UnsettledError(
+            f"its prediction would be undecided: {need.cause}, so about {rounded(need.viewings)} simulated viewings "
+            "are needed. Lower arrival_rates_per_s, or speed up the link."
+        )
 
 
 class _Predictor:

@@ -17,6 +17,7 @@ from . import text
 from .capacity import check_players_capacity
 from .predict import predict_players
 from .predict_period import simulate_period
+from .predict_steady import check_decidable
 from .simulator.filling import settling_s
 from .simulator.loads import stable_loads
 from .simulator.repeats import lateness_of_runs
@@ -43,7 +44,7 @@ class Players(Viewers):
 
     def check_predictable(self, system: System, plan: Plan) -> None:
         if not system.period:
-            stable_loads(system, plan)
+            check_decidable(system, plan)
 
     def predict(
         self,

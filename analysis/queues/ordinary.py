@@ -11,9 +11,10 @@ from ..players.predict import predict_players
 BUDGET = SegmentBudget(1.5e6, 30e6)
 
 
-def ordinary_players(system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers:
+def ordinary_players(system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers | None:
+    """None if they are too many to simulate. A rough figure shows that by its interval."""
     try:
         found = predict_players(system.with_player(ORDINARY_PLAYER), plan, [sigma_s], BUDGET)
     except UnstableError:
         return OrdinaryPlayers(None)
-    return OrdinaryPlayers(Interval(*found.first))
+    return OrdinaryPlayers(Interval(*found.first)) if found.players.viewings else None

@@ -45,7 +45,7 @@ def describe_plan(summary: dict[str, Any]) -> list[TextTable | str]:
         TextTable([f"predicted at σ = {summary['sigma_s']:g} s", *_FIGURES.values()], figures),
         TextTable(headings, caches),
         _means(summary),
-        _ordinary_players(summary["ordinary_players"]),
+        *([_ordinary_players(summary["ordinary_players"])] if "ordinary_players" in summary else []),
     ]
 
 
@@ -54,7 +54,7 @@ def _means(summary: dict[str, Any]) -> str:
 
 
 def _ordinary_players(players: dict[str, Any]) -> str:
-    found = "would overload a stream, or all but"
+    found = "would overload a stream"
     if players["sdtp"] == 0:
         found = "never passed σ in a simulation (an SDTP under {ci_high:.2g})".format_map(players)
     elif not players["overloaded"]:

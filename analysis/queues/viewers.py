@@ -78,7 +78,7 @@ class QueuedViewers(Viewers):
     def settling_viewings(self, system: System, plans: Iterable[Plan]) -> float:
         return 0.0  # their caches are filled beforehand
 
-    def ordinary_players(self, system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers:
+    def ordinary_players(self, system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers | None:
         from .ordinary import ordinary_players
 
         return ordinary_players(system, plan, sigma_s)

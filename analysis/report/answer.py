@@ -205,7 +205,7 @@ def _real_players(result: RunResult, subject: str) -> str:
     ]
     overloaded = [strategy for strategy, sdtp in found.items() if not sdtp]
     outcomes = [f"stall for more than {_threshold(arms)} in {listing(shares)}"] * bool(shares)
-    outcomes += [f"overload a stream, or all but, with {listing(overloaded)}"] * bool(overloaded)
+    outcomes += [f"overload a stream with {listing(overloaded)}"] * bool(overloaded)
     return (
         f"{result.viewers.caveat} Simulated, not measured: ordinary "
         f"players that buffer {setting(ORDINARY_PLAYER.buffer_s)}\u00a0s would{at_point(result, arms[0].point)} "

@@ -73,5 +73,5 @@ def test_an_arm_that_could_not_be_predicted_is_left_out_before_it_runs(tmp_path)
     point = point_of(tmp_path, **PLAYER, **site(capacity="100%"))
     traffic = point.nominal_system().rates_per_s[0] @ point.nominal_system().prefix_sizes(point.catalogue.lengths)
     link = Link(shift_s=0, rate_per_s=traffic / 0.9995)
-    with pytest.raises(UnstableError, match="all but overloaded"):
+    with pytest.raises(UnstableError, match="would be undecided"):
         make_plan(point, "hashed", point.system([(link, link)]))

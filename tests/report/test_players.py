@@ -45,5 +45,5 @@ def test_a_report_of_the_queues_says_what_players_would_get():
     assert "assume the paper’s queues" in said
     assert "Simulated, not measured" in said
     assert "in 21% of viewings with fasttrack and under 0.0030% of viewings with psp" in said
-    assert "would overload a stream, or all but, with pea" in said
+    assert "would overload a stream with pea" in said
     assert "player: {buffer: 30 s}" in said

@@ -47,6 +47,7 @@ class KernelLayout:
     sizes: list[Floats]  # at each cache, with a row for each rung
     unlimited: bool
     salt: int  # of the hashes
+    is_warmed: bool  # by a warm start, which routes each site's viewings itself
 
     @cached_property
     def link_table(self) -> LinkTable:
@@ -62,7 +63,7 @@ class KernelLayout:
         system, order = self.system, np.argsort(self.sites, kind="stable")
         if (system.shield or system.origin_uplink_bits_per_s) and not self.unlimited:
             return [order]
-        if system.has_separate_fills or self.plan.routing in BY_HASH:
+        if system.has_separate_fills or self.plan.routing in BY_HASH or self.is_warmed:
             return np.split(order, np.flatnonzero(np.diff(self.sites[order])) + 1)
         return list(np.arange(len(order))[:, None])
 
@@ -145,7 +146,7 @@ class KernelLayout:
     def routes(self, members: Ints) -> Routes:
         sites = np.arange(len(self.system.sites))
         spans = np.column_stack([np.searchsorted(self.sites[members], sites, side) for side in ("left", "right")])
-        by_plan = self.system.period and self._routing in (records.BY_ACCESS, records.LEAST_BUSY)
+        by_plan = (self.system.period or self.is_warmed) and self._routing in (records.BY_ACCESS, records.LEAST_BUSY)
         return Routes(spans, np.ascontiguousarray(self._access[members].T if by_plan else np.zeros((0, 0)), np.float32))
 
     def _lay_out_cache(self, record: Records, number: int) -> Records:

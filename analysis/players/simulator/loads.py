@@ -26,11 +26,14 @@ from .meter import Meter
 from .miss_ratios import miss_ratios
 from .network import Batch, PlayerNetwork
 from .routes import RoutedDemand, routes_of, sees_nearly_all
+from .stays import longest_stay_s
+from .steady_start import SteadyStart
 from .traffic import Traffic
 
 # These give a simulated load to about 1%. One near 1 is simulated again, for longer.
-FETCHED_SEGMENTS, ADAPTED_SEGMENTS, LONGEST_WARM_UP_SEGMENTS = 1_500_000, 450_000, 8_000_000
 NEAR_LIMIT, ROUGH_NEAR_LIMIT, LONGER = 0.07, 0.015, 10
+FETCHED_SEGMENTS, ADAPTED_SEGMENTS = 1_500_000, 450_000
+MOST_FOR_HITS, MOST_FOR_RUNGS = 3e6, 10e6  # segments; where a simulation would take more, formulas stand in
 NEAR_FULL_DEVIATIONS = 3.5
 _INSTANT = Link(shift_s=0, rate_per_s=1e6)
 
@@ -41,13 +44,18 @@ class PlayerLoads:
     link_loads: Floats  # as `use` has them, in the order of `network_links`
     links: list[LinkLoad]  # those that decide stability: with a ladder, at its lowest rung
     rate_per_s: float
-    settling: float  # viewings until the caches have their usual viewers and contents
+    start: SteadyStart
     viewers: float  # at once
     longest_stay_s: float
     is_estimated: bool  # by formulas that are not exact, so that a simulation's own counts are better
+    has_exact_traffic: bool  # from the caches to the viewers
     is_sampled: bool = False  # by a short simulation, which more effort makes longer
     is_metered: bool = False  # whether `use` and `link_loads` are a simulation's own counts
     rung_shares: Floats | None = None  # of the segments played, where players adapt and are stable
+
+    @property
+    def settling(self) -> float:
+        return self.start.viewings
 
     @property
     def highest(self) -> float:
@@ -65,8 +73,16 @@ class PlayerLoads:
 
     def as_metered(self, meter: Meter, viewings: Floats) -> "PlayerLoads":
         """`viewings` is how many ended at each cache."""
-        use = meter.use(self.rate_per_s * viewings / viewings.sum())
-        return replace(self, use=use, link_loads=meter.link_loads(), is_estimated=False, is_metered=True)
+        use, link_loads = meter.use(self.rate_per_s * viewings / viewings.sum()), meter.link_loads()
+        if self.has_exact_traffic:  # so only the miss ratios are taken
+            exact, seen = self.use, use.traffic > 0
+            factors = exact.traffic / np.where(seen, use.traffic, 1)
+            origin_load, missed = np.where(
+                seen, factors * [use.origin_load, use.missed], [exact.origin_load, exact.missed]
+            )
+            use = replace(exact, origin_load=origin_load, missed=missed)
+            link_loads[: 2 * len(seen)] = np.append(use.edge_load, origin_load)
+        return replace(self, use=use, link_loads=link_loads, is_estimated=False, is_metered=True)
 
 
 def stable_loads(system: System, plan: Plan, rough: bool = False) -> PlayerLoads:
@@ -90,37 +106,40 @@ def player_loads(system: System, plan: Plan, effort: float = 1) -> PlayerLoads:
     if not system.ladder:
         return _at_one_rate(system, plan, effort)
     lowest = _at_one_rate(at_lowest_rung(system), plan_at_lowest_rung(plan), effort / 4)
-    lowest = replace(lowest, settling=settling_s(system, plan) * lowest.rate_per_s)
+    can_miss_all = not (lowest.start.is_warm or system.has_separate_fills)
+    start = SteadyStart.of(system, plan, can_miss_all, lowest.longest_stay_s)
+    lowest = replace(lowest, start=start, has_exact_traffic=False)
     if any(link.is_overloaded for link in lowest.links):
         return lowest
-    if _is_quick(system, lowest.settling):
+    if (start.viewings + _viewings_for(system, ADAPTED_SEGMENTS)) * system.segments_per_viewing <= MOST_FOR_RUNGS:
         return _as_adapted(system, plan, lowest, effort)
     return _as_wanted(system, plan, lowest)
 
 
 def _at_one_rate(system: System, plan: Plan, effort: float) -> PlayerLoads:
     routes, rate_per_s = routes_of(system, plan, effort), float(system.rates_per_s.sum())
-    settling, one_rung = settling_s(system, plan) * rate_per_s, np.ones((len(system.sites), 1))
-    count = math.ceil(effort * max(FETCHED_SEGMENTS / system.segments_per_viewing, 1000 * len(system.caches)))
+    one_rung, everything = np.ones((len(system.sites), 1)), np.ones((len(system.caches), 1))
+    traffic, stay_s = Traffic(system, plan, routes, one_rung, everything, everything), longest_stay_s(system)
+    start = SteadyStart.of(system, plan, bool(traffic.link_loads()[len(system.caches) :].max() < 1), stay_s)
     evicts = any(part.eviction for part in plan.caches)
     is_plain = not (routes.is_estimated or plan.has_format_3_keys or system.has_separate_fills)
-    is_sampled = evicts and is_plain and _is_quick(system, settling) and sees_nearly_all(routes.rates_per_s, count)
-    if is_sampled:
-        missed = 1 - _simulated_hit_ratios(system, plan, math.ceil(settling), count)
-        missed[[not part.eviction for part in plan.caches]] = 1
+    hit_ratios = _simulated_hit_ratios(system, plan, routes, effort) if evicts and is_plain else None
+    if hit_ratios is not None:
+        missed = np.where([[bool(part.eviction)] for part in plan.caches], 1 - hit_ratios, 1)
         traffic = Traffic(system, plan, routes, one_rung, missed, missed)
-    else:
+    elif evicts or system.has_separate_fills:
         traffic = _estimated(system, plan, routes, one_rung)
     loads = PlayerLoads(
         traffic.use(),
         traffic.link_loads(),
         traffic.links(),
         rate_per_s,
-        settling,
+        start,
         traffic.viewers,
-        system.longest_viewing_s,
+        stay_s,
         is_estimated=routes.is_estimated or traffic.is_estimated,
-        is_sampled=is_sampled or (plan.routing == "least-busy" and not routes.is_estimated),
+        has_exact_traffic=plan.routing == "random",
+        is_sampled=hit_ratios is not None or (plan.routing == "least-busy" and not routes.is_estimated),
     )
     if system.has_separate_fills and loads.busiest.load >= 1:
         # The slower the fills, the more viewers share each. They keep up while one takes a segment's duration.
@@ -129,22 +148,18 @@ def _at_one_rate(system: System, plan: Plan, effort: float) -> PlayerLoads:
 
 
 def _estimated(system: System, plan: Plan, routes: RoutedDemand, rung_shares: Floats, fill_s: float = 0.0) -> Traffic:
-    if not (system.has_separate_fills or any(part.eviction for part in plan.caches)):
-        everything = np.ones((len(system.caches), 1))
-        return Traffic(system, plan, routes, rung_shares, everything, everything)
     ratios = miss_ratios(system, plan, routes, rung_shares, fill_s)
     return Traffic(system, plan, routes, rung_shares, ratios.filled[:, None], ratios.from_origin[:, None], True)
 
 
-def _is_quick(system: System, settling: float) -> bool:
-    return settling * system.segments_per_viewing <= LONGEST_WARM_UP_SEGMENTS
+def _viewings_for(system: System, segments: float) -> float:
+    return max(segments / system.segments_per_viewing, 1000 * len(system.caches))
 
 
 def _as_adapted(system: System, plan: Plan, lowest: PlayerLoads, effort: float) -> PlayerLoads:
-    network, at_caches = PlayerNetwork(system, plan), np.zeros(len(system.caches))
-    count = math.ceil(effort * max(ADAPTED_SEGMENTS / system.segments_per_viewing, 1000 * len(system.caches)))
-    batches, warmup = network.random_batches(seed=0), math.ceil(lowest.settling)
-    for batch in _first(batches, warmup):
+    (network, batches), at_caches = lowest.start.begin(system, plan, seed=0), np.zeros(len(system.caches))
+    count = math.ceil(effort * _viewings_for(system, ADAPTED_SEGMENTS))
+    for batch in _first(batches, math.ceil(lowest.settling)):
         network.play(batch)
     meter = Meter(system, network)
     for batch in _first(batches, count):
@@ -182,8 +197,13 @@ def _wanted_rungs(system: System, plan: Plan) -> Floats:
     return (requests / requests.sum(axis=1, keepdims=True))[audience_of_site]
 
 
-def _simulated_hit_ratios(system: System, plan: Plan, warmup: int, count: int) -> Floats:
-    """As [cache, video]."""
+def _simulated_hit_ratios(system: System, plan: Plan, routes: RoutedDemand, effort: float) -> Floats | None:
+    """As [cache, video], if a short simulation sees nearly every video."""
+    warmup = math.ceil(settling_s(system, plan) * system.rates_per_s.sum())
+    usual = _viewings_for(system, FETCHED_SEGMENTS)
+    count = math.ceil(effort * usual)
+    if (warmup + usual) * system.segments_per_viewing > MOST_FOR_HITS or not sees_nearly_all(routes.rates_per_s, count):
+        return None
     instant = [cache.model_copy(update={"edge_link": _INSTANT, "origin_link": _INSTANT}) for cache in system.caches]
     # Routes follow the real links' speeds.
     batches = PlayerNetwork(system, plan).random_batches(seed=0)

@@ -37,16 +37,22 @@ class Batch:
 
 class PlayerNetwork:
     def __init__(
-        self, system: System, plan: Plan, sizes: Floats | None = None, unlimited: bool = False, salt: int = 0
+        self,
+        system: System,
+        plan: Plan,
+        sizes: Floats | None = None,
+        unlimited: bool = False,
+        salt: int = 0,
+        is_warmed: bool = False,
     ) -> None:
         """Without `sizes`, they are the system's. With a ladder they are the top rung's. `salt` varies the hashes."""
         self._system, self._plan, self._lengths = system, plan, system.segments
         tables = (
             sizes_at_caches(system) if sizes is None else [np.outer(rung_ratios(system), sizes)] * len(system.caches)
         )
-        self._layout = KernelLayout(system, plan, tables, unlimited, salt)
         self._first_objects = self._lengths.cumsum() - self._lengths
         self._places = first_places(system) if sizes is None else self._first_objects
+        self._layout = KernelLayout(system, plan, tables, unlimited, salt, is_warmed)
         self._is_open = np.array([part.is_open for part in plan.caches])
         self._hit_streams = np.array([len(part.hit_share) for part in plan.caches])
         # With a last entry for a viewing that is not routed yet, whose part is then its site's.

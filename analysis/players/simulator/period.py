@@ -15,10 +15,9 @@ from .network import PlayerNetwork, join
 from .records import Records
 from .scale import after_s, scale_for, settling_steps_s
 from .scale_model import ScaleModel, sample_of
-from .warm_start import WarmStart
+from .warm_start import LOOKS, WarmStart
 
 CHANCES = 103  # the purpose of its random numbers
-LOOKS = 8  # at players' rungs, before the stores are filled for them
 SCALED_STEPS_PER_VIEWING, MOST_SCALED_STEPS = 100, 2000  # how often a scale model is brought up to date
 
 
@@ -101,7 +100,7 @@ class _Run:
                 for until_s in np.linspace((self._now_s + stage_s) / 2, stage_s, LOOKS):
                     self.play_until(until_s)
                     start.watch()
-                start.fill()
+                start.fill(float(self._period.factor(0)))
         self.play_until(np.nextafter(0, -1))
 
     def play_until(self, until_s: float) -> None:

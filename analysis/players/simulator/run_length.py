@@ -39,8 +39,12 @@ class RunLength:
     def need(self) -> Need:
         """The fewest counted viewings whose figures can be trusted."""
         loads, link, widest = self._loads, self._loads.links[self._slowest], self._widest
-        turnovers = TURNOVERS_PER_BATCH * LEAST_BATCHES if loads.limits_bitrate else 1
-        needs = [Need(turnovers * loads.viewers, f"about {rounded(loads.viewers)} viewers watch at once")]
+        needs = [
+            Need(
+                self.for_whole_batches if loads.limits_bitrate else self._can_surge * loads.viewers,
+                f"about {rounded(loads.viewers)} viewers watch at once",
+            )
+        ]
         if self._can_surge:
             relaxations = max(RELAXATIONS_TO_TRUST / self._sites_alike(link), LEAST_RELAXATIONS)
             cause = f"at a load of {link.load:.4g}, {link.name} settles slowly"
@@ -57,7 +61,9 @@ class RunLength:
 
     @property
     def for_whole_batches(self) -> float:
-        return TURNOVERS_PER_BATCH * LEAST_BATCHES * self._loads.viewers
+        """None are needed where viewers hardly affect each other."""
+        are_coupled = self._can_surge or self._loads.limits_bitrate
+        return are_coupled * TURNOVERS_PER_BATCH * LEAST_BATCHES * self._loads.viewers
 
     def warmup(self, count: int) -> int:
         """Before `count` counted viewings."""
@@ -70,7 +76,7 @@ class RunLength:
 
     def clusters(self, count: int) -> Clusters:
         """In a run of `count` viewings. Those that it missed hold no more viewings than would meet a surge."""
-        size, least_batch = self._widest.viewers, TURNOVERS_PER_BATCH * self._loads.viewers
+        size, least_batch = self._widest.viewers, max(self.for_whole_batches / LEAST_BATCHES, 1)
         if self._can_surge:
             relaxation = self._relaxations[self._slowest]
             least_batch = max(least_batch, RELAXATIONS_PER_BATCH * relaxation)

@@ -15,7 +15,7 @@ from ...model.system import System
 from ...progress import report_progress
 from .loads import PlayerLoads
 from .meter import Meter
-from .network import Batch, PlayerNetwork
+from .network import Batch
 from .records import Records
 from .run_length import RunLength
 from .twins import Twins
@@ -37,7 +37,7 @@ class SteadyRun:
         twins: Twins | None = None,
     ) -> None:
         self.warmup, self.count, self.arrived, self.finished = warmup, count, 0, 0
-        self._system, self._network, self._seed = system, PlayerNetwork(system, plan), seed
+        self._system, (self._network, self._batches) = system, loads.start.begin(system, plan, seed)
         self._twins, self._at_caches = twins, np.zeros(len(system.caches))
         self._meter = Meter(system, self._network)
         self._most_viewers = 2 * loads.rate_per_s * loads.longest_stay_s
@@ -45,7 +45,7 @@ class SteadyRun:
 
     def __iter__(self) -> Iterator[Batch]:
         """The counted viewings as they finish."""
-        for arriving in self._network.random_batches(self._seed):
+        for arriving in self._batches:
             if self.arrived <= self.warmup:
                 self._meter = Meter(self._system, self._network)
             if self._twins:

@@ -24,6 +24,7 @@ BLOCKS_WITH_RETENTION = 8  # in a mean viewing
 MOST_BLOCKS = 64  # in the longest video
 FIRST_ROUND, LARGEST_ROUND = 2_000, 250_000  # viewings
 NOTICEABLE_CHANGE = 0.03  # of viewers who are at another rung
+LOOKS = 8  # at players' rungs, before the stores are filled for them
 
 
 class WarmStart:
@@ -38,12 +39,11 @@ class WarmStart:
         for one in self._parts:
             one.counts = one.counts + rung_counts(one.part, self._titles)
 
-    def fill(self) -> None:
-        """For the rungs seen since the last time."""
+    def fill(self, factor: float = 1.0) -> None:
+        """For the rungs seen since the last time, and so many times the usual demand."""
         system, count = self._system, FIRST_ROUND
         unsettled = [one for one in self._parts if one.begin()]
-        assert system.period
-        rate_per_s = system.rates_per_s.sum() * float(system.period.factor(0))
+        rate_per_s = system.rates_per_s.sum() * factor
         while unsettled:
             viewings = self._demand.steady(self._rng, count, 0, count / rate_per_s)
             viewings["number"] = self._rng.integers(2**31, size=count)
