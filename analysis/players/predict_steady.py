@@ -26,6 +26,7 @@ VIEWINGS = (5000, 2_000_000)  # the range of a usual run
 LONGER_FOR_BATCHES = 3  # times the usual run, at most
 ENDLESS = 2**50
 SLOW_SEGMENTS_PER_S = 1e6
+MISJUDGED = 4  # a run is judged by its own counts of the loads, if those call for so many times the viewings
 CHECK_AGAIN_AT = 1.2  # times the viewings at which the precision last fell short
 
 
@@ -70,12 +71,15 @@ class _Predictor:
         expected = VIEWINGS[0] if self._budget.precision or self._budget.seconds else run.count
         tally = PlayerTally(system, np.append(sigmas_s, judged_s), warmup, expected)
         self._play(run, tally)
+        if loads.is_estimated:
+            self._length = RunLength(loads := run.measured())
+            if self._length.need.viewings > MISJUDGED * self._need.viewings:
+                self._need = self._length.need
         clusters = self._length.clusters(run.count)
         found, effect = tally.result(clusters), None
         sdtp = _last_sdtp(found)
         if twins:
             effect = steady_effect(system, *twins.pairs(run.count), judged_s, loads.viewers, sdtp, clusters.unseen_size)
-        loads = run.measured(loads) if loads.is_estimated else loads
         undecided = self._why_undecided(run, sdtp, judged_s)
         return PlayerPrediction.of(found.without_last_threshold(), loads.use, loads.highest, effect, undecided)
 

@@ -24,7 +24,7 @@ def row(name, viewings):
     run = SteadyRun(system, plan, estimated, int(estimated.settling), PREDICTED_VIEWINGS, seed=1)
     for _ in run:
         pass
-    both, used = (estimated, run.measured(estimated)), link_loads > 0
+    both, used = (estimated, run.measured()), link_loads > 0
     errors = [max(loads.link_loads[used] / link_loads[used] - 1, key=np.abs) for loads in both]
     ratios = [hit_ratio, *(loads.use.byte_hit_ratio for loads in both)]
     return [name, *(f"{ratio:.3f}" for ratio in ratios), *(f"{error:+.1%}" for error in errors)]

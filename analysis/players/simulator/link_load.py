@@ -1,7 +1,7 @@
 """One link's load, and what follows from it for a simulation: how slowly it settles, and how often it surges."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from scipy import special
 
@@ -23,11 +23,17 @@ class LinkLoad:
     viewers: float  # at once
     work_s: float  # the link's time for the viewing that a random byte belongs to
     surge_chance: float  # that a viewing meets more viewers than the link carries; few of those stall
+    parts: dict[int, float] = field(default_factory=dict)  # the weights of those in `network_links` that it stands for
     error: float = 0.0  # by which an estimated load may be too high, as a part of it
 
     @property
     def is_overloaded(self) -> bool:
         return self.load * (1 - self.error) >= 1
+
+    def at_least(self, link_loads: Floats) -> "LinkLoad":
+        """An estimate, raised to what a simulation has counted."""
+        counted = sum(weight * float(link_loads[link]) for link, weight in self.parts.items())
+        return replace(self, load=max(self.load, counted)) if self.error else self
 
     @property
     def spare(self) -> float:

@@ -71,6 +71,10 @@ class PlayerLoads:
         deviation = math.sqrt(len(self.use.traffic) / self.viewers)
         return self.rung_shares is not None and self.highest * (1 + NEAR_FULL_DEVIATIONS * deviation) > 1
 
+    def links_at_least(self, link_loads: Floats) -> list[LinkLoad]:
+        """With a ladder they stay as they are, since counts at other rungs say nothing of the lowest."""
+        return self.links if self.rung_shares is not None else [link.at_least(link_loads) for link in self.links]
+
     def as_metered(self, meter: Meter, viewings: Floats) -> "PlayerLoads":
         """`viewings` is how many ended at each cache."""
         use, link_loads = meter.use(self.rate_per_s * viewings / viewings.sum()), meter.link_loads()
@@ -82,7 +86,8 @@ class PlayerLoads:
             )
             use = replace(exact, origin_load=origin_load, missed=missed)
             link_loads[: 2 * len(seen)] = np.append(use.edge_load, origin_load)
-        return replace(self, use=use, link_loads=link_loads, is_estimated=False, is_metered=True)
+        links = self.links_at_least(link_loads)
+        return replace(self, use=use, link_loads=link_loads, links=links, is_estimated=False, is_metered=True)
 
 
 def stable_loads(system: System, plan: Plan, rough: bool = False) -> PlayerLoads:
@@ -90,14 +95,18 @@ def stable_loads(system: System, plan: Plan, rough: bool = False) -> PlayerLoads
     loads = player_loads(system, plan)
     if loads.is_sampled and abs(loads.busiest.load - 1) < (ROUGH_NEAR_LIMIT if rough else NEAR_LIMIT):
         loads = player_loads(system, plan, LONGER)
-    if system.period or not (overloaded := [link for link in loads.links if link.is_overloaded]):
-        return loads
+    if not system.period and (overloaded := [link for link in loads.links if link.is_overloaded]):
+        raise overload_error(system, overloaded)
+    return loads
+
+
+def overload_error(system: System, overloaded: list[LinkLoad]) -> UnstableError:
     worst = max(overloaded, key=lambda link: link.load)
     others = f" {len(overloaded)} links or streams are overloaded in all." if len(overloaded) > 1 else ""
     problem = f"is overloaded: its load is {worst.load:.3g}" if math.isfinite(worst.load) else "has no bandwidth"
     problem += " even at the lowest rung" * bool(system.ladder)
     end = "until viewers give up" if system.patience_s < math.inf else "without end"
-    raise UnstableError(f"{worst.name} {problem}, so stalls would grow {end}. {worst.fix}{others}")
+    return UnstableError(f"{worst.name} {problem}, so stalls would grow {end}. {worst.fix}{others}")
 
 
 def player_loads(system: System, plan: Plan, effort: float = 1) -> PlayerLoads:

@@ -20,6 +20,7 @@ from .block_sample import BlockSample, sample_blocks
 from .routes import RoutedDemand
 
 LOG_SECONDS = (-15.0, 35.0)  # the range of the time for which a segment may be kept
+SECOND_HIT_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -106,23 +107,37 @@ class _Store:
         self._part, self.kept_s, self.remembered_s = part, 0.0, 0.0
         if not part.eviction or room <= 0:
             return
-        if part.admission == "second-hit":
-            self.remembered_s = _time_to_fill(lambda time_s: (rooms * -np.expm1(-expected(time_s))).sum() - room)
-        admitted = self._admitted(expected)
-        self.kept_s = _time_to_fill(
-            lambda time_s: (rooms * (1 - self._missed(expected(time_s), admitted))).sum() - room
-        )
+        # Second-hit admission remembers as many segments as the cache holds. Each time depends a little on the other.
+        is_second_hit = part.admission == "second-hit"
+        for _ in range(SECOND_HIT_ROUNDS if is_second_hit else 1):
+            if is_second_hit:
+                self.remembered_s = self._time_remembered(room, rooms, expected)
+            self.kept_s = self._time_kept(room, rooms, expected)
 
     def miss_chance(self, expected: Expected) -> Floats:
-        return self._missed(expected(self.kept_s), self._admitted(expected))
+        return 1 / (1 + self._admitted(expected(self.remembered_s)) * self._hits(expected(self.kept_s)))
 
-    def _admitted(self, expected: Expected) -> Floats | float:
-        return -np.expm1(-expected(self.remembered_s)) if self._part.admission == "second-hit" else 1.0
+    def _time_kept(self, room: float, rooms: Floats, expected: Expected) -> float:
+        admitted = self._admitted(expected(self.remembered_s))
+        return _time_to_fill(
+            lambda time_s: (rooms * (1 - 1 / (1 + admitted * self._hits(expected(time_s))))).sum() - room
+        )
 
-    def _missed(self, requests: Floats, admitted: Floats | float) -> Floats:
-        """One over the requests from one miss to the next. Under LRU each hit begins the time anew."""
-        hits = np.expm1(np.minimum(requests, 50)) if self._part.eviction == "lru" else requests
-        return 1 / (1 + admitted * hits)
+    def _time_remembered(self, room: float, rooms: Floats, expected: Expected) -> float:
+        """A request finds its segment remembered just when it is admitted."""
+        hits = self._hits(expected(self.kept_s))
+        return _time_to_fill(
+            lambda time_s: (rooms * (admitted := self._admitted(expected(time_s))) / (1 + admitted * hits)).sum() - room
+        )
+
+    def _admitted(self, requests: Floats) -> Floats | float:
+        """The share of misses. A first one is followed by a second if a request comes while it is remembered."""
+        again = -np.expm1(-requests)
+        return again / (1 + again) if self._part.admission == "second-hit" else 1.0
+
+    def _hits(self, requests: Floats) -> Floats:
+        """From a segment's admission to its eviction. Under LRU each hit begins the time anew."""
+        return np.expm1(np.minimum(requests, 50)) if self._part.eviction == "lru" else requests
 
 
 def _time_to_fill(excess: Callable[[float], float]) -> float:

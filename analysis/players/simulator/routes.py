@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ...compiling import in_place
 from ...model.arrivals import Arrivals
 from ...model.distributions import Floats, Ints
 from ...model.plan import Plan
 from ...model.streams import access_of, cache_rates
 from ...model.system import System
-from .routing import BALANCE_FACTOR
+from .routing import BALANCE_FACTOR, hash_rank
 
 ROUTED_VIEWINGS = 100_000  # these give a simulated load to about 1%
 MOST_UNSEEN = 5e-4  # a sample stands for each video only if it misses no more than this share of the viewings
@@ -79,8 +80,17 @@ def _balanced(allowed: np.ndarray, viewers: Floats, due: Floats) -> Floats:
 
 
 def _ranks(system: System, caches: Ints, due: Floats) -> Ints:
-    draws = np.random.default_rng(0).standard_exponential((len(caches), len(system.videos)))
-    return np.argsort(draws / due[:, None], axis=0)
+    """By the simulator's own hash, since it matters where the few most viewed videos land."""
+    draws = np.empty((len(caches), len(system.videos)))
+    _hash_all(draws, caches, due)
+    return np.argsort(draws, axis=0)
+
+
+@in_place
+def _hash_all(draws: Floats, caches: Ints, weights: Floats) -> None:
+    for at in range(len(caches)):
+        for video in range(draws.shape[1]):
+            draws[at, video] = hash_rank(0, video, caches[at], weights[at])
 
 
 def _overflowing(ranks: Ints, viewers: Floats, due: Floats) -> Floats:

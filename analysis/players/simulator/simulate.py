@@ -13,7 +13,7 @@ from ...model.plan import Plan
 from ...model.prediction import Playback, Quality
 from ...model.system import System
 from ...progress import report_progress
-from .loads import PlayerLoads
+from .loads import PlayerLoads, overload_error
 from .meter import Meter
 from .network import Batch
 from .records import Records
@@ -38,7 +38,7 @@ class SteadyRun:
     ) -> None:
         self.warmup, self.count, self.arrived, self.finished = warmup, count, 0, 0
         self._system, (self._network, self._batches) = system, loads.start.begin(system, plan, seed)
-        self._twins, self._at_caches = twins, np.zeros(len(system.caches))
+        self._loads, self._twins, self._at_caches = loads, twins, np.zeros(len(system.caches))
         self._meter = Meter(system, self._network)
         self._most_viewers = 2 * loads.rate_per_s * loads.longest_stay_s
         self._most_viewers += sum(BACKLOG / link.spare for link in loads.links)
@@ -69,9 +69,9 @@ class SteadyRun:
         """Whether viewings that will count are yet to arrive."""
         return self.arrived < self.warmup + self.count
 
-    def measured(self, loads: PlayerLoads) -> PlayerLoads:
+    def measured(self) -> PlayerLoads:
         """With this run's own counts in place of estimates. It must have ended."""
-        return loads.as_metered(self._meter, self._at_caches)
+        return self._loads.as_metered(self._meter, self._at_caches)
 
     def close(self) -> None:
         """Count no viewing that has yet to arrive."""
@@ -81,6 +81,9 @@ class SteadyRun:
         """Stops a load that is higher than was estimated, before it takes all memory."""
         viewers = self._network.viewers
         if viewers.sum() > self._most_viewers:
+            links = self._loads.links_at_least(self._meter.link_loads())
+            if overloaded := [link for link in links if link.is_overloaded]:
+                raise overload_error(self._system, overloaded)
             raise UnsettledError(
                 f"the viewers of cache '{self._system.caches[np.argmax(viewers)].name}' kept piling up, and reached "
                 f"{viewers.max():,}, though no link's estimated load is surely over 1. Lower arrival_rates_per_s, or "

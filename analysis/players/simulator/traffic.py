@@ -76,7 +76,7 @@ class Traffic:
             load = audience.link_load(
                 link.name, _FIXES.get(link.kind, _FIX_FOR_SHARED), site, rates, sizes, link.speed, idle
             )
-            found[at] = replace(load, error=self._error(of_misses=at >= count))
+            found[at] = replace(load, parts={at: 1.0}, error=self._error(of_misses=at >= count))
         if self._plan.routing == "bounded-load":
             found |= self._pooled(found)
         streams = [self._streams(at, part) for at, part in enumerate(self._plan.caches) if not part.is_open]
@@ -130,7 +130,8 @@ class Traffic:
                 speeds = [self._links[peer].speed for peer in peers]
                 load = float(np.average([found[peer].load if peer in found else 0 for peer in peers], weights=speeds))
                 name = f"the sum of the {self._links[at].kind}s of site '{self._system.sites[link.site].name}'"
-                pooled[at] = replace(link, load=load, name=name if len(peers) > 1 else link.name)
+                parts = dict(zip(peers.tolist(), np.divide(speeds, sum(speeds)).tolist(), strict=True))
+                pooled[at] = replace(link, load=load, parts=parts, name=name if len(peers) > 1 else link.name)
         return pooled
 
     def _streams(self, at: int, part: CachePlan) -> Iterator[LinkLoad]:
