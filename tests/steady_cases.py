@@ -1,9 +1,9 @@
-"""Steady states with a long tail of videos, and their loads by a long simulation from empty caches."""
+"""Steady states with many viewers or many videos, and their loads by a long simulation from empty caches."""
 
 import math
 
 import numpy as np
-from player_cases import adapting, zipf_system
+from player_cases import adapting, link, one_link, zipf_system
 
 from fasttrack.analysis.model.network import Shield, Trace, ViewerLink
 from fasttrack.analysis.model.retention_curve import RetentionCurve
@@ -13,6 +13,12 @@ from fasttrack.analysis.players.simulator.meter import Meter
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
 
 SEGMENT_BITS = 16e6
+
+
+def crowd(viewers, segments, load):
+    """One film on one link, which so many watch at once."""
+    edge = link(4 * load / viewers, shift_s=1e-4)
+    return one_link(viewers / (4 * segments), segments, edge, startup_s=2, buffer_s=30)
 
 
 def long_tail(videos=10_000, origin_s=0.01):
