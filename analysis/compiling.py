@@ -45,6 +45,8 @@ def called(function: Function) -> Function:
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
+    if not is_jitted(dispatcher):  # NUMBA_DISABLE_JIT, for a debugger
+        return function
     dispatcher._compiler.compile = working_on("compiling, which only the first run needs")(dispatcher._compiler.compile)
     with suppress(RuntimeError):  # no folder is writable
         dispatcher._cache = _DependencyCache(dispatcher, function)  # where `cache=True` puts numba's own
