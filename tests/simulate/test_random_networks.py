@@ -42,7 +42,7 @@ def hashes(system, plan):
     def rank(viewing, wanted, cache):
         video, segment, rung = wanted
         if plan.routing == "random":
-            return hash_rank(~0, viewing.number, cache, 1.0)
+            return hash_rank(np.int64(~0), viewing.number, cache, 1.0)
         key = (first_objects[video] + segment) * rungs + rung if plan.routing == "url-hashed" else video
         return hash_rank(0, key, cache, 1 / system.caches[cache].edge_link.work_s)
 
