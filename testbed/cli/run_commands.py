@@ -76,7 +76,8 @@ def init(
         raise InputError(f"{out} exists already. Choose another file with --out.")
     write_text(out, texts[example])
     print(out)
-    log.info("Next: fasttrack what-if %s, to predict; or fasttrack run %s --out runs/%s", out, out, out.stem)
+    to_run = "" if "For predictions only." in texts[example] else f"; or fasttrack run {out} --out runs/{out.stem}"
+    log.info("Next: fasttrack what-if %s, to predict%s", out, to_run)
 
 
 def run(

@@ -8,6 +8,7 @@ import pytest
 from real_runs import cache, fasttrack, write_experiment
 
 from fasttrack.analysis.errors import InputError, UnstableError
+from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.simulate.viewings import draw_viewings
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
@@ -29,7 +30,10 @@ def edited(tmp_path, old, new, encoding="utf-8"):
 
 @pytest.mark.parametrize("example", sorted(shipped("examples").glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_loads(example):
-    assert load_runnable(example).arms()
+    if "For predictions only." in example.read_text(encoding="utf-8"):
+        assert all(point.nominal_system().period for point in Experiment.load(example).points.values())
+    else:
+        assert load_runnable(example).arms()
 
 
 def test_the_papers_testbed_has_its_eight_nodes():
