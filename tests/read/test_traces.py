@@ -30,10 +30,12 @@ def read(path, **units):
         "time (s),rate (Mbit/s)\n0,3\n1,3\n2,0\n3,6\n",
         "Bus 12\n\nbandwidth_kbps;duration_ms;loss\n3000;2000;0\n0;1000;1\n6000;1000;0\n;;\n",
         "time [s];throughput [MB/s]\n0;0,375\n1;0,375\n2;0\n3;0,75\n",
+        "sep=,\n1,3\n2,3\n3,0\n4,6\n",
+        "# by hand\ntime (s),rate,loss\ns,kbit/s,-\n0,3000,0\n1,3000,0\n2,0,1\n3,6000,0\n",
         "from (s),to (s),rate\n0,2,3 Mbit/s\n2,3,0 bit/s\n3,4,6000 kbit/s\n",
         "".join(f"{ms}\n" for ms in [*range(4, 2001, 4), *range(3002, 4001, 2)]),
     ],
-    ids=["sabre", "columns", "tabs", "table", "spreadsheet", "bytes", "cells", "mahimahi"],
+    ids=["sabre", "columns", "tabs", "table", "spreadsheet", "bytes", "title", "units-row", "cells", "mahimahi"],
 )
 def test_every_format_gives_the_same_steps(save, text):
     assert read(save(text, "trace")) == [(2, 3), (1, 0), (1, 6)]
@@ -89,6 +91,9 @@ TABLE = "time (s),rate (Mbit/s)\n"
         ("1 2 3\n2 2 3\n", r", line 1: 3 columns and no header"),
         ("1000 2\n2000 2\n", r": it names no units.*`time_unit: ms`"),
         ("1 2000\n2 3000\n", r": it names no units.*`rate_unit: kbit/s`"),
+        ("NaN,1\n2,2\n3,2\n", r", line 1: 'NaN,1' is no time and rate"),
+        (TABLE + "0,1\n#DIV/0!,1\n2,1\n", r", line 3: '#DIV/0!' is not a number"),
+        (f"// a bus\n{sabre((1000, 5))}", r", line 1: not valid JSON"),
         (TABLE, r": not a bandwidth trace"),
         (TABLE + "0,0\n1,0\n", r": this trace carries nothing"),
         (TABLE + "0,1\n1,-2\n", r", line 3: a rate of -2 Mbit/s"),

@@ -2,8 +2,10 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,8 @@ _WORDS = {
     "time": {"time", "timestamp", "t", "ts", "start", "at", "from", "elapsed", "offset"},
 }
 _STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d")
+_NUMBER = re.compile(r"[+-]?[\d.,]+")
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's #N/A or #DIV/0!
 HEADER_EXAMPLE = "'time (s),rate (Mbit/s)'"
 # Outside these, a file with no units is far likelier to be in others than Pensieve's seconds and Mbit/s.
 USUAL_STEP_S, USUAL_BITS_PER_S = 60, (2e4, 1e9)
@@ -95,25 +99,27 @@ def _split(text: str, path: Path) -> tuple[str, list[str], pd.DataFrame]:
             row.pop()
         return [cell.strip() for cell in row]
 
-    above: list[list[str]] = []
+    above: dict[int, list[str]] = {}
     rows: dict[int, list[str]] = {}
     for number, line in lines.items():
-        is_comment = line.lstrip().startswith("#")
+        is_comment = bool(_COMMENT.match(line))
         row = cells(line.lstrip("# ") if is_comment else line)
         if not is_comment and (rows or sum(bool(_STARTS_A_NUMBER.match(cell)) for cell in row) >= 2):
             rows[number] = row
         elif row and not rows and (not is_comment or any(_kind(cell)[1] for cell in row)):
-            if not is_comment and len(row) <= 2 and re.fullmatch(r"[\d.,]+", row[0]):
-                raise InputError(f"{path}, line {number}: {line[:40]!r} is no time and rate. Correct or remove it.")
-            above.append(row)
+            above[number] = row
+    # A broken first step must not pass for a title or a header.
+    for number, row in above.items():
+        if any(map(_NUMBER.fullmatch, row if number == max(above) else row[:1])):
+            raise InputError(
+                f"{path}, line {number}: {lines[number][:40]!r} is no time and rate. Correct or remove it."
+            )
     if not rows:
         raise InputError(
             f"{path}: not a bandwidth trace. Give Sabre's JSON, Mahimahi's milliseconds, two columns of time and "
             f"rate, or a table headed as in {HEADER_EXAMPLE}."
         )
-    header = above[-1] if above else []
-    if len(above) > 1 and len(above[-2]) >= len(header) and all(map(_is_unit, filter(None, header))):
-        header = [f"{name} {unit}".strip() for name, unit in zip(above[-2], header + [""] * 99, strict=False)]
+    header = _header(list(above.values()))
     width = len(header) or len(next(iter(rows.values())))
     for number, row in rows.items():
         if len(row) > width or (len(row) < width and (delimiter == " " or not header)):
@@ -121,6 +127,17 @@ def _split(text: str, path: Path) -> tuple[str, list[str], pd.DataFrame]:
             raise InputError(f"{path}, line {number}: {len(row)} fields, where {others} {width}. Correct or remove it.")
         row += [""] * (width - len(row))
     return delimiter, header, pd.DataFrame(list(rows.values()), list(rows), dtype=object)
+
+
+def _header(above: list[list[str]]) -> list[str]:
+    """The last row above the steps, or the last two if that one has only units. A lone cell is a title."""
+    if not above or len(above[-1]) == 1:
+        return []
+    last = [unicodedata.normalize("NFKC", cell) for cell in above[-1]]
+    if len(above) == 1 or len(above[-2]) < len(last) or not all(_is_unit(cell) for cell in last if cell.strip("-")):
+        return last
+    named = zip_longest(above[-2], last, fillvalue="")
+    return [name if _kind(name)[1] else f"{name} {unit.strip('-')}".strip() for name, unit in named]
 
 
 def _is_unit(text: str) -> bool:

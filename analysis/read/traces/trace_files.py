@@ -51,7 +51,7 @@ def read_trace(path: Path, units: StatedUnits) -> Steps:
     text = read_text(path).replace("\0", "")
     if not (head := text.lstrip()[:1000]):
         raise InputError(f"{path}: this trace is empty. Remove it.")
-    is_json = re.match(r"\{|\[\s*[^A-Za-z\s]|\[\s*$", head)
+    is_json = re.match(r"\{|\[\s*[^A-Za-z\s]|\[\s*$", head) or '"bandwidth_kbps":' in head
     if is_json or re.fullmatch(r"[\d.]+", head.split("\n")[0].strip()):
         if units != StatedUnits():
             whose = "Sabre's" if is_json else "Mahimahi's"
