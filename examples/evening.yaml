@@ -1,5 +1,6 @@
 # A bad evening for about 3,000 viewers: a premiere, and then a cache fails. For predictions only.
-# Try it with: fasttrack what-if evening.yaml
+# Try it with: fasttrack what-if evening.yaml --strategy bounded-load --strategy url-hashed
+# Without --strategy it compares every rule and searches for a plan, which takes minutes.
 format: 3
 name: A premiere and a failure
 
@@ -41,4 +42,4 @@ period:
 
 startup_delay: 2 s
 threshold: 2 s
-strategies: [hashed, bounded-load, url-hashed]   # add fasttrack for a searched plan, which takes longer
+strategies: [fasttrack, hashed, bounded-load, url-hashed]

@@ -1,5 +1,5 @@
 # Does a shield help on a match day? Two sites share a thin link to the origin. For predictions only.
-# Try it with: fasttrack what-if shield.yaml
+# Try it with: fasttrack what-if shield.yaml --strategy bounded-load
 format: 3
 name: A shield on a match day
 
