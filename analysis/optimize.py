@@ -16,11 +16,12 @@ from .model.prediction import Prediction
 from .model.rungs import held_segments
 from .model.system import System, require_system
 from .model.values import LONGEST_S
-from .players.planner.explain import Explanation, explain
-from .players.planner.solve import SearchedPlan
+from .players.planner.design import SearchedPlan
+from .players.planner.explain import explain
+from .players.planner.explanation import Explanation
 from .predict import predict
 from .schema import suggest
-from .strategies import ON_REQUEST, STRATEGIES, planners_for, simple_rules
+from .strategies import ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for, simple_rules
 from .viewers import viewers_of
 
 OBJECTIVES = ("tail", "paper-bound")
@@ -54,29 +55,32 @@ class Optimized:
         if not isinstance(self.planned, SearchedPlan):
             return None
         rivals = {name: rule for name, rule in simple_rules(viewers_of(self.system)).items() if name not in ON_REQUEST}
+        if not self.planned.is_tuned:
+            rivals = {name: rivals[name] for name in STRONG_RULES}
         return explain(self.system, self.planned, prediction or self.prediction, rivals, effort)
 
     def summary(self) -> dict[str, Any]:
         """The predicted average, the worst-off video, and what each cache does, as plain values."""
         prediction = self.prediction
-        worst = int(np.nanargmax(prediction.video_sdtp[0]))
+        worst = int(np.argmax(np.nan_to_num(prediction.video_sdtp[0], nan=-1)))
         video = self.system.videos[worst]
         others = prediction.summary(self.system)
         loads = others.pop("caches", [{}] * len(self.plan.caches))
+        pinned = [held_segments(self.system, part) for part in self.plan.caches]
         caches = [
             {
                 "name": cache.name,
                 "requests_per_s": float(rate),
-                "cached_segments": None if part.eviction else round(held_segments(self.system, part)),
+                "cached_segments": None if part.eviction and not held else round(held),
                 "capacity_segments": cache.capacity_segments,
                 "hit_streams": len(part.hit_share),
                 "miss_streams": len(part.miss_share),
                 "hit_share": sum(part.hit_share),
-                **{key: getattr(part, key) for key in ("sharing", "urgent_segments", "eviction")},
+                **{key: getattr(part, key) for key in ("sharing", "urgent_segments", "eviction", "admission")},
                 **load,
             }
-            for cache, part, rate, load in zip(
-                self.system.caches, self.plan.caches, prediction.viewings_per_s, loads, strict=True
+            for cache, part, held, rate, load in zip(
+                self.system.caches, self.plan.caches, pinned, prediction.viewings_per_s, loads, strict=True
             )
         ]
         return {
@@ -84,7 +88,8 @@ class Optimized:
             "strategy": self.strategy,
             "objective": self.objective,
             **{key: finite(getattr(prediction, key)[0]) for key in _FIGURES},
-            "mean_stall_s": prediction.mean_stall_s,
+            "undecided": prediction.undecided or None,
+            "mean_stall_s": finite(prediction.mean_stall_s),
             "busiest_load": prediction.busiest_load,
             "worst_video": {"name": video.name, "segments": video.segments}
             | {key: finite(getattr(prediction, f"video_{key}")[0, worst]) for key in _FIGURES},

@@ -42,6 +42,14 @@ def as_task(task: Task | None = None) -> Iterator[Task]:
 
 
 @contextmanager
+def as_part(part: Task) -> Iterator[None]:
+    """For one of `in_parts`, which is done when the block ends."""
+    with as_task(part):
+        yield
+    part.reported = 1
+
+
+@contextmanager
 def working_on(name: str) -> Iterator[None]:
     """Names the block's work for the user, as in "planning fasttrack"."""
     with _as_step(Task(name)):

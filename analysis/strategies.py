@@ -31,10 +31,11 @@ STRATEGIES: dict[str, dict[str, Planner]] = {
     "hashed-second-hit": {"players": ByRule(rules.SecondHit(rules.hashed))},
     "bounded-load-second-hit": {"players": ByRule(rules.SecondHit(rules.bounded_load))},
     "url-hashed-second-hit": {"players": ByRule(rules.SecondHit(rules.url_hashed))},
+    "simple": {"players": BySearch(only_simple_plans=True)},
 }
 STRONG_RULES = ("hashed", "bounded-load", "url-hashed")  # what a good operator runs
 # Variants, which are compared only when they are named.
-ON_REQUEST = ("hashed-second-hit", "bounded-load-second-hit", "url-hashed-second-hit")
+ON_REQUEST = ("hashed-second-hit", "bounded-load-second-hit", "url-hashed-second-hit", "simple")
 
 
 def planners_for(viewers: Viewers) -> dict[str, Planner]:

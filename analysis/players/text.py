@@ -81,25 +81,37 @@ def _with_interval(figures: dict[str, Any], key: str, unit: float = 1) -> str:
 
 
 def describe_plan(summary: dict[str, Any]) -> list[TextTable | str]:
-    figures = [summary["strategy"], *(f"{summary[key]:.3g}" for key in _FIGURES)]
     caches = [
         [
             cache["name"],
             f"{cache['requests_per_s']:.3g}",
-            f"{cache['cached_segments']} of {cache['capacity_segments']} segments"
-            if cache["eviction"] is None
-            else f"{cache['capacity_segments']} segments, by {cache['eviction'].upper()}",
+            _holds(cache),
             cache["sharing"] + f", first {cache['urgent_segments']} urgent" * bool(cache["urgent_segments"]),
             f"{cache['edge_load']:.2f}",
             f"{cache['origin_load']:.2f}",
         ]
         for cache in summary["caches"]
     ]
+    table = TextTable(["cache", "viewings a second", "holds", "sharing", "edge load", "origin load"], caches)
+    verdict = [f"The prediction is undecided: {summary['undecided']}"] if summary["undecided"] else []
+    if summary["sdtp"] is None:  # no viewing could be counted
+        return [table, f"Routing is {summary['routing']}.", *verdict]
+    figures = [summary["strategy"], *(f"{summary[key]:.3g}" for key in _FIGURES)]
     return [
         TextTable([f"predicted at σ = {summary['sigma_s']:g} s", *_FIGURES.values()], [figures]),
-        TextTable(["cache", "viewings a second", "holds", "sharing", "edge load", "origin load"], caches),
+        table,
         f"Routing is {summary['routing']}. Mean stall: {summary['mean_stall_s']:.3g} s.\n{_sentences(summary)}",
+        *verdict,
     ]
+
+
+def _holds(cache: dict[str, Any]) -> str:
+    if cache["cached_segments"] is None:
+        held = f"{cache['capacity_segments']} segments, by {cache['eviction'].upper()}"
+    else:
+        held = f"{cache['cached_segments']} of {cache['capacity_segments']} segments"
+        held += f" pinned, the rest by {cache['eviction'].upper()}" if cache["eviction"] else ""
+    return held + " on a second hit" * (cache["admission"] == "second-hit")
 
 
 def playback_sentence(figures: dict[str, Any]) -> str:

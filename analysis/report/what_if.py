@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..files import uninterrupted
 from ..measure.intervals import Interval
-from ..players.planner.explain import Explanation, quality_of
+from ..players.planner.explanation import Explanation, quality_of
 from ..runs.grouping import grouped
 from ..version import code_version
 from ..what_if.compare import PredictedArm, WhatIf
@@ -145,7 +145,7 @@ def _explanation_tables(explanation: Explanation) -> list[Table]:
     def row(name: str, found: Interval | None) -> Row:
         cells: list[Cell | str] = [
             _name(name),
-            _cell(found),
+            measured_cell(found) if found else explanation.why_no_figure(name),
             explanation.ratio(found),
             *quality_texts(quality_of(found)),
         ]

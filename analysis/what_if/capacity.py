@@ -14,9 +14,8 @@ from ..interfaces.viewers import SegmentBudget
 from ..model.plan import Plan
 from ..model.prediction import Quality
 from ..model.system import System
-from ..players.planner import rules
+from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import BySearch
-from ..players.planner.solve import STARTS, SearchedPlan
 from ..progress import working_on
 from .trial import OVERLOADED, Cause, Target, Trial, budgets, try_plan
 from .varied import VARIED
@@ -82,13 +81,14 @@ def capacity_limit(
         return trial
 
     start, planner = 0.0, lambda asked: asked.optimized(strategy).plan
-    if isinstance(question.planner(strategy), BySearch):
+    if isinstance(search := question.planner(strategy), BySearch):
         # The search is too slow for every step. So it runs once, near the limit, and its recipe serves all steps.
-        rough = [trials_of(_by_rule(rule), in_turn[:-1]) for rule in (STARTS[1], STARTS[4])]
+        likely = search.likely_designs(question.system, question.effort)
+        rough = [trials_of(_by_design(design), in_turn[:-1]) for design in likely]
         start, _ = _crossing(lambda at: any(not each(at).missed for each in rough), 0, 4 * resolution, longest_step)
         start = start if math.isfinite(start) else 0.0
         with working_on(f"planning {strategy}"):
-            planner = _tuned_at(at(start), strategy)
+            planner = _by_design(_searched_at(at(start), strategy) or likely[0])
     trial = trials_of(planner, in_turn)
     place, beyond = _crossing(lambda place: not trial(place).missed, start, resolution, longest_step)
     met = _first_from(place, -2 * resolution, lambda place: trial(place).is_sure and not trial(place).missed)
@@ -113,17 +113,17 @@ def capacity_limit(
     )
 
 
-def _by_rule(rule: rules.Rule) -> Callable[[Question], Plan]:
-    return lambda asked: rules.plan_everywhere_by(asked.system, rule)
+def _by_design(design: Design) -> Callable[[Question], Plan]:
+    return lambda asked: design(asked.system)
 
 
-def _tuned_at(question: Question, strategy: str) -> Callable[[Question], Plan]:
+def _searched_at(question: Question, strategy: str) -> Design | None:
     try:
         searched = question.optimized(strategy).planned
     except UnstableError:
-        return _by_rule(STARTS[1])
-    assert isinstance(searched, SearchedPlan)
-    return lambda asked: rules.plan_by(asked.system, searched.rules)
+        return None
+    assert isinstance(searched, DesignedPlan)
+    return searched.design
 
 
 def _crossing(

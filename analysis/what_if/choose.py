@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..experiment.experiment import Experiment
 from ..schema import suggest
-from ..strategies import ON_REQUEST, STRATEGIES, planners_for
+from ..strategies import ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
 from ..viewers import viewers_of
 
 
 def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[str]:
-    """Unless others are asked for, the experiment's own and all that need no streams."""
+    """Unless others are asked for, the experiment's own and the usual ones that need no streams."""
     settings, viewers = experiment.settings, viewers_of(experiment.settings)
     planners = planners_for(viewers)
     has_ladder = settings.catalogue.ladder is not None
@@ -29,4 +29,6 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
         lacking = "`hit_streams` and `miss_streams` on every cache"
         raise InputError(f"--strategy: '{name}' needs {lacking}. Add that to {experiment.document.path}.")
     usual = [name for name in without_streams if name not in ON_REQUEST]
+    if settings.has_network or settings.period:  # each arm takes long there, and the weak rules tell nothing new
+        usual = ["fasttrack", *STRONG_RULES]
     return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *usual]))

@@ -20,7 +20,7 @@ from ..model.system import System, system_json
 from ..optimize import Optimized
 from ..parallel import on_every_core
 from ..players.cdn_effect import CdnEffect
-from ..players.planner.explain import Explanation
+from ..players.planner.explanation import Explanation
 from ..players.prediction import PlayerPrediction
 from ..predict import predict
 from ..progress import working_on

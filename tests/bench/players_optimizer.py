@@ -39,7 +39,7 @@ def sdtp(system, chosen, segments):
 def quality_row(name, system):
     """The simple plans are screened here, and the best two judged, so the search's own pick is not relied on."""
     began = time.perf_counter()
-    chosen, took_s = api.optimize(system, SIGMA_S).planned.rules, time.perf_counter() - began
+    chosen, took_s = api.optimize(system, SIGMA_S).planned.design.rules, time.perf_counter() - began
     simple = [rules.everywhere(system, rule) for rule in rules.SIMPLE_RULES]
     screened = on_every_core(lambda each: sdtp(system, each, SCREENING), simple)
     best = [simple[at] for at in sorted(range(len(simple)), key=screened.__getitem__)[:2]]

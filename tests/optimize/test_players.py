@@ -91,7 +91,8 @@ def test_the_search_halves_the_best_simple_plans_stalls_on_a_thin_origin(found):
 
 def test_the_explanation_names_the_link_and_the_levers(found):
     explained = found.explain(effort=0.3)
-    assert (explained.as_good, explained.simple_plan) == (None, "each video on one cache")
+    assert explained.as_good is None
+    assert explained.simple_plan == "each video on one cache, with urgent first segments and least-busy routing"
     assert explained.bottleneck.startswith("the origin links")
     assert explained.rules["unmanaged"] is None
     assert explained.pooled.high < explained.sdtp.low
@@ -129,5 +130,5 @@ def test_a_load_that_no_plan_carries_is_refused():
 def test_the_plan_is_never_worse_than_the_best_simple_plan(seed):
     system = random_cdn(seed)
     result = api.optimize(system, 2, effort=0.2)
-    simple = api.predict(system, rules.plan_by(system, result.planned.simple_rules), [2])
+    simple = api.predict(system, result.planned.simple(system), [2])
     assert result.prediction.band[0][0] <= simple.band[1][0]

@@ -1,9 +1,8 @@
 """How good a plan for players is, and why. Every figure is simulated on arrivals that the search never saw."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,154 +12,103 @@ from ...measure.intervals import Interval
 from ...model import scaling
 from ...model.plan import Plan
 from ...model.plan_records import STREAM_KEYS
-from ...model.prediction import Prediction, Quality, quality_summary
+from ...model.prediction import Prediction
 from ...model.system import System
 from ...parallel import on_every_core
+from ..cdn_effect import CdnEffect
+from ..pairs import NOT_THE_CDN
 from ..predict import predict_players
+from ..prediction import PlayerPrediction
 from ..simulator.routes import routed_rates
 from . import rules
-from .solve import SearchedPlan
+from .design import SearchedPlan
+from .explanation import NEGLIGIBLE, POOLED, SIMPLE, THE_PLAN, UNDER_HASHED, Explanation, Figures, Simulated
 
 log = logging.getLogger(__name__)
 
 MORE, MOVED = 1.2, 0.1  # how much more demand or link speed is tried, and the part of the demand that moves
-# A rule is as good as the plan if it stalls at most this much more often, or surely less often than NEGLIGIBLE.
-AS_GOOD, NEGLIGIBLE = 1.2, 1e-4
+FASTER = {f"{side} links {MORE - 1:.0%} faster": side for side in ("edge", "origin")}
 # Each variant is simulated for long enough to see so many of the plan's stalls, within these numbers of segments.
-STALLS, SEGMENTS, MAX_SEGMENTS = 1000, (4e6, 9e6), 24e6
-SIMPLE = "the best simple plan"
-SAME_BITRATE = 0.01
+TARGET_STALL_COUNT, SEGMENTS, MAX_SEGMENTS = 1000, (4e6, 9e6), 24e6
 
-
-class Simulated(Interval):
-    """A variant's SDTP."""
-
-    quality: Quality | None = None
-
-
-def quality_of(found: Interval | None) -> Quality | None:
-    return getattr(found, "quality", None)
-
-
-Figures = dict[str, Interval | None]  # the SDTP by name; None if a link is overloaded, or too near it to simulate
-
-
-@dataclass(frozen=True)
-class Explanation:
-    sdtp: Interval  # the plan's, on the same viewings as the others
-    rules: Figures
-    simple_plan: str  # what SIMPLE is, in words
-    pooled: Interval | None
-    without: Figures  # by lever
-    faster: Figures  # by kind of link
-    changes: Figures
-    hashed_changes: Figures  # the same changes, under `hashed`
-    bottleneck: str | None  # None if the plan all but never stalls
-
-    @property
-    def as_good(self) -> str | None:
-        """The simplest rule that is as good as the plan."""
-        good = (
-            name
-            for name, found in self.rules.items()
-            if found and (found.high < NEGLIGIBLE or found.estimate <= AS_GOOD * self.sdtp.estimate)
-        )
-        return next((name for name in good if self._keeps_bitrate(self.rules[name])), None)
-
-    def _keeps_bitrate(self, found: Interval | None) -> bool:
-        own, other = quality_of(self.sdtp), quality_of(found)
-        return not (own and other) or other.mean_bits_per_s >= (1 - SAME_BITRATE) * own.mean_bits_per_s
-
-    def ratio(self, found: Interval | None) -> str:
-        """A variant's SDTP over the plan's, in words."""
-        if found is self.sdtp or not (found and found.estimate and self.sdtp.estimate):
-            return "–"
-        is_clear = found.high < self.sdtp.low or found.low > self.sdtp.high
-        return f"{float(f'{found.estimate / self.sdtp.estimate:.2g}'):g}" + ("" if is_clear else ", within error")
-
-    def summary(self) -> dict[str, Any]:
-        def plain(found: Interval | None) -> dict[str, float] | None:
-            quality = quality_summary(quality_of(found))
-            return found and dict(zip(("sdtp", "ci_low", "ci_high"), found, strict=True)) | quality
-
-        groups = ("rules", "without", "faster", "changes", "hashed_changes")
-        figures = {key: {name: plain(found) for name, found in getattr(self, key).items()} for key in groups}
-        words = {"simple_plan": self.simple_plan, "bottleneck": self.bottleneck, "as_good": self.as_good}
-        return figures | {"plan": plain(self.sdtp), "pooled": plain(self.pooled)} | words
-
-    def sections(self) -> dict[str, Figures]:
-        """For a table."""
-        changes = {
-            name + ending: figures[name]
-            for name in self.changes
-            for ending, figures in (("", self.changes), (", under hashed", self.hashed_changes))
-        }
-        return {
-            "On the same viewings": {"the plan": self.sdtp}
-            | self.rules
-            | {"one cache with all of a site's links and room": self.pooled},
-            "With one lever taken away": self.without,
-            "With faster links": self.faster,
-            "If demand changes and the plan does not": changes,
-        }
-
-    def sentences(self) -> list[str]:
-        held_back = f"is held back most by {self.bottleneck}" if self.bottleneck else "all but never stalls"
-        unclear = [name for name, found in self.rules.items() if found and found.low <= self.sdtp.high]
-        unclear = [name for name in unclear if self._keeps_bitrate(self.rules[name])]
-        verdict = "No simple rule is as good."
-        if self.as_good:
-            verdict = f"Here {self.as_good} is as good as the optimized plan, so use that."
-        elif unclear:
-            verdict = f"This simulation cannot tell the plan from {' or '.join(unclear)}; a higher effort may."
-        simple = f"The best simple plan has {self.simple_plan}, with urgent first segments and least-busy routing."
-        return [f"FastTrack’s plan {held_back}.", verdict, *[simple] * bool(self.rules[SIMPLE])]
+Case = tuple[System, Plan]
 
 
 def explain(
     system: System, choice: SearchedPlan, predicted: Prediction, rivals: dict[str, rules.Rule], effort: float
 ) -> Explanation:
-    """`predicted` is the chosen plan's, at one threshold."""
+    """`predicted` is the chosen plan's, at one threshold. A plan that was too costly to tune only meets its rivals."""
+    plans = {name: rules.plan_everywhere_by(system, rule) for name, rule in rivals.items()}
+    plans[SIMPLE] = choice.simple(system)
+    same_as = next((name for name, plan in plans.items() if plan == choice.plan), None)
+    groups = _variants(system, choice) if choice.is_tuned else {}
+    rows = {THE_PLAN: (system, choice.plan)} | {name: (system, plan) for name, plan in plans.items() if name != same_as}
+    rows |= {_row(key, name): case for key, group in groups.items() for name, case in group.items()}
+    found = _predictions(rows, predicted, effort, needs_effect=not choice.is_tuned)
+    own = found[THE_PLAN] = found[THE_PLAN] if _figure(found[THE_PLAN]) else predicted
+    found |= {same_as: own} if same_as else {}
+    figures = {key: {name: _figure(found[_row(key, name)]) for name in group} for key, group in groups.items()}
+    explanation = Explanation(
+        sdtp=_figure(own),
+        rules={name: _figure(found[name]) for name in plans},
+        simple_plan=str(choice.simple),
+        same_as=same_as,
+        undecided=[row for row, one in found.items() if one and one.undecided],
+    )
+    if choice.is_tuned:
+        bottleneck = _slow_links(system, predicted, explanation.sdtp, figures["faster"])
+        return replace(explanation, bottleneck=bottleneck, pooled=figures.pop("pooled")[POOLED], **figures)  # type: ignore[arg-type]
+    if explanation.sdtp and isinstance(own, PlayerPrediction) and own.effect:
+        unlimited = own.effect.whole.unlimited_sdtp.estimate
+        return replace(explanation, bottleneck=_most_harmful(own.effect), unlimited_sdtp=unlimited)
+    return explanation
+
+
+def _row(group: str, name: str) -> str:
+    return name + UNDER_HASHED * (group == "hashed_changes")
+
+
+def _variants(system: System, choice: SearchedPlan) -> dict[str, dict[str, Case]]:
     plan, hashed, one_cache = choice.plan, rules.plan_everywhere_by(system, rules.hashed), scaling.pooled(system)
     changed = {f"{MORE - 1:.0%} more viewings": scaling.with_demand(system, MORE)}
     changed[f"{MOVED:.0%} of viewings move to other videos"] = _with_moved_demand(system)
-    sides = {f"{side} links {MORE - 1:.0%} faster": side for side in ("edge", "origin")}
-    groups: dict[str, dict[str, tuple[System, Plan]]] = {
-        "rules": {name: (system, rules.plan_everywhere_by(system, rule)) for name, rule in rivals.items()}
-        | {SIMPLE: (system, rules.plan_by(system, choice.simple_rules))},
-        "plan": {"": (system, plan)},
-        "pooled": {"": (one_cache, rules.plan_by(one_cache, choice.rules))},
+    return {
+        "pooled": {POOLED: (one_cache, choice.design(one_cache))},
         "without": {name: (system, other) for name, other in _without_each_lever(system, plan)},
-        "faster": {name: (scaling.with_link_speed(system, f"{side}_link", MORE), plan) for name, side in sides.items()},
+        "faster": {
+            name: (scaling.with_link_speed(system, f"{side}_link", MORE), plan) for name, side in FASTER.items()
+        },
         "changes": {name: (other, plan) for name, other in changed.items()},
         "hashed_changes": {name: (other, hashed) for name, other in changed.items()},
     }
-    log.info("Simulating %d variants of the plan", sum(map(len, groups.values())))
-    cases = [case for group in groups.values() for case in group.values()]
-    segments = effort * float(np.clip(STALLS * system.segments_per_viewing / (predicted.sdtp[0] or 1e-9), *SEGMENTS))
-    figures = iter(on_every_core(lambda case: _sdtp(*case, float(predicted.sigma_s[0]), segments), cases))
-    found = {key: {name: next(figures) for name in group} for key, group in groups.items()}
-    side = sides[min(sides, key=lambda name: (found["faster"][name] or [1])[0])]
-    return Explanation(
-        sdtp=found.pop("plan")[""] or _simulated(predicted),
-        simple_plan="; or, by site, ".join(dict.fromkeys(map(str, choice.simple_rules))),
-        pooled=found.pop("pooled")[""],
-        bottleneck=_busiest(system, predicted, side) if predicted.sdtp[0] >= NEGLIGIBLE else None,
-        **found,
-    )
 
 
-def _sdtp(system: System, plan: Plan, sigma_s: float, segments: float) -> Interval | None:
-    # The reserved variant needs two streams, whatever the system allows.
-    caches = [cache.model_copy(update={"hit_streams": 1, "miss_streams": 1}) for cache in system.caches]
-    try:
-        roomy = system.model_copy(update={"caches": caches})
-        return _simulated(predict_players(roomy, plan, [sigma_s], SegmentBudget(segments, max(segments, MAX_SEGMENTS))))
-    except UnstableError:
+def _predictions(
+    rows: Mapping[str, Case], predicted: Prediction, effort: float, needs_effect: bool
+) -> dict[str, Prediction | None]:
+    """None where a link is overloaded."""
+    sigma_s, length = float(predicted.sigma_s[0]), rows[THE_PLAN][0].segments_per_viewing
+    sdtp = float(np.nan_to_num(predicted.sdtp[0])) or 1e-9
+    segments = effort * float(np.clip(TARGET_STALL_COUNT * length / sdtp, *SEGMENTS))
+    budget = SegmentBudget(segments, max(segments, MAX_SEGMENTS))
+
+    def predict(row: str) -> Prediction | None:
+        system, plan = rows[row]
+        # The reserved variant needs two streams, whatever the system allows.
+        caches = [cache.model_copy(update={"hit_streams": 1, "miss_streams": 1}) for cache in system.caches]
+        effect_at_s = sigma_s if needs_effect and row == THE_PLAN else None
+        try:
+            return predict_players(system.model_copy(update={"caches": caches}), plan, [sigma_s], budget, effect_at_s)
+        except UnstableError:
+            return None
+
+    log.info("Simulating %d variants of the plan", len(rows))
+    return dict(zip(rows, on_every_core(predict, rows), strict=True))
+
+
+def _figure(predicted: Prediction | None) -> Simulated | None:
+    if not predicted or predicted.undecided:
         return None
-
-
-def _simulated(predicted: Prediction) -> Simulated:
     found = Simulated(*predicted.first)
     found.quality = predicted.quality
     return found
@@ -204,7 +152,21 @@ def _with_moved_demand(system: System) -> System:
     return scaling.with_rates(system, (1 - MOVED) * rates + MOVED * np.random.default_rng(0).permutation(rates, axis=1))
 
 
-def _busiest(system: System, predicted: Prediction, side: str) -> str:
+def _slow_links(system: System, predicted: Prediction, own: Interval | None, faster: Figures) -> str | None:
+    """The kind that helps more when it is faster, if both kinds were simulated and that one clearly helps."""
+    figures = {FASTER[name]: found for name, found in faster.items() if found}
+    if not own or own.estimate < NEGLIGIBLE or len(figures) < len(faster):
+        return None
+    side = min(figures, key=figures.__getitem__)
+    if figures[side].high >= own.estimate:
+        return None
     loads = getattr(predicted.use, f"{side}_load")
     cache = system.caches[int(np.argmax(loads))]
     return f"the {side} links; the busiest is that of '{cache.name}', at a load of {loads.max():.2f}"
+
+
+def _most_harmful(effect: CdnEffect) -> str | None:
+    """The link or the failure, if it surely adds stalls or costs bitrate."""
+    part = effect.by_link[0]
+    harms = part.added_sdtp.low > 0 or (part.lost_bits_per_s and part.lost_bits_per_s.low > 0)
+    return part.name if harms and part.name != NOT_THE_CDN else None

@@ -9,8 +9,9 @@ from ...model.plan import check_plan
 from ...model.system import System
 from ..capacity import check_players_capacity
 from ..simulator.loads import stable_loads
-from .rules import Rule, plan_everywhere_by
-from .solve import SearchedPlan, best_plan
+from . import shortlist, solve
+from .design import Design, DesignedPlan, Everywhere
+from .rules import SIMPLE_RULES, Rule, plan_everywhere_by
 
 
 class _ForPlayers(Planner):
@@ -47,6 +48,21 @@ class ByRule(_ForPlayers):
         return Planned(plan_everywhere_by(system, self.rule), [])
 
 
+@dataclass(frozen=True)
 class BySearch(_ForPlayers):
-    def _unchecked_plan(self, system: System, goal: Goal) -> SearchedPlan:
-        return best_plan(system, goal.sigma_s, goal.seed, goal.effort)
+    """It tunes a plan where the effort allows that, and otherwise picks from a shortlist."""
+
+    only_simple_plans: bool = False
+
+    def likely_designs(self, system: System, effort: float) -> list[Design]:
+        """A few that are often near the best, and cost no search."""
+        if not solve.is_worth_tuning(system, effort):
+            return [shortlist.Shortlist(system).likely(self.only_simple_plans)]
+        likely = (SIMPLE_RULES[0], SIMPLE_RULES[4]) if self.only_simple_plans else (solve.STARTS[1], solve.STARTS[4])
+        return [Everywhere(rule) for rule in likely]
+
+    def _unchecked_plan(self, system: System, goal: Goal) -> DesignedPlan:
+        method = solve if solve.is_worth_tuning(system, goal.effort) else shortlist
+        search = method.best_simple_plan if self.only_simple_plans else method.best_plan
+        planned: DesignedPlan = search(system, goal.sigma_s, goal.seed, goal.effort)
+        return planned

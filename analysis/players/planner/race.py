@@ -11,6 +11,7 @@ from ...errors import UnstableError
 from ...model.plan import Plan
 from ...model.system import System
 from ...parallel import on_every_core
+from ...progress import as_part, as_task, in_parts
 from ..simulator.loads import PlayerLoads, stable_loads
 from ..simulator.simulate import steady_viewings
 from .rules import Rule
@@ -45,11 +46,12 @@ def entry_for(site: System, rule: Rule) -> Entry | UnstableError:
 
 def stable_entries(site: System, rules: Iterable[Rule]) -> list[Entry]:
     """One for each different plan that is stable."""
-    entries: dict[str, Entry] = {}
-    for found in on_every_core(partial(entry_for, site), rules):
-        if isinstance(found, Entry):
-            entries.setdefault(found.plan.model_dump_json(), found)
-    return list(entries.values())
+    entries: list[Entry] = []
+    with as_task():  # the race that follows shows the progress
+        for found in on_every_core(partial(entry_for, site), rules):
+            if isinstance(found, Entry) and all(found.plan != other.plan for other in entries):
+                entries.append(found)
+    return entries
 
 
 def race(site: System, entries: list[Entry], sigma_s: float, seed: int, segments: float) -> list[tuple[float, Entry]]:
@@ -63,11 +65,13 @@ def race(site: System, entries: list[Entry], sigma_s: float, seed: int, segments
         return behind
     rounds = max(math.ceil(math.log2(len(entries))), 1)
     ranked: list[tuple[float, Entry]] = []
-    for _ in range(rounds):
-        scores = on_every_core(partial(score, site, sigma_s, seed, segments / rounds / len(entries)), entries)
-        order = [(scores[at], entries[at]) for at in np.argsort(scores, kind="stable")]
-        ranked = order + ranked[len(order) :]
-        entries = [entry for _, entry in order[: (len(order) + 1) // 2]]
+    with in_parts(rounds) as parts:
+        for part in parts:
+            with as_part(part):
+                scores = on_every_core(partial(score, site, sigma_s, seed, segments / rounds / len(entries)), entries)
+            order = [(scores[at], entries[at]) for at in np.argsort(scores, kind="stable")]
+            ranked = order + ranked[len(order) :]
+            entries = [entry for _, entry in order[: (len(order) + 1) // 2]]
     return ranked + behind
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.distributions import Floats, Ints
 from ...model.plan_records import Plan
 from ...model.system import System
-from .balance import balance
+from .balance import serving_caches
 from .ladder import with_any_ladder
 from .placement import prefixes
 from .rules import edge_speeds, filled_by_lru, hashed, hottest_first, open_plan
@@ -46,7 +46,9 @@ class Recipe:
         held = prefixes(worth / copies, by_place, lengths, copies, rooms.sum())
         copies = np.where(self._served_anywhere(rates * whole, held < lengths / 2), len(rooms), copies)
         held = prefixes(worth / copies, by_place, lengths, copies, rooms.sum())
-        access = self._served(site, copies, held, rates * site.prefix_sizes(held), rates * whole) * speeds[:, None]
+        hits = rates * site.prefix_sizes(held)
+        access = serving_caches(site, copies, held, hits, rates * whole, self.edge_skew, self.origin_skew)
+        access *= speeds[:, None]
         access /= access.sum(axis=0)
         cached = [
             prefixes(worth * own, by_place, lengths * (own > 0), 1, room)
@@ -69,24 +71,6 @@ class Recipe:
         own = (traffic * uncached)[order]
         chosen[order] = own.cumsum() - own / 2 < self.anywhere * own.sum()
         return chosen & uncached
-
-    def _served(self, site: System, copies: Ints, held: Ints, hits: Floats, traffic: Floats) -> Floats:
-        """As [cache, video]."""
-        edge, origin = edge_speeds(site), np.array([1 / cache.origin_link.work_s for cache in site.caches])
-        rooms = np.array([cache.capacity_segments for cache in site.caches]) + 1e-9
-        needs = np.column_stack([held * copies, traffic, traffic - hits]).astype(float)
-        parts = np.column_stack([rooms, edge**self.edge_skew, origin**self.origin_skew])
-        targets = parts / parts.sum(axis=0) * needs.sum(axis=0)
-        # An excess costs more on a busier link.
-        limits = np.column_stack([rooms + 0.05 * rooms.mean() + 1, edge, origin])
-        loads = np.minimum(needs.sum(axis=0) / limits.sum(axis=0), 1)
-        costs = (loads + 0.01) ** 2 / (limits * limits.mean(axis=0))
-        served, everywhere = np.ones((len(held), len(edge))), copies == len(edge)
-        targets -= np.outer(edge / edge.sum(), needs[everywhere].sum(axis=0)) * [0, 1, 1]
-        targets[:, 0] -= held[everywhere].sum()
-        order = np.flatnonzero(~everywhere)[np.argsort(-traffic[~everywhere], kind="stable")]
-        served[order] = balance(needs[order] / copies[order, None], copies[order], np.ascontiguousarray(targets), costs)
-        return served.T
 
 
 def _mean_retention(site: System) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...compiling import compiled
 from ...model.distributions import Floats, Ints
-from ...model.plan_records import CachePlan, Eviction, Plan, Routing, open_cache
+from ...model.plan_records import CachePlan, Eviction, Plan, Routing, ShieldPlan, open_cache
 from ...model.system import System
 from ..simulator.loads import player_loads
 from .ladder import Rule, with_any_ladder
@@ -31,11 +31,12 @@ def plan_by(system: System, rules: Sequence[Rule]) -> Plan:
     plans = [rule(site) for rule, site in zip(rules, sites_with_caches(system), strict=True)]
     parts = {part.name: part for plan in plans for part in plan.caches}
     (routing,) = {plan.routing for plan in plans} - {"random"} or {"random"}
-    return _plan_of(routing, [parts[cache.name] for cache in system.caches])
+    return plan_of(routing, [parts[cache.name] for cache in system.caches])
 
 
-def _plan_of(routing: Routing, parts: list[CachePlan]) -> Plan:
-    plan = Plan(format=2, routing=routing, caches=parts)
+def plan_of(routing: Routing, parts: list[CachePlan], shield: ShieldPlan | None = None) -> Plan:
+    """In the oldest format that can hold it."""
+    plan = Plan(format=2, routing=routing, caches=parts, shield=shield or ShieldPlan())
     return plan.model_copy(update={"format": 3}) if plan.has_format_3_keys else plan
 
 
@@ -60,11 +61,11 @@ def hashed(site: System) -> Plan:
 
 
 def bounded_load(site: System) -> Plan:
-    return _plan_of("bounded-load", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
+    return plan_of("bounded-load", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
 
 
 def url_hashed(site: System) -> Plan:
-    return _plan_of("url-hashed", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
+    return plan_of("url-hashed", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class SecondHit:
 
     def __call__(self, site: System) -> Plan:
         plan = self.rule(site)
-        return _plan_of(plan.routing, [part.model_copy(update={"admission": "second-hit"}) for part in plan.caches])
+        return plan_of(plan.routing, [part.model_copy(update={"admission": "second-hit"}) for part in plan.caches])
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ class SimpleRule:
 
     def __str__(self) -> str:
         copies = f"the hottest {self.copied} on every cache" if self.copied else "each video on one cache"
-        return copies + ", and every first segment held" * self.holds_first_segments
+        held = ", and every first segment held" * self.holds_first_segments
+        return f"{copies}{held}, with urgent first segments and least-busy routing"
 
     def __call__(self, site: System) -> Plan:
         return with_any_ladder(site, self._plan, hashed)

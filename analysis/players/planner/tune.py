@@ -9,6 +9,7 @@ from ...model.distributions import Floats
 from ...model.scaling import with_demand
 from ...model.system import System
 from ...parallel import on_every_core
+from ...progress import as_task, report_progress
 from ..simulator.loads import player_loads
 from .race import Entry, score, shortfall
 from .recipe import Recipe
@@ -44,7 +45,8 @@ def tuned(site: System, starts: list[Entry], sigma_s: float, seed: int, segments
     each = segments / (len(STEPS) * TRIALS_PER_ROUND + TUNING_LOADS + len(starts))
     wanted = min(STALLS_PER_TRIAL * site.segments_per_viewing / each, MAX_TUNING_SDTP)
     # More demand would move players that adapt to other rungs.
-    busier = site if site.ladder else _busy_enough(site, starts[0], sigma_s, seed, each, wanted)
+    with as_task():
+        busier = site if site.ladder else _busy_enough(site, starts[0], sigma_s, seed, each, wanted)
 
     def recipe(point: Floats) -> Recipe:
         return replace(Recipe(), **dict(zip(names, (low + point * (high - low)).round(3).tolist(), strict=True)))
@@ -56,10 +58,13 @@ def tuned(site: System, starts: list[Entry], sigma_s: float, seed: int, segments
         return np.clip(centre + step * rng.standard_normal((count, len(names))), 0, 1)
 
     points = (np.array([[getattr(start.rule, name) for name in names] for start in starts]) - low) / (high - low)
-    values, centres = np.array(on_every_core(value, points)), [points[0]]
+    with as_task():
+        values, centres = np.array(on_every_core(value, points)), [points[0]]
     fresh = near(points[0], STEPS[0], TRIALS_PER_ROUND)
     for number, step in enumerate(STEPS[1:] + STEPS[-1:], start=1):
-        points, values = np.vstack([points, fresh]), np.append(values, on_every_core(value, fresh))
+        with as_task():
+            points, values = np.vstack([points, fresh]), np.append(values, on_every_core(value, fresh))
+        report_progress(number, len(STEPS))
         log.info("  tuning, round %d of %d: %d plans simulated", number, len(STEPS), len(points))
         # How bad the worst plans are does not matter.
         surface = Surface(points, np.minimum(values, np.quantile(values, 0.85)))

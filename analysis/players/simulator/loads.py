@@ -185,13 +185,13 @@ def _first(batches: Iterator[Batch], viewings: int) -> Iterator[Batch]:
 
 def _as_wanted(system: System, plan: Plan, lowest: PlayerLoads) -> PlayerLoads:
     """At the rungs that players pick on an unlimited CDN, so a load may be over 1."""
-    shares = _wanted_rungs(system, plan)
+    shares = wanted_rungs(system, plan)
     traffic = _estimated(system, plan, routes_of(system, plan), shares)
     overall = np.average(shares, axis=0, weights=system.rates_per_s.sum(axis=1))
     return replace(lowest, use=traffic.use(), link_loads=traffic.link_loads(), rung_shares=overall, is_estimated=True)
 
 
-def _wanted_rungs(system: System, plan: Plan) -> Floats:
+def wanted_rungs(system: System, plan: Plan) -> Floats:
     """Shares as [site, rung]. Sites with the same viewers' links have the same."""
     network, links = PlayerNetwork(system, plan, unlimited=True), [site.viewer_links for site in system.sites]
     audience_of_site = np.array([links.index(own) for own in links])
