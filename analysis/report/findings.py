@@ -32,7 +32,7 @@ def verdict_text(result: WhatIf) -> str:
     if result.sweep or not (result.effects or result.system.has_separate_fills):
         return ""
     verdict = result.verdict
-    sentences = _ranking(verdict, result.has_ladder) if verdict else []
+    sentences = _ranking(result, verdict) if verdict else []
     if undecided := [arm.strategy for arm in result.arms if arm.status == "undecided"]:
         sentences.append(f"There is too little evidence to rank {listing(undecided)}.")
     if overloaded := [arm.strategy for arm in result.arms if arm.status == "overloaded"]:
@@ -40,12 +40,17 @@ def verdict_text(result: WhatIf) -> str:
     return " ".join(sentences)
 
 
-def _ranking(verdict: Verdict, has_ladder: bool) -> list[str]:
+def _ranking(result: WhatIf, verdict: Verdict) -> list[str]:
     sentences, best, compared = [], listing(verdict.best), len(verdict.ranked)
     if len(verdict.best) > 1:
-        figures = "added stalls and bitrate" if has_ladder else "added stalls"
-        lead = f"{best} do best, and their" if len(verdict.best) < compared else f"Between {best}, the"
-        sentences.append(f"{lead} differences in {figures} are within noise.")
+        if any(_does_harm(result.effects[name].whole) for name in verdict.best):
+            sentences.append(
+                f"There is no winner beyond noise between {best}. A finer --precision or a longer --time-limit may "
+                "find one."
+            )
+        else:
+            bitrate = " and costs no bitrate" * result.has_ladder
+            sentences.append(f"With {best}, the CDN adds no stalls{bitrate} beyond noise, so none of them wins.")
     elif verdict.best and compared > 1:
         sentences.append(f"Of the {compared} strategies that were ranked, {best} does best.")
     if verdict.lower_bitrate:
@@ -67,10 +72,12 @@ def _whose_stalls(arm: PredictedArm) -> Finding:
     )
     if part := next(filter(_does_harm, arm.effect.by_link[:1]), None):
         answer += f" The largest part falls on the viewings that were held back most by {part.name}."
+    if gave_up := arm.details.get("gave_up"):
+        answer += f" For whatever cause, {percent(gave_up, 2)} of viewers give up."
     return Finding("Which stalls are ours?", answer)
 
 
-def _does_harm(part: LinkPart) -> bool:
+def _does_harm(part: Difference | LinkPart) -> bool:
     return part.added_sdtp.low > 0 or bool(part.lost_bits_per_s and part.lost_bits_per_s.low > 0)
 
 
@@ -170,7 +177,7 @@ def _fullest(effect: CdnEffect, from_s: float, until_s: float) -> str:
     if not full_s[name]:
         return f"No link is full for long: the busiest is {name}, at a load of {loads[name].max():.2f}."
     others = sum(map(bool, full_s.values())) - 1
-    more = f", and {others} other link{'s' * (others > 1)} for no longer" if others else ""
+    more = f", and {others} other link{'s' * (others > 1)} at times" if others else ""
     return f"{capital(name)} is full for about {moment(full_s[name])}{more}."
 
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from ..measure.intervals import Interval
 from ..players.cdn_effect import Difference
 
+EQUIVALENT_SDTP = 0.005
+
 
 @dataclass(frozen=True)
 class Verdict:
     """Each list has the better strategies first."""
 
-    best: list[str]  # nothing that was simulated tells these apart
+    best: list[str]  # the simulation cannot choose between these
     lower_bitrate: list[str]  # as few stalls as the best, as far as can be told
     more_stalls: list[str]
     under_floor: list[str]  # their mean bitrate is less than the user asked for
@@ -29,9 +31,21 @@ def judge(found: Mapping[str, Difference], least_bits_per_s: float | None = None
     under = [name for name in by_stalls if (found[name].mean_bits_per_s or math.inf) < (least_bits_per_s or 0)]
     eligible = [name for name in by_stalls if name not in under]
     more = [name for name in eligible if any(exceeds(added[name], added[other]) for other in eligible)]
-    fewest = sorted((name for name in eligible if name not in more), key=lambda name: lost[name].estimate)
-    lower = [name for name in fewest if any(exceeds(lost[name], lost[other]) for other in fewest)]
+    fewest = [name for name in eligible if name not in more]
+    if not any(added[name].low for name in fewest):
+        fewest.sort(key=lambda name: lost[name].estimate)
+    lower = [
+        name
+        for name in fewest
+        if any(exceeds(lost[name], lost[other]) and _is_as_safe(added[other], added[name]) for other in fewest)
+    ]
     return Verdict([name for name in fewest if name not in lower], lower, more, under)
+
+
+def _is_as_safe(added: Interval, other: Interval) -> bool:
+    """A strategy that seems to add more stalls must not win on bitrate just because its interval is wide."""
+    gap = difference(added, other)
+    return gap.estimate <= 0 or (gap.high if added.low else gap.estimate) <= EQUIVALENT_SDTP
 
 
 def exceeds(one: Interval, other: Interval) -> bool:

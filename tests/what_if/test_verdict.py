@@ -1,5 +1,7 @@
 """Strategies are ranked by added stalls, then by bitrate, and never within noise."""
 
+from dataclasses import replace
+
 from fasttrack.analysis.measure.intervals import Interval
 from fasttrack.analysis.players.cdn_effect import Difference
 from fasttrack.analysis.what_if.verdict import Verdict, judge
@@ -25,7 +27,13 @@ def test_where_stalls_differ_within_noise_the_higher_bitrate_wins():
 
 
 def test_no_winner_is_named_within_noise():
-    assert judge({"a": found(0.010, 0.56), "b": found(0.012, 0.5)}).best == ["b", "a"]
+    assert judge({"a": found(0.010, 0.56), "b": found(0.012, 0.5)}).best == ["a", "b"]
+
+
+def test_a_wide_interval_does_not_let_more_stalls_win_on_bitrate():
+    erratic = replace(found(0.015, 0.3), added_sdtp=Interval(0.015, 0.001, 0.04))
+    assert judge({"erratic": erratic, "steady": found(0.003, 0.6)}).best == ["steady", "erratic"]
+    assert judge({"sharp": found(0.004, 0.3), "steady": found(0.003, 0.6)}).best == ["sharp"]
 
 
 def test_stalls_that_are_avoided_by_forcing_players_down_earn_nothing():

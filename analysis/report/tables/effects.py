@@ -17,14 +17,18 @@ def strategy_table(result: WhatIf) -> Table:
     """The best first."""
     order = result.verdict.ranked if result.verdict else []
     arms = sorted(result.arms, key=lambda arm: order.index(arm.strategy) if arm.strategy in order else len(order))
-    headings = ["Arm", *_headings(result), "Peak viewers" if result.system.period else "Mean viewers"]
+    viewers = "Peak viewers" if result.system.period else "Mean viewers"
+    headings = ["Arm", *_headings(result), "Byte hit ratio", viewers]
     rows: list[list[Cell | str]] = []
     if (most := result.most_simulated) and most.effect:
         whole = most.effect.whole
         bitrate = [number(whole.unlimited_bits_per_s / 1e6)] if whole.unlimited_bits_per_s else []
         rows.append([UNLIMITED, measured_cell(whole.unlimited_sdtp), "–", *bitrate])
     for arm in filter(None, [*arms, result.without_shield]):
-        figures = [*_cells(arm.effect.whole), f"{arm.effect.peak_viewers:,.0f}"] if arm.effect else [arm.status]
+        figures: list[Cell | str] = [arm.status]
+        if arm.effect:
+            hits = arm.details["byte_hit_ratio"]
+            figures = [*_cells(arm.effect.whole), percent(hits or 0), f"{arm.effect.peak_viewers:,.0f}"]
         rows.append([name_cell(result, arm), *figures])
     caption = (
         "The same viewings on this CDN and on one whose links never fill. A difference in bold is beyond noise. "
