@@ -9,7 +9,6 @@ from ..report.tables.table import Cell, Table
 from ..report.what_if import observed_note, real_players_note
 from ..what_if.compare import PredictedArm, WhatIf
 from .output import QUALITY_HEADINGS, print_blocks, quality_cells, sdtp_text
-from .plan_output import TOO_BUSY
 
 
 def show_what_if(result: WhatIf) -> None:
@@ -62,12 +61,12 @@ def _figures(arm: PredictedArm, sdtp_heading: str) -> dict[str, str]:
     """By heading."""
     if (found := arm.predicted) is None:
         return {sdtp_heading: arm.status}
-    figures = {sdtp_heading: sdtp_text(Interval(*found.first), TOO_BUSY)}
+    figures = {sdtp_heading: sdtp_text(Interval(*found.first), arm.status)}
     figures |= zip(QUALITY_HEADINGS, quality_cells(found.quality, False), strict=False)
     figures |= {"mean stall": f"{found.mean_stall_s:.3g} s", "busiest load": f"{found.busiest_load:.2f}"}
     figures |= {metric.name: _text(metric) for metric in found.metrics() if not metric.is_minor}
     if ordinary := arm.ordinary_players:
-        figures["with players, simulated"] = sdtp_text(ordinary.sdtp, TOO_BUSY)
+        figures["with players, simulated"] = sdtp_text(ordinary.sdtp, "overloaded")
     return figures
 
 

@@ -161,4 +161,4 @@ def _name(name: str) -> str:
 
 
 def _cell(found: Interval | None) -> Cell:
-    return measured_cell(found) if found else Cell("overloaded", "or too near it to simulate")
+    return measured_cell(found) if found else Cell("overloaded")
