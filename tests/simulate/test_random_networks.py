@@ -5,8 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 from plain_players import PlainNetwork
-from random_networks import given_batch, random_network, room_for_fetches, some_features
+from random_networks import given_batch, in_kernel, random_network, room_for_fetches, some_features
 
+from fasttrack.analysis.model.period import LONGEST_PERIOD_S
 from fasttrack.analysis.players.simulator.network import PlayerNetwork, join
 from fasttrack.analysis.players.simulator.routing import hash_rank
 
@@ -94,3 +95,25 @@ def test_every_fetch_and_stall_is_that_of_the_plain_simulator(seeds, count):
     seen = sum((compare(seed, count) for seed in seeds), Counter())
     assert seen.pop("undefined", 0) < 0.1 * len(seeds)
     assert set(seen) == RARE_EVENTS
+
+
+@pytest.mark.parametrize(
+    ("seed", "copies"), [(0, 200), (1, 200), *(pytest.param(seed, 5000, marks=pytest.mark.slow) for seed in (2, 3))]
+)
+def test_copies_of_each_viewer_on_as_many_times_the_edge_links_fare_as_the_one_did(seed, copies):
+    """They share its fills. So this checks a real size, with thousands of ties, and late in the longest period.
+
+    There is no latency and no shield, with which it would matter who is first to ask at one instant.
+    """
+    features = {"rates", "traces", "outages", "uplinks", "urgent", "pins", "ladder", "patience"}
+    system, plan, viewings, sizes = case = random_network(seed, features)
+    alone = [[one.done_s for one in viewer.fetches] for viewer in PlainNetwork(*case).play().viewers]
+    links = [
+        one.edge_link.model_copy(update={"rate_per_s": copies * one.edge_link.rate_per_s}) for one in system.caches
+    ]
+    caches = [one.model_copy(update={"edge_link": link}) for one, link in zip(system.caches, links, strict=True)]
+    rows = np.repeat(np.arange(len(viewings)), copies)
+    crowd = viewings.iloc[rows].assign(arrival_s=lambda own: own["arrival_s"] + LONGEST_PERIOD_S)
+    _, fetches = in_kernel(system.model_copy(update={"caches": caches}), plan, crowd, [sizes[row] for row in rows])
+    done_s = fetches["done_s"][fetches["done_s"] > 0] - LONGEST_PERIOD_S
+    assert np.abs(done_s - np.concatenate([alone[row] for row in rows])).max() < TOLERANCE_S
