@@ -8,15 +8,18 @@ from ...compiling import called, in_place, step
 from ...model.distributions import Floats, Ints
 from .records import NONE, URL_HASHED, Records, Routes, Stores
 from .routing import choose_cache
-from .stores import BLOCK, MOVED_BLOCK, WARM_BLOCK, block_key, is_pinned, request
+from .stores import BLOCK, MOVED_BLOCK, WARM_BLOCK, block_key, holds_either, is_pinned, request
 
 # `at` is its cache's index in the part. `quantile` is its place among viewers, from the lowest rung to the highest.
+# `filled` and `from_origin` are what it missed of its latest block, as a share of a viewer at the top rung.
 ASKER = np.dtype(
     [
         ("arrival_s", np.float64),
         *[(name, np.int32) for name in ("number", "video", "segments", "site", "at")],
-        ("quantile", np.float32),
-    ]
+        *[(name, np.float32) for name in ("quantile", "filled", "from_origin")],
+        *[(name, np.bool_) for name in ("is_played", "has_left")],
+    ],
+    align=True,
 )
 TITLE = np.dtype([("first_object", np.int64), ("segments", np.int32), ("band", np.int32)], align=True)
 PROGRESS = np.dtype(
@@ -26,7 +29,6 @@ PROGRESS = np.dtype(
     ]
 )
 NO_BAND = -1  # of a title that is not asked for in this way
-ONLY_ROUTED = -1.0  # as a quantile
 
 
 class Askers(NamedTuple):
@@ -39,13 +41,14 @@ class Askers(NamedTuple):
     titles: Records
     rung_limits: Floats  # the quantiles that part the rungs, as [cache, band, rung]
     missed: Floats  # the room of what each store has missed
+    missing: Floats  # the sums over those who watch now, as [is_played, filled or from_origin, cache]
 
 
 @in_place
 def ask_until(state: Records, askers: Askers, routes: Routes, stores: Stores, until_s: float) -> bool:
     """Returns whether it reached `until_s`. If not, the stores need more nodes.
 
-    All play at one pace, so they come to each block in order of arrival. They ask for it at its middle.
+    All play at one pace, so they come to each block in order of arrival. They ask for it there if they stay for half.
     """
     part, progress, viewings = state[0], askers.progress[0], askers.viewings
     length = stores.state[0]["block"] if progress["kind"] == BLOCK else stores.state[0]["warm_block"]
@@ -62,7 +65,7 @@ def ask_until(state: Records, askers: Askers, routes: Routes, stores: Stores, un
             progress["arrived"] += 1
         for block in range(len(askers.next_askers)):
             first = 1 + block * length
-            arrived_s = now_s - (first + length / 2) * part["segment_s"]
+            arrived_s = now_s - first * part["segment_s"]
             for index in range(askers.next_askers[block], progress["arrived"]):
                 if viewings[index]["arrival_s"] > arrived_s:
                     break
@@ -84,8 +87,7 @@ def route_again(state: Records, askers: Askers, routes: Routes, rungs: int) -> N
     for index in askers.by_end[progress["left"] :]:
         viewing = askers.viewings[index]
         if index < progress["arrived"] and (viewing["at"] == NONE or askers.caches[viewing["at"]]["is_down"]):
-            if viewing["at"] != NONE:
-                askers.caches[viewing["at"]]["viewers"] -= 1
+            _take_off(askers, viewing)
             _route(state[0], askers, routes, viewing, rungs)
 
 
@@ -98,10 +100,26 @@ def nodes_per_request(caches: Records) -> int:
 def _leave(askers: Askers, now_s: float) -> None:
     progress = askers.progress[0]
     while progress["left"] < len(askers.ends_s) and askers.ends_s[progress["left"]] < now_s:
-        at = askers.viewings[askers.by_end[progress["left"]]]["at"]
-        if at != NONE:
-            askers.caches[at]["viewers"] -= 1
+        viewing = askers.viewings[askers.by_end[progress["left"]]]
+        _take_off(askers, viewing)
+        viewing["has_left"] = True
         progress["left"] += 1
+
+
+@step
+def _take_off(askers: Askers, viewing: Any) -> None:
+    if viewing["at"] != NONE:
+        askers.caches[viewing["at"]]["viewers"] -= 1
+        _note_misses(askers, viewing, 0.0, 0.0)
+
+
+@step
+def _note_misses(askers: Askers, viewing: Any, filled: float, from_origin: float) -> None:
+    if not viewing["has_left"]:
+        group, at = 1 * viewing["is_played"], viewing["at"]
+        askers.missing[group, 0, at] += np.float32(filled) - np.float64(viewing["filled"])
+        askers.missing[group, 1, at] += np.float32(from_origin) - np.float64(viewing["from_origin"])
+        viewing["filled"], viewing["from_origin"] = filled, from_origin
 
 
 @step
@@ -114,66 +132,76 @@ def _route(part: Any, askers: Askers, routes: Routes, viewing: Any, rungs: int) 
 
 @called
 def _ask(part: Any, askers: Askers, routes: Routes, stores: Stores, viewing: Any, first: int, length: int) -> None:
-    progress, caches, at, video = askers.progress[0], askers.caches, viewing["at"], viewing["video"]
-    title, rung = askers.titles[video], progress["first_rung"]
-    end = min(first + length, title["segments"])
-    if at == NONE or caches[at]["is_down"] or viewing["quantile"] == ONLY_ROUTED or title["band"] == NO_BAND:
+    """One that is played only looks, and at every rung, so that its misses are noted as the others' are."""
+    progress, at, title = askers.progress[0], viewing["at"], askers.titles[viewing["video"]]
+    end, rungs = min(first + length, title["segments"]), len(stores.rooms)
+    if (
+        at == NONE
+        or askers.caches[at]["is_down"]
+        or title["band"] == NO_BAND
+        or viewing["segments"] <= (first + end) // 2
+    ):
         return
-    if viewing["segments"] <= (first + end) // 2:
-        return
+    filled = from_origin = below = 0.0
+    for rung in range(rungs):
+        limit = askers.rung_limits[at, title["band"], rung] if first else 1.0 * (rung >= progress["first_rung"])
+        chance = limit - below if viewing["is_played"] else 1.0 * (below <= viewing["quantile"] < limit)
+        below = limit
+        if chance > 0:
+            wanted = (title["first_object"] + first) * rungs + rung
+            progress["asked"] += (end - first) * stores.rooms[rung]
+            missed = _ask_site(part, askers, routes, stores, viewing, first, end, wanted)
+            filled += chance * missed * stores.rooms[rung] / stores.rooms[rungs - 1]
+            if missed and progress["shield"] != NONE:
+                kind = progress["kind"]
+                missed = min(
+                    missed, _request(askers, stores, progress["shield"], viewing, first, end, wanted, kind, 1.0)
+                )
+            from_origin += chance * missed * stores.rooms[rung] / stores.rooms[rungs - 1]
     if first:
-        rung = 0
-        while rung + 1 < len(stores.rooms) and viewing["quantile"] >= askers.rung_limits[at, title["band"], rung]:
-            rung += 1
-    key = wanted = (title["first_object"] + first) * len(stores.rooms) + rung
-    warm_key, low, high, all_weight, living = NONE, at, at + 1, caches[at]["weight"], caches[at]["weight"]
-    if first:
-        key = block_key(stores, progress["kind"], first, wanted)
-        if progress["kind"] == BLOCK and stores.state[0]["warm_block"]:
-            warm_key = block_key(stores, WARM_BLOCK, first, wanted)
-    if first and part["routing"] == URL_HASHED:  # each cache has its part of the block
-        low, high, all_weight, living = (
-            routes.site_caches[viewing["site"], 0],
-            routes.site_caches[viewing["site"], 1],
-            0,
-            0,
-        )
-        for other in range(low, high):
-            all_weight += caches[other]["weight"]
-            living += caches[other]["weight"] * (not caches[other]["is_down"])
-    progress["asked"] += (end - first) * stores.rooms[rung]
-    is_hit = True
+        _note_misses(askers, viewing, filled, from_origin)
+
+
+@step
+def _ask_site(
+    part: Any, askers: Askers, routes: Routes, stores: Stores, viewing: Any, first: int, end: int, wanted: int
+) -> float:
+    """Returns the share that its own cache misses. Where URLs are hashed, each cache has its part of a block."""
+    caches, at = askers.caches, viewing["at"]
+    low, high, all_weight, living, missed = at, at + 1, 0.0, 0.0, 0.0
+    if first and part["routing"] == URL_HASHED:
+        low, high = routes.site_caches[viewing["site"], 0], routes.site_caches[viewing["site"], 1]
+    for other in range(low, high):
+        all_weight += caches[other]["weight"]
+        living += caches[other]["weight"] * (not caches[other]["is_down"])
     for other in range(low, high):
         if not caches[other]["is_down"]:
             share = caches[other]["weight"] / all_weight
-            is_hit &= _request(askers, stores, other, video, first, end, rung, key, warm_key, share) or other != at
+            own = _request(askers, stores, other, viewing, first, end, wanted, askers.progress[0]["kind"], share)
+            missed += own * (other == at)
             if living < all_weight:
-                moved_key, share = block_key(stores, MOVED_BLOCK, first, wanted), share * (all_weight / living - 1)
-                _request(askers, stores, other, video, first, end, rung, moved_key, NONE, share)
-    if not is_hit and progress["shield"] != NONE:
-        _request(askers, stores, progress["shield"], video, first, end, rung, key, warm_key, 1.0)
+                share *= all_weight / living - 1
+                _request(askers, stores, other, viewing, first, end, wanted, MOVED_BLOCK, share)
+    return missed
 
 
 @called
 def _request(
-    askers: Askers,
-    stores: Stores,
-    store: int,
-    video: int,
-    first: int,
-    end: int,
-    rung: int,
-    key: int,
-    warm_key: int,
-    share: float,
-) -> bool:
-    """For that share of the segments from `first` to `end`, but for those that are pinned."""
-    own = stores.stores[store]
-    if is_pinned(stores, store, video, first, rung):
-        first = stores.pins[own["pins"], rung, video]
-    if first >= end or not own["fills_itself"]:
-        return first >= end or own["holds_all"] != 0
-    room = share * (end - first) * stores.rooms[rung]
-    is_held = request(stores, store, key, warm_key, room)
-    askers.missed[store] += room * (not is_held)
-    return is_held
+    askers: Askers, stores: Stores, store: int, viewing: Any, first: int, end: int, wanted: int, kind: int, share: float
+) -> float:
+    """For that share of the segments from `first` to `end`. Returns how much of it is missed."""
+    own, rung, unpinned = stores.stores[store], wanted % len(stores.rooms), end - first
+    if is_pinned(stores, store, viewing["video"], first, rung):
+        unpinned = max(end - stores.pins[own["pins"], rung, viewing["video"]], 0)
+    is_held = own["holds_all"] != 0
+    if unpinned and own["fills_itself"]:
+        key, warm_key = block_key(stores, kind, first, wanted) if first else wanted, NONE
+        if first and kind == BLOCK and stores.state[0]["warm_block"]:
+            warm_key = block_key(stores, WARM_BLOCK, first, wanted)
+        if viewing["is_played"]:
+            is_held = holds_either(stores, store, key, warm_key)
+        else:
+            room = share * unpinned * stores.rooms[rung]
+            is_held = request(stores, store, key, warm_key, room)
+            askers.missed[store] += room * (not is_held)
+    return 0.0 if is_held else unpinned / (end - first)

@@ -14,6 +14,7 @@ from .stores import BLOCK, with_spare_nodes
 # Where fills are slow, viewers of rare titles are at lower rungs. So titles are put in bands, which end at these shares
 # of all viewings, from the most viewed title on.
 BAND_ENDS = (0.4, 0.65, 0.8, 0.9)
+BLOCKS_WITH_RETENTION = 8  # in a mean viewing
 VIEWINGS_PER_TICK = 4  # requests within a tick are out of order
 PRIOR_VIEWERS = 0.1  # with these, a cache with no viewer in a band takes the rungs of all
 
@@ -24,6 +25,11 @@ def title_table(system: System) -> Records:
     titles["first_object"] = system.segments.cumsum() - titles["segments"]
     titles["band"][order] = np.searchsorted(BAND_ENDS, (rates[order].cumsum() - rates[order]) / rates.sum())
     return titles
+
+
+def longest_block(system: System) -> float:
+    """In segments. All of a block are taken to be in equal demand."""
+    return system.segments_per_viewing / BLOCKS_WITH_RETENTION if system.has_retention else float(system.segments.max())
 
 
 def ends_s(system: System, viewings: Records) -> Floats:
@@ -70,7 +76,8 @@ class Background:
         caches["viewers"] = 0
         limits = np.zeros((len(caches), len(BAND_ENDS) + 1, len(rung_ratios(system))))
         lists = viewings, by_end, leave_s[by_end], np.zeros(blocks, np.int64)
-        self._askers = Askers(progress, *lists, caches, titles, limits, np.zeros(len(caches) + 1))
+        sums = np.zeros(len(caches) + 1), np.zeros((2, 2, len(caches)))
+        self._askers = Askers(progress, *lists, caches, titles, limits, *sums)
 
     @property
     def cache_viewers(self) -> Ints:
@@ -86,8 +93,14 @@ class Background:
         """The room of what each cache, and then the shield, has missed and could have taken in."""
         return self._askers.missed
 
+    @property
+    def missing(self) -> Floats:
+        """In viewers at the top rung: of those who are played and of all, at caches and at the origin, by cache."""
+        others, played = self._askers.missing
+        return np.array([played, played + others])
+
     def ask_until(self, until_s: float, shares: Floats) -> None:
-        """`shares` of the rungs are as [cache, band, rung]."""
+        """`shares` of the rungs are as [cache, band, rung]. Where they sum to under 1, the rest ask for nothing."""
         part, askers = self._part, self._askers
         shares.cumsum(axis=-1, out=askers.rung_limits)
         if (askers.caches["is_down"] != part.edges.caches["is_down"]).any():

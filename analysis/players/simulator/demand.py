@@ -59,7 +59,7 @@ class Demand:
         return np.divmod(requests, self._rates.shape[1])
 
     def _viewings(self, rng: np.random.Generator, times_s: Floats, site: Ints, video: Ints) -> Records:
-        viewings = np.empty(len(video), ASKER)
+        viewings = np.zeros(len(video), ASKER)
         viewings["arrival_s"], viewings["site"], viewings["video"], viewings["at"] = times_s, site, video, NONE
         viewings["segments"] = self._leaving.segments(video, rng.random(len(video)))
         viewings["number"], viewings["quantile"] = np.arange(len(video)), rng.random(len(video), np.float32)

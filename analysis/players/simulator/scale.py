@@ -5,9 +5,9 @@ import numpy as np
 from ...model.system import System
 from .demand import premiere_videos
 
-PERIOD_SEGMENTS = 9_000_000  # that a scale model plays, before and after the period too
+PERIOD_SEGMENTS = 5_000_000  # that a scale model plays, before and after the period too
 LARGEST_SCALE = 0.15  # the sample brings nothing into the stores, so they change more slowly by this share
-SMALLEST_GAIN = 1.5  # a period that is no more than so many times too long is played in full
+SMALLEST_GAIN = 2  # a period that is no more than so many times too long is played in full
 FEWEST_VIEWERS = 30  # of the sample, at a mean cache when demand is high
 SETUP_SEGMENTS = 4  # a viewing takes about as long to set up as so many to play
 SETTLING_S = 300.0

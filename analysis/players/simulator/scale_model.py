@@ -13,8 +13,8 @@ import numpy as np
 from ...model.distributions import Floats, Ints
 from ...model.links import link_count
 from ...model.system import System
-from .asking import NO_BAND, ONLY_ROUTED
-from .background import Background, ends_s, playing, rung_counts, rung_shares, title_table
+from .asking import NO_BAND
+from .background import Background, ends_s, longest_block, playing, rung_counts, rung_shares, title_table
 from .demand import at_sites, premiere_videos
 from .part import Part
 from .records import NONE, URL_HASHED, Records
@@ -23,7 +23,8 @@ from .stores import BLOCK
 STRATUM = 16  # viewings of the sample that arrive at a site one after another, and span the titles from hot to cold
 BLOCKS_PER_SEGMENT = 0.6  # that the other viewings ask for, for each segment of the sample
 MOST_BLOCKS = 256  # in the longest video
-PRIOR_VIEWERS = 2  # of the sample: with these, a link that hardly any use keeps about the model's scale
+# Viewers of the sample. With these, a link that hardly any use keeps about the scale of the one before it.
+PRIOR_VIEWERS, PRIOR_MISSING = 2, 3
 
 
 def sample_of(system: System, viewings: Records, scale: float, rng: np.random.Generator) -> Ints:
@@ -39,16 +40,15 @@ class ScaleModel:
     def __init__(self, system: System, parts: list[Part], viewings: Records, sample: Ints, scale: float) -> None:
         titles, is_premiere = title_table(system), np.zeros(len(system.videos), bool)
         is_premiere[premiere_videos(system)] = True
-        titles["band"][is_premiere], viewings["quantile"][sample] = NO_BAND, ONLY_ROUTED
+        titles["band"][is_premiere], viewings["is_played"][sample] = NO_BAND, True
         self._system, self._scale, self._parts = system, scale, list[_ScaledPart]()
         for part in parts:
             sites = np.unique(system.cache_sites[part.members])
             asked = len(part.members) / len(sites) if part.state["routing"][0] == URL_HASHED else 1
             part.stores = part.stores._replace(is_premiere=is_premiere)
             part.stores.state["scale"] = scale
-            part.stores.state["block"] = math.ceil(
-                max(asked / scale / BLOCKS_PER_SEGMENT, titles["segments"].max() / MOST_BLOCKS)
-            )
+            block = min(asked / scale / BLOCKS_PER_SEGMENT, longest_block(system))
+            part.stores.state["block"] = math.ceil(max(block, titles["segments"].max() / MOST_BLOCKS))
             self._parts.append(_ScaledPart(system, part, titles, at_sites(viewings, sites)))
         self.cache_scales, self.link_scales = np.full(len(system.caches), scale), np.full(link_count(system), scale)
 
@@ -57,21 +57,24 @@ class ScaleModel:
         for one in self._parts:
             one.ask_until(until_s)
             one.route(arriving)
-        self._scale_links(*np.sum([one.viewers(until_s) for one in self._parts], axis=0))
+        self._scale_links(np.sum([one.users() for one in self._parts], axis=0))
         for one in self._parts:
             one.set_speeds(self.link_scales)
 
-    def _scale_links(self, sampled: Floats, real: Floats) -> None:
-        """From the viewers of each cache."""
+    def _scale_links(self, users: Floats) -> None:
         sites, count = self._system.cache_sites, len(self._system.sites)
+        by_site, overall = users @ (sites[:, None] == np.arange(count)), users.sum(axis=-1, keepdims=True)
+        by_cache = by_site[..., sites] if self._parts[0].is_url_hashed else users
+        (edge, origin, _), (_, uplink, _), (_, to_shield, to_origin) = map(self._shares, (by_cache, by_site, overall))
+        self.cache_scales = edge
+        self.link_scales = np.concatenate([edge, origin, uplink, to_shield, to_origin, to_origin])
 
-        def share(of_sample: Floats, of_all: Floats) -> Floats:
-            return (of_sample + PRIOR_VIEWERS) / (of_all + PRIOR_VIEWERS / self._scale)
-
-        by_site = share(np.bincount(sites, sampled, count), np.bincount(sites, real, count))
-        self.cache_scales = by_site[sites] if self._parts[0].is_url_hashed else share(sampled, real)
-        self.link_scales = np.full(len(self.link_scales), share(sampled.sum(), real.sum()))
-        self.link_scales[: 2 * len(sites) + count] = np.concatenate([self.cache_scales, self.cache_scales, by_site])
+    def _shares(self, users: Floats) -> Floats:
+        """The sample's share of the viewers, of those who miss, and of those who reach the origin."""
+        shares, expected = np.zeros(users.shape[1:]), self._scale
+        for level, prior in enumerate((PRIOR_VIEWERS, PRIOR_MISSING, PRIOR_MISSING)):
+            shares[level] = expected = (users[0, level] + prior) / (users[1, level] + prior / expected)
+        return shares
 
 
 class _ScaledPart:
@@ -81,14 +84,21 @@ class _ScaledPart:
             Background(system, part, titles, viewings, BLOCK),
             system.cache_sites[part.members],
         )
-        self._rows = np.flatnonzero(viewings["quantile"] == ONLY_ROUTED)
+        self._rows = np.flatnonzero(viewings["is_played"])
         self._sample = viewings[self._rows]
         self._numbers, self._ends_s = self._sample["number"].astype(np.int64), ends_s(system, self._sample)
         self._edge_speeds, self._speeds = part.edges.caches["edge_speed"].copy(), part.fills.links["speed"].copy()
+        self._now_s = -np.inf
         self.is_url_hashed = part.state["routing"][0] == URL_HASHED
 
     def ask_until(self, until_s: float) -> None:
-        self._background.ask_until(until_s, rung_shares(rung_counts(self._part, self._titles)))
+        """The others take the rungs that the sample is at, and as many of them have given up."""
+        shares, viewers = rung_shares(rung_counts(self._part, self._titles)), self._part.viewers
+        slots, due = playing(self._part), self._watching(self._now_s)
+        left = self._by_band(viewers["at"][slots], viewers["video"][slots], shares.shape[:2])
+        expected = self._by_band(self._sample["at"][due], self._sample["video"][due], shares.shape[:2])
+        self._background.ask_until(until_s, shares * np.minimum((left + 1e-9) / (expected + 1e-9), 1)[..., None])
+        self._now_s = until_s
 
     def route(self, arriving: Records) -> None:
         """By the numbers of all viewers, which vary less than the sample's."""
@@ -96,16 +106,29 @@ class _ScaledPart:
         places = np.searchsorted(self._numbers, arriving["number"][here])
         self._sample["at"][places] = arriving["at"][here] = self._viewings["at"][self._rows[places]]
 
-    def viewers(self, at_s: float) -> Floats:
-        """Of the sample and of all, by cache. Neither counts stalls, nor those who give up."""
+    def users(self) -> Floats:
+        """As [the sample or all; viewers, those who miss, or those who reach the origin; cache].
+
+        Stalls and giving up are left out of both, so that those still change the sample's loads.
+        """
         part, sample, slots = self._part, self._sample, playing(self._part)
-        counts, places = np.zeros((2, self._caches)), np.searchsorted(self._numbers, part.viewers["number"][slots])
+        counts, places = np.zeros((2, 3, self._caches)), np.searchsorted(self._numbers, part.viewers["number"][slots])
         sample["at"][places] = part.viewers["at"][slots]  # a failure has moved some
-        at = sample["at"][(sample["at"] != NONE) & (self._ends_s >= at_s)]
-        counts[:, part.members] = np.bincount(at, minlength=len(part.members)), self._background.cache_viewers
+        at = sample["at"][self._watching(self._now_s)]
+        counts[:, 1:, part.members] = self._background.missing
+        counts[:, 0, part.members] = np.bincount(at, minlength=len(part.members)), self._background.cache_viewers
         return counts
 
     def set_speeds(self, scales: Floats) -> None:
         part = self._part
         part.edges.caches["edge_speed"] = self._edge_speeds * scales[part.members]
         part.fills.links["speed"] = self._speeds * scales
+
+    def _watching(self, at_s: float) -> Ints:
+        """Those of the sample who would be, if none stalled or gave up."""
+        return np.flatnonzero((self._sample["at"] != NONE) & (self._ends_s >= at_s))
+
+    def _by_band(self, at: Ints, video: Ints, shape: tuple[int, ...]) -> Floats:
+        counts, band = np.zeros(shape), self._titles["band"][video]
+        np.add.at(counts, (at[band != NO_BAND], band[band != NO_BAND]), 1)
+        return counts

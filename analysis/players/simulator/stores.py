@@ -42,7 +42,7 @@ def look_up(stores: Stores, store: int, video: int, segment: int, rung: int, wan
         warm_key = block_key(stores, WARM_BLOCK, segment, wanted)
     if is_sampled(stores, video):
         key = block_key(stores, MOVED_BLOCK if has_moved else BLOCK, segment, wanted) if segment else wanted
-        return _holds_either(stores, store, key, warm_key)
+        return holds_either(stores, store, key, warm_key)
     return request(stores, store, wanted, warm_key, stores.rooms[rung])
 
 
@@ -89,7 +89,7 @@ def request(stores: Stores, store: int, key: int, warm_key: int, room: float) ->
 
 
 @called
-def _holds_either(stores: Stores, store: int, key: int, warm_key: int) -> bool:
+def holds_either(stores: Stores, store: int, key: int, warm_key: int) -> bool:
     return _find(stores, store, key) != NONE or (warm_key != NONE and _find(stores, store, warm_key) != NONE)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...compiling import in_place
 from ...model.distributions import Floats
 from ...model.system import System
-from .background import Background, rung_counts, rung_shares, title_table
+from .background import Background, longest_block, rung_counts, rung_shares, title_table
 from .demand import Demand, at_sites
 from .filling import FILLINGS, SECOND_HIT_SLOWER, UNSEEN_SHARE
 from .part import Part
@@ -20,7 +20,6 @@ from .records import NONE, Stores
 from .stores import WARM_BLOCK, empty_store
 
 FEWEST_BLOCKS_HELD = 200  # by the smallest store
-BLOCKS_WITH_RETENTION = 8  # in a mean viewing
 MOST_BLOCKS = 64  # in the longest video
 FIRST_ROUND, LARGEST_ROUND = 2_000, 250_000  # viewings
 NOTICEABLE_CHANGE = 0.03  # of viewers who are at another rung
@@ -92,9 +91,8 @@ class _Filling:
 
 def _block_length(system: System, least_room: float, unit: int) -> int:
     """A multiple of `unit`."""
-    longest = int(system.segments.max())
-    usual = system.segments_per_viewing / BLOCKS_WITH_RETENTION if system.has_retention else longest
-    return unit * math.ceil(max(min(usual, least_room / FEWEST_BLOCKS_HELD), longest / MOST_BLOCKS) / unit)
+    length = min(longest_block(system), least_room / FEWEST_BLOCKS_HELD)
+    return unit * math.ceil(max(length, system.segments.max() / MOST_BLOCKS) / unit)
 
 
 @in_place
