@@ -99,7 +99,7 @@ def simulate(
     from ..model.plan import load_plan
     from ..model.prediction import quality_summary
     from ..model.system import load_system
-    from ..players.text import playback_sentence
+    from ..players.text import playback_sentence, scale_sentence
     from ..simulate.simulate import simulate
 
     system, sigmas = load_system(system_file), [seconds("--sigma", text) for text in sigma]
@@ -114,7 +114,7 @@ def simulate(
     videos = _videos(result, [video.name for video in system.videos], ["sdtp", "requests"]) if per_video else {}
     if as_json:
         keys = ["mean_stall_s", "mean_stall_low_s", "mean_stall_high_s", "requests", "warmup"]
-        keys += ["periods"] * bool(result.periods)
+        keys += ["periods"] * bool(result.periods) + ["scale"] * (result.scale < 1)
         print_json(averages | {key: _plain(getattr(result, key)) for key in keys} | {"seed": seed} | playback | videos)
         return
     rows = ([f"{row[0]:g}", *_figures(row[1:])] for row in zip(*averages.values(), strict=True))
@@ -125,6 +125,8 @@ def simulate(
         print(playback_sentence(playback))
     when = f"in {result.periods:,} periods" if result.periods else f"after a warm-up of {result.warmup:,}"
     print(f"Counted {result.requests:,} viewings {when}, with seed {seed}.")
+    if result.scale < 1:
+        print(scale_sentence({"scale": result.scale}))
     _print_videos(videos, sigmas)
 
 

@@ -33,6 +33,7 @@ class Simulation:
     quality: Quality | None = None  # only with a ladder
     gave_up: float | None = None  # the share of the viewings, where players have a patience
     periods: int = 0  # that were simulated; 0 in the steady state
+    scale: float = 1.0  # the share of their viewings that were, which is under 1 in a scale model
 
     @classmethod
     def unknown(cls, system: System, sigmas_s: Floats) -> Self:

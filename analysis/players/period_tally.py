@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -19,16 +19,18 @@ from ..model.links import AFTER_SITES, network_links
 from ..model.period import Period
 from ..model.prediction import CacheUse, Playback, Quality
 from ..model.system import System
-from .cdn_effect import CdnEffect, Difference, Timeline
+from .cdn_effect import CdnEffect, Difference, LinkPart, Timeline
 from .pairs import Pairs, Rows, pair_sums
+from .scale_error import ScaleError, widened
 from .simulator.period import PlayedPeriod
-from .simulator.records import Records
+from .simulator.records import NONE, Records
 
 TIMELINE_STEPS = 30
 # Peaks are looked for in steps of about this length, but in no more than so many for each step of the timeline.
 PEAK_STEP_S, MOST_PEAK_STEPS = 60, 48
 FULL_LOAD = 0.97  # over a whole step
 OVERLOADS_TO_TRUST = 3  # once a link was full in so many periods, they show what that does
+Cost = TypeVar("Cost", Difference, LinkPart)
 
 
 class Totals(NamedTuple):
@@ -54,6 +56,7 @@ class Pooled(NamedTuple):
     viewers: Floats  # as [edge, site]
     cache_viewers: Floats  # as [edge, cache]
     carried: Floats  # as [step, link]
+    held_back: Floats  # the stalled ones that the CDN delayed, as `CountedPeriod.stalled`
 
 
 class CountedPeriod(NamedTuple):
@@ -67,10 +70,10 @@ class CountedPeriod(NamedTuple):
 
 
 class PeriodTally:
-    def __init__(self, system: System, sigmas_s: Floats, effect_at_s: float | None) -> None:
+    def __init__(self, system: System, sigmas_s: Floats, effect_at_s: float | None, scale: float = 1) -> None:
         assert system.period
         self._system, self._period, self._sigmas_s, self._effect_at_s = system, system.period, sigmas_s, effect_at_s
-        duration_s = self._period.duration_s
+        self.scale, duration_s = scale, self._period.duration_s
         self.judged_s = float(sigmas_s[0]) if effect_at_s is None else effect_at_s
         coarse = int(np.clip(duration_s // (2 * system.segment_s), 1, TIMELINE_STEPS))
         self._per_step = min(math.ceil(duration_s / coarse / PEAK_STEP_S), MOST_PEAK_STEPS)
@@ -98,12 +101,13 @@ class PeriodTally:
         videos, places = np.unique(video, return_inverse=True)
         by_video = np.array([np.bincount(places, own) for own in (None, real, real * stall_s)], float)
         by_video = np.vstack([by_video, *(np.bincount(places, real * rows) for rows in over)])
-        routed = viewings["cache"] >= 0
+        routed, judged = viewings["cache"] >= 0, [*over, stall_s > self.judged_s]
         pooled = Pooled(
             np.bincount(viewings["cache"][routed], real[routed], len(system.caches)),
             played.viewers,
             played.cache_viewers,
             played.carried,
+            np.array([weights[rows & (viewings["held_back"] != NONE)].sum() for rows in judged]),
         )
         pairs = None
         if unlimited is not None and self._effect_at_s is not None:
@@ -112,7 +116,7 @@ class PeriodTally:
             groups = [*(slice(*ends) for ends in pairwise(firsts)), *self._touched_by_events(viewings)]
             pairs = pair_sums(system, viewings, unlimited, weights, self._effect_at_s, groups)
         totals = Totals(*(float(np.sum(weights * figure)) for figure in figures))
-        stalled = np.array([weights[rows].sum() for rows in (*over, stall_s > self.judged_s)])
+        stalled = np.array([weights[rows].sum() for rows in judged])
         return CountedPeriod(totals, stalled, played.carried.max(axis=0), pairs, pooled, videos, by_video)
 
     def add(self, counted: CountedPeriod) -> None:
@@ -129,8 +133,17 @@ class PeriodTally:
     def has_viewings(self) -> bool:
         return any(totals.weight for totals, *_ in self._periods)
 
+    @property
+    def scale_error(self) -> ScaleError | None:
+        peak_viewers = float(self._pooled.viewers.sum(axis=1).max()) / len(self)
+        return ScaleError.of(self._system, self.scale, peak_viewers) if self.scale < 1 else None
+
     def sdtp(self, index: int = -1) -> Interval:
         """At one of the thresholds, and by default at `judged_s`."""
+        return widened(self.sampled_sdtp(index), self._sdtp_error(index), 0, 1)
+
+    def sampled_sdtp(self, index: int = -1) -> Interval:
+        """Without a scale model's error, which more periods do not lessen."""
         weight, squares = (self._each(name) for name in ("weight", "squared_weight"))
         stalled = np.array([period[1][index] for period in self._periods])
         found = share_interval(stalled, weight, weight.sum() ** 2 / squares.sum(), UNSEEN_CLUSTER_SIZE)
@@ -143,7 +156,8 @@ class PeriodTally:
                 "demand, or lengthen it."
             )
         sdtp, ci_low, ci_high = np.array([self.sdtp(index) for index in range(len(self._sigmas_s))]).T
-        mean_s, low_s, high_s = ratio_interval(self._each("stall_s"), self._each("weight"))
+        mean = ratio_interval(self._each("stall_s"), self._each("weight"))
+        mean_s, low_s, high_s = widened(mean, mean.estimate * self._sdtp_error(-1) / (self.sdtp().estimate or 1))
         simulated, real, stall_s = self._by_video[:3]
         real, totals = np.where(real > 0, real, np.nan), self._totals
         quality = Quality(totals.bits_per_s / totals.segments, totals.switches / totals.weight)
@@ -166,6 +180,7 @@ class PeriodTally:
             quality=quality if self._system.ladder else None,
             gave_up=totals.gave_up / totals.weight if self._system.patience_s < math.inf else None,
             periods=len(self),
+            scale=self.scale,
         )
 
     @property
@@ -194,8 +209,9 @@ class PeriodTally:
     def effect(self) -> CdnEffect | None:
         if self._effect_at_s is None:
             return None
-        pairs = Pairs(self._system, np.array([period[3] for period in self._periods]), UNSEEN_CLUSTER_SIZE)
+        pairs = self._pairs
         others, steps, unseen = pairs.of_other_groups(), len(self._edges_s) - 1, self._unseen_overloads()
+        others = [self._with_scale_error(found) for found in others]
         viewers, caches = self._pooled.viewers.sum(axis=1) / len(self), len(self._system.caches)
         carried = self._pooled.carried.reshape(steps, self._per_step, -1).mean(axis=1) / len(self)
         delivered, filled = carried[:, :caches].sum(axis=1), carried[:, caches : 2 * caches].sum(axis=1)
@@ -208,18 +224,39 @@ class PeriodTally:
             others[:steps],
         )
 
-        def widened(found: Difference) -> Difference:
+        def raised(found: Difference) -> Difference:
             return replace(found, sdtp=_raised(found.sdtp, unseen), added_sdtp=_raised(found.added_sdtp, unseen))
 
         return CdnEffect(
             self._effect_at_s,
-            widened(pairs.whole()),
-            {name: widened(found) for name, found in pairs.by_site().items()},
-            pairs.by_link(),
+            raised(self._with_scale_error(pairs.whole())),
+            {name: raised(self._with_scale_error(found)) for name, found in pairs.by_site().items()},
+            [self._with_scale_error(part) for part in pairs.by_link()],
             float(viewers.max()),
             timeline,
-            dict(zip(_event_names(self._period), map(widened, others[steps:]), strict=True)),
+            dict(zip(_event_names(self._period), map(raised, others[steps:]), strict=True)),
         )
+
+    def _sdtp_error(self, index: int) -> float:
+        """With no unlimited CDN to compare, the CDN may have added every stall that it had a part in."""
+        if not (error := self.scale_error):
+            return 0.0
+        if self._effect_at_s is not None and np.append(self._sigmas_s, self.judged_s)[index] == self.judged_s:
+            return error.in_sdtp(self._pairs.whole().added_sdtp.estimate)
+        return error.in_sdtp(self._pooled.held_back[index] / self._totals.weight)
+
+    def _with_scale_error(self, found: Cost) -> Cost:
+        if not (error := self.scale_error):
+            return found
+        in_sdtp, lost = error.in_sdtp(found.added_sdtp.estimate), found.lost_bits_per_s
+        lost = lost and widened(lost, error.in_bits_per_s(lost.estimate))
+        if isinstance(found, Difference):
+            found = replace(found, sdtp=widened(found.sdtp, in_sdtp, 0, 1))
+        return replace(found, added_sdtp=widened(found.added_sdtp, in_sdtp, -1, 1), lost_bits_per_s=lost)
+
+    @property
+    def _pairs(self) -> Pairs:
+        return Pairs(self._system, np.array([period[3] for period in self._periods]), UNSEEN_CLUSTER_SIZE)
 
     @property
     def _totals(self) -> Totals:

@@ -21,6 +21,7 @@ from .precision import shortfall
 from .prediction import PlayerPrediction
 from .simulator.loads import player_loads
 from .simulator.period import play_period
+from .simulator.scale import PERIOD_SEGMENTS, scale_for
 from .unlimited_periods import unlimited_periods_of
 
 SEED = 2**40  # no experiment and no search for a plan uses it
@@ -29,28 +30,32 @@ ROUND = 8  # periods whose counts are in memory at once
 SETUP_SEGMENTS = 50_000  # setting a period up takes about as long as playing so many
 # An SDTP is undecided unless it is known to within this share of itself, or to within this much.
 LEAST_PRECISION, LEAST_MARGIN = 0.5, 0.01
+# The usual scale model takes about so long, and is about so precise. A budget for more buys a larger one.
+USUAL_MODEL_S, USUAL_MODEL_PRECISION, LARGEST_FOR_PRECISION = 60, 0.2, 4
 NEARLY_FULL = 0.8  # a link that carries less than this at first is not overloaded then
 
 
 class _Replicates:
-    def __init__(self, system: System, plan: Plan, sigmas_s: Floats, effect_at_s: float | None, seed: int) -> None:
-        self.tally, self.segments = PeriodTally(system, sigmas_s, effect_at_s), 0.0
+    def __init__(
+        self, system: System, plan: Plan, sigmas_s: Floats, effect_at_s: float | None, seed: int, scale: float
+    ) -> None:
+        self.tally, self.segments = PeriodTally(system, sigmas_s, effect_at_s, scale), 0.0
         self._system, self._plan = system, plan
         self._unlimited = None if effect_at_s is None else unlimited_periods_of(system)
         (self._seeds,) = random_generators(seed, purpose=7, count=1)
 
     def play(self, count: int, expected: int) -> None:
         """So many more, of `expected` in all."""
-        done = len(self.tally)
+        done, scale = len(self.tally), self.tally.scale
         with in_parts(max(expected, done + count)) as parts:
             for part in parts[:done]:
                 part.reported = 1
 
             def play_one(job: tuple[int, int]) -> tuple[CountedPeriod, float]:
                 number, seed = job
-                unlimited = self._unlimited.viewings(self._system, seed) if self._unlimited else None
+                unlimited = self._unlimited.viewings(self._system, seed, scale) if self._unlimited else None
                 with as_task(parts[number]) as part:
-                    played = play_period(self._system, self._plan, seed, self.tally.steps)
+                    played = play_period(self._system, self._plan, seed, self.tally.steps, False, scale)
                     part.reported = 1
                 return self.tally.count(played, unlimited), played.segments
 
@@ -72,7 +77,7 @@ def predict_period(
 ) -> PlayerPrediction:
     """Only a time limit makes the number of periods, and so the figures, depend on the machine."""
     started_s = monotonic()
-    replicates = _Replicates(system, plan, sigmas_s, effect_at_s, seed)
+    replicates = _Replicates(system, plan, sigmas_s, effect_at_s, seed, _scale(system, budget))
     tally = replicates.tally
     replicates.play(2 if budget.seconds else FEWEST_PERIODS, FEWEST_PERIODS)
     while (wanted := _periods_wanted(replicates, budget, monotonic() - started_s)) > len(tally):
@@ -83,12 +88,13 @@ def predict_period(
         busiest_load=float(tally.peak_loads.max()),
         effect=tally.effect(),
         undecided=_why_no_steady_start(system, plan, tally) or _why_undecided(tally, budget),
+        scale_error=tally.scale_error,
     )
 
 
 def simulate_period(system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:
     """As many whole periods as have `requests` viewings, and enough for an interval."""
-    replicates = _Replicates(system, plan, sigmas_s, None, seed)
+    replicates = _Replicates(system, plan, sigmas_s, None, seed, scale_for(system))
     tally, wanted = replicates.tally, FEWEST_PERIODS
     while wanted > len(tally):
         replicates.play(min(wanted - len(tally), ROUND), wanted)
@@ -96,10 +102,19 @@ def simulate_period(system: System, plan: Plan, sigmas_s: Floats, requests: int,
     return tally.simulation()
 
 
+def _scale(system: System, budget: SegmentBudget) -> float:
+    times = 1.0
+    if budget.seconds:
+        times = budget.seconds / USUAL_MODEL_S
+    elif budget.precision:
+        times = min((USUAL_MODEL_PRECISION / budget.precision) ** 2, LARGEST_FOR_PRECISION)
+    return scale_for(system, PERIOD_SEGMENTS * max(times, 1))
+
+
 def _periods_wanted(replicates: _Replicates, budget: SegmentBudget, spent_s: float) -> int:
     """In all, as far as can be told now. It is even, to keep two cores busy."""
     tally, done = replicates.tally, len(replicates.tally)
-    sdtp = tally.sdtp() if tally.has_viewings else Interval(0.0, 0.0, 1.0)
+    sdtp = tally.sampled_sdtp() if tally.has_viewings else Interval(0.0, 0.0, 1.0)
     times = _shortfall(sdtp, budget.precision)
     # An interval narrows with the root of the periods. A few of them may overstate its width, so look again early.
     needed = 0.0 if times <= 1 else max(done * min(times**2, 2), done + 2)
@@ -141,6 +156,7 @@ def _why_undecided(tally: PeriodTally, budget: SegmentBudget) -> str:
         return f"only {periods} periods were simulated in the time, and an interval needs {FEWEST_PERIODS}. {remedy}."
     if _shortfall(sdtp, budget.precision) <= 1:
         return ""
+    remedy += ", which makes its scale model larger" * (tally.scale < 1)
     remedy += ", or ask for less precision" * bool(budget.precision)
     if periods >= MOST_PERIODS:
         remedy = "No more periods than that are simulated"

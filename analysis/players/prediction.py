@@ -11,6 +11,7 @@ from ..model.distributions import Floats
 from ..model.prediction import CacheUse, Metric, Playback, Prediction, Quality, quality_summary
 from ..model.system import System
 from .cdn_effect import CdnEffect
+from .scale_error import ScaleError
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class PlayerFigures:
     quality: Quality | None = None  # only with a ladder
     periods: int = 0  # that were simulated; 0 in the steady state
     gave_up: float | None = None  # the share of the viewings, where viewers have a patience
+    scale: float = 1.0  # the share of the viewers that were simulated
+    scale_error: ScaleError | None = None  # of a scale model; the intervals include it
 
     def summary(self) -> dict[str, Any]:
         """Those that do not depend on the threshold, as plain values."""
@@ -34,6 +37,7 @@ class PlayerFigures:
         means |= quality_summary(self.quality) | asdict(self.playback)
         means |= {"byte_hit_ratio": finite(self.use.byte_hit_ratio), "viewings": self.viewings}
         means |= {} if self.gave_up is None else {"gave_up": self.gave_up}
+        means |= {"scale": self.scale, "scale_error": self.scale_error.summary()} if self.scale_error else {}
         return means | ({"periods": self.periods} if self.periods else {})
 
 
@@ -50,6 +54,7 @@ class PlayerPrediction(Prediction):
         busiest_load: float,
         effect: CdnEffect | None = None,
         undecided: str = "",
+        scale_error: ScaleError | None = None,
     ) -> "PlayerPrediction":
         assert found.playback
         no_bound, no_video_bound = np.full(len(found.sigma_s), np.nan), np.full(found.video_sdtp.shape, np.nan)
@@ -83,6 +88,8 @@ class PlayerPrediction(Prediction):
                 quality=found.quality,
                 periods=found.periods,
                 gave_up=found.gave_up,
+                scale=found.scale,
+                scale_error=scale_error,
             ),
         )
 

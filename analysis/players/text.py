@@ -129,10 +129,23 @@ def playback_sentence(figures: dict[str, Any]) -> str:
     )
 
 
+def scale_sentence(figures: dict[str, Any]) -> str:
+    """Empty unless they are a scale model's."""
+    if figures.get("scale", 1) == 1:
+        return ""
+    hits = ""
+    if error := figures.get("scale_error"):
+        hits = f" The byte hit ratio may be {100 * error['byte_hit_ratio']:.0f} points off."
+    return (
+        f"A scale model played {100 * figures['scale']:.2g}% of the viewers, over links as much slower. The intervals "
+        f"include its error.{hits}"
+    )
+
+
 def _sentences(figures: dict[str, Any]) -> str:
     hits = "" if figures["byte_hit_ratio"] is None else f"The byte hit ratio is {figures['byte_hit_ratio']:.0%}. "
     periods = f" in {figures['periods']:,} periods" if "periods" in figures else ""
     return (
         f"{playback_sentence(figures)}\n{hits}These figures are from {figures['viewings']:,} simulated "
-        f"viewings{periods}; no bound is proved for players."
-    )
+        f"viewings{periods}; no bound is proved for players.\n{scale_sentence(figures)}"
+    ).rstrip()

@@ -18,22 +18,22 @@ MOST_KEPT_BYTES = 200_000_000  # further periods are played again for each plan
 
 class UnlimitedPeriods:
     def __init__(self) -> None:
-        self._kept: dict[int, Records] = {}
+        self._kept: dict[tuple[int, float], Records] = {}
         self._locks: defaultdict[int, Lock] = defaultdict(Lock)
         self._lock, self._bytes = Lock(), 0
 
-    def viewings(self, system: System, seed: int) -> Records:
+    def viewings(self, system: System, seed: int, scale: float) -> Records:
         with self._lock:
             of_this_seed = self._locks[seed]
         with of_this_seed:
-            if seed in self._kept:
-                return self._kept[seed]
+            if (seed, scale) in self._kept:
+                return self._kept[seed, scale]
             with as_task():
-                played = play_period(system, _plain_plan(system), seed, 1, unlimited=True)
+                played = play_period(system, _plain_plan(system), seed, 1, unlimited=True, scale=scale)
             viewings = played.viewings[list(KEPT.names or ())].astype(KEPT)
             with self._lock:
                 if self._bytes + viewings.nbytes <= MOST_KEPT_BYTES:
-                    self._kept[seed], self._bytes = viewings, self._bytes + viewings.nbytes
+                    self._kept[seed, scale], self._bytes = viewings, self._bytes + viewings.nbytes
             return viewings
 
 

@@ -1,0 +1,54 @@
+"""How far a scale model's figures may be from a full simulation's. `tests/bench/scale_model.py` checks this.
+
+Without the CDN viewers are independent, so only what it adds can be wrong. A model has fewer viewers on each link, who
+meet more often by chance; and it lacks those who catch up with a stalled viewer of their title.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..measure.intervals import Interval
+from ..model.system import System
+
+USUAL_VIEWERS = 60  # of the sample, at a mean cache at the peak. The errors by chance are for so many
+SDTP_SHARE, BITRATE_SHARE = 0.25, 0.1
+# Near a full link. Players that adapt turn most of it into lost bitrate.
+SDTP_BY_CHANCE, ADAPTED_SDTP_BY_CHANCE, BITRATE_BY_CHANCE = 0.06, 0.015, 0.02
+HIT_RATIO, HIT_RATIO_BY_CHANCE = 0.02, 0.02
+
+
+@dataclass(frozen=True)
+class ScaleError:
+    """What the CDN adds may be wrong by a share of itself, and by chance. That part is never more than itself."""
+
+    sdtp_share: float
+    sdtp_by_chance: float
+    bitrate_share: float
+    bits_per_s_by_chance: float
+    byte_hit_ratio: float
+
+    @classmethod
+    def of(cls, system: System, scale: float, peak_viewers: float) -> "ScaleError":
+        chance = math.sqrt(USUAL_VIEWERS * len(system.caches) / max(scale * peak_viewers, 1))
+        top = system.ladder.bits_per_s[-1] if system.ladder else 0.0
+        sdtp = ADAPTED_SDTP_BY_CHANCE if system.ladder else SDTP_BY_CHANCE
+        hits = HIT_RATIO + HIT_RATIO_BY_CHANCE * chance
+        return cls(SDTP_SHARE, sdtp * chance, BITRATE_SHARE, BITRATE_BY_CHANCE * chance * top, hits)
+
+    def in_sdtp(self, added: float) -> float:
+        return self.sdtp_share * abs(added) + min(abs(added), self.sdtp_by_chance)
+
+    def in_bits_per_s(self, lost: float) -> float:
+        return self.bitrate_share * abs(lost) + min(abs(lost), self.bits_per_s_by_chance)
+
+    def summary(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def widened(found: Interval, by: float, least: float = -math.inf, most: float = math.inf) -> Interval:
+    if not by > 0:
+        return found
+    estimate, low, high = found
+    low, high = estimate - math.hypot(estimate - low, by), estimate + math.hypot(high - estimate, by)
+    return Interval(estimate, max(low, least), min(high, most))
