@@ -15,6 +15,7 @@ from .stores import BLOCK, with_spare_nodes
 # of all viewings, from the most viewed title on.
 BAND_ENDS = (0.4, 0.65, 0.8, 0.9)
 BLOCKS_WITH_RETENTION = 8  # in a mean viewing
+FEWEST_BLOCKS_HELD = 100  # by the smallest store
 VIEWINGS_PER_TICK = 4  # requests within a tick are out of order
 PRIOR_VIEWERS = 0.1  # with these, a cache with no viewer in a band takes the rungs of all
 
@@ -27,9 +28,12 @@ def title_table(system: System) -> Records:
     return titles
 
 
-def longest_block(system: System) -> float:
-    """In segments. All of a block are taken to be in equal demand."""
-    return system.segments_per_viewing / BLOCKS_WITH_RETENTION if system.has_retention else float(system.segments.max())
+def longest_block(system: System, part: Part) -> float:
+    """In segments. All of a block are taken to be in equal demand. The part's stores must still be empty."""
+    stores = part.stores.stores
+    least_room = stores["room"][(stores["fills_itself"] > 0) & (stores["room"] > 0)].min(initial=np.inf)
+    length = system.segments_per_viewing / BLOCKS_WITH_RETENTION if system.has_retention else system.segments.max()
+    return float(min(length, least_room / part.stores.rooms[-1] / FEWEST_BLOCKS_HELD))
 
 
 def ends_s(system: System, viewings: Records) -> Floats:

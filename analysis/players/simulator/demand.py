@@ -1,5 +1,7 @@
 """Who arrives in a period, and before and after it."""
 
+from copy import copy
+
 import numpy as np
 
 from ...model.arrivals import random_generators
@@ -17,6 +19,16 @@ class Demand:
     def __init__(self, system: System) -> None:
         self._system, self._rates, self._leaving = system, system.rates_per_s, Leaving(system)
         self._limits = self._rates.cumsum()
+
+    @property
+    def rate_per_s(self) -> float:
+        return float(self._limits[-1])
+
+    def only_at(self, sites: Ints) -> "Demand":
+        demand = copy(self)
+        demand._rates = self._rates * np.isin(np.arange(len(self._rates)), sites)[:, None]
+        demand._limits = demand._rates.cumsum()
+        return demand
 
     def around(self, period: Period, before_s: float, after_s: float, seed: int) -> tuple[Records, int]:
         """The viewings in order of arrival, and how many arrive in the period. Those have the numbers from 0."""

@@ -47,7 +47,7 @@ class ScaleModel:
             asked = len(part.members) / len(sites) if part.state["routing"][0] == URL_HASHED else 1
             part.stores = part.stores._replace(is_premiere=is_premiere)
             part.stores.state["scale"] = scale
-            block = min(asked / scale / BLOCKS_PER_SEGMENT, longest_block(system))
+            block = min(asked / scale / BLOCKS_PER_SEGMENT, longest_block(system, part))
             part.stores.state["block"] = math.ceil(max(block, titles["segments"].max() / MOST_BLOCKS))
             self._parts.append(_ScaledPart(system, part, titles, at_sites(viewings, sites)))
         self.cache_scales, self.link_scales = np.full(len(system.caches), scale), np.full(link_count(system), scale)
