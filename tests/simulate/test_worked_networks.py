@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from random_networks import in_kernel
 
+from fasttrack.analysis.model.arrivals import UNROUTED
 from fasttrack.analysis.model.links import network_links
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.plan_records import open_cache
@@ -16,6 +17,7 @@ from fasttrack.analysis.players.simulator.network import PlayerNetwork
 
 BITS, VIDEOS, FAST = 1e6, 4, 1e9
 PINNED = 0  # the one video that every cache holds
+USUAL = {"arrival_s": 0.0, "video": PINNED, "cache": 0, "link": 0, "site": 0, "hit_stream": -1, "miss_stream": -1}
 
 
 def cdn(edge=FAST, origins=(FAST, FAST), uplink=FAST, origin_uplink=FAST, shield=None, links=(FAST,), **others):
@@ -56,8 +58,7 @@ def plan_for(system, urgent=""):
 
 def play(system, urgent="", unlimited=False, **columns):
     """When each viewer had its segment, what held it back, and what each link carried."""
-    usual = {"arrival_s": 0.0, "video": PINNED, "cache": 0, "link": 0, "site": 0, "hit_stream": -1, "miss_stream": -1}
-    viewings, plan = pd.DataFrame(usual | columns), plan_for(system, urgent)
+    viewings, plan = pd.DataFrame(USUAL | columns), plan_for(system, urgent)
     network = PlayerNetwork(system, plan, np.ones(len(viewings) + VIDEOS), unlimited)
     finished, fetches = in_kernel(system, plan, viewings, np.ones((len(viewings), 1)), network)
     names = [link.name for link in network_links(system)]
@@ -149,3 +150,22 @@ def test_viewers_draw_a_group_by_its_share_then_a_trace_and_a_point_in_it():
     for link, length_s in ((1, 10), (2, 1000)):
         starts = np.quantile(drawn["link_start_s"][drawn["link"] == link], [0, 0.5, 1]) / length_s
         assert starts == pytest.approx([0, 0.5, 1], abs=0.05)
+
+
+@pytest.mark.parametrize("routing", ["url-hashed", "bounded-load"])
+def test_a_hash_splits_by_edge_speed_and_moves_only_a_dead_caches_part(routing):
+    """Viewers come one at a time, so no cache is over its bound."""
+    count, found = 3000, []
+    content = cdn(origins=[FAST] * 3).model_dump(exclude_none=True)
+    content["videos"] = [{"name": f"v{at}", "segments": 1} for at in range(count)]
+    content["sites"][0]["arrival_rates_per_s"] = [1] * count
+    for cache, speed in zip(content["caches"], (100, 300, 600), strict=True):
+        cache["edge_link"]["rate_per_s"] = speed
+    plan = Plan(routing=routing, caches=[open_cache(name, [], 0, "lru") for name in "abc"])
+    viewings = pd.DataFrame(USUAL | {"arrival_s": 1.0 + np.arange(count), "video": range(count), "cache": UNROUTED})
+    for failures in ([], [{"cache": "c", "from_s": 0, "until_s": 2 * count}]):
+        system = System.model_validate(content | {"period": {"duration_s": count, "failures": failures}})
+        found.append(in_kernel(system, plan, viewings, np.ones((count, 1)))[1]["cache"])
+    assert np.bincount(found[0]) / count == pytest.approx([0.1, 0.3, 0.6], abs=0.025)
+    assert np.bincount(found[1]) / count == pytest.approx([0.25, 0.75], abs=0.025)
+    assert set(found[0][found[0] != found[1]]) == {2}
