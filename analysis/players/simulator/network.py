@@ -99,6 +99,12 @@ class PlayerNetwork:
         records["miss_class"] = np.where(is_open, MISS, self._hit_streams[cache] + viewings.miss_stream)
         return Batch(records, cache)
 
+    def adopted(self, batch: Batch) -> Batch:
+        """Another network's batch, whose caches have other places in its parts."""
+        own = batch.take(np.arange(len(batch.cache)))
+        own.viewings["at"] = self._index_in_part[own.cache]
+        return own
+
     def random_batch(self, viewings: Viewings, generators: Sequence[np.random.Generator]) -> Batch:
         """With what is left to chance, each from its own generator: sizes, when they leave, and their links."""
         batch, (sizes, leaving, links), count = self.batch(viewings), generators, len(viewings.video)

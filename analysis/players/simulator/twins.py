@@ -24,7 +24,8 @@ class Twins:
         numbers, self._none = arriving.viewings["number"], arriving[:0]
         start, end = np.searchsorted(numbers, [self._first, self._first + count])
         if end > start:
-            self._unlimited.put(self._network.play(arriving[start:end]).viewings, self._first)
+            batch = self._network.adopted(arriving[start:end])
+            self._unlimited.put(self._network.play(batch).viewings, self._first)
 
     def finish(self, viewings: Records) -> None:
         """Counted viewings, as the real CDN served them."""
