@@ -9,12 +9,15 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core.caching import FunctionCache
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 from .progress import working_on
 
 Function = TypeVar("Function", bound=Callable[..., object])
+CACHE_LINE = 64  # bytes
+unsigned = np.uint64  # numba tests a signed index for being negative, which slows a tight loop
 _FOR_COMPILED_CALLERS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -41,6 +44,25 @@ def step(function: Function) -> Function:
 def called(function: Function) -> Function:
     """As `step`, but not copied, for one that is long and has many callers."""
     return _compiled(function, _FOR_COMPILED_CALLERS)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
+    """`prefetch(array, index)` has the processor load that item while other work goes on. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        load = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        item, size = (
+            builder.bitcast(builder.gep(data, [arguments[1]]), byte),
+            numba.np.numpy_support.as_dtype(array.dtype).itemsize,
+        )
+        for offset in [*range(0, size, CACHE_LINE), size - 1]:
+            builder.call(load, [builder.gep(item, [word(offset)]), word(0), word(3), word(1)])
+
+    return numba.void(array, index), generate
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:

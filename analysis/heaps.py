@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import inlined
+from .compiling import inlined, unsigned
 
 Keys = NDArray[np.float64]
 Items = NDArray[np.int64]
@@ -14,11 +14,11 @@ def push(keys: Keys, items: Items, size: int, key: float, item: int) -> None:
     at = size
     while at > 0:
         parent = (at - 1) >> 1
-        if key >= keys[parent]:
+        if key >= keys[unsigned(parent)]:
             break
-        keys[at], items[at] = keys[parent], items[parent]
+        keys[unsigned(at)], items[unsigned(at)] = keys[unsigned(parent)], items[unsigned(parent)]
         at = parent
-    keys[at], items[at] = key, item
+    keys[unsigned(at)], items[unsigned(at)] = key, item
 
 
 @inlined
@@ -30,8 +30,8 @@ def pop(keys: Keys, items: Items, size: int) -> None:
     # The last item belongs near the bottom, so the gap goes all the way down first. That has no branch to guess.
     while 2 * at + 1 < last:
         child = 2 * at + 1
-        child += keys[child + 1] < keys[child]
-        keys[at], items[at] = keys[child], items[child]
+        child += keys[unsigned(child + 1)] < keys[unsigned(child)]
+        keys[unsigned(at)], items[unsigned(at)] = keys[unsigned(child)], items[unsigned(child)]
         at = child
     if last:
         push(keys, items, at, key, item)

@@ -9,10 +9,24 @@ from . import heap_pool
 from .clocks import set_idle
 from .fills import ROUTES_PER_CACHE, follow, forget_fill, rest_route, share_among_fills
 from .playback import blame, move, wake_at
-from .records import GONE, NONE, SENDING, SENT, TO_ASK, URL_HASHED, Edges, Fills, Records, Stores, Traces, ViewerSlots
+from .records import (
+    GONE,
+    NONE,
+    SENDING,
+    SENT,
+    TIERS,
+    TO_ASK,
+    URL_HASHED,
+    Edges,
+    Fills,
+    Records,
+    Stores,
+    Traces,
+    ViewerSlots,
+)
 from .sharing import set_end
 from .stores import empty_store
-from .traced import end_traced, follows_trace, take_out
+from .traced import end_traced, follows_trace
 
 
 @in_place
@@ -39,8 +53,7 @@ def fail(
         if viewer["stage"] == GONE or viewer["at"] != at:
             continue
         if viewer["stage"] == SENDING and follows_trace(traces, viewer):
-            take_out(edges, traces, viewer["in_class"], slot, now_s)
-            end_traced(edges, traces, slot)
+            end_traced(edges, traces, slot, now_s)
         if viewer["stage"] != TO_ASK:
             wake_at(part, viewers, slot, now_s + part["failover_s"])
         elif part["routing"] == URL_HASHED:
@@ -50,6 +63,8 @@ def fail(
         blame(part, viewer, len(fills.links) + cache["number"], part["failover_s"])
     for in_class in range(cache["first_class"], cache["end_class"]):
         _drop_class(edges, in_class)
+    for tier in edges.tiers[TIERS * at : TIERS * (at + 1)]:
+        tier["count"] = tier["capped"] = tier["capped_speed"] = tier["rate"] = 0
     set_end(edges, at, np.inf)
 
 

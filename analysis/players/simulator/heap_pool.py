@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiling import called, step
+from ...compiling import called, step, unsigned
 from ...heaps import Items, Keys, pop, push
 from .records import HEAP, Heaps, Indices
 
@@ -71,16 +71,14 @@ def change_tracked(heaps: Heaps, heap: int, places: Indices, key: float, item: i
 
 
 @step
-def take_tracked(heaps: Heaps, heap: int, places: Indices, item: int) -> float:
-    """Returns its key."""
+def take_tracked(heaps: Heaps, heap: int, places: Indices, item: int) -> None:
     span, at = heaps.spans[heap], places[item]
     span["size"] -= 1
     keys, items, last = heaps.keys[span["start"] :], heaps.items[span["start"] :], span["size"]
-    key, last_key = keys[at], keys[last]
+    last_key = keys[last]
     keys[last] = np.inf
     if at < last:
         _settle(keys, items, places, last, at, last_key, items[last])
-    return key
 
 
 @step
@@ -92,21 +90,24 @@ def clear(heaps: Heaps, heap: int) -> None:
 @called
 def _settle(keys: Keys, items: Items, places: Indices, size: int, gap: int, key: float, item: int) -> None:
     at = gap
-    while at > 0 and key < keys[(at - 1) >> 1]:
-        parent = (at - 1) >> 1
-        keys[at], items[at] = keys[parent], items[parent]
-        places[items[at]] = at
-        at = parent
+    while at > 0 and key < keys[unsigned((at - 1) >> 1)]:
+        at = _move(keys, items, places, (at - 1) >> 1, at)
     while 2 * at + 1 < size:
         child = 2 * at + 1
         if child + 1 < size:
-            child += keys[child + 1] < keys[child]
-        if key <= keys[child]:
+            child += keys[unsigned(child + 1)] < keys[unsigned(child)]
+        if key <= keys[unsigned(child)]:
             break
-        keys[at], items[at] = keys[child], items[child]
-        places[items[at]] = at
-        at = child
+        at = _move(keys, items, places, child, at)
     keys[at], items[at], places[item] = key, item, at
+
+
+@step
+def _move(keys: Keys, items: Items, places: Indices, place: int, gap: int) -> int:
+    """Returns the new gap."""
+    item = items[unsigned(place)]
+    keys[unsigned(gap)], items[unsigned(gap)], places[unsigned(item)] = keys[unsigned(place)], item, gap
+    return place
 
 
 @step

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiling import in_place, step
+from ...compiling import in_place, prefetch, step
 from ...heaps import pop
 from . import heap_pool
 from .adapting import next_rung
@@ -19,6 +19,7 @@ from .records import (
     NONE,
     SENDING,
     SENT,
+    TIERS,
     TO_ASK,
     TO_START,
     URGENT_HIT,
@@ -37,7 +38,8 @@ from .records import (
 from .routing import choose_cache
 from .sharing import share
 from .stores import is_short_of_nodes, look_up, next_to_load
-from .traced import begin_traced, changes, end_traced, follows_trace, go_on, join_trace, step_at, take_out
+from .tiers import begin_in_tier, end_in_tier
+from .traced import begin_traced, changes, end_traced, follows_trace, join_trace, step_at, take_step
 
 __all__ = ["FETCH", "VIEWING", "Records", "play"]
 
@@ -84,8 +86,7 @@ def play(
             whole_fill = slot if fills.fills[slot]["leader"] == NONE else NONE
         elif now_s == trace_s:
             slot = heap_pool.first_item(heaps, changes(edges))
-            changed = viewers.viewers[slot]["at"]
-            receiver = _follow_trace(part, viewers.viewers[slot], edges, traces, counts, slot, now_s)
+            changed, receiver = _follow_trace(part, viewers, edges, traces, counts, slot, now_s)
         elif now_s == timer_s:
             slot = viewers.timer_slots[0]
             pop(viewers.timer_s, viewers.timer_slots, part["timers"])
@@ -201,7 +202,7 @@ def _ask(
     if cache["sharing"] == CAPPED:
         in_class = traces.links[viewer["link"]]["in_class"] + cache["tier_classes"] * (not is_urgent)
         if follows_trace(traces, viewer):
-            latency_s = step_at(traces, viewer, slot, now_s)["latency_s"]
+            latency_s = step_at(traces, slot, now_s)["latency_s"]
     else:
         in_class = (viewer["hit_class"] if hit else viewer["miss_class"]) - (HIT - URGENT_HIT) * is_urgent
     viewer["in_class"], viewer["stage"] = cache["first_class"] + in_class, TO_START
@@ -220,6 +221,8 @@ def _start(viewer: Any, edges: Edges, traces: Traces, fills: Fills, slot: int, n
     viewer["stage"], viewer["since_s"] = SENDING, now_s
     if follows_trace(traces, viewer):
         begin_traced(edges, traces, viewer, slot, now_s)
+    elif edges.classes[viewer["in_class"]]["tier"] != NONE:
+        begin_in_tier(edges, viewer["in_class"], viewer["fetch_size"], slot, now_s)
     else:
         begin(edges, viewer["in_class"], viewer["fetch_size"], slot, now_s)
     if viewer["fill"] == slot:
@@ -235,29 +238,35 @@ def _end_first(
     own = edges.classes[in_class]
     if own["cap_heap"] != NONE:
         slot = heap_pool.first_item(edges.heaps, in_class)
-        take_out(edges, traces, in_class, slot, now_s)
-        end_traced(edges, traces, slot)
+        end_traced(edges, traces, slot, now_s)
         delay_s = traces.viewers[slot]["held_back_s"]
+        prefetch(traces.viewers, heap_pool.first_item(edges.heaps, in_class))
+    elif own["tier"] != NONE:
+        slot = end_in_tier(edges, in_class, now_s)
+        delay_s = now_s - viewers.viewers[slot]["since_s"] - viewers.viewers[slot]["fetch_size"] / own["speed"]
     else:
         slot = end_first(edges, in_class, now_s)
         delay_s = now_s - viewers.viewers[slot]["since_s"]
-        if cache["sharing"] == CAPPED:
-            delay_s -= viewers.viewers[slot]["fetch_size"] / own["speed"]
+    prefetch(viewers.viewers, heap_pool.first_item(edges.heaps, in_class))
     blame(part, viewers.viewers[slot], own["link"], delay_s)
     return _sent(part, viewers.viewers[slot], cache, counts, slot, now_s)
 
 
 @step
-def _follow_trace(part: Any, viewer: Any, edges: Edges, traces: Traces, counts: Counts, slot: int, now_s: float) -> int:
-    """Its trace takes a step, or its transfer ends. Returns the slot if its segment is whole."""
-    own, cache = traces.viewers[slot], edges.caches[viewer["at"]]
-    take_out(edges, traces, viewer["in_class"], slot, now_s)
-    if own["end_s"] > now_s:
-        go_on(edges, traces, viewer, slot, now_s)
-        return NONE
-    end_traced(edges, traces, slot)
-    blame(part, viewer, cache["number"], own["held_back_s"])
-    return _sent(part, viewer, cache, counts, slot, now_s)
+def _follow_trace(
+    part: Any, viewers: ViewerSlots, edges: Edges, traces: Traces, counts: Counts, slot: int, now_s: float
+) -> tuple[int, int]:
+    """Its trace takes a step, or its transfer ends. Returns a cache to share anew, and a slot with a whole segment."""
+    own, receiver = traces.viewers[slot], NONE
+    at = edges.classes[own["in_class"]]["tier"] // TIERS
+    if own["is_capped"] and own["end"] <= now_s:
+        end_traced(edges, traces, slot, now_s)
+        blame(part, viewers.viewers[slot], edges.caches[at]["number"], own["held_back_s"])
+        receiver = _sent(part, viewers.viewers[slot], edges.caches[at], counts, slot, now_s)
+    elif not take_step(edges, traces, slot, now_s):
+        at = NONE
+    prefetch(traces.viewers, heap_pool.first_item(edges.heaps, changes(edges)))
+    return at, receiver
 
 
 @step

@@ -16,7 +16,7 @@ from . import records
 from .adapting import rule_of
 from .fills import ROUTES_PER_CACHE
 from .heap_pool import new_heaps
-from .records import NONE, CatalogueTables, Edges, Fills, Records, Routes, Stores
+from .records import NONE, TIERS, CatalogueTables, Edges, Fills, Records, Routes, Stores
 from .sizes import first_places
 from .viewer_links import LinkTable
 
@@ -99,13 +99,18 @@ class KernelLayout:
             tables.append(self._lay_out_cache(caches[at : at + 1], number))
             _fill_in(caches[at : at + 1], first_class=first, next_class=first, end_class=first + len(tables[-1]))
         classes = np.concatenate([*tables, _classes(np.zeros(ROUTES_PER_CACHE * len(members) * self._has_fills), NONE)])
-        traced = np.flatnonzero(classes["cap_heap"] != NONE)
+        traced, tiers = np.flatnonzero(classes["cap_heap"] != NONE), np.zeros(TIERS * len(members), records.TIER)
+        if len(traced):
+            counts = np.repeat(caches["tier_classes"], TIERS)
+            classes["tier"][: counts.sum()], starts = np.repeat(np.arange(len(tiers)), counts), traced + 1 - counts
+            _fill_in(tiers, first_class=starts, boundary=starts, traced_class=traced, next_at_level=traced)
         classes["cap_heap"][traced] = len(classes) + 2 * np.arange(len(traced))
         leaves = 1 << (len(members) - 1).bit_length()
         firsts = np.append(np.zeros(leaves, np.int64), np.arange(leaves))
         for match in range(leaves - 1, 0, -1):
             firsts[match] = firsts[2 * match]
-        return Edges(caches, classes, new_heaps(len(classes) + 2 * len(traced) + 1), np.full(leaves, np.inf), firsts)
+        heaps = new_heaps(len(classes) + 2 * len(traced) + 1)
+        return Edges(caches, tiers, classes, heaps, np.full(leaves, np.inf), firsts)
 
     def stores(self, members: Ints) -> Stores:
         system, rooms, count = self.system, rung_rooms(self.system), len(members) + 1
@@ -155,7 +160,7 @@ class KernelLayout:
         edge, origin, origin_link = 1 / cache.edge_link.work_s, 1 / cache.origin_link.work_s, len(self.sites) + number
         if system.has_separate_fills or self.unlimited:
             sharing, tier = records.CAPPED, [*self.link_table.caps[self.sites[number]], np.inf]
-            classes, record["tier_classes"] = _classes(np.tile(tier, 2), number), len(tier)
+            classes, record["tier_classes"] = _classes(np.tile(tier, TIERS), number), len(tier)
             classes["cap_heap"][len(tier) - 1 :: len(tier)] = 0
         elif part.is_open:
             sharing, classes = records.JOINED, _classes(np.zeros(4), number)
@@ -230,7 +235,7 @@ class KernelLayout:
 
 def _classes(speeds: Floats, link: int) -> Records:
     classes = np.zeros(len(speeds), records.CLASS)
-    _fill_in(classes, speed=speeds, end_s=np.inf, link=link, cap_heap=NONE)
+    _fill_in(classes, speed=speeds, end_s=np.inf, link=link, tier=NONE, cap_heap=NONE)
     return classes
 
 

@@ -15,6 +15,7 @@ NONE = -1
 # How a cache shares its links: by reserved streams, with each miss over both, or with viewers' caps and fills apart.
 RESERVED, JOINED, CAPPED = range(3)
 URGENT_HIT, URGENT_MISS, HIT, MISS = range(4)  # the classes of a JOINED cache
+TIERS = 2  # of a CAPPED cache: the urgent transfers, and the others
 BY_ACCESS, LEAST_BUSY, BOUNDED_LOAD, URL_HASHED = range(4)
 # A viewer waits for room in its buffer, for its request's delay, for the edge link, and last for a fill.
 GONE, TO_ASK, TO_START, SENDING, SENT = range(5)
@@ -52,22 +53,26 @@ PART = _record(
 )
 CACHE = _record(
     (np.float64, "hit_shift_s miss_shift_s edge_speed origin_speed connect_s slow_start_s weight"),
-    # `number` is its index in the system, and so that of its edge link. A CAPPED cache has two tiers of `tier_classes`.
+    # `number` is its index in the system, and so that of its edge link. A CAPPED cache has tiers of `tier_classes`.
     (np.int64, "number origin_link sharing first_class end_class tier_classes next_class"),
     (np.int64, "urgent_segments first_size asks_early is_down viewers"),
 )
-# Transfers that all get the same rate. `speed` is a reserved stream's, or the cap on each. The last class of a CAPPED
-# tier has the viewers on traces that the edge link limits, and counts apart those that their own links limit.
-CLASS = _record(
-    (np.int64, "count"),
-    (np.float64, "speed rate sent since_s end_s capped_speed"),
-    (np.int32, "link cap_heap"),
+# Transfers that all get the same rate. `speed` is a reserved stream's, or the cap on each. The last class of a tier
+# has the viewers on traces that the edge link limits.
+CLASS = _record((np.int64, "count"), (np.float64, "speed rate sent since_s end_s"), (np.int32, "link tier cap_heap"))
+# Its classes under `boundary` are capped. `count` is of the transfers at the fair level, which is `rate`.
+TIER = _record(
+    (np.int64, "count capped first_class boundary traced_class next_capped next_at_level"),
+    (np.float64, "capped_speed rate sent since_s"),
 )
 HEAP = _record((np.int64, "start size room"))
 VIEWER_LINK = _record((np.int64, "in_class first_step end_step"))  # one with no steps has its class's speed
 STEP = _record((np.float64, "duration_s speed latency_s ends_s"))
+# `left` is what it lacked at `since_s`. `end` is a time while it is capped, and otherwise its tier's running total.
 TRACED = _record(
-    (np.float64, "step_end_s cap left since_s end_s held_back_s"), (np.int32, "step"), (np.bool_, "is_capped")
+    (np.float64, "step_end_s cap left since_s end held_back_s"),
+    (np.int32, "step link in_class"),
+    (np.bool_, "is_capped"),
 )
 # `moved_share` of a cache's requests come to it only because their URLs' own caches are down.
 STORE = _record(
@@ -100,6 +105,7 @@ class Heaps(NamedTuple):
 
 class Edges(NamedTuple):
     caches: Records
+    tiers: Records
     classes: Records
     heaps: Heaps
     ends_s: Floats  # of each cache's first transfer to end

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...compiling import step
-from .clocks import STALE, set_rate
+from .clocks import STALE, bring_up_to, set_rate
 from .heap_pool import first_item, first_key
-from .records import CAPPED, HIT, JOINED, MISS, URGENT_HIT, Edges, Traces
+from .records import CAPPED, HIT, JOINED, MISS, TIERS, URGENT_HIT, Edges, Traces
+from .tiers import find_ends, first_end, move_boundary
 from .traced import put_in, take_out
 
 TIE = 1e-12  # a cap this near the fair level stays on its side, or round-off would move it to and fro
@@ -16,24 +17,26 @@ TIE = 1e-12  # a cap this near the fair level stays on its side, or round-off wo
 @step
 def share(edges: Edges, traces: Traces, at: int, now_s: float) -> None:
     """After a transfer of this cache has begun, ended or got another cap."""
-    cache, classes = edges.caches[at], edges.classes
+    cache, classes, end_s = edges.caches[at], edges.classes, np.inf
     first = cache["first_class"]
-    if cache["sharing"] == JOINED:
-        _share_joined(edges, cache, now_s)
-        first += 0 if cache["urgent_segments"] else HIT
-    elif cache["sharing"] == CAPPED:
+    if cache["sharing"] == CAPPED:
         left = cache["edge_speed"]
-        first += 0 if cache["urgent_segments"] else cache["tier_classes"]
-        for tier in range(first, cache["end_class"], cache["tier_classes"]):
-            left = _share_tier(edges, traces, tier, tier + cache["tier_classes"] - 1, left, now_s)
+        for number in range(TIERS * at + (not cache["urgent_segments"]), TIERS * (at + 1)):
+            left = _share_tier(edges, traces, edges.tiers[number], left, now_s)
+            other, other_s = first_end(edges, edges.tiers[number], now_s)
+            if other_s < end_s:
+                first, end_s = other, other_s
     else:
-        for stream in range(first, cache["end_class"]):
-            if classes[stream]["end_s"] == STALE:
-                set_rate(edges, stream, classes[stream]["speed"] / classes[stream]["count"], now_s)
-    end_s = classes[first]["end_s"]
-    for other in range(first + 1, cache["end_class"]):
-        if classes[other]["end_s"] < end_s:
-            first, end_s = other, classes[other]["end_s"]
+        if cache["sharing"] == JOINED:
+            _share_joined(edges, cache, now_s)
+            first += 0 if cache["urgent_segments"] else HIT
+        else:
+            for stream in range(first, cache["end_class"]):
+                if classes[stream]["end_s"] == STALE:
+                    set_rate(edges, stream, classes[stream]["speed"] / classes[stream]["count"], now_s)
+        for other in range(first, cache["end_class"]):
+            if classes[other]["end_s"] < end_s:
+                first, end_s = other, classes[other]["end_s"]
     cache["next_class"] = first
     set_end(edges, at, end_s)
 
@@ -66,26 +69,31 @@ def _share_joined(edges: Edges, cache: Any, now_s: float) -> None:
 
 
 @step
-def _share_tier(edges: Edges, traces: Traces, first: int, last: int, speed: float, now_s: float) -> float:
-    """Its classes have rising caps, and the last is for traces. Returns the speed that it leaves."""
-    classes, traced, fixed = edges.classes, edges.classes[last], 0
-    for own in range(first, last):
-        fixed += classes[own]["count"]
+def _share_tier(edges: Edges, traces: Traces, tier: Any, speed: float, now_s: float) -> float:
+    """Whatever is on the wrong side of the fair level crosses it, and that only raises it. Returns the speed left."""
+    classes, heaps, has_moved = edges.classes, edges.heaps, False
+    at_level, capped = classes[tier["traced_class"]]["cap_heap"], classes[tier["traced_class"]]["cap_heap"] + 1
+    bring_up_to(tier, now_s)
     while True:
-        left, count = speed - traced["capped_speed"], fixed + traced["count"]
-        for own in range(first, last):
-            if classes[own]["count"]:
-                if classes[own]["speed"] * count > left:
-                    break
-                left -= classes[own]["speed"] * classes[own]["count"]
-                count -= classes[own]["count"]
-        level = left / count if count else np.inf if left >= 0 else -1.0
-        is_capped = -first_key(edges.heaps, traced["cap_heap"] + 1) > level * (1 + TIE)
-        if not (is_capped or first_key(edges.heaps, traced["cap_heap"]) < level * (1 - TIE)):
+        left, boundary = speed - tier["capped_speed"], tier["boundary"]
+        level = left / tier["count"] if tier["count"] else np.inf if left >= 0 else -1.0
+        highest = classes[boundary - 1]["speed"] if boundary > tier["first_class"] else -np.inf
+        over, under, highest_traced = level * (1 + TIE), level * (1 - TIE), -first_key(heaps, capped)
+        goes_down = max(highest, highest_traced) > over
+        if goes_down:
+            is_class = highest >= highest_traced
+        elif min(classes[boundary]["speed"], first_key(heaps, at_level)) < under:
+            is_class = classes[boundary]["speed"] <= first_key(heaps, at_level)
+        else:
             break
-        slot = first_item(edges.heaps, traced["cap_heap"] + is_capped)
-        take_out(edges, traces, last, slot, now_s)
-        put_in(edges, traces, last, slot, not is_capped, now_s)
-    for own in range(first, last + 1):
-        set_rate(edges, own, min(classes[own]["speed"], level), now_s)
-    return 0.0 if count else left
+        if is_class:
+            move_boundary(edges, tier, not goes_down, now_s)
+            has_moved = True
+        else:
+            slot = first_item(heaps, capped if goes_down else at_level)
+            take_out(edges, traces, slot, now_s)
+            put_in(edges, traces, slot, not goes_down, now_s)
+    if has_moved:
+        find_ends(edges, tier)
+    tier["rate"], tier["sent"] = (level, tier["sent"]) if tier["count"] else (0.0, 0.0)
+    return 0.0 if tier["count"] else left
