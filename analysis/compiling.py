@@ -12,6 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, is_jitted
+from numba.np.numpy_support import as_dtype
 
 from .progress import working_on
 
@@ -55,10 +56,7 @@ def prefetch(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
         kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
         load = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
         data = context.make_array(array)(context, builder, arguments[0]).data
-        item, size = (
-            builder.bitcast(builder.gep(data, [arguments[1]]), byte),
-            numba.np.numpy_support.as_dtype(array.dtype).itemsize,
-        )
+        item, size = builder.bitcast(builder.gep(data, [arguments[1]]), byte), as_dtype(array.dtype).itemsize
         for offset in [*range(0, size, CACHE_LINE), size - 1]:
             builder.call(load, [builder.gep(item, [word(offset)]), word(0), word(3), word(1)])
 

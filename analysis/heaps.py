@@ -1,12 +1,15 @@
 """A binary min-heap in two arrays, for compiled loops. `size` is the number of items before the call."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import inlined, unsigned
+from .compiling import inlined, prefetch, unsigned
 
 Keys = NDArray[np.float64]
-Items = NDArray[np.int64]
+Items = NDArray[np.signedinteger[Any]]
+SMALL = 256
 
 
 @inlined
@@ -29,9 +32,19 @@ def pop(keys: Keys, items: Items, size: int) -> None:
     keys[last] = np.inf
     # The last item belongs near the bottom, so the gap goes all the way down first. That has no branch to guess.
     while 2 * at + 1 < last:
+        look_ahead(keys, items, last, at)
         child = 2 * at + 1
         child += keys[unsigned(child + 1)] < keys[unsigned(child)]
         keys[unsigned(at)], items[unsigned(at)] = keys[unsigned(child)], items[unsigned(child)]
         at = child
     if last:
         push(keys, items, at, key, item)
+
+
+@inlined
+def look_ahead(keys: Keys, items: Items, size: int, at: int) -> None:
+    """A large heap waits for memory at each level. So load the eight places that lie three levels below."""
+    if size > SMALL:
+        for place in (8 * at + 7, 8 * at + 14):
+            prefetch(keys, place)
+            prefetch(items, place)

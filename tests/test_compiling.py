@@ -47,12 +47,12 @@ def call(tmp_path, monkeypatch):
     for name, text in SOURCES.items():
         (tmp_path / f"{name}.py").write_text(text)
 
-    def edit_and_call(name=None, old="", new=""):
+    def edit_and_call(name=None, old="", new="", pair="Pair"):
         if name:
             (path := tmp_path / f"{name}.py").write_text(path.read_text().replace(old, new))
         try:
             loop = importlib.import_module("loop").loop
-            return loop(sys.modules["numbers_used"].Pair(0, 50_000)), bool(loop.stats.cache_hits)
+            return loop(getattr(sys.modules["numbers_used"], pair)(0, 50_000)), bool(loop.stats.cache_hits)
         finally:
             for module in SOURCES:
                 sys.modules.pop(module, None)
@@ -69,3 +69,10 @@ def test_an_edit_in_another_file_takes_effect_and_an_unrelated_one_compiles_noth
     assert call("numbers_used", "100, 8", "200, 8") == (1222, False)
     assert call("numbers_used", "] = 1000", "] = 2000") == (2222, False)
     assert call("numbers_used", "first second", "second first") == (52_222, False)
+
+
+def test_machine_code_that_names_a_class_that_is_gone_is_compiled_anew(call):
+    assert call() == (1111, False)
+    renamed = 'Couple = namedtuple("Couple", "first second")'
+    assert call("numbers_used", 'Pair = namedtuple("Pair", "first second")', renamed, "Couple") == (1111, False)
+    assert call(pair="Couple") == (1111, True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...compiling import called, step, unsigned
-from ...heaps import Items, Keys, pop, push
+from ...heaps import Items, Keys, look_ahead, pop, push
 from .records import HEAP, Heaps, Indices
 
 FIRST_ROOM = 4
@@ -16,7 +16,7 @@ SPARE_PER_SLOT = 16
 def new_heaps(count: int) -> Heaps:
     spans, size = np.zeros(count, HEAP), count * FIRST_ROOM
     spans["start"], spans["room"] = np.arange(count) * FIRST_ROOM, FIRST_ROOM
-    return Heaps(spans, np.full(size, np.inf), np.zeros(size, np.int64), np.array([size]))
+    return Heaps(spans, np.full(size, np.inf), np.zeros(size, np.int32), np.array([size]))
 
 
 def with_spare_room(heaps: Heaps, slots: int) -> Heaps:
@@ -24,7 +24,7 @@ def with_spare_room(heaps: Heaps, slots: int) -> Heaps:
     if used + SPARE_PER_SLOT * slots <= len(heaps.keys):
         return heaps
     size = 2 * used + SPARE_PER_SLOT * slots
-    keys, items = np.empty(size), np.empty(size, np.int64)
+    keys, items = np.empty(size), np.empty(size, np.int32)
     keys[:used], items[:used] = heaps.keys[:used], heaps.items[:used]
     return heaps._replace(keys=keys, items=items)
 
@@ -37,7 +37,7 @@ def first_key(heaps: Heaps, heap: int) -> float:
 
 @step
 def first_item(heaps: Heaps, heap: int) -> int:
-    return heaps.items[heaps.spans[heap]["start"]]
+    return np.int64(heaps.items[heaps.spans[heap]["start"]])  # type: ignore[return-value]
 
 
 @step
@@ -93,6 +93,7 @@ def _settle(keys: Keys, items: Items, places: Indices, size: int, gap: int, key:
     while at > 0 and key < keys[unsigned((at - 1) >> 1)]:
         at = _move(keys, items, places, (at - 1) >> 1, at)
     while 2 * at + 1 < size:
+        look_ahead(keys, items, size, at)
         child = 2 * at + 1
         if child + 1 < size:
             child += keys[unsigned(child + 1)] < keys[unsigned(child)]

@@ -99,7 +99,7 @@ class Heaps(NamedTuple):
 
     spans: Records
     keys: Floats
-    items: Ints
+    items: Indices
     used: Ints
 
 
