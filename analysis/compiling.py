@@ -47,8 +47,7 @@ def called(function: Function) -> Function:
     return _compiled(function, _FOR_COMPILED_CALLERS)
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
+def _prefetch(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
     """`prefetch(array, index)` has the processor load that item while other work goes on. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -61,6 +60,9 @@ def prefetch(_: Any, array: Any, index: Any) -> tuple[Any, Any]:
             builder.call(load, [builder.gep(item, [word(offset)]), word(0), word(3), word(1)])
 
     return numba.void(array, index), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
