@@ -36,6 +36,12 @@ def test_a_rule_for_players_gives_its_own_plan():
     assert simple_rules(viewers_of(SYSTEM))["fifo"] is by_fifo  # the rivals in a plan's explanation
 
 
+def test_a_period_is_compared_under_the_strong_rules_only(tmp_path):
+    keys = PLAYERS | {"format": 3, "period": {"duration": "60 s"}, "strategies": "simple"}
+    experiment = Experiment.load(write_experiment(tmp_path / "period.yaml", **keys))
+    assert strategies_to_compare(experiment, []) == ["simple", "fasttrack", "hashed", "bounded-load", "url-hashed"]
+
+
 def test_an_experiment_names_it_compares_it_and_warms_its_caches_up(tmp_path):
     named, hashed = (
         Experiment.load(write_experiment(tmp_path / "mine.yaml", **PLAYERS, strategies=name))

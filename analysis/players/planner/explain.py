@@ -30,6 +30,7 @@ MORE, MOVED = 1.2, 0.1  # how much more demand or link speed is tried, and the p
 FASTER = {f"{side} links {MORE - 1:.0%} faster": side for side in ("edge", "origin")}
 # Each variant is simulated for long enough to see so many of the plan's stalls, within these numbers of segments.
 TARGET_STALL_COUNT, SEGMENTS, MAX_SEGMENTS = 1000, (4e6, 9e6), 24e6
+FULL_EFFORT = 0.25  # with less, a variant near a full link is left undecided sooner
 
 Case = tuple[System, Plan]
 
@@ -90,7 +91,7 @@ def _predictions(
     sigma_s, length = float(predicted.sigma_s[0]), rows[THE_PLAN][0].segments_per_viewing
     sdtp = float(np.nan_to_num(predicted.sdtp[0])) or 1e-9
     segments = effort * float(np.clip(TARGET_STALL_COUNT * length / sdtp, *SEGMENTS))
-    budget = SegmentBudget(segments, max(segments, MAX_SEGMENTS))
+    budget = SegmentBudget(segments, max(segments, MAX_SEGMENTS * min(effort / FULL_EFFORT, 1)))
 
     def predict(row: str) -> Prediction | None:
         system, plan = rows[row]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import UnstableError
 from ...model.system import System
-from ...progress import as_part, in_parts
+from ...progress import as_part, as_task, in_parts
 from ..simulator.loads import stable_loads, wanted_rungs
 from . import rules
 from .design import Design, DesignedPlan, Everywhere, SearchedPlan
@@ -66,13 +66,44 @@ class Shortlist:
 
 def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> SearchedPlan:
     race, listed = PeriodRace(system, sigma_s, seed, effort * (SIMPLE + FINAL)), Shortlist(system)
+    simple_plans, others = listed.simple_plans(), listed.other_plans()
     with in_parts(2) as (first, second):
         with as_part(first):
-            simple = race.run(listed.simple_plans(), [], effort * SIMPLE)
+            simple, simple_score = race.run(simple_plans, [], effort * SIMPLE)[0]
         log.info("Comparing the best simple plan with other plans and the rules")
         with as_part(second):
-            ranked = race.run([simple[0][0], *listed.other_plans()], listed.rivals(), effort * FINAL, at_least=2)
-    design, score = _first_stable(system, race, ranked + simple[1:])
+            scores = dict(race.run([simple, *others], listed.rivals(), effort * FINAL, at_least=2))
+    design = _first_stable(system, race, [*scores, *others, *simple_plans])
+    if score := scores.get(design):
+        _warn_if_under_floor(system, score)
+    history = [math.log(max(one.sdtp, 1e-300)) for one in (simple_score, score) if one]
+    return SearchedPlan(race.plan(design), history, design, simple, is_tuned=False)
+
+
+def best_simple_plan(system: System, sigma_s: float, seed: int, effort: float) -> DesignedPlan:
+    """The one that `best_plan` finds on its way, unless that one is overloaded."""
+    race, designs = PeriodRace(system, sigma_s, seed, effort * (SIMPLE + FINAL)), Shortlist(system).simple_plans()
+    design = _first_stable(system, race, [*dict(race.run(designs, [], effort * SIMPLE)), *designs])
+    return DesignedPlan(race.plan(design), [], design)
+
+
+def _first_stable(system: System, race: PeriodRace, designs: list[Design]) -> Design:
+    """The race plays a steady state for a while only, and a slight overload may not show in that time."""
+    if system.period:
+        return designs[0]
+    errors = []
+    for design in dict.fromkeys(designs):
+        try:
+            with as_task():
+                stable_loads(system, race.plan(design))
+        except UnstableError as error:
+            errors.append(error)
+        else:
+            return design
+    raise UnstableError(f"no stable plan was found. Under the best of {len(errors)}, {errors[0]}")
+
+
+def _warn_if_under_floor(system: System, score: Score) -> None:
     least = (system.ladder and system.ladder.min_mean_bits_per_s) or 0
     if score.mean_bits_per_s < (1 - SAME_BITRATE) * least:
         log.warning(
@@ -81,27 +112,3 @@ def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> Searc
             least / 1e6,
             score.mean_bits_per_s / 1e6,
         )
-    history = [math.log(max(one.sdtp, 1e-300)) for one in (simple[0][1], score)]
-    return SearchedPlan(race.plan(design), history, design, simple[0][0], is_tuned=False)
-
-
-def best_simple_plan(system: System, sigma_s: float, seed: int, effort: float) -> DesignedPlan:
-    """The one that `best_plan` finds on its way, unless that one is overloaded."""
-    race = PeriodRace(system, sigma_s, seed, effort * (SIMPLE + FINAL))
-    design, _ = _first_stable(system, race, race.run(Shortlist(system).simple_plans(), [], effort * SIMPLE))
-    return DesignedPlan(race.plan(design), [], design)
-
-
-def _first_stable(system: System, race: PeriodRace, ranked: list[tuple[Design, Score]]) -> tuple[Design, Score]:
-    """The race plays a steady state for a while only, and a slight overload may not show in that time."""
-    if system.period:
-        return ranked[0]
-    errors = []
-    for design, score in ranked:
-        try:
-            stable_loads(system, race.plan(design))
-        except UnstableError as error:
-            errors.append(error)
-        else:
-            return design, score
-    raise UnstableError(f"no stable plan was found. Under the best of {len(ranked)}, {errors[0]}")
