@@ -1,4 +1,4 @@
-# A bad evening for about 3,000 viewers: a premiere, and then a cache fails. For predictions only.
+# A bad evening for about 3,500 viewers: a premiere, and then a cache fails. For predictions only.
 # Try it with: fasttrack what-if evening.yaml --strategy bounded-load --strategy url-hashed
 # Without --strategy it compares every rule and searches for a plan, which takes minutes.
 format: 3
@@ -6,7 +6,7 @@ name: A premiere and a failure
 
 sites:
   - name: city
-    arrival_rate: 1.5 /s     # the day's mean
+    arrival_rate: 1.8 /s     # the day's mean
     uplink: 5 Gbit/s         # shared by its caches' misses
     caches:
       - {name: cache-1, edge_link: 4 Gbit/s, origin_link: 2 Gbit/s, capacity: 200 GB}
@@ -16,7 +16,7 @@ sites:
 
 catalogue:
   videos: 2000               # or `titles: titles.csv`, a table of titles and durations
-  duration: 10 min to 20 min
+  duration: 8 min to 16 min
   segment_duration: 6 s
   ladder: [400 kbit/s, 800 kbit/s, 1.5 Mbit/s, 3 Mbit/s, 5 Mbit/s]
   size_law: gamma
@@ -35,9 +35,9 @@ player:
   failover: 31 s             # about how long hls.js retries a cache that answers 5xx; 50 s for a silent one
 
 period:
-  duration: 30 min
+  duration: 25 min
   demand: [{at: 0 min, factor: 1.5}]   # the evening's hour is about 1.5 times the day's mean
-  premieres: [{at: 5 min, over: 3 min, viewings: 1000}]
+  premieres: [{at: 5 min, over: 3 min, viewings: 1600}]
   failures: [{cache: cache-1, from: 12 min, until: 22 min}]   # it comes back empty
 
 startup_delay: 2 s
