@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..model.period import MAX_PERIOD_VIEWINGS, DemandPoint, Failure, Period, Premiere
+from ..model.period import DemandPoint, Failure, Period, Premiere
 from ..read.arrivals_table import read_arrivals
 from ..schema import suggest
 from .catalogue import Catalogue
@@ -35,9 +35,7 @@ class PeriodSource:
             demand = listed_demand(path, table, duration_s, rate_per_s)
         _check_times(document, wanted, duration_s)
         _check_failures(document, wanted, [one.name for one in settings.caches])
-        usual = len(listed.at_s) if listed else rate_per_s * _area_s(demand, duration_s)
-        _check_viewings(document, usual + sum(premiere.viewings for premiere in wanted.premieres))
-        return Period(
+        period = Period(
             duration_s=duration_s,
             demand=demand,
             premieres=tuple(
@@ -47,14 +45,10 @@ class PeriodSource:
             failures=tuple(Failure(cache=one.cache, from_s=one.start, until_s=one.until) for one in wanted.failures),
             arrivals=listed,
         )
-
-
-def _area_s(demand: tuple[DemandPoint, ...], duration_s: float) -> float:
-    if not demand:
-        return duration_s
-    times_s, factors = [point.at_s for point in demand], [point.factor for point in demand]
-    edges_s = np.array([0, *times_s, duration_s])
-    return float(np.diff(edges_s) @ np.interp((edges_s[1:] + edges_s[:-1]) / 2, times_s, factors))
+        if (viewings := period.viewings(rate_per_s)) < 1:
+            problem = f"{viewings:.2g} viewings would arrive in it. Lengthen it, or raise the demand."
+            raise document.refusal(["period"], problem)
+        return period
 
 
 def _check_rates_decide_nothing(document: Document, settings: Settings) -> None:
@@ -65,15 +59,6 @@ def _check_rates_decide_nothing(document: Document, settings: Settings) -> None:
     else:
         return
     raise document.refusal(place, "the period's `arrivals` decide how many viewers come. Remove one of the two.")
-
-
-def _check_viewings(document: Document, viewings: float) -> None:
-    if viewings > MAX_PERIOD_VIEWINGS:
-        problem = f"it has about {viewings:,.0f} viewings, and the limit is {MAX_PERIOD_VIEWINGS:,}."
-        raise document.refusal(["period"], f"{problem} Shorten it, or take fewer sites at a time.")
-    if viewings < 1:
-        problem = f"{viewings:.2g} viewings would arrive in it. Lengthen it, or raise the demand."
-        raise document.refusal(["period"], problem)
 
 
 def _check_times(document: Document, period: PeriodSettings, duration_s: float) -> None:

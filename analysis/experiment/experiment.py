@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import ClassVar, Self
 
 from ..errors import InputError
+from ..players.simulator.period_limits import why_too_large
 from ..read.demand_table import IRREGULAR_ARRIVALS
 from ..read.traces.trace_files import trace_files
 from ..runs.file_formats import Sweep
@@ -37,7 +38,10 @@ class Points(Mapping[float | None, Point]):
         def point(value: float | None) -> Point:
             own = settings[value]
             catalogue = catalogues.of(own)
-            return Point(value, own, catalogue, viewer_links.of(own), periods.of(own, catalogue))
+            built = Point(value, own, catalogue, viewer_links.of(own), periods.of(own, catalogue))
+            if built.period and (problem := why_too_large(built.nominal_system())):
+                raise document.refusal(["period"], problem)
+            return built
 
         self._values, self._point = list(settings), point
 

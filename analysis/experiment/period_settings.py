@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from .. import units
-from ..model.period import LONGEST_PERIOD_S, MAX_FACTOR
+from ..model.period import LONGEST_PERIOD_S, MAX_FACTOR, MAX_PERIOD_VIEWINGS
 from ..schema import Record
 from .values import Duration, FileName, Name, Whole, written
 
@@ -36,7 +36,7 @@ class DemandPointSettings(Record):
 class PremiereSettings(Record):
     at: Duration
     over: Duration
-    viewings: Annotated[Whole, Field(ge=1)]
+    viewings: Annotated[Whole, Field(ge=1, le=MAX_PERIOD_VIEWINGS)]
 
 
 class FailureSettings(Record):

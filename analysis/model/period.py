@@ -62,6 +62,12 @@ class Period(NumberRecord):
         points = self.demand or (DemandPoint(at_s=0, factor=1),)
         return np.interp(np.asarray(at_s, float), [one.at_s for one in points], [one.factor for one in points])
 
+    def viewings(self, rate_per_s: float) -> float:
+        """That arrive in it on average, given the rate at a factor of 1."""
+        edges_s = np.array([0, *(point.at_s for point in self.demand), self.duration_s])
+        usual = rate_per_s * float(np.diff(edges_s) @ self.factor((edges_s[1:] + edges_s[:-1]) / 2))
+        return (len(self.arrivals.at_s) if self.arrivals else usual) + sum(one.viewings for one in self.premieres)
+
     @model_validator(mode="after")
     def _holds_its_events(self) -> Self:
         if (np.diff([point.at_s for point in self.demand]) <= 0).any():

@@ -11,7 +11,7 @@ from .tables import cells
 from .tables.cells import each_distinct
 from .tables.table import Sheet, Source
 
-MAX_ARRIVALS = 5_000_000
+MAX_ARRIVALS = 2_000_000
 _TIME_KEYS = ("at", "arrival", "time")
 
 

@@ -14,6 +14,7 @@ from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.plan_records import open_cache
+from fasttrack.analysis.model.scaling import with_demand
 from fasttrack.analysis.players.planner.rules import hashed, plan_everywhere_by
 from fasttrack.analysis.players.simulator.period import play_period
 from fasttrack.testbed.experiment.runnable import load_runnable
@@ -138,8 +139,11 @@ def test_an_audience_has_its_fitted_rates_and_dips_whatever_the_experiments_seed
         ("period: {duration: 1 s}", r"period: 0\.1 viewings would arrive in it"),
         (
             "period: {duration: 100 h}\nsite: {arrival_rate: 100 /s}",
-            "period: it has about 36,000,000 viewings, and the",
+            r"period: it counts as 36,0\d\d,\d00 viewings, and the",
         ),
+        ("period: {duration: 100 h, demand: [{at: 0 s, factor: 1000}, {at: 1 s, factor: 1}]}", "at its highest demand"),
+        ("period: {duration: 1 s}\nsite: {arrival_rate: 100000 /s}", r"with 2\d,\d00,000 before and after it"),
+        ("period: {duration: 168 h}\nsite: {arrival_rate: 2 /s}", "played one by one, and the limit is 1,000,000"),
         ("period: {failures: []}", "period: add its `duration`"),
         (f"{SHIELD}\nstrategies: queued", "'queued' plans streams"),
         ("sweep: {setting: shield.capacity, values: [1%, 2%]}", "this experiment has no `shield`"),
@@ -152,6 +156,12 @@ def test_a_mistake_is_refused_with_its_line(write, text, message):
     with pytest.raises(InputError, match=rf"evening\.yaml, line \d+: .*{message}") as refusal:
         Experiment.load(write(text))
     assert "\n" not in str(refusal.value)
+
+
+def test_a_stored_period_past_the_limit_is_refused_too(write):
+    (system,) = systems(write("period: {duration: 100 h}"))
+    with pytest.raises(InputError, match="the system's period: it counts as"):
+        api.predict(with_demand(system, 1000), plan_everywhere_by(system, hashed), [2])
 
 
 @pytest.mark.parametrize(("key", "text"), NEW_KEYS.items(), ids=NEW_KEYS)

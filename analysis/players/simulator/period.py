@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import InputError
 from ...model.arrivals import NO_STREAM, UNROUTED, Viewings, random_generators
 from ...model.distributions import Floats
 from ...model.links import link_count
@@ -12,6 +13,7 @@ from ...model.plan import Plan
 from ...model.system import System
 from .demand import Demand
 from .network import PlayerNetwork, join
+from .period_limits import why_too_large
 from .records import Records
 from .scale import after_s, scale_for, settling_steps_s
 from .scale_model import ScaleModel, sample_of
@@ -40,6 +42,8 @@ def play_period(
 ) -> PlayedPeriod:
     """A seed and a scale give every plan, and the unlimited CDN, the same viewings. By default it is `scale_for`'s."""
     assert system.period
+    if problem := why_too_large(system):
+        raise InputError(f"the system's period: {problem}")
     scale, duration_s = scale or scale_for(system), system.period.duration_s
     run = _Run(system, plan, seed, unlimited, scale)
     run.warm_up()
