@@ -13,6 +13,8 @@ import yaml
 from fasttrack.analysis.api import load_plan, load_system, save_plan, save_system
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.players.planner import rules
+from fasttrack.analysis.players.planner.design import Everywhere
+from fasttrack.analysis.players.planner.pinning import Pinned
 from fasttrack.analysis.what_if.links import LinkSource
 
 TITLES = 100_000
@@ -64,9 +66,9 @@ def measure(folder, source):
         save_system(system, file)
     with step("open it"):
         system = load_system(file)
-    for name, rule in (("hashed", rules.hashed), ("pinned", rules.SimpleRule(3, True))):
+    for name, design in (("hashed", Everywhere(rules.hashed)), ("pinned", Pinned(np.full((5, 6), 1 / 6)))):
         with step(f"make a {name} plan"):
-            plan = rules.plan_everywhere_by(system, rule)
+            plan = design(system)
         with step("write it", file := folder / "plan.json"):
             save_plan(plan, file)
         del plan
