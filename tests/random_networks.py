@@ -70,7 +70,7 @@ def random_network(seed, features, count=20):
             }
         return part | {"cached_segments": pins.tolist()}
 
-    groups = [{"bits_per_s": bits_per_s(0.15, 2)} for _ in range(3 * ("rates" in features))]
+    groups = [{"bits_per_s": bits_per_s(0.15, 2)} for _ in range(rng.integers(1, 9) * ("rates" in features))]
     groups += [{"traces": [trace(), trace()]}] if "traces" in features else []
     uplinks = "uplinks" in features
     content = {

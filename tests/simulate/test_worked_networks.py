@@ -116,6 +116,13 @@ def test_a_shield_fetches_once_for_two_caches_and_then_has_it():
     assert [carried[link] for link in (UPLINK, SHIELD_EDGE, SHIELD_ORIGIN, ORIGIN)] == [3, 3, 1, 1]
 
 
+@pytest.mark.parametrize("link", [5, {7: 5}], ids=["rate", "trace"])
+@pytest.mark.parametrize(("uplink", "cause"), [(0.4, UPLINK), (0.6, EDGE)])
+def test_the_slower_of_a_transfer_and_its_fill_held_the_viewer_back(uplink, cause, link):
+    """Only more of that link would have brought the segment sooner."""
+    assert play(cdn(edge=0.5, uplink=uplink, links=[link]), video=[1])[1] == [cause]
+
+
 def test_a_viewer_on_a_slow_link_is_not_held_back_by_a_faster_fill():
     assert play(cdn(uplink=0.5, links=[0.4]), video=[1])[:2] == (pytest.approx([2.5]), [None])
 

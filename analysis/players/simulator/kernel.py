@@ -10,7 +10,7 @@ from . import heap_pool
 from .adapting import next_rung
 from .clocks import begin, end_first
 from .fills import ask_for_fill, end_first_fill, fill_on_its_way, forget_fill, share_among_fills, start_fill
-from .playback import blame, buffered_s, move, receive, wake_at
+from .playback import blame, blame_transfer, buffered_s, move, receive, wake_at
 from .records import (
     CAPPED,
     FETCH,
@@ -248,8 +248,8 @@ def _end_first(
         slot = end_first(edges, in_class, now_s)
         delay_s = now_s - viewers.viewers[slot]["since_s"]
     prefetch(viewers.viewers, heap_pool.first_item(edges.heaps, in_class))
-    blame(part, viewers.viewers[slot], own["link"], delay_s)
-    return _sent(part, viewers.viewers[slot], cache, counts, slot, now_s)
+    blame_transfer(part, viewers.viewers[slot], own["link"], delay_s, now_s)
+    return _sent(part, viewers.viewers[slot], cache, counts, slot)
 
 
 @step
@@ -261,8 +261,8 @@ def _follow_trace(
     at = edges.classes[own["in_class"]]["tier"] // TIERS
     if own["is_capped"] and own["end"] <= now_s:
         end_traced(edges, traces, slot, now_s)
-        blame(part, viewers.viewers[slot], edges.caches[at]["number"], own["held_back_s"])
-        receiver = _sent(part, viewers.viewers[slot], edges.caches[at], counts, slot, now_s)
+        blame_transfer(part, viewers.viewers[slot], edges.caches[at]["number"], own["held_back_s"], now_s)
+        receiver = _sent(part, viewers.viewers[slot], edges.caches[at], counts, slot)
     elif not take_step(edges, traces, slot, now_s):
         at = NONE
     prefetch(traces.viewers, heap_pool.first_item(edges.heaps, changes(edges)))
@@ -270,9 +270,9 @@ def _follow_trace(
 
 
 @step
-def _sent(part: Any, viewer: Any, cache: Any, counts: Counts, slot: int, now_s: float) -> int:
+def _sent(part: Any, viewer: Any, cache: Any, counts: Counts, slot: int) -> int:
     """Its transfer has ended. Returns the slot, unless it has to wait for a fill."""
-    viewer["stage"], viewer["since_s"] = SENT, now_s
+    viewer["stage"] = SENT
     counts.carried[cache["number"]] += viewer["fetch_size"]
     counts.carried[cache["origin_link"]] += viewer["fetch_size"] * (not (viewer["hit"] or part["has_fills"]))
     return slot if viewer["fill"] == NONE else NONE

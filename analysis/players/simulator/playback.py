@@ -57,3 +57,11 @@ def blame(part: Any, viewer: Any, link: int, delay_s: float) -> None:
             viewer["held_back"], viewer["held_back_s"] = link, delay_s - viewer["held_back_s"]
         else:
             viewer["held_back_s"] -= delay_s
+
+
+@step
+def blame_transfer(part: Any, viewer: Any, link: int, delay_s: float, now_s: float) -> None:
+    """If it must now wait for a fill, a faster edge link would not have helped. So the delay goes to the fill's."""
+    viewer["since_s"] = now_s - delay_s
+    if viewer["fill"] == NONE:
+        blame(part, viewer, link, delay_s)
