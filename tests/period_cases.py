@@ -27,16 +27,11 @@ def by_hash(system, routing="bounded-load"):
     return Plan.model_validate({"format": 3, "routing": routing, "caches": caches})
 
 
-def coverage(system, plan, budget, seeds, long_run_budget):
-    """For the SDTP at 2 s, the added SDTP and the lost bitrate: the long run's, and each seed's interval."""
-
-    def intervals(budget, seed):
-        whole = predict_period(system, plan, np.array([2.0]), budget, 2.0, seed).effect.whole
-        found = {"SDTP": whole.sdtp, "added SDTP": whole.added_sdtp, "lost bitrate": whole.lost_bits_per_s}
-        return {name: interval for name, interval in found.items() if interval}
-
-    runs = [intervals(budget, seed) for seed in range(seeds)]
-    return {name: (truth, [run[name] for run in runs]) for name, truth in intervals(long_run_budget, seeds).items()}
+def judged_intervals(system, budget, seed):
+    """Of the SDTP at 2 s, the added SDTP and, with a ladder, the lost bitrate."""
+    whole = predict_period(system, by_hash(system), np.array([2.0]), budget, 2.0, seed).effect.whole
+    found = {"SDTP": whole.sdtp, "added SDTP": whole.added_sdtp, "lost bitrate": whole.lost_bits_per_s}
+    return {name: interval for name, interval in found.items() if interval}
 
 
 def share_covered(truth, intervals):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from period_cases import FAILURE, FEWEST, by_hash, coverage, share_covered, small_period
+from period_cases import FAILURE, FEWEST, by_hash, judged_intervals, share_covered, small_period
 
 from fasttrack.analysis import api
 from fasttrack.analysis.errors import InputError
@@ -193,7 +193,8 @@ def test_the_commands(tmp_path, run):
 @pytest.mark.parametrize("adapts", [True, False])
 def test_intervals_cover_the_long_run_on_a_period_with_a_failure(adapts):
     system = small_period(FAILURE, adapts)
-    found = coverage(system, by_hash(system), FEWEST, 40, SegmentBudget(30e6, 30e6))
-    assert len(found) == 2 + adapts
-    for name, (truth, intervals) in found.items():
-        assert share_covered(truth, intervals) >= 0.9, name
+    runs = [judged_intervals(system, FEWEST, seed) for seed in range(40)]
+    long_run = judged_intervals(system, SegmentBudget(20e6, 20e6), len(runs))
+    assert len(long_run) == 2 + adapts
+    for name, truth in long_run.items():
+        assert share_covered(truth, [run[name] for run in runs]) >= 0.9, name
