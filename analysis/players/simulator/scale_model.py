@@ -94,7 +94,9 @@ class _ScaledPart:
     def ask_until(self, until_s: float) -> None:
         """The others take the rungs that the sample is at, and as many of them have given up."""
         shares, viewers = rung_shares(rung_counts(self._part, self._titles)), self._part.viewers
-        slots, due = playing(self._part), self._watching(self._now_s)
+        slots = playing(self._part)
+        self._sample["at"][np.searchsorted(self._numbers, viewers["number"][slots])] = viewers["at"][slots]
+        due = self._watching()
         left = self._by_band(viewers["at"][slots], viewers["video"][slots], shares.shape[:2])
         expected = self._by_band(self._sample["at"][due], self._sample["video"][due], shares.shape[:2])
         self._background.ask_until(until_s, shares * np.minimum((left + 1e-9) / (expected + 1e-9), 1)[..., None])
@@ -111,10 +113,7 @@ class _ScaledPart:
 
         Stalls and giving up are left out of both, so that those still change the sample's loads.
         """
-        part, sample, slots = self._part, self._sample, playing(self._part)
-        counts, places = np.zeros((2, 3, self._caches)), np.searchsorted(self._numbers, part.viewers["number"][slots])
-        sample["at"][places] = part.viewers["at"][slots]  # a failure has moved some
-        at = sample["at"][self._watching(self._now_s)]
+        part, counts, at = self._part, np.zeros((2, 3, self._caches)), self._sample["at"][self._watching()]
         counts[:, 1:, part.members] = self._background.missing
         counts[:, 0, part.members] = np.bincount(at, minlength=len(part.members)), self._background.cache_viewers
         return counts
@@ -124,9 +123,9 @@ class _ScaledPart:
         part.edges.caches["edge_speed"] = self._edge_speeds * scales[part.members]
         part.fills.links["speed"] = self._speeds * scales
 
-    def _watching(self, at_s: float) -> Ints:
+    def _watching(self) -> Ints:
         """Those of the sample who would be, if none stalled or gave up."""
-        return np.flatnonzero((self._sample["at"] != NONE) & (self._ends_s >= at_s))
+        return np.flatnonzero((self._sample["at"] != NONE) & (self._ends_s >= self._now_s))
 
     def _by_band(self, at: Ints, video: Ints, shape: tuple[int, ...]) -> Floats:
         counts, band = np.zeros(shape), self._titles["band"][video]

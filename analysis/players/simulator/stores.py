@@ -95,11 +95,14 @@ def holds_either(stores: Stores, store: int, key: int, warm_key: int) -> bool:
 
 @step
 def _split_off(stores: Stores, store: int, warm_key: int, room: float) -> bool:
-    """Whether it has this block, which then gives up the room of the part that goes its own way."""
+    """Whether it has this block, which then gives up the room of the part that goes its own way.
+
+    Where URLs are hashed, a cache's part of a block is only an average, so what is left may be below 0.
+    """
     node = _find(stores, store, warm_key)
     if node != NONE:
         before = stores.nodes[node]["room"]
-        stores.nodes[node]["room"] = max(before - room, 0.0)
+        stores.nodes[node]["room"] = before - room
         stores.stores[store]["room"] += np.float64(before) - stores.nodes[node]["room"]
     return node != NONE
 
