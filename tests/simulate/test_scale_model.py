@@ -1,0 +1,125 @@
+"""A scale model and a warm start, against full simulation from empty caches."""
+
+import numpy as np
+import pytest
+from period_cases import FEWEST, by_hash
+from player_cases import LADDER, zipf_system
+
+from fasttrack.analysis.interfaces.viewers import SegmentBudget
+from fasttrack.analysis.model.plan import Plan
+from fasttrack.analysis.model.system import System
+from fasttrack.analysis.players import predict_period as predicting
+from fasttrack.analysis.players.simulator import scale as scaling
+from fasttrack.analysis.players.simulator.network import PlayerNetwork
+from fasttrack.analysis.players.simulator.period import play_period
+from fasttrack.analysis.players.text import scale_sentence
+
+PREMIERE = {"premieres": [{"video": "video399", "at_s": 20, "over_s": 20, "viewings": 1500}]}
+FAILURE = {"failures": [{"cache": "cache1", "from_s": 40, "until_s": 120}]}
+
+
+def crowd(events=(), rate=30, edge_s=0.002, origin_s=0.002, room=1000, adapts=False, **others):
+    """With a rate of 30, 2,400 viewers at once ask three caches for 600 segments a second."""
+    content = zipf_system([20] * 400, rate, [(room, edge_s, origin_s)] * 3, buffer_s=12).model_dump()
+    content["videos"][-1]["name"] = "video399"
+    links = [{"share": 0.7, "bits_per_s": 30e6}, {"share": 0.3, "bits_per_s": 3e6 if adapts else 8e6}]
+    content |= {"format": 3, "segment_bits": 16e6, "viewer_links": links, "period": {"duration_s": 200} | dict(events)}
+    content["player"] |= {"patience_s": 30} | ({"adaptation": "throughput"} if adapts else {})
+    return System.model_validate(content | ({"ladder": {"bits_per_s": LADDER}} if adapts else {}) | others)
+
+
+def holding(system, routing="bounded-load", **keys):
+    caches = [part.model_dump() | keys for part in by_hash(system).caches]
+    return Plan.model_validate({"format": 3, "routing": routing, "caches": caches})
+
+
+def miss_ratios(carried):
+    """At the caches and at the origin, from what links carried."""
+    return np.array([carried[..., 3:6].sum(), carried[..., -1].sum()]) / carried[..., :3].sum()
+
+
+SHIELD = {"capacity_segments": 4000, "edge_bits_per_s": 1e11, "origin_bits_per_s": 1e11}
+STORES = {
+    "lru": ({}, {}),
+    "fifo": ({}, {"eviction": "fifo"}),
+    "second hit": ({}, {"admission": "second-hit"}),
+    "pins": ({}, {"cached_segments": [20] * 10 + [1] * 390}),
+    "shield and ladder": ({"shield": SHIELD, "adapts": True}, {}),
+    "retention": ({"retention": {"unit": "title", "at": [0.2, 1], "watching": [0.5, 0.2]}}, {}),
+}
+
+
+@pytest.mark.parametrize("kind", STORES)
+def test_a_warm_start_and_a_scale_model_have_the_hits_of_a_long_run(kind):
+    keys, plan_keys = STORES[kind]
+    system, quiet = crowd(**keys), crowd(rate=1, **keys)
+    plan, steady = holding(system, "url-hashed", **plan_keys), system.model_copy(update={"period": None})
+    network = PlayerNetwork(steady, plan)
+    batches, totals = network.random_batches(1), []
+    for _ in range(3):
+        network.play(next(batches))
+        totals.append(network.carried)
+    expected = miss_ratios(totals[-1] - totals[0])
+
+    # So few come before this period that they alone would leave the stores half empty.
+    warm = sum(play_period(quiet, plan, seed, 1).carried for seed in range(12))
+    assert miss_ratios(warm) == pytest.approx(expected, abs=0.025)
+    assert miss_ratios(play_period(system, plan, 1, 1, scale=0.1).carried) == pytest.approx(expected, abs=0.025)
+
+
+def test_a_seed_gives_every_plan_the_same_sample_and_figures_are_at_full_size():
+    system = crowd(PREMIERE)
+    full, model = (play_period(system, by_hash(system), 3, 10, scale=scale) for scale in (1, 0.05))
+    for other in (
+        play_period(system, by_hash(system, "url-hashed"), 3, 1, scale=0.05),
+        play_period(system, by_hash(system), 3, 1, unlimited=True, scale=0.05),
+    ):
+        for name in ("arrival_s", "video", "link"):
+            assert np.array_equal(other.viewings[name], model.viewings[name])
+    assert model.segments < 0.06 * full.segments
+    assert model.weights.sum() == pytest.approx(len(full.viewings), rel=0.02)
+    assert model.cache_viewers.mean(axis=0) == pytest.approx(full.cache_viewers.mean(axis=0), rel=0.03)
+    assert model.carried[:, :3].sum(axis=1) == pytest.approx(full.carried[:, :3].sum(axis=1), rel=0.06)
+
+
+def test_a_premiere_is_filled_once_for_each_cache_however_small_the_sample():
+    system = crowd(PREMIERE | {"demand": [{"at_s": 0, "factor": 0}]})
+    carried = play_period(system, by_hash(system, "url-hashed"), 1, 1, scale=0.05).carried
+    full = play_period(system, by_hash(system, "url-hashed"), 1, 1, scale=1).carried
+    assert carried[0, 3:6].sum() == pytest.approx(full[0, 3:6].sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("routing", ["bounded-load", "url-hashed"])
+def test_a_scale_model_misses_as_the_real_caches_do_through_a_failure(routing):
+    system = crowd(FAILURE, room=2500)
+    full, model = (play_period(system, by_hash(system, routing), 2, 5, scale=scale).carried for scale in (1, 0.1))
+    expected = [miss_ratios(step)[0] for step in full]
+    assert max(expected) > expected[0] + 0.07
+    assert [miss_ratios(step)[0] for step in model] == pytest.approx(expected, abs=0.04)
+    assert model[2, 0] == 0
+
+
+def test_a_large_period_is_scaled_down_and_its_intervals_hold_the_full_answer(monkeypatch):
+    system = crowd({"demand": [{"at_s": 0, "factor": 0.8}, {"at_s": 100, "factor": 1.3}]}, edge_s=0.0045)
+
+    def predict(budget=FEWEST):
+        return predicting.predict_period(system, by_hash(system, "url-hashed"), np.array([2.0]), budget, 2.0)
+
+    full = predict()
+    assert full.players.scale == 1 and not scale_sentence(full.players.summary())
+    monkeypatch.setattr(predicting, "PERIOD_SEGMENTS", 20_000)
+    model = predict()
+    assert model.players.scale < 0.1 and "scale model" in scale_sentence(model.players.summary())
+    added, truth = model.effect.whole.added_sdtp, full.effect.whole.added_sdtp.estimate
+    assert truth > 0.2 and added.low < truth < added.high
+    assert added.estimate - added.low > model.players.scale_error.sdtp_share * added.estimate
+    assert model.sdtp[0] - model.players.ci_low[0] > model.players.scale_error.sdtp_share * added.estimate
+    assert predict(SegmentBudget(1, 1, precision=0.15)).players.scale > model.players.scale
+
+
+def test_the_scale_follows_the_size_but_leaves_enough_viewers_at_each_cache():
+    assert scaling.scale_for(crowd()) == 1
+    large, larger = (scaling.scale_for(crowd(rate=rate)) for rate in (30_000, 300_000))
+    assert large == pytest.approx(10 * larger, rel=0.1)
+    assert scaling.scale_for(crowd(), segments=1) * 2400 / 3 == pytest.approx(scaling.FEWEST_VIEWERS, rel=0.05)
+    assert scaling.scale_for(crowd(rate=1), segments=1) == 1
