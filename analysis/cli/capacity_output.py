@@ -8,6 +8,7 @@ from ..files import finite
 from ..interfaces.viewers import Viewers
 from ..model.prediction import Quality, quality_summary
 from ..model.system import System
+from ..players.text import scale_sentence
 from ..what_if.capacity import CapacityLimit
 from ..what_if.varied import VARIED, Varied
 from .output import QUALITY_HEADINGS, print_table, quality_cells
@@ -32,7 +33,7 @@ def capacity_rows(point: Point, system: System, varied: Varied, limits: list[Cap
                 key: finite(stated * factor) if is_within_reach or (limit.undecided and key != "limit") else None
                 for key, factor in (("limit", limit.factor), ("low", limit.low), ("high", limit.high))
             }
-            | {"baseline": base.strategy}
+            | {"scale": limit.scale, "baseline": base.strategy}
             | dict(zip(("ratio", "ratio_low", "ratio_high"), map(finite, ratios), strict=True))
             | quality_summary(limit.quality)
         )
@@ -66,6 +67,8 @@ def show_capacity(result: dict[str, Any], viewers: Viewers) -> None:
             for row in rows
         ],
     )
+    if scale := scale_sentence(min(rows, key=lambda row: row["scale"])):
+        print(f"\n{scale}")
     if result["premieres_are_scaled"]:
         print("\nThe rate is that at a demand factor of 1. Each premiere’s audience grows and shrinks with it.")
     if viewers.caveat:

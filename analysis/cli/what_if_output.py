@@ -3,6 +3,7 @@
 from ..interfaces.viewers import TextTable
 from ..measure.intervals import Interval
 from ..model.prediction import Metric
+from ..players.text import scale_sentence
 from ..report.findings import findings, verdict_text
 from ..report.tables.effects import link_table, name_cell, site_table, strategy_table
 from ..report.tables.table import Cell, Table
@@ -21,7 +22,8 @@ def show_what_if(result: WhatIf) -> None:
     notes += [" ".join(arm.explanation.sentences()) for arm in result.arms if arm.explanation]
     answers = [f"{question} {answer}" for question, answer in findings(result)]
     notes = [observed_note(result), *notes, real_players_note(result), *answers, verdict_text(result)]
-    blocks = [f"Predicted, not measured, from {result.links}.", _results(result), *details]
+    source = f"Predicted, not measured, from {result.links}. {scale_sentence(dict(result.coarsest))}".rstrip()
+    blocks = [source, _results(result), *details]
     print_blocks(filter(None, [*blocks, _text_table(strategy_table(result)), *map(_plain, notes)]))
     print()
 

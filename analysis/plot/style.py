@@ -43,8 +43,8 @@ _STYLES = (
     Style("#882255", "v", (0, (6, 1.5, 2, 1.5))),
     Style("#44aa99", "<", (0, (3, 1, 3, 3))),
     Style("#999933", ">", (0, (1, 1, 1, 3))),
-    # Then his rose, green, purple and grey, and three of his dark colours.
-    Style("#cc6677", "h", (0, (3, 1))),
+    # Then his gold, green, purple and grey, and three of his dark colours.
+    Style("#ddaa33", "h", (0, (3, 1))),
     Style("#117733", "d", (0, (7, 1, 1, 1, 1, 1))),
     Style("#aa4499", "8", (0, (2, 1, 1, 1))),
     Style("#777777", "H", (0, (10, 1.5, 3, 1.5))),

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..files import uninterrupted
 from ..measure.intervals import Interval
 from ..players.planner.explanation import Explanation, quality_of
+from ..players.text import scale_sentence
 from ..runs.grouping import grouped
 from ..version import code_version
 from ..what_if.compare import PredictedArm, WhatIf
@@ -44,6 +45,7 @@ def write_what_if(result: WhatIf, folder: Path) -> Path:
         "costs": strategy_table(result),
         "breakdowns": [table(result) for table in (event_table, site_table, link_table)],
         "real_players": real_players_note(result),
+        "scale": scale_sentence(dict(result.coarsest)),
         "observed": observed_note(result),
         "support": [" ".join(explanation.sentences())] if explanation else [],
         "results": _results_table(result),

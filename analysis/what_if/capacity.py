@@ -39,6 +39,7 @@ class CapacityLimit:
     quality: Quality | None = None  # at the limit, where players adapt
     limited_by: Cause | None = None  # what goes wrong first beyond it
     undecided: str = ""  # why only `low` and `high` can be relied on
+    scale: float = 1.0  # the share of the viewers that were simulated at the limit
 
     def over(self, other: "CapacityLimit") -> tuple[float, float, float] | None:
         """The ratio of the two, with their errors taken as independent."""
@@ -108,6 +109,7 @@ def capacity_limit(
         low,
         high,
         quality=inside.prediction.quality if inside.prediction and math.isfinite(place) else None,
+        scale=inside.prediction.players.scale if inside.prediction and inside.prediction.players else 1.0,
         limited_by=outside.missed,
         undecided="" if is_decided else next(filter(None, doubts), ""),
     )

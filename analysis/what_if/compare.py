@@ -166,6 +166,12 @@ class WhatIf:
         )
 
     @property
+    def coarsest(self) -> Mapping[str, Any]:
+        """The details of the arm whose scale model had the smallest share of the viewers. Empty if none was one."""
+        scaled = [arm.details for arm in self.arms if "scale" in arm.details]
+        return min(scaled, key=lambda details: details["scale"], default={})
+
+    @property
     def viewers(self) -> Viewers:
         return viewers_of(self.system)
 
@@ -188,6 +194,7 @@ class WhatIf:
             "sweep": self.sweep and self.sweep.model_dump(),
             "arms": [arm.summary() for arm in self.arms],
             "unlimited": self.most_simulated and self.most_simulated.unlimited_summary(),
+            "scale": self.coarsest.get("scale", 1),
             "verdict": self.verdict and asdict(self.verdict),
             "without_shield": self.without_shield and self.without_shield.summary(),
             "observed": self.observed and self.observed.summary(),

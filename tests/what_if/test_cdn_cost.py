@@ -12,10 +12,13 @@ from real_runs import write_experiment
 from typer.testing import CliRunner
 
 from fasttrack.analysis import api
+from fasttrack.analysis.cli.what_if_output import show_what_if
 from fasttrack.analysis.experiment.experiment import Experiment
+from fasttrack.analysis.experiment.question import Question
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.report import page
+from fasttrack.analysis.report.charts.effects import cost_by_link
 from fasttrack.analysis.report.findings import verdict_text
 from fasttrack.analysis.report.what_if import write_what_if
 from fasttrack.analysis.what_if.compare import Wanted, WhatIf, predict_strategies
@@ -114,6 +117,15 @@ def test_the_page_has_every_breakdown_and_keeps_names_as_text(evening):
         assert words in text
 
 
+def test_the_unlimited_cdn_is_the_same_whether_or_not_sites_share_a_link(tmp_path):
+    """The simulator then groups the real CDN's caches in another way than the unlimited one's."""
+    found = []
+    for shared in ({}, {"origin": {"uplink": "10 Gbit/s"}}):
+        (arm,) = predict_strategies(question_of(tmp_path, NETWORK | shared), ["least-busy"], False)
+        found.append(arm.summary()["unlimited"]["predicted"])
+    assert found == pytest.approx([0.1, 0.1], abs=0.015)
+
+
 def test_too_little_time_is_undecided_with_the_remedy_and_is_not_ranked(tmp_path):
     question = question_of(tmp_path, EVENING)
     (hurried,) = predict_strategies(question, ["hashed"], False, Wanted(seconds=1e-6))
@@ -124,7 +136,7 @@ def test_too_little_time_is_undecided_with_the_remedy_and_is_not_ranked(tmp_path
     assert verdict_text(result) == "There is too little evidence to rank hashed."
 
 
-def test_a_precision_narrows_the_interval(tmp_path, run, evening):
+def test_a_precision_narrows_the_interval(tmp_path, evening):
     def margin(arm):
         return (arm["predicted_high"] - arm["predicted_low"]) / 2 / arm["predicted"]
 
@@ -164,6 +176,16 @@ def test_ctrl_c_leaves_no_folder_or_a_whole_one(owner, step, is_whole, tmp_path,
     assert (
         written >= {"summary.json", "plan.json", "predicted-vs-sigma.csv", "report.html"} if is_whole else not written
     )
+
+
+def test_a_scale_model_is_named_wherever_its_figures_go(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("fasttrack.analysis.players.predict_period.scale_for", lambda *_: 0.15)
+    system = scaling.with_demand(question_of(tmp_path, EVENING).system, 0.5)
+    result = WhatIf("mine", system, "", None, predict_strategies(Question(system, 2), ["hashed"], False))
+    show_what_if(result)
+    assert "A scale model played 15% of the viewers" in capsys.readouterr().out
+    assert result.summary()["scale"] == 0.15
+    assert "by a scale model with 15% of the viewers" in cost_by_link(result).figure.get_supxlabel()
 
 
 def test_more_demand_has_a_larger_premiere(tmp_path):

@@ -15,10 +15,11 @@ from ...runs.grouping import grouped
 from ...what_if.compare import WhatIf
 from ..wording import swept_name
 from .marks import Chart, add_footnote, strategy_style
+from .predicted import source_key
 from .sweep import fit_sweep_axis
 
 MOST_ROWS = 8
-KEY = "PREDICTED, not measured. Against the same viewings on an unlimited CDN."
+KEY = "Against the same viewings on an unlimited CDN."
 # By field of a difference: its axis, and the factor to that axis's unit.
 COSTS = {"added_sdtp": ("Added stalls (% of viewings)", 100), "lost_bits_per_s": ("Lost bitrate (Mbit/s)", 1e-6)}
 Part = Difference | LinkPart
@@ -74,7 +75,7 @@ def _by_group(result: WhatIf, kind: str, parts: Mapping[str, Mapping[str, Part]]
         _name_rows(axes, [plain(name, 44) if axes is panels[0] else "" for name in shown])
     add_legend(figure, columns=4)
     left_out = f" The {len(shown)} worst of {len(names)}; the CSV has all." * (len(names) > len(shown))
-    add_footnote(figure, f"{KEY} Bars: 95% intervals.{left_out}", [])
+    add_footnote(figure, f"{source_key(result)} {KEY} Bars: 95% intervals.{left_out}", [])
     rows = [
         {"strategy": strategy, kind: name} | {key: value for key, value in part.summary().items() if key != "name"}
         for strategy, own in parts.items()
@@ -109,7 +110,7 @@ def cost_vs_sweep(result: WhatIf) -> Chart | None:
         axes.set_ylabel(COSTS[field][0])
     handles = [Line2D([], [], label=plain(name), **strategy_style(name).line) for name in by_strategy]
     add_legend(figure, handles, columns=3)
-    add_footnote(figure, f"{KEY} Shading: 95% intervals.", [])
+    add_footnote(figure, f"{source_key(result)} {KEY} Shading: 95% intervals.", [])
     rows = [
         {"arm": arm.name, "strategy": arm.strategy, "point": arm.point, "status": arm.status}
         | (arm.effect.whole.summary() if arm.effect else {})

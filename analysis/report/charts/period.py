@@ -16,6 +16,7 @@ from ...what_if.compare import WhatIf
 from ..findings import FULL_LOAD
 from .effects import COSTS, cost, costs_of, labels
 from .marks import Chart, add_footnote, strategy_style
+from .predicted import source_key
 
 MOST_LINKS = 24
 _FULL_COLOR = "#8b0a1a"
@@ -58,7 +59,7 @@ def period_over_time(result: WhatIf) -> Chart | None:
     panels[-1].set_xlabel(f"Time ({unit})")
     events = [Patch(color=_EVENT_COLORS[name], label=name) for name, spans in _events(period).items() if spans]
     add_legend(figure, [*viewers.get_legend_handles_labels()[0], *events], columns=5)
-    key = "PREDICTED, not measured. Added and lost are against the same viewings on an unlimited CDN."
+    key = f"{source_key(result)} Added and lost are against the same viewings on an unlimited CDN."
     add_footnote(figure, f"{key} Shading: the 95% interval of {result.leading.strategy}; the CSV has all.", [])
     rows = [
         _step_columns(name, line, at)
@@ -90,7 +91,7 @@ def link_loads_over_time(result: WhatIf) -> Chart | None:
     scale.ax.tick_params(labelsize=SMALL_TEXT_PT, width=0.6, length=2.5)
     full = f"Dark red: full, at a load of {FULL_LOAD} or more."
     left_out = f" The {len(names)} busiest links of {len(line.link_loads)}." * (len(names) < len(line.link_loads))
-    add_footnote(figure, f"PREDICTED, not measured, with {labels(result)[arm.strategy]}. {full}{left_out}", [])
+    add_footnote(figure, f"{source_key(result)} With {labels(result)[arm.strategy]}. {full}{left_out}", [])
     rows = [
         _step_columns(arm.strategy, line, at) | {"link": name, "load": load}
         for name, own in line.link_loads.items()

@@ -9,11 +9,17 @@ from ...plot.figure_files import add_legend, label_decades, new_figure
 from ...runs.grouping import grouped
 from ...what_if.compare import PredictedArm, WhatIf
 from ..arms import predicted_columns, quality_key
-from ..wording import swept_name
+from ..wording import percent, swept_name
 from .marks import Chart, add_footnote, draw_bracket, strategy_style
 from .sweep import fit_sweep_axis
 
 LOWEST_SHOWN = 1e-8
+
+
+def source_key(result: WhatIf) -> str:
+    scale = result.coarsest.get("scale")
+    model = f", by a scale model with {percent(scale, 2)} of the viewers" if scale else ""
+    return f"PREDICTED{model}, not measured."
 
 
 def predicted_vs_sigma(result: WhatIf) -> Chart | None:
@@ -69,7 +75,7 @@ def _frame(result: WhatIf, overloaded: list[str], lines: list[np.ndarray]) -> tu
     axes.set_ylim(10 ** np.floor(np.log10(max(shown.min() / 1.5, LOWEST_SHOWN))), min(2 * max(shown.max(), 1e-6), 1.3))
     label_decades(axes.yaxis)
     quality = quality_key((arm.strategy, arm.curve.quality) for arm in result.arms if arm.curve)
-    notes = [f"PREDICTED, not measured. Shading: the prediction’s {result.viewers.band}.{quality}"]
+    notes = [f"{source_key(result)} Shading: the prediction’s {result.viewers.band}.{quality}"]
     notes += ["Values below the scale are in the CSV."] * bool((values < axes.get_ylim()[0]).any())
     if undecided := [arm.name for arm in result.arms if arm.status == "undecided"]:
         notes.append(f"Undecided, for too little evidence: {', '.join(undecided)}.")
