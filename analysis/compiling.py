@@ -67,7 +67,7 @@ prefetch: Any = intrinsic(_prefetch)
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
-    if not is_jitted(dispatcher):  # NUMBA_DISABLE_JIT, for a debugger
+    if dispatcher is function:  # NUMBA_DISABLE_JIT, for a debugger
         return function
     dispatcher._compiler.compile = working_on("compiling, which only the first run needs")(dispatcher._compiler.compile)
     with suppress(RuntimeError):  # no folder is writable

@@ -54,7 +54,7 @@ def watched() -> Iterator[None]:
 def progress_note(task: Task, elapsed_s: float) -> str:
     def text(step: Task, name: str = "") -> str:
         share = step.share_done
-        return ", ".join(filter(None, [step.name or name, share is not None and f"{int(100 * share)}%"]))
+        return ", ".join(filter(None, [step.name or name, "" if share is None else f"{int(100 * share)}%"]))
 
     minutes, seconds = divmod(round(elapsed_s), 60)
     steps = "; ".join(dict.fromkeys(map(text, task.named_steps())))

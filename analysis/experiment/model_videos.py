@@ -16,7 +16,7 @@ def premiere_name(index: int) -> str:
 
 @lru_cache(maxsize=1)
 def catalogue_keys(
-    catalogue: Catalogue, header_bytes: float, mean_bytes: float, for_players: bool, premieres: int = 0
+    catalogue: Catalogue, header_bytes: float, mean_bytes: float, with_sizes: bool, premieres: int = 0
 ) -> dict[str, Any]:
     """The keys of a system that describe its titles, the premieres' last.
 
@@ -28,10 +28,10 @@ def catalogue_keys(
     if catalogue.watched is not None and not catalogue.retention:
         listed["retention"] = [shares.round(5).tolist() for shares in retention_of(catalogue.watched, names, lengths)]
     size_law = None
-    if for_players and catalogue.drawn:
+    if with_sizes and catalogue.drawn:
         least = (catalogue.drawn.law.least * catalogue.mean_bytes + header_bytes) / mean_bytes
         size_law = catalogue.drawn.law.model_copy(update={"least": min(least, 1.0)})
-    elif for_players:
+    elif with_sizes:
         listed |= {"sizes": [], "lower_sizes": []}
         for at, length in enumerate(lengths):
             own = catalogue.rung_bytes(at) if at < len(catalogue.names) else _premiere_bytes(catalogue, length)

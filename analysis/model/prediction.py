@@ -86,6 +86,7 @@ class Prediction(ABC):
     playback: Playback | None = None
     use: CacheUse | None = None
     quality: Quality | None = None
+    scale: float = 1.0  # the share of the viewers that were simulated
     undecided: str = ""  # why the evidence is too little to rest on, with the remedy
 
     @property

@@ -72,14 +72,11 @@ def at_one_rate(system: System, shares: Floats, room: float) -> System:
         )
         for one in system.caches
     ]
-    assert system.player
     shield = system.shield and system.shield.model_copy(
         update={"capacity_segments": int(system.shield.capacity_segments / room)}
     )
-    return system.model_copy(
+    return system.without_ladder().model_copy(
         update={
-            "ladder": None,
-            "player": system.player.model_copy(update={"adaptation": None}),
             "videos": videos,
             "caches": caches,
             "shield": shield,

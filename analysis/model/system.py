@@ -212,6 +212,11 @@ class System(NumberRecord, ReadOnlyRecord):
     def adaptation(self) -> str | None:
         return self.player.adaptation if self.player else None
 
+    def without_ladder(self) -> "System":
+        """Everything is at the top rung."""
+        player = self.player and self.player.model_copy(update={"adaptation": None})
+        return self.model_copy(update={"ladder": None, "player": player})
+
     @property
     def segments(self) -> Ints:
         return derived(self.videos, _lengths).copy()

@@ -103,7 +103,7 @@ class PeriodTally:
         by_video = np.vstack([by_video, *(np.bincount(places, real * rows) for rows in over)])
         routed, judged = viewings["cache"] >= 0, [*over, stall_s > self.judged_s]
         pooled = Pooled(
-            np.bincount(viewings["cache"][routed], real[routed], len(system.caches)),
+            np.bincount(viewings["cache"][routed], real[routed], len(system.caches)).astype(float),
             played.viewers,
             played.cache_viewers,
             played.carried,
@@ -250,9 +250,10 @@ class PeriodTally:
             return found
         in_sdtp, lost = error.in_sdtp(found.added_sdtp.estimate), found.lost_bits_per_s
         lost = lost and widened(lost, error.in_bits_per_s(lost.estimate))
+        wider: dict[str, Any] = {"added_sdtp": widened(found.added_sdtp, in_sdtp, -1, 1), "lost_bits_per_s": lost}
         if isinstance(found, Difference):
-            found = replace(found, sdtp=widened(found.sdtp, in_sdtp, 0, 1))
-        return replace(found, added_sdtp=widened(found.added_sdtp, in_sdtp, -1, 1), lost_bits_per_s=lost)
+            wider["sdtp"] = widened(found.sdtp, in_sdtp, 0, 1)
+        return replace(found, **wider)
 
     @property
     def _pairs(self) -> Pairs:

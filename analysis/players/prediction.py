@@ -33,7 +33,7 @@ class PlayerFigures:
 
     def summary(self) -> dict[str, Any]:
         """Those that do not depend on the threshold, as plain values."""
-        means = {key: finite(getattr(self, key)) for key in ("mean_stall_low_s", "mean_stall_high_s")}
+        means: dict[str, Any] = {key: finite(getattr(self, key)) for key in ("mean_stall_low_s", "mean_stall_high_s")}
         means |= quality_summary(self.quality) | asdict(self.playback)
         means |= {"byte_hit_ratio": finite(self.use.byte_hit_ratio), "viewings": self.viewings}
         means |= {} if self.gave_up is None else {"gave_up": self.gave_up}
@@ -75,6 +75,7 @@ class PlayerPrediction(Prediction):
             playback=found.playback,
             use=use,
             quality=found.quality,
+            scale=found.scale,
             undecided=undecided,
             effect=effect,
             players=PlayerFigures(

@@ -141,7 +141,7 @@ def _shield(arm: PredictedArm, without: PredictedArm | None) -> str:
         figures += f", at {megabits(other.mean_bits_per_s)} against {megabits(own.mean_bits_per_s)}\u00a0Mbit/s"
     if "undecided" in (arm.status, without.status):
         return f"Undecided, for too little evidence. {figures}."
-    words = {("with",): "Yes.", ("without",): "No, it does harm."}
+    words: dict[tuple[str, ...], str] = {("with",): "Yes.", ("without",): "No, it does harm."}
     return f"{words.get(tuple(judge({'with': own, 'without': other}).best), 'Not beyond noise.')} {figures}."
 
 

@@ -17,7 +17,7 @@ from ..model.system import System
 from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import BySearch
 from ..progress import working_on
-from .trial import OVERLOADED, Cause, Target, Trial, budgets, try_plan
+from .trial import OVERLOADED, CapacityTrial, Cause, Target, budgets, try_plan
 from .varied import VARIED
 
 # The search is over the logarithm of a factor, and stalls rise with it: so links and caches shrink.
@@ -69,9 +69,9 @@ def capacity_limit(
     def at(place: float) -> Question:
         return replace(question, system=system_at(math.exp(sign * place)))
 
-    def trials_of(planner: Callable[[Question], Plan], own: list[SegmentBudget]) -> Callable[[float], Trial]:
+    def trials_of(planner: Callable[[Question], Plan], own: list[SegmentBudget]) -> Callable[[float], CapacityTrial]:
         @cache
-        def trial(place: float) -> Trial:
+        def trial(place: float) -> CapacityTrial:
             with working_on(f"{strategy} at {math.exp(sign * place):.3g} times the {VARIED[varied].name}"):
                 try:
                     plan = planner(asked := at(place))
@@ -109,7 +109,7 @@ def capacity_limit(
         low,
         high,
         quality=inside.prediction.quality if inside.prediction and math.isfinite(place) else None,
-        scale=inside.prediction.players.scale if inside.prediction and inside.prediction.players else 1.0,
+        scale=inside.prediction.scale if inside.prediction else 1.0,
         limited_by=outside.missed,
         undecided="" if is_decided else next(filter(None, doubts), ""),
     )

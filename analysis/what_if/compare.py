@@ -148,8 +148,8 @@ class WhatIf:
     def verdict(self) -> Verdict | None:
         """An undecided arm has neither won nor lost."""
         decided = {arm.strategy: arm.effect.whole for arm in self.arms if arm.effect and arm.status == "ok"}
-        ladder = self.system.ladder
-        return judge(decided, ladder and ladder.min_mean_bits_per_s) if decided and not self.sweep else None
+        floor = self.system.ladder.min_mean_bits_per_s if self.system.ladder else None
+        return judge(decided, floor) if decided and not self.sweep else None
 
     @property
     def leading(self) -> PredictedArm | None:

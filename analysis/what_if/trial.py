@@ -44,14 +44,14 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Trial:
+class CapacityTrial:
     missed: Cause | None  # by the best estimate
     is_sure: bool
     prediction: Prediction | None = None
     undecided: str = ""
 
 
-OVERLOADED = Trial("overload", is_sure=True)
+OVERLOADED = CapacityTrial("overload", is_sure=True)
 
 
 def budgets(system: System, target: Target, seconds: float | None = None) -> list[SegmentBudget]:
@@ -64,7 +64,7 @@ def budgets(system: System, target: Target, seconds: float | None = None) -> lis
     return [*(SegmentBudget(share * full.usual, share * full.most, rough_loads=True) for share in shares), full]
 
 
-def try_plan(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> Trial:
+def try_plan(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> CapacityTrial:
     try:
         if _is_too_large(question.system) and not in_turn[-1].seconds:
             return _by_loads(question.system, plan, target)
@@ -73,7 +73,7 @@ def try_plan(question: Question, plan: Plan, target: Target, in_turn: list[Segme
         return OVERLOADED
 
 
-def _by_prediction(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> Trial:
+def _by_prediction(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> CapacityTrial:
     system, sigma_s = question.system, question.sigma_s
     effect_at_s = sigma_s if target.counts_added_stalls or target.lost_share is not None else None
     while True:
@@ -95,7 +95,7 @@ def _is_too_large(system: System) -> bool:
     return viewers * system.segments_per_viewing > MOST_AUDIENCE_SEGMENTS
 
 
-def _by_loads(system: System, plan: Plan, target: Target) -> Trial:
+def _by_loads(system: System, plan: Plan, target: Target) -> CapacityTrial:
     """Few of those who meet a surge stall, so this can show that a target is met but never that it is missed."""
     loads = stable_loads(system, plan, rough=True)
     in_surges = sum(link.viewings_per_s * link.surge_chance for link in loads.links) / loads.rate_per_s
@@ -105,10 +105,10 @@ def _by_loads(system: System, plan: Plan, target: Target) -> Trial:
         "So the range is from the links’ loads alone: at one end viewers hardly ever find a link full, and at the "
         "other one is overloaded. Stalls with other causes are not counted. To simulate it, give --time-limit."
     )
-    return Trial(missed, is_sure=not missed, undecided=reason)
+    return CapacityTrial(missed, is_sure=not missed, undecided=reason)
 
 
-def _judged(system: System, found: Prediction, target: Target, widening: float) -> Trial:
+def _judged(system: System, found: Prediction, target: Target, widening: float) -> CapacityTrial:
     """A simulation that has not settled began with empty links, so it can show a miss but never that all is well."""
     margins = {
         cause: Interval(estimate - most, *(estimate - most + widening * (end - estimate) for end in ends))
@@ -116,9 +116,11 @@ def _judged(system: System, found: Prediction, target: Target, widening: float) 
     }
     undecided = in_experiment_terms(found.undecided)
     if clear := [cause for cause, margin in margins.items() if margin.low > 0]:
-        return Trial(clear[0], True, found, undecided)
+        return CapacityTrial(clear[0], True, found, undecided)
     missed = next((cause for cause, margin in margins.items() if not margin.estimate <= 0), None)
-    return Trial(missed, not undecided and all(margin.high <= 0 for margin in margins.values()), found, undecided)
+    return CapacityTrial(
+        missed, not undecided and all(margin.high <= 0 for margin in margins.values()), found, undecided
+    )
 
 
 def _limits(system: System, found: Prediction, target: Target) -> list[tuple[Cause, Interval, float]]:

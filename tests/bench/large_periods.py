@@ -39,7 +39,9 @@ def evening():
             for name in ("north", "east", "south", "west", "centre")
         ],
         "catalogue": titles | {"size_law": "gamma", "size_variation": "25%"},
-        "viewer_links": [{"share": f"{part}%", "rate": f"{rate} Mbit/s"} for part, rate in ((70, 50), (20, 8), (10, 3))],
+        "viewer_links": [
+            {"share": f"{part}%", "rate": f"{rate} Mbit/s"} for part, rate in ((70, 50), (20, 8), (10, 3))
+        ],
         "player": {"buffer": "30 s", "adaptation": "hls.js", "patience": "60 s"},
         "period": {
             "duration": "3 h",
@@ -89,7 +91,9 @@ def main():
     parser.add_argument("file", nargs="?", type=Path)
     parser.add_argument("--strategy", default="bounded-load")
     options, rows = parser.parse_args(), []
-    content, beside = (YAML(typ="safe").load(options.file), options.file.parent) if options.file else (evening(), Path())
+    content, beside = (
+        (YAML(typ="safe").load(options.file), options.file.parent) if options.file else (evening(), Path())
+    )
     for viewers, titles in ((1, 1), (10, 1), (1, 10)):
         with tempfile.TemporaryDirectory() as folder, multiprocessing.get_context("spawn").Pool(1) as pool:
             path = Path(folder, "evening.yaml")

@@ -15,7 +15,7 @@ from fasttrack.analysis.model.rungs import cached_prefixes, held_segments
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.optimize import Optimized
 from fasttrack.analysis.players.planner import period_race, race, solve
-from fasttrack.analysis.players.planner.period_race import Outcome, Score, ranking
+from fasttrack.analysis.players.planner.period_race import Outcome, Standing, ranking
 from fasttrack.analysis.players.planner.pinning import Pinned
 from fasttrack.analysis.players.planner.planners import ByRule
 from fasttrack.analysis.players.predict import predict_players
@@ -75,7 +75,7 @@ def test_where_viewers_leave_starts_are_pinned_with_no_work_for_each_segment(mon
 
 def score(stalled, mbit_per_s, load=0.9):
     """Of 1,000 viewings, the first `stalled` stall."""
-    return Score([Outcome(np.arange(1000) < stalled, np.ones(1000), 1e6 * mbit_per_s, 1, load, 1)])
+    return Standing([Outcome(np.arange(1000) < stalled, np.ones(1000), 1e6 * mbit_per_s, 1, load, 1)])
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from ..prediction import PlayerPrediction
 from ..simulator.routes import routed_rates
 from . import rules
 from .design import SearchedPlan
-from .explanation import NEGLIGIBLE, POOLED, SIMPLE, THE_PLAN, UNDER_HASHED, Explanation, Figures, Simulated
+from .explanation import NEGLIGIBLE, POOLED, SIMPLE, THE_PLAN, UNDER_HASHED, Explanation, Simulated
 
 log = logging.getLogger(__name__)
 
@@ -153,7 +153,9 @@ def _with_moved_demand(system: System) -> System:
     return scaling.with_rates(system, (1 - MOVED) * rates + MOVED * np.random.default_rng(0).permutation(rates, axis=1))
 
 
-def _slow_links(system: System, predicted: Prediction, own: Interval | None, faster: Figures) -> str | None:
+def _slow_links(
+    system: System, predicted: Prediction, own: Interval | None, faster: Mapping[str, Interval | None]
+) -> str | None:
     """The kind that helps more when it is faster, if both kinds were simulated and that one clearly helps."""
     figures = {FASTER[name]: found for name, found in faster.items() if found}
     if not own or own.estimate < NEGLIGIBLE or len(figures) < len(faster):

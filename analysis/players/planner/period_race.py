@@ -44,7 +44,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Score:
+class Standing:
     """Of one plan, over the periods that its rivals played too."""
 
     periods: Sequence[Outcome]
@@ -67,7 +67,7 @@ class Score:
     def busiest_load(self) -> float:
         return float(np.mean([period.busiest_load for period in self.periods]))
 
-    def stalls_more_than(self, other: "Score") -> bool:
+    def stalls_more_than(self, other: "Standing") -> bool:
         """Beyond noise, by McNemar's test."""
         differences = self.stalled - other.stalled
         return bool(differences.sum() > STANDARD_ERRORS * math.sqrt(differences @ differences))
@@ -91,12 +91,12 @@ class PeriodRace:
 
     def run(
         self, designs: Sequence[Design], rivals: Sequence[Design], segments: float, at_least: int = 1
-    ) -> list[tuple[Design, Score]]:
+    ) -> list[tuple[Design, Standing]]:
         """From the winner down. The `rivals` set the bitrate.
 
         They and the first designs play a period whatever it costs. Other designs and periods must fit in `segments`.
         """
-        limit, periods, behind = self._spent + segments, 1, list[tuple[Design, Score]]()
+        limit, periods, behind = self._spent + segments, 1, list[tuple[Design, Standing]]()
         with in_parts(3) as (first, second, later):
             with as_part(first):
                 self._ranked(alive := self._distinct([*rivals, *designs[:at_least]]), rivals, periods)
@@ -133,19 +133,21 @@ class PeriodRace:
         """Only players that step down can stall less than they would there."""
         return [*designs, *[_on_unlimited_cdn] * bool(self._system.ladder)]
 
-    def _better_half(self, ranked: list[tuple[Design, Score]], rivals: Sequence[Design]) -> list[Design]:
+    def _better_half(self, ranked: list[tuple[Design, Standing]], rivals: Sequence[Design]) -> list[Design]:
         """The rival that sets the bitrate stays, to set it on the same periods."""
         kept = [design for design, _ in ranked[: max((len(ranked) + 1) // 2, 2)]]
         others = [entry for entry in ranked if entry[0] in rivals and self._system.ladder]
         best = [design for design, _ in sorted(others, key=lambda entry: -entry[1].mean_bits_per_s)[:1]]
         return list(dict.fromkeys(kept + best))
 
-    def _ranked(self, designs: Sequence[Design], rivals: Sequence[Design], periods: int) -> list[tuple[Design, Score]]:
+    def _ranked(
+        self, designs: Sequence[Design], rivals: Sequence[Design], periods: int
+    ) -> list[tuple[Design, Standing]]:
         playing = self._with_unlimited(designs)
         jobs = [(one, at) for one in playing for at in range(len(self._played.setdefault(one, [])), periods)]
         for (design, _), played in zip(jobs, on_every_core(lambda job: self._play(*job), jobs), strict=True):
             self._played[design].append(played)
-        scores = {design: Score(self._played[design][:periods]) for design in playing}
+        scores = {design: Standing(self._played[design][:periods]) for design in playing}
         unlimited, ladder = scores.pop(_on_unlimited_cdn, None), self._system.ladder
         floor = ladder.min_mean_bits_per_s if ladder else 0.0
         if floor is None:
@@ -168,7 +170,7 @@ class PeriodRace:
         )
 
 
-def ranking(scores: Sequence[Score], least_bits_per_s: float, unlimited: Score | None) -> list[int]:
+def ranking(scores: Sequence[Standing], least_bits_per_s: float, unlimited: Standing | None) -> list[int]:
     """Their indices, from the best down. Those under the least bitrate come last, by their bitrate."""
     left = [at for at, score in enumerate(scores) if score.mean_bits_per_s >= (1 - SAME_BITRATE) * least_bits_per_s]
     short = sorted(set(range(len(scores))) - set(left), key=lambda at: -scores[at].mean_bits_per_s)

@@ -12,7 +12,7 @@ from ...progress import as_part, as_task, in_parts
 from ..simulator.loads import stable_loads, wanted_rungs
 from . import rules
 from .design import Design, DesignedPlan, Everywhere, SearchedPlan
-from .period_race import SAME_BITRATE, PeriodRace, Score
+from .period_race import SAME_BITRATE, PeriodRace, Standing
 from .pinning import Pinned
 from .solve import MOST_TUNED_SEGMENTS, STARTS
 
@@ -103,7 +103,7 @@ def _first_stable(system: System, race: PeriodRace, designs: list[Design]) -> De
     raise UnstableError(f"no stable plan was found. Under the best of {len(errors)}, {errors[0]}")
 
 
-def _warn_if_under_floor(system: System, score: Score) -> None:
+def _warn_if_under_floor(system: System, score: Standing) -> None:
     least = (system.ladder and system.ladder.min_mean_bits_per_s) or 0
     if score.mean_bits_per_s < (1 - SAME_BITRATE) * least:
         log.warning(

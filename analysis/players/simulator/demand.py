@@ -15,7 +15,7 @@ from .sizes import Leaving
 IN_PERIOD, BEFORE, AFTER = range(100, 103)  # the purposes of their random numbers
 
 
-class Demand:
+class ViewingDraws:
     def __init__(self, system: System) -> None:
         self._system, self._rates, self._leaving = system, system.rates_per_s, Leaving(system)
         self._limits = self._rates.cumsum()
@@ -24,7 +24,7 @@ class Demand:
     def rate_per_s(self) -> float:
         return float(self._limits[-1])
 
-    def only_at(self, sites: Ints) -> "Demand":
+    def only_at(self, sites: Ints) -> "ViewingDraws":
         demand = copy(self)
         demand._rates = self._rates * np.isin(np.arange(len(self._rates)), sites)[:, None]
         demand._limits = demand._rates.cumsum()
@@ -55,10 +55,10 @@ class Demand:
             times_s = times_s[most * rng.random(len(times_s)) < period.factor(times_s)]
             groups = [(times_s, *self._requests(rng, len(times_s)))]
         site_rates = self._rates.sum(axis=1)
-        for premiere, video in zip(period.premieres, premiere_videos(self._system), strict=True):
+        for premiere, title in zip(period.premieres, premiere_videos(self._system), strict=True):
             times_s = premiere.at_s + premiere.over_s * rng.random(premiere.viewings)
-            site = rng.choice(len(site_rates), premiere.viewings, p=site_rates / site_rates.sum())
-            groups.append((times_s, site, np.full(premiere.viewings, video)))
+            sites = rng.choice(len(site_rates), premiere.viewings, p=site_rates / site_rates.sum())
+            groups.append((times_s, sites, np.full(premiere.viewings, title)))
         times_s, site, video = map(np.concatenate, zip(*groups, strict=True))
         order = np.argsort(times_s, kind="stable")
         return self._viewings(rng, times_s[order], site[order], video[order])

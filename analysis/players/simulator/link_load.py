@@ -46,7 +46,7 @@ class LinkLoad:
 
 
 @dataclass(frozen=True)
-class Audience:
+class MeanViewings:
     """What each video's mean viewing is like."""
 
     stay_s: Floats

@@ -11,7 +11,7 @@ from ...model.distributions import Floats
 from ...model.links import link_count
 from ...model.plan import Plan
 from ...model.system import System
-from .demand import Demand
+from .demand import ViewingDraws
 from .network import PlayerNetwork, join
 from .period_limits import why_too_large
 from .records import Records
@@ -69,7 +69,7 @@ class _Run:
     def __init__(self, system: System, plan: Plan, seed: int, unlimited: bool, scale: float) -> None:
         assert system.period
         self._system, self._period, self._scale, self._unlimited = system, system.period, scale, unlimited
-        self.network, self._demand = PlayerNetwork(system, plan, unlimited=unlimited, salt=seed), Demand(system)
+        self.network, self._demand = PlayerNetwork(system, plan, unlimited=unlimited, salt=seed), ViewingDraws(system)
         self._stages_s = settling_steps_s(system)
         self._now_s, self._end_s = self._stages_s[0], self._period.duration_s + after_s(system)
         viewings, self._count = self._demand.around(self._period, -self._now_s, after_s(system), seed)

@@ -101,7 +101,7 @@ def _overflowing(ranks: Ints, viewers: Floats, due: Floats) -> Floats:
     limits, full = BALANCE_FACTOR * due * viewers.sum() + 0.5, np.zeros(len(due))
     for _ in range(ROUNDS):
         reaching = np.vstack([np.ones(len(viewers)), full[ranks[:-1]].cumprod(axis=0)])
-        offered = np.bincount(ranks.ravel(), (reaching * viewers).ravel(), len(due))
+        offered = np.bincount(ranks.ravel(), (reaching * viewers).ravel(), len(due)).astype(float)
         if np.abs((found := _erlang_loss(offered, limits)) - full).max() < 1e-4:
             break
         full = found

@@ -19,8 +19,9 @@ def _slowdown(links: ViewerLinks, needed_bits_per_s: float) -> float:
     """Of a viewer who is watching at a random moment. Slow ones stay longer, and so count for more."""
     shares, rates = [], []
     for link in links:
-        own = [np.average(trace.bits_per_s, weights=trace.durations_s) for trace in link.traces or ()]
-        rates += own or [link.bits_per_s]
-        shares += [link.share / len(own)] * len(own) if own else [link.share]
+        means = [np.average(trace.bits_per_s, weights=trace.durations_s) for trace in link.traces or ()]
+        own = np.array(means or [link.bits_per_s]).tolist()
+        rates += own
+        shares += [link.share / len(own)] * len(own)
     slowdowns = np.maximum(needed_bits_per_s / np.array(rates), 1)
     return float(np.average(slowdowns, weights=shares * slowdowns))

@@ -12,7 +12,7 @@ import numpy as np
 from ...model.arrivals import random_generators
 from ...model.plan import Plan
 from ...model.system import System
-from .demand import Demand
+from .demand import ViewingDraws
 from .filling import settling_s
 from .network import Batch, PlayerNetwork
 from .scale import settling_steps_s
@@ -45,7 +45,7 @@ class SteadyStart:
 
 
 def _warming(system: System, network: PlayerNetwork, batches: Iterator[Batch], seed: int) -> Iterator[Batch]:
-    start = WarmStart(system, Demand(system), network.parts, *random_generators(seed, WARMING, 1))
+    start = WarmStart(system, ViewingDraws(system), network.parts, *random_generators(seed, WARMING, 1))
     ahead, steps_s = next(batches), np.array(settling_steps_s(system))
     steps_s -= steps_s[0]
     # With a ladder, the stores are filled for the rungs that players are seen to take.

@@ -12,7 +12,7 @@ from ...model.prediction import CacheUse
 from ...model.rungs import cached_prefixes, rung_ratios
 from ...model.system import System
 from .layout import class_speeds
-from .link_load import SHARED, Audience, LinkLoad
+from .link_load import SHARED, LinkLoad, MeanViewings
 from .routes import RoutedDemand
 
 ROUTE_ERROR, MISS_ERROR = 0.01, 0.04  # of an estimated load, as a part of it
@@ -42,7 +42,7 @@ class Traffic:
         self._system, self._plan, self._routes, self.is_estimated = system, plan, routes, is_estimated
         self._links, self._sites, self._missed = network_links(system), system.cache_sites, filled
         whole, stay_s = system.prefix_sizes(system.segments), system.watched_segments * system.segment_s
-        self._audience, self.viewers = Audience(stay_s, whole / stay_s), float((system.rates_per_s @ stay_s).sum())
+        self._audience, self.viewers = MeanViewings(stay_s, whole / stay_s), float((system.rates_per_s @ stay_s).sum())
         by_rung = (rung_shares * rung_ratios(system))[self._sites] * routes.coverage[:, None]
         self._sent = np.outer(by_rung.sum(axis=1), whole)
         unpinned = [
@@ -126,11 +126,11 @@ class Traffic:
         count, pooled = len(self._sites), {}
         for at, link in found.items():
             if at < 2 * count:
-                peers = np.flatnonzero(self._sites == link.site) + at // count * count
+                peers = (np.flatnonzero(self._sites == link.site) + at // count * count).tolist()
                 speeds = [self._links[peer].speed for peer in peers]
                 load = float(np.average([found[peer].load if peer in found else 0 for peer in peers], weights=speeds))
                 name = f"the sum of the {self._links[at].kind}s of site '{self._system.sites[link.site].name}'"
-                parts = dict(zip(peers.tolist(), np.divide(speeds, sum(speeds)).tolist(), strict=True))
+                parts = dict(zip(peers, np.divide(speeds, sum(speeds)).tolist(), strict=True))
                 pooled[at] = replace(link, load=load, parts=parts, name=name if len(peers) > 1 else link.name)
         return pooled
 

@@ -13,7 +13,7 @@ from ...compiling import in_place
 from ...model.distributions import Floats
 from ...model.system import System
 from .background import Background, longest_block, rung_counts, rung_shares, title_table
-from .demand import Demand
+from .demand import ViewingDraws
 from .filling import FILLINGS, SECOND_HIT_SLOWER, UNSEEN_SHARE
 from .part import Part
 from .records import NONE, Stores
@@ -30,7 +30,7 @@ LOOKS = 8  # at players' rungs, before the stores are filled for them
 class WarmStart:
     """Until it is first filled, a store that fills itself holds everything."""
 
-    def __init__(self, system: System, demand: Demand, parts: list[Part], rng: np.random.Generator) -> None:
+    def __init__(self, system: System, demand: ViewingDraws, parts: list[Part], rng: np.random.Generator) -> None:
         self._system, self._demand, self._rng, self._titles = system, demand, rng, title_table(system)
         self._parts = [_Filling(system, part) for part in parts if part.stores.stores["fills_itself"].any()]
 

@@ -31,7 +31,7 @@ def costs_of(result: WhatIf) -> list[str]:
 
 def cost(part: Part | None, field: str) -> np.ndarray:
     """The estimate and its interval, in the axis's unit."""
-    found: Interval | None = part and getattr(part, field)
+    found: Interval | None = getattr(part, field) if part else None
     return np.array(found or [np.nan] * 3) * COSTS[field][1]
 
 
@@ -69,7 +69,8 @@ def _by_group(result: WhatIf, kind: str, parts: Mapping[str, Mapping[str, Part]]
             estimate, low, high = np.array([cost(own.get(name), field) for name in shown]).T
             style, places = strategy_style(strategy), np.arange(len(shown)) + offset
             axes.hlines(places, low, high, color=style.color, linewidth=0.7)
-            axes.plot(estimate, places, label=labels(result)[strategy], **style.points | {"markersize": 2.8})
+            (points,) = axes.plot(estimate, places, label=labels(result)[strategy], **style.points)
+            points.set_markersize(2.8)
         axes.axvline(0, color=GUIDE, linewidth=0.6)
         axes.set(xlabel=COSTS[field][0], ylim=(len(shown) - 0.5, -0.5))
         _name_rows(axes, [plain(name, 44) if axes is panels[0] else "" for name in shown])

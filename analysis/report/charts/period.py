@@ -1,10 +1,13 @@
 """A period over time, with its premieres and failures marked."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...model.distributions import Floats
@@ -85,7 +88,7 @@ def link_loads_over_time(result: WhatIf) -> Chart | None:
     axes.set_yticks(np.arange(len(names)) + 0.5, [plain(name, 44) for name in names])
     axes.set(xlabel=f"Time ({unit})", ylim=(len(names), -1.2))
     axes.grid(False)
-    _mark_events_above(axes, period, unit_s)
+    _mark_events_above(figure, axes, period, unit_s)
     scale = figure.colorbar(mesh, ax=axes, pad=0.015, aspect=2 * max(len(names), 5), extend="max", extendfrac=0.12)
     scale.set_label("Load", fontsize=SMALL_TEXT_PT)
     scale.ax.tick_params(labelsize=SMALL_TEXT_PT, width=0.6, length=2.5)
@@ -101,15 +104,15 @@ def link_loads_over_time(result: WhatIf) -> Chart | None:
     return Chart(f"Links’ loads over time, with {arm.strategy}", caption, figure, pd.DataFrame(rows))
 
 
-def _mark_events_above(axes: Axes, period: Period, unit_s: float) -> None:
+def _mark_events_above(figure: Figure, axes: Axes, period: Period, unit_s: float) -> None:
     handles = []
     for row, (name, spans) in enumerate(_events(period).items()):
         bars = [(from_s / unit_s, (until_s - from_s) / unit_s) for from_s, until_s in spans]
-        look = {"facecolor": _EVENT_COLORS[name], "edgecolor": GUIDE, "linewidth": 0.4}
+        look: dict[str, Any] = {"facecolor": _EVENT_COLORS[name], "edgecolor": GUIDE, "linewidth": 0.4}
         axes.broken_barh(bars, (-1.1 + 0.5 * row, 0.45), **look)
         handles += [Patch(label=name, **look)] * bool(spans)
     if handles:
-        add_legend(axes.figure, handles)
+        add_legend(figure, handles)
 
 
 def _events(period: Period) -> dict[str, list[tuple[float, float]]]:
