@@ -19,8 +19,8 @@ def _slowdown(links: ViewerLinks, needed_bits_per_s: float) -> float:
     """Of a viewer who is watching at a random moment. Slow ones stay longer, and so count for more."""
     shares, rates = [], []
     for link in links:
-        means = [np.average(trace.bits_per_s, weights=trace.durations_s) for trace in link.traces or ()]
-        own = np.array(means or [link.bits_per_s]).tolist()
+        own = [float(np.average(trace.bits_per_s, weights=trace.durations_s)) for trace in link.traces or ()]
+        own += [link.bits_per_s] if link.bits_per_s else []
         rates += own
         shares += [link.share / len(own)] * len(own)
     slowdowns = np.maximum(needed_bits_per_s / np.array(rates), 1)
