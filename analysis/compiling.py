@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import EnumType
+from time import monotonic
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
@@ -20,6 +21,21 @@ Function = TypeVar("Function", bound=Callable[..., object])
 CACHE_LINE = 64  # bytes
 unsigned = np.uint64  # numba tests a signed index for being negative, which slows a tight loop
 _FOR_COMPILED_CALLERS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_compiled_for_s = 0.0
+
+
+def working_clock_s() -> float:
+    """For time limits. It leaves out compiling, which would use up a first run's whole time."""
+    return monotonic() - _compiled_for_s
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    global _compiled_for_s  # numba compiles in one thread at a time
+    before_s, began_s = _compiled_for_s, monotonic()
+    with working_on("compiling, which only the first run needs"):
+        yield
+    _compiled_for_s = before_s + monotonic() - began_s  # which includes its callees'
 
 
 def compiled(function: Function) -> Function:
@@ -69,7 +85,7 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT, for a debugger
         return function
-    dispatcher._compiler.compile = working_on("compiling, which only the first run needs")(dispatcher._compiler.compile)
+    dispatcher._compiler.compile = _compiling()(dispatcher._compiler.compile)
     with suppress(RuntimeError):  # no folder is writable
         dispatcher._cache = _DependencyCache(dispatcher, function)  # where `cache=True` puts numba's own
     return dispatcher

@@ -21,7 +21,7 @@ from .players.planner.explain import explain
 from .players.planner.explanation import Explanation
 from .predict import predict
 from .schema import suggest
-from .strategies import ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for, simple_rules
+from .strategies import KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for, simple_rules
 from .viewers import viewers_of
 
 OBJECTIVES = ("tail", "paper-bound")
@@ -130,9 +130,10 @@ def _planner(system: System, strategy: str) -> Planner:
     planners = planners_for(viewers)
     if strategy not in planners:
         raise InputError(f"strategy {strategy!r} {viewers.only_for_others}, or use another.")
-    if system.ladder and planners[strategy].uses_streams:
+    if (system.ladder or system.has_separate_fills) and planners[strategy].uses_streams:
         others = ", ".join(name for name, planner in planners.items() if not planner.uses_streams)
-        raise InputError(f"strategy {strategy!r} plans for one bitrate, and this system has a ladder. Use {others}.")
+        problem = "plans for one bitrate, and this system has a ladder" if system.ladder else KNOWS_NO_NETWORK
+        raise InputError(f"strategy {strategy!r} {problem}. Use {others}.")
     return planners[strategy]
 
 

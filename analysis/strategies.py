@@ -36,6 +36,7 @@ STRATEGIES: dict[str, dict[str, Planner]] = {
 STRONG_RULES = ("hashed", "bounded-load", "url-hashed")  # what a good operator runs
 # Variants, which are compared only when they are named.
 ON_REQUEST = ("hashed-second-hit", "bounded-load-second-hit", "url-hashed-second-hit", "simple")
+KNOWS_NO_NETWORK = "plans streams, which know no viewers' links, uplinks, shield or period"
 
 
 def planners_for(viewers: Viewers) -> dict[str, Planner]:

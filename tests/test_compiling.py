@@ -1,9 +1,12 @@
 """Machine code that is kept on disk is used again only while all that went into it is the same."""
 
 import importlib
+import itertools
 import sys
 
 import pytest
+
+from fasttrack.analysis import compiling
 
 SOURCES = {
     "loop": """
@@ -76,3 +79,12 @@ def test_machine_code_that_names_a_class_that_is_gone_is_compiled_anew(call):
     renamed = 'Couple = namedtuple("Couple", "first second")'
     assert call("numbers_used", 'Pair = namedtuple("Pair", "first second")', renamed, "Couple") == (1111, False)
     assert call(pair="Couple") == (1111, True)
+
+
+def test_a_time_limit_leaves_out_compiling(call, monkeypatch):
+    """Each reading of the clock takes a second, and three functions compile, one inside another."""
+    monkeypatch.setattr(compiling, "monotonic", itertools.count().__next__)
+    monkeypatch.setattr(compiling, "_compiled_for_s", 0)
+    began_s = compiling.working_clock_s()
+    call()
+    assert (compiling.monotonic(), compiling.working_clock_s() - began_s) == (7, 3)

@@ -15,7 +15,10 @@ Precision = Annotated[
     typer.Option(metavar="SHARE", help="Simulate until the SDTP's interval is within this share of it, as 10%."),
 ]
 TimeLimit = Annotated[
-    str | None, typer.Option(metavar="TIME", help="Simulate for at most about this long for each prediction, as 60s.")
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Simulate each prediction for about this long, as 60s. A period plays twice or more."
+    ),
 ]
 
 

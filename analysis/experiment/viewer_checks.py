@@ -1,6 +1,7 @@
 """Do the strategies and the streams suit the kind of viewer?"""
 
 from ..model.adaptation import ADAPTATION_RULES
+from ..strategies import KNOWS_NO_NETWORK
 from ..viewers import viewers_of
 from .catalogue_settings import MASTER_KEYS
 from .settings import MAX_PLAYERS_STREAMS, Settings
@@ -15,7 +16,7 @@ def check_viewers(document: Document, settings: Settings) -> None:
             raise document.refusal(place, "the paper's queues have no such thing. Add `player: {buffer: 30 s}`.")
     if settings.has_network or settings.period:
         for name in _with_streams(settings)[:1]:
-            problem = f"'{name}' plans streams, which know no viewers' links, uplinks, shield or period. Remove it."
+            problem = f"'{name}' {KNOWS_NO_NETWORK}. Remove it."
             raise document.refusal(["strategies", settings.strategies.index(name)], problem)
     for key in ("origin", "shield", "viewer_links", "period"):
         if (key,) in document.lines and not getattr(settings, key):

@@ -4,8 +4,8 @@ A passing overload is a result like any other: nothing is refused for its load.
 """
 
 import math
-from time import monotonic
 
+from ..compiling import working_clock_s
 from ..interfaces.viewers import SegmentBudget
 from ..measure.intervals import Interval
 from ..measure.tally import Simulation
@@ -76,11 +76,11 @@ def predict_period(
     seed: int = SEED,
 ) -> PlayerPrediction:
     """Only a time limit makes the number of periods, and so the figures, depend on the machine."""
-    started_s = monotonic()
+    started_s = working_clock_s()
     replicates = _Replicates(system, plan, sigmas_s, effect_at_s, seed, _scale(system, budget))
     tally = replicates.tally
     replicates.play(2 if budget.seconds else FEWEST_PERIODS, FEWEST_PERIODS)
-    while (wanted := _periods_wanted(replicates, budget, monotonic() - started_s)) > len(tally):
+    while (wanted := _periods_wanted(replicates, budget, working_clock_s() - started_s)) > len(tally):
         replicates.play(min(wanted - len(tally), ROUND), wanted)
     return PlayerPrediction.of(
         tally.simulation(),

@@ -1,10 +1,10 @@
 """The prediction for the steady state: one run, as long as the loads call for and the budget allows."""
 
 import math
-from time import monotonic
 
 import numpy as np
 
+from ..compiling import working_clock_s
 from ..errors import UnsettledError
 from ..interfaces.viewers import USUAL_BUDGET, SegmentBudget
 from ..measure.intervals import Interval
@@ -34,7 +34,7 @@ def predict_steady(
     system: System, plan: Plan, sigmas_s: Floats, budget: SegmentBudget, effect_at_s: float | None, seed: int = SEED
 ) -> PlayerPrediction:
     """Only a time limit makes the number of viewings, and so the figures, depend on the machine."""
-    deadline_s = monotonic() + (budget.seconds or math.inf)
+    deadline_s = working_clock_s() + (budget.seconds or math.inf)
     loads = stable_loads(system, plan, budget.rough_loads)
     try:
         return _Predictor(system, plan, loads, budget, deadline_s, seed).predict(sigmas_s, effect_at_s)
@@ -103,7 +103,7 @@ class _Predictor:
         return length.warmup(count), max(math.ceil(most), count) if budget.precision else count
 
     def _play(self, run: SteadyRun, tally: PlayerTally) -> None:
-        precision, started_s = self._budget.precision, monotonic()
+        precision, started_s = self._budget.precision, working_clock_s()
         check_at = likely_count = max(self._need.viewings, VIEWINGS[0])
         last_s, last_arrived = started_s, 0
         for batch in run:
@@ -114,7 +114,7 @@ class _Predictor:
                 # Those still under way count too, and may widen the interval a little.
                 if times <= 0.95:
                     run.close()
-            now_s = monotonic()
+            now_s = working_clock_s()
             if self._budget.seconds and run.is_open:
                 # Recent viewings show the pace, since the first ones had few others beside them.
                 pace_s = (now_s - last_s) / (run.arrived - last_arrived)

@@ -11,6 +11,8 @@ from ..what_if.verdict import Verdict, judge
 from .wording import capital, listing, number, percent, setting, share_of
 
 FULL_LOAD = 0.97  # over a whole step of time
+# An interval that reaches past these shares of the viewings and of the bitrate is too wide to be called noise.
+NOISE_IN_SDTP, NOISE_IN_BITRATE = 0.02, 0.05
 
 
 class Finding(NamedTuple):
@@ -43,7 +45,7 @@ def verdict_text(result: WhatIf) -> str:
 def _ranking(result: WhatIf, verdict: Verdict) -> list[str]:
     sentences, best, compared = [], listing(verdict.best), len(verdict.ranked)
     if len(verdict.best) > 1:
-        if any(_does_harm(result.effects[name].whole) for name in verdict.best):
+        if any(_may_do_harm(result.effects[name].whole) for name in verdict.best):
             sentences.append(
                 f"There is no winner beyond noise between {best}. A finer --precision or a longer --time-limit may "
                 "find one."
@@ -79,6 +81,12 @@ def _whose_stalls(arm: PredictedArm) -> Finding:
 
 def _does_harm(part: Difference | LinkPart) -> bool:
     return part.added_sdtp.low > 0 or bool(part.lost_bits_per_s and part.lost_bits_per_s.low > 0)
+
+
+def _may_do_harm(found: Difference) -> bool:
+    lost, whole = found.lost_bits_per_s, found.unlimited_bits_per_s or 0
+    may_cost_bitrate = bool(lost and lost.high > NOISE_IN_BITRATE * whole)
+    return _does_harm(found) or found.added_sdtp.high > NOISE_IN_SDTP or may_cost_bitrate
 
 
 def _peak(arm: PredictedArm) -> list[Finding]:
@@ -153,6 +161,8 @@ def _cost(arm: PredictedArm, found: Difference) -> str:
         )
     elif added.high < 0:
         stalls = "adds no stalls" + ", since players step down to safer rungs" * bool(lost and lost.low > 0)
+    elif added.high > NOISE_IN_SDTP:
+        stalls = f"may make none or up to another {percent(added.high, 2)} stall, which needs more simulation to tell"
     else:
         stalls = f"adds no stalls beyond noise (at most {percent(added.high, 2)} of viewings)"
     bitrate = ""
@@ -162,6 +172,10 @@ def _cost(arm: PredictedArm, found: Difference) -> str:
             bitrate = (
                 f", and costs {megabits(lost.estimate, 2)} of {megabits(found.unlimited_bits_per_s)}\u00a0Mbit/s "
                 f"({megabits(lost.low, 2)} to {megabits(lost.high, 2)})"
+            )
+        elif lost.high > NOISE_IN_BITRATE * found.unlimited_bits_per_s:
+            bitrate = (
+                f", and may cost nothing or up to {megabits(min(lost.high, found.unlimited_bits_per_s), 2)}\u00a0Mbit/s"
             )
     return f"With {arm.strategy}{', which is undecided' * (arm.status == 'undecided')}, the CDN {stalls}{bitrate}."
 

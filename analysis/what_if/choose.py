@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..experiment.experiment import Experiment
 from ..schema import suggest
-from ..strategies import ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
+from ..strategies import KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
 from ..viewers import viewers_of
 
 
@@ -16,7 +16,8 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
     has_ladder = settings.catalogue.ladder is not None
     has_streams = all(None not in (cache.hit_streams, cache.miss_streams) for cache in settings.caches)
     without_streams = [name for name, planner in planners.items() if not planner.uses_streams]
-    possible = list(planners) if has_streams and not has_ladder else without_streams
+    has_network = settings.has_network or settings.period
+    possible = list(planners) if has_streams and not (has_ladder or has_network) else without_streams
     for name in asked:
         if name in ("all", *possible):
             continue
@@ -26,9 +27,11 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
             raise InputError(f"--strategy: '{name}' {viewers.only_for_others}, in {experiment.document.path}.")
         if has_ladder:
             raise InputError(f"--strategy: '{name}' plans for one bitrate, and the catalogue has a ladder.")
+        if has_network:
+            raise InputError(f"--strategy: '{name}' {KNOWS_NO_NETWORK}. Use one of {', '.join(possible)}.")
         lacking = "`hit_streams` and `miss_streams` on every cache"
         raise InputError(f"--strategy: '{name}' needs {lacking}. Add that to {experiment.document.path}.")
     usual = [name for name in without_streams if name not in ON_REQUEST]
-    if settings.has_network or settings.period:  # each arm takes long there, and the weak rules tell nothing new
+    if has_network:  # each arm takes long there, and the weak rules tell nothing new
         usual = ["fasttrack", *STRONG_RULES]
     return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *usual]))

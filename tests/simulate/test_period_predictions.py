@@ -146,7 +146,7 @@ def test_a_time_limit_is_used_and_kept(monkeypatch):
         return play_period(*arguments)
 
     monkeypatch.setattr(predicting, "play_period", play)
-    monkeypatch.setattr(predicting, "monotonic", lambda: len(clock_s))
+    monkeypatch.setattr(predicting, "working_clock_s", lambda: len(clock_s))
     ample, short = (predicted(small_period(FAILURE), FEWEST._replace(seconds=limit), None) for limit in (13, 3))
     assert (ample.players.periods, short.players.periods) == (12, 2) and "only 2 periods" in short.undecided
 

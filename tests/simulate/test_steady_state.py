@@ -136,7 +136,7 @@ def test_a_run_goes_on_until_the_precision_is_reached():
 @pytest.fixture
 def ticking(monkeypatch):
     """A clock that gains a second at each reading."""
-    monkeypatch.setattr(predict_steady, "monotonic", itertools.count().__next__)
+    monkeypatch.setattr(predict_steady, "working_clock_s", itertools.count().__next__)
 
 
 def test_a_time_limit_sets_the_length_and_a_precision_that_it_cuts_short_is_told(ticking):

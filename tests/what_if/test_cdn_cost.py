@@ -13,14 +13,16 @@ from typer.testing import CliRunner
 
 from fasttrack.analysis import api
 from fasttrack.analysis.cli.what_if_output import show_what_if
+from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.experiment.question import Question
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.report import page
 from fasttrack.analysis.report.charts.effects import cost_by_link
-from fasttrack.analysis.report.findings import verdict_text
+from fasttrack.analysis.report.findings import findings, verdict_text
 from fasttrack.analysis.report.what_if import write_what_if
+from fasttrack.analysis.what_if.choose import strategies_to_compare
 from fasttrack.analysis.what_if.compare import Wanted, WhatIf, predict_strategies
 from fasttrack.analysis.what_if.links import LinkSource
 from fasttrack.analysis.what_if.stored_plan import StoredPlan
@@ -134,6 +136,16 @@ def test_too_little_time_is_undecided_with_the_remedy_and_is_not_ranked(tmp_path
     assert "longer time limit" in summary["reason"]
     result = WhatIf("mine", question.system, "", None, [hurried])
     assert verdict_text(result) == "There is too little evidence to rank hashed."
+    assert not any("beyond noise" in answer for _, answer in findings(result))
+
+
+def test_strategies_that_plan_streams_are_refused_before_any_work(tmp_path):
+    experiment = Experiment.load(write_experiment(tmp_path / "mine.yaml", **NETWORK))
+    assert "pea" not in strategies_to_compare(experiment, ["all"])
+    with pytest.raises(InputError, match="'pea' plans streams, which know no viewers' links"):
+        strategies_to_compare(experiment, ["pea"])
+    with pytest.raises(InputError, match="'pea' plans streams, which know no viewers' links"):
+        api.optimize(question_of(tmp_path, NETWORK).system, 2, strategy="pea")
 
 
 def test_a_precision_narrows_the_interval(tmp_path, evening):
