@@ -79,7 +79,7 @@ class PeriodTally:
         self._per_step = min(math.ceil(duration_s / coarse / PEAK_STEP_S), MOST_PEAK_STEPS)
         self.steps = coarse * self._per_step
         self._edges_s, self._step_s = np.linspace(0, duration_s, coarse + 1), duration_s / self.steps
-        self._links, self._weights, self._lengths = network_links(system), system.weights, system.segments
+        self._links, self._weights = network_links(system), system.weights
         self._speeds = np.array([link.speed for link in self._links])
         self._periods: list[tuple[Totals, Floats, Floats, Floats | None]] = []
         self._pooled = Pooled(*[np.zeros(())] * len(Pooled._fields))
@@ -113,7 +113,7 @@ class PeriodTally:
         if unlimited is not None and self._effect_at_s is not None:
             assert np.array_equal(video, unlimited["video"]), "a seed must give every plan the same viewings"
             firsts = [0, *np.searchsorted(viewings["arrival_s"], self._edges_s[1:-1]), len(viewings)]
-            groups = [*(slice(*ends) for ends in pairwise(firsts)), *self._touched_by_events(viewings)]
+            groups = [*(slice(*ends) for ends in pairwise(firsts)), *self._touched_by_events(viewings, unlimited)]
             pairs = pair_sums(system, viewings, unlimited, weights, self._effect_at_s, groups)
         totals = Totals(*(float(np.sum(weights * figure)) for figure in figures))
         stalled = np.array([weights[rows].sum() for rows in judged])
@@ -135,8 +135,11 @@ class PeriodTally:
 
     @property
     def scale_error(self) -> ScaleError | None:
-        peak_viewers = float(self._pooled.viewers.sum(axis=1).max()) / len(self)
-        return ScaleError.of(self._system, self.scale, peak_viewers) if self.scale < 1 else None
+        return self._scale_error_at(None)
+
+    def _scale_error_at(self, site: int | None) -> ScaleError | None:
+        peak_viewers = self._pooled.viewers.max(axis=0) / len(self)
+        return ScaleError.of(self._system, self.scale, peak_viewers, site) if self.scale < 1 else None
 
     def sdtp(self, index: int = -1) -> Interval:
         """At one of the thresholds, and by default at `judged_s`."""
@@ -211,7 +214,10 @@ class PeriodTally:
             return None
         pairs = self._pairs
         others, steps, unseen = pairs.of_other_groups(), len(self._edges_s) - 1, self._unseen_overloads()
-        others = [self._with_scale_error(found) for found in others]
+        sites = [*[None] * (steps + len(self._period.premieres)), *self._sites_of_failures]
+        errors = {site: self._scale_error_at(site) for site in (None, *range(len(self._system.sites)))}
+        others = [_with_error(found, errors[site]) for found, site in zip(others, sites, strict=True)]
+        numbers = {site.name: number for number, site in enumerate(self._system.sites)}
         viewers, caches = self._pooled.viewers.sum(axis=1) / len(self), len(self._system.caches)
         carried = self._pooled.carried.reshape(steps, self._per_step, -1).mean(axis=1) / len(self)
         delivered, filled = carried[:, :caches].sum(axis=1), carried[:, caches : 2 * caches].sum(axis=1)
@@ -229,9 +235,9 @@ class PeriodTally:
 
         return CdnEffect(
             self._effect_at_s,
-            raised(self._with_scale_error(pairs.whole())),
-            {name: raised(self._with_scale_error(found)) for name, found in pairs.by_site().items()},
-            [self._with_scale_error(part) for part in pairs.by_link()],
+            raised(_with_error(pairs.whole(), errors[None])),
+            {name: raised(_with_error(found, errors[numbers[name]])) for name, found in pairs.by_site().items()},
+            [_with_error(part, errors[None]) for part in pairs.by_link()],
             float(viewers.max()),
             timeline,
             dict(zip(_event_names(self._period), map(raised, others[steps:]), strict=True)),
@@ -245,15 +251,10 @@ class PeriodTally:
             return error.in_sdtp(self._pairs.whole().added_sdtp.estimate)
         return error.in_sdtp(self._pooled.held_back[index] / self._totals.weight)
 
-    def _with_scale_error(self, found: Cost) -> Cost:
-        if not (error := self.scale_error):
-            return found
-        in_sdtp, lost = error.in_sdtp(found.added_sdtp.estimate), found.lost_bits_per_s
-        lost = lost and widened(lost, error.in_bits_per_s(lost.estimate))
-        wider: dict[str, Any] = {"added_sdtp": widened(found.added_sdtp, in_sdtp, -1, 1), "lost_bits_per_s": lost}
-        if isinstance(found, Difference):
-            wider["sdtp"] = widened(found.sdtp, in_sdtp, 0, 1)
-        return replace(found, **wider)
+    @property
+    def _sites_of_failures(self) -> list[int]:
+        sites = dict(zip((cache.name for cache in self._system.caches), self._system.cache_sites.tolist(), strict=True))
+        return [sites[failure.cache] for failure in self._period.failures]
 
     @property
     def _pairs(self) -> Pairs:
@@ -270,15 +271,15 @@ class PeriodTally:
         """A transfer counts when it ends, which can put a little more into one step than a full link carries."""
         return np.minimum(carried / self._step_s / self._speeds, 1)
 
-    def _touched_by_events(self, viewings: Records) -> Iterator[Rows]:
+    def _touched_by_events(self, viewings: Records, unlimited: Records) -> Iterator[Rows]:
         """A premiere touches all who arrive with it, and a failure all who would be watching at its site meanwhile."""
         system, arrival_s = self._system, viewings["arrival_s"]
         for premiere in self._period.premieres:
             yield (premiere.at_s <= arrival_s) & (arrival_s <= premiere.at_s + premiere.over_s)
-        end_s = arrival_s + system.startup_s + system.segment_s * self._lengths[viewings["video"]]
-        sites = dict(zip((cache.name for cache in system.caches), system.cache_sites, strict=True))
-        for failure in self._period.failures:
-            yield (viewings["site"] == sites[failure.cache]) & (end_s > failure.from_s) & (arrival_s < failure.until_s)
+        end_s = arrival_s + system.startup_s + system.segment_s * unlimited["segments"]
+        end_s += np.maximum(unlimited["late_s"], 0)
+        for failure, site in zip(self._period.failures, self._sites_of_failures, strict=True):
+            yield (viewings["site"] == site) & (end_s > failure.from_s) & (arrival_s < failure.until_s)
 
     def _unseen_overloads(self) -> float:
         """What the SDTP may lack because a link that fills in some periods did so in hardly any of these.
@@ -297,6 +298,17 @@ class PeriodTally:
         by_cache, by_site = pooled.cache_viewers.max(axis=0), pooled.viewers.max(axis=0)
         at_once = np.concatenate([by_cache, by_cache, by_site, [pooled.viewers.sum(axis=1).max()] * AFTER_SITES])
         return float(np.max(chance * distrust * np.minimum(at_once / self._by_video[1].sum(), 1)))
+
+
+def _with_error(found: Cost, error: ScaleError | None) -> Cost:
+    if not error:
+        return found
+    in_sdtp, lost = error.in_sdtp(found.added_sdtp.estimate), found.lost_bits_per_s
+    lost = lost and widened(lost, error.in_bits_per_s(lost.estimate))
+    wider: dict[str, Any] = {"added_sdtp": widened(found.added_sdtp, in_sdtp, -1, 1), "lost_bits_per_s": lost}
+    if isinstance(found, Difference):
+        wider["sdtp"] = widened(found.sdtp, in_sdtp, 0, 1)
+    return replace(found, **wider)
 
 
 def _raised(found: Interval, by: float) -> Interval:

@@ -8,10 +8,14 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..measure.intervals import Interval
-from ..model.system import System
+import numpy as np
 
-USUAL_VIEWERS = 60  # of the sample, at a mean cache at the peak. The errors by chance are for so many
+from ..measure.intervals import Interval
+from ..model.distributions import Floats
+from ..model.system import System
+from .simulator.scale import FEWEST_VIEWERS, site_scales
+
+USUAL_VIEWERS = 60  # of the sample, at a cache at the peak. The errors by chance are for so many
 SDTP_SHARE, BITRATE_SHARE = 0.25, 0.1
 # Near a full link. Players that adapt turn most of it into lost bitrate.
 SDTP_BY_CHANCE, ADAPTED_SDTP_BY_CHANCE, BITRATE_BY_CHANCE = 0.06, 0.015, 0.02
@@ -29,8 +33,12 @@ class ScaleError:
     byte_hit_ratio: float
 
     @classmethod
-    def of(cls, system: System, scale: float, peak_viewers: float) -> "ScaleError":
-        chance = math.sqrt(USUAL_VIEWERS * len(system.caches) / max(scale * peak_viewers, 1))
+    def of(cls, system: System, scale: float, peak_viewers: Floats, site: int | None = None) -> "ScaleError":
+        """Of one site's figures, or of the whole's. `peak_viewers` are by site."""
+        sampled = np.maximum(site_scales(system, scale) * peak_viewers / np.bincount(system.cache_sites), 1)
+        chances = np.sqrt(USUAL_VIEWERS / sampled) * np.maximum(FEWEST_VIEWERS / sampled, 1)
+        chances = np.minimum(chances, 1 / SDTP_BY_CHANCE)
+        chance = float(np.average(chances, weights=peak_viewers + 1e-9) if site is None else chances[site])
         top = system.ladder.bits_per_s[-1] if system.ladder else 0.0
         sdtp = ADAPTED_SDTP_BY_CHANCE if system.ladder else SDTP_BY_CHANCE
         hits = HIT_RATIO + HIT_RATIO_BY_CHANCE * chance

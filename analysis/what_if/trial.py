@@ -133,5 +133,6 @@ def _limits(system: System, found: Prediction, target: Target) -> list[tuple[Cau
         lost, unlimited = (whole.lost_bits_per_s, whole.unlimited_bits_per_s) if whole else (None, None)
         limits.append(("bitrate", lost or unknown, target.lost_share * (unlimited or 0)))
     if found.quality and system.ladder and (least := system.ladder.min_mean_bits_per_s):
-        limits.append(("bitrate", Interval(*[least - found.quality.mean_bits_per_s] * 3), 0))
+        error = np.subtract(lost, lost.estimate) if whole and (lost := whole.lost_bits_per_s) else np.zeros(3)
+        limits.append(("bitrate", Interval(*least - found.quality.mean_bits_per_s + error), 0))
     return limits

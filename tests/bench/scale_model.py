@@ -72,18 +72,21 @@ CASES = {
 
 
 def figures(system, plan, seed, scale, sigma_s):
-    """The added SDTP, the lost bits a second, the byte hit ratio, the highest mean load, and the most viewers."""
+    """The added SDTP, the lost bits a second, the byte hit ratio, the highest mean load, and each site's peak."""
     played, free = (play_period(system, plan, seed, STEPS, unlimited, scale) for unlimited in (False, True))
     sdtp, bits_per_s = np.transpose(
         [
-            ((one["late_s"] > sigma_s).mean(), one["bits_per_s"].sum() / one["segments"].sum())
+            (
+                np.average(one["late_s"] > sigma_s, weights=played.weights),
+                played.weights @ one["bits_per_s"] / (played.weights @ one["segments"]),
+            )
             for one in (played.viewings, free.viewings)
         ]
     )
     carried, caches = played.carried.sum(axis=0), len(system.caches)
     hits = 1 - carried[caches : 2 * caches].sum() / carried[:caches].sum()
     loads = carried / system.period.duration_s / [link.speed for link in network_links(system)]
-    return sdtp[0] - sdtp[1], bits_per_s[1] - bits_per_s[0], hits, loads.max(), played.viewers.sum(axis=1).max()
+    return sdtp[0] - sdtp[1], bits_per_s[1] - bits_per_s[0], hits, loads.max(), *played.viewers.max(axis=0)
 
 
 def compare(path, options):
@@ -96,7 +99,7 @@ def compare(path, options):
         np.array([figures(system, plan, seed, own, sigma_s) for seed in range(seeds)])
         for own, seeds in ((1, options.full_seeds), (scale, options.seeds))
     )
-    error, truth, found = ScaleError.of(system, scale, model[:, 4].mean()), full.mean(axis=0), model.mean(axis=0)
+    error, truth, found = ScaleError.of(system, scale, model[:, 4:].mean(axis=0)), full.mean(axis=0), model.mean(axis=0)
     stated = np.array([error.in_sdtp(found[0]), error.in_bits_per_s(found[1]), error.byte_hit_ratio])
     noise = 2 * model.std(axis=0, ddof=1)[:3] / np.sqrt(len(model))
     cells = [

@@ -123,3 +123,60 @@ def test_the_scale_follows_the_size_but_leaves_enough_viewers_at_each_cache():
     assert large == pytest.approx(10 * larger, rel=0.1)
     assert scaling.scale_for(crowd(), segments=1) * 2400 / 3 == pytest.approx(scaling.FEWEST_VIEWERS, rel=0.05)
     assert scaling.scale_for(crowd(rate=1), segments=1) == 1
+
+
+def test_viewers_who_fail_over_do_not_slow_the_living_caches_of_a_scale_model():
+    """Titles are so long that the model is brought up to date only once in a minute."""
+    system = crowd({"duration_s": 600, "failures": [{"cache": "cache1", "from_s": 300, "until_s": 600}]}, rate=0.4)
+    content = zipf_system([1500] * 50, 0.4, [(10**6, 0.0028, 0.0028)] * 3).model_dump()
+    system = System.model_validate(system.model_dump() | {key: content[key] for key in ("videos", "sites", "caches")})
+    played = play_period(system, by_hash(system), 1, 1, scale=0.1)
+    assert (played.viewings["late_s"] > 2).mean() < 0.1
+
+
+def two_sites(rate, edge_s):
+    """Beside 9,600 viewers at two caches."""
+    content = crowd(rate=120, edge_s=0.0004, origin_s=0.0004).model_dump()
+    rates = np.array(content["sites"][0]["arrival_rates_per_s"]) * rate / 120
+    content["sites"].append({"name": "small", "arrival_rates_per_s": rates.tolist()})
+    link = content["caches"][2]["edge_link"] | {"rate_per_s": 1 / edge_s}
+    content["caches"][2] |= {"site": "small", "edge_link": link}
+    return System.model_validate(content)
+
+
+def test_a_small_site_has_a_larger_sample_so_that_it_does_not_stall_by_chance():
+    system = two_sites(3, 0.0125)
+    played = play_period(system, by_hash(system), 1, 1, scale=0.01)
+    small = played.viewings["site"] == 1
+    assert (played.viewings["late_s"][small] > 2).mean() < 0.1
+    assert played.weights[small].sum() == pytest.approx(3 * 200, rel=0.1)
+    assert played.viewers.mean(axis=0) == pytest.approx([120 * 70, 3 * 70], rel=0.15)
+
+
+def test_the_interval_of_a_site_too_small_for_any_sample_holds_its_full_answer(monkeypatch):
+    system = two_sites(0.4, 0.07)
+    monkeypatch.setattr(predicting, "PERIOD_SEGMENTS", 20_000)
+    found = predicting.predict_period(system, by_hash(system), np.array([2.0]), SegmentBudget(5e5, 5e5), 2.0)
+    full = play_period(system, by_hash(system), 1, 1, scale=1).viewings
+    added = found.effect.by_site["small"].added_sdtp
+    assert added.low <= (full["late_s"][full["site"] == 1] > 2).mean() < added.estimate - 0.1
+
+
+@pytest.mark.parametrize("adapts", [False, True])
+def test_caches_are_warm_even_if_nobody_watches_at_first(adapts):
+    def misses(factor):
+        system = crowd({"demand": [{"at_s": 0, "factor": factor}, {"at_s": 1, "factor": 1}]}, 1, adapts=adapts)
+        return miss_ratios(
+            sum(play_period(system, by_hash(system, "url-hashed"), seed, 1).carried for seed in range(8))
+        )
+
+    assert misses(0) == pytest.approx(misses(1), abs=0.03)
+
+
+def test_those_who_come_before_a_list_are_at_the_sites_that_the_list_begins_with():
+    system, times_s = two_sites(120, 0.0004), np.linspace(0, 200, 2000)
+    listed = {"at_s": times_s.tolist(), "site": [int(row % 10 == 0) for row in range(2000)], "video": [0] * 2000}
+    period = {"duration_s": 200, "arrivals": listed, "demand": [{"at_s": 0, "factor": 10 / 240}]}
+    system = System.model_validate(system.model_dump() | {"period": period})
+    at_first = play_period(system, by_hash(system), 1, 1).viewers[0]
+    assert at_first == pytest.approx([9 * 70, 1 * 70], rel=0.25)

@@ -176,3 +176,15 @@ def test_a_short_uplink_costs_players_that_adapt_their_bitrate():
     assert not found.undecided
     assert found.effect.whole.lost_bits_per_s.low > 1e5
     assert found.effect.by_link[0].name == next(one.name for one in network_links(system) if one.kind == "uplink")
+
+
+@pytest.mark.parametrize("load", [0.5, 0.85])
+def test_loads_leave_out_what_those_who_give_up_never_fetch(load):
+    """Half of the viewers lose 4 s with each segment, and so leave with their 8th of 100."""
+    links = (ViewerLink(share=0.5, bits_per_s=SEGMENT_BITS / 8), ViewerLink(share=0.5, bits_per_s=50e6))
+    system = zipf_system([100] * 10, 1, [(1000, load / 54, 1e-4)])
+    player = Player(buffer_s=30, patience_s=32)
+    system = system.model_copy(update={"viewer_links": links, "segment_bits": SEGMENT_BITS, "player": player})
+    assert stable_loads(system, rules.hashed(system)).busiest.load == pytest.approx(load, rel=0.03)
+    found = predict_players(system, rules.hashed(system), [2], SHORT)
+    assert found.use.edge_load[0] == pytest.approx(load, rel=0.04)

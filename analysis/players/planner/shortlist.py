@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import UnstableError
 from ...model.system import System
 from ...progress import as_part, as_task, in_parts
-from ..simulator.loads import stable_loads, wanted_rungs
+from ..simulator.loads import stable_loads
+from ..simulator.unlimited import wanted_rungs
 from . import rules
 from .design import Design, DesignedPlan, Everywhere, SearchedPlan
 from .period_race import SAME_BITRATE, PeriodRace, Standing

@@ -13,6 +13,7 @@ from .records import NONE, Records
 from .sizes import Leaving
 
 IN_PERIOD, BEFORE, AFTER = range(100, 103)  # the purposes of their random numbers
+VIEWINGS_AT_AN_END = 200  # of a list, for each site, that give the sites' shares
 
 
 class ViewingDraws:
@@ -25,19 +26,33 @@ class ViewingDraws:
         return float(self._limits[-1])
 
     def only_at(self, sites: Ints) -> "ViewingDraws":
+        return self._with_rates(self._rates * np.isin(np.arange(len(self._rates)), sites)[:, None])
+
+    def _with_rates(self, rates: Floats) -> "ViewingDraws":
         demand = copy(self)
-        demand._rates = self._rates * np.isin(np.arange(len(self._rates)), sites)[:, None]
-        demand._limits = demand._rates.cumsum()
+        demand._rates, demand._limits = rates, rates.cumsum()
         return demand
+
+    def _at_both_ends(self, period: Period) -> list["ViewingDraws"]:
+        """Sites share the viewings before and after a list as they do at its ends."""
+        if not (listed := period.arrivals):
+            return [self, self]
+        sites = np.array(listed.site)[np.argsort(listed.at_s, kind="stable")]
+        count = max(VIEWINGS_AT_AN_END * len(self._rates), len(sites) // 20)
+        titles = np.where(self._rates.any(axis=1, keepdims=True), self._rates, self._rates.sum(axis=0))
+        titles = titles / titles.sum(axis=1, keepdims=True)
+        shares = [np.bincount(end, minlength=len(titles)) / len(end) for end in (sites[:count], sites[-count:])]
+        return [self._with_rates(self.rate_per_s * own[:, None] * titles) for own in shares]
 
     def around(self, period: Period, before_s: float, after_s: float, seed: int) -> tuple[Records, int]:
         """The viewings in order of arrival, and how many arrive in the period. Those have the numbers from 0."""
         before, inside, after = (random_generators(seed, purpose, 1)[0] for purpose in (BEFORE, IN_PERIOD, AFTER))
         first_per_s, last_per_s = self._limits[-1] * period.factor([0, period.duration_s])
+        first, last = self._at_both_ends(period)
         groups = [
-            self.steady(before, before.poisson(first_per_s * before_s), -before_s, before_s),
+            first.steady(before, before.poisson(first_per_s * before_s), -before_s, before_s),
             self._during(period, inside),
-            self.steady(after, after.poisson(last_per_s * after_s), period.duration_s, after_s),
+            last.steady(after, after.poisson(last_per_s * after_s), period.duration_s, after_s),
         ]
         viewings = np.concatenate([group.view(np.uint8) for group in groups]).view(ASKER)
         viewings["number"] = np.arange(len(viewings)) - len(groups[0])

@@ -43,7 +43,7 @@ def ask_for_fill(
     fill, shield, to_origin = fills.fills[slot], fills.state[0]["shield"], True
     fill["size"], fill["at"], fill["stage"] = size, at, TO_START
     # Pins are loaded, and a premiere is filled, as often for a sample of the viewers as for all.
-    fill["weight"] = 1.0 if slot != at and is_sampled(stores, video) else stores.state[0]["scale"]
+    fill["weight"] = 1.0 if slot != at and is_sampled(stores, video) else stores.stores[at]["scale"]
     fill["first_waiter"] = fill["first_follower"] = fill["leader"] = NONE
     _enter(fills, stores, 2 * slot, at, wanted)
     if shield != NONE:

@@ -119,7 +119,7 @@ class KernelLayout:
         ]
         holdings += [(self.plan.shield, system.shield.capacity_segments)] if system.shield else []
         stores, pins = np.zeros(2 * count, records.STORE), list[Ints]()
-        _fill_in(stores, pins=NONE, seen_once=NONE, loaded_to=records.ALL_LOADED, holds_all=self.unlimited)
+        _fill_in(stores, pins=NONE, seen_once=NONE, loaded_to=records.ALL_LOADED, holds_all=self.unlimited, scale=1)
         for at, (holding, capacity) in enumerate([] if self.unlimited else holdings):
             held = 0.0
             if holding.cached_segments or holding.cached_by_rung:
@@ -131,7 +131,7 @@ class KernelLayout:
         nodes = np.zeros(len(stores), records.NODE)
         nodes["older"] = nodes["newer"] = np.arange(len(nodes))
         table = np.array(pins, np.int32) if pins else np.zeros((0, 0, 0), np.int32)
-        state = np.array([(len(nodes), NONE, 0, 0, 1)], records.NODES)
+        state = np.array([(len(nodes), NONE, 0, 0)], records.NODES)
         return Stores(stores, table, self._ranks, rooms, nodes, np.zeros(0, np.int32), state, np.zeros(0, bool))
 
     def fills(self, members: Ints, first_class: int) -> Fills:

@@ -9,7 +9,6 @@ A period's loads are those at a factor of 1, with no premiere and no failure.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,17 +17,18 @@ from ...errors import UnstableError
 from ...model.distributions import Floats
 from ...model.plan import Plan
 from ...model.prediction import CacheUse
-from ...model.rungs import at_lowest_rung, plan_at_lowest_rung, rung_ratios
+from ...model.rungs import at_lowest_rung, plan_at_lowest_rung
 from ...model.system import Link, System
 from .filling import settling_s
 from .link_load import LinkLoad
 from .meter import Meter
 from .miss_ratios import miss_ratios
-from .network import Batch, PlayerNetwork
+from .network import PlayerNetwork, first_batches
 from .routes import RoutedDemand, routes_of, sees_nearly_all
 from .stays import longest_stay_s
 from .steady_start import SteadyStart
 from .traffic import Traffic
+from .unlimited import fetched_shares, may_give_up
 
 # These give a simulated load to about 1%. One near 1 is simulated again, for longer.
 NEAR_LIMIT, ROUGH_NEAR_LIMIT, LONGER = 0.07, 0.015, 10
@@ -127,7 +127,8 @@ def player_loads(system: System, plan: Plan, effort: float = 1) -> PlayerLoads:
 
 def _at_one_rate(system: System, plan: Plan, effort: float) -> PlayerLoads:
     routes, rate_per_s = routes_of(system, plan, effort), float(system.rates_per_s.sum())
-    one_rung, everything = np.ones((len(system.sites), 1)), np.ones((len(system.caches), 1))
+    one_rung = fetched_shares(system, plan) if may_give_up(system) else np.ones((len(system.sites), 1))
+    everything = np.ones((len(system.caches), 1))
     traffic, stay_s = Traffic(system, plan, routes, one_rung, everything, everything), longest_stay_s(system)
     start = SteadyStart.of(system, plan, bool(traffic.link_loads()[len(system.caches) :].max() < 1), stay_s)
     evicts = any(part.eviction for part in plan.caches)
@@ -147,7 +148,7 @@ def _at_one_rate(system: System, plan: Plan, effort: float) -> PlayerLoads:
         traffic.viewers,
         stay_s,
         is_estimated=routes.is_estimated or traffic.is_estimated,
-        has_exact_traffic=plan.routing == "random",
+        has_exact_traffic=plan.routing == "random" and not may_give_up(system),
         is_sampled=hit_ratios is not None or (plan.routing == "least-busy" and not routes.is_estimated),
     )
     if system.has_separate_fills and loads.busiest.load >= 1:
@@ -168,42 +169,21 @@ def _viewings_for(system: System, segments: float) -> float:
 def _as_adapted(system: System, plan: Plan, lowest: PlayerLoads, effort: float) -> PlayerLoads:
     (network, batches), at_caches = lowest.start.begin(system, plan, seed=0), np.zeros(len(system.caches))
     count = math.ceil(effort * _viewings_for(system, ADAPTED_SEGMENTS))
-    for batch in _first(batches, math.ceil(lowest.settling)):
+    for batch in first_batches(batches, math.ceil(lowest.settling)):
         network.play(batch)
     meter = Meter(system, network)
-    for batch in _first(batches, count):
+    for batch in first_batches(batches, count):
         at_caches += np.bincount(network.play(batch).cache, minlength=len(at_caches))
     return replace(lowest, rung_shares=meter.rung_shares).as_metered(meter, at_caches)
 
 
-def _first(batches: Iterator[Batch], viewings: int) -> Iterator[Batch]:
-    """The fewest that hold so many."""
-    while viewings > 0:
-        yield (batch := next(batches))
-        viewings -= len(batch.cache)
-
-
 def _as_wanted(system: System, plan: Plan, lowest: PlayerLoads) -> PlayerLoads:
     """At the rungs that players pick on an unlimited CDN, so a load may be over 1."""
-    shares = wanted_rungs(system, plan)
+    shares = fetched_shares(system, plan)
     traffic = _estimated(system, plan, routes_of(system, plan), shares)
     overall = np.average(shares, axis=0, weights=system.rates_per_s.sum(axis=1))
+    overall /= overall.sum()
     return replace(lowest, use=traffic.use(), link_loads=traffic.link_loads(), rung_shares=overall, is_estimated=True)
-
-
-def wanted_rungs(system: System, plan: Plan) -> Floats:
-    """Shares as [site, rung]. Sites with the same viewers' links have the same."""
-    network, links = PlayerNetwork(system, plan, unlimited=True), [site.viewer_links for site in system.sites]
-    audience_of_site = np.array([links.index(own) for own in links])
-    requests = np.full((len(links), len(rung_ratios(system))), 1e-9)  # for an audience too small to be drawn
-    count = math.ceil(max(ADAPTED_SEGMENTS / system.segments_per_viewing, 1000))
-    for batch in _first(network.random_batches(seed=0), count):
-        audiences = audience_of_site[batch.viewings["site"]]
-        for audience in np.unique(audiences):
-            network.empty()
-            network.play(batch.take(np.flatnonzero(audiences == audience)), to_the_end=True)
-            requests[audience] += network.requests
-    return (requests / requests.sum(axis=1, keepdims=True))[audience_of_site]
 
 
 def _simulated_hit_ratios(system: System, plan: Plan, routes: RoutedDemand, effort: float) -> Floats | None:

@@ -1,5 +1,7 @@
 """What a running simulation's links carry, from some moment on."""
 
+import math
+
 import numpy as np
 
 from ...model.distributions import Floats
@@ -13,6 +15,7 @@ class Meter:
     def __init__(self, system: System, network: PlayerNetwork) -> None:
         self._system, self._network = system, network
         self._carried_before, self._requests_before = network.carried, network.requests
+        self._arrived_before = network.arrived
 
     @property
     def rung_shares(self) -> Floats:
@@ -30,6 +33,8 @@ class Meter:
 
     def _carried_per_s(self) -> Floats:
         """At the known rate of requests, which leaves out the chance in how many viewers came."""
-        system, requests = self._system, (self._network.requests - self._requests_before).sum()
-        requests_per_s = system.rates_per_s.sum() * system.segments_per_viewing
-        return (self._network.carried - self._carried_before) * requests_per_s / requests
+        system, network = self._system, self._network
+        viewings = (network.requests - self._requests_before).sum() / system.segments_per_viewing
+        if system.patience_s < math.inf:  # how many requests a viewing makes is then not known
+            viewings = network.arrived - self._arrived_before
+        return (network.carried - self._carried_before) * system.rates_per_s.sum() / viewings

@@ -66,6 +66,7 @@ class PlayerNetwork:
     def empty(self) -> None:
         """No viewers, and nothing in a cache that fills itself."""
         self._counts = Counts(np.zeros(len(rung_ratios(self._system)), np.int64), np.zeros(link_count(self._system)))
+        self.arrived = 0
         self.parts = [Part(self._layout, members, self._counts) for members in self._layout.parts]
 
     @property
@@ -146,6 +147,7 @@ class PlayerNetwork:
 
     def play_until(self, batch: Batch, until_s: float, fetches: Records = NO_FETCHES) -> Batch:
         """None of the batch may arrive after that."""
+        self.arrived += len(batch.cache)
         parts = np.where(
             batch.cache == UNROUTED, self._part_of_site[batch.viewings["site"]], self._part_of[batch.cache]
         )
@@ -160,6 +162,13 @@ class PlayerNetwork:
     @cached_property
     def _leavers(self) -> Leaving:
         return Leaving(self._system)
+
+
+def first_batches(batches: Iterator[Batch], viewings: int) -> Iterator[Batch]:
+    """The fewest that hold so many."""
+    while viewings > 0:
+        yield (batch := next(batches))
+        viewings -= len(batch.cache)
 
 
 def join(parts: list[Records]) -> Records:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from .demand import ViewingDraws
 from .network import PlayerNetwork, join
 from .period_limits import why_too_large
 from .records import Records
-from .scale import after_s, scale_for, settling_steps_s
+from .scale import after_s, scale_for, settling_steps_s, site_scales
 from .scale_model import ScaleModel, sample_of
+from .unlimited import wanted_rungs
 from .warm_start import LOOKS, WarmStart
 
 CHANCES = 103  # the purpose of its random numbers
@@ -34,7 +36,7 @@ class PlayedPeriod:
     cache_viewers: Floats  # as [edge, cache]
     carried: Floats  # mean segments, as [step, link]
     segments: int  # all that were simulated
-    scale: float  # the share of the viewings that were
+    scale: float  # the share of the viewings that were, but for small sites
 
 
 def play_period(
@@ -55,7 +57,7 @@ def play_period(
     viewings = run.finish()
     return PlayedPeriod(
         viewings=viewings,
-        weights=np.full(len(viewings), 1 / scale),
+        weights=1 / run.site_scales[viewings["site"]],
         edges_s=edges_s,
         viewers=np.array(viewers) @ (system.cache_sites[:, None] == np.arange(len(system.sites))),
         cache_viewers=np.array(viewers),
@@ -68,7 +70,8 @@ def play_period(
 class _Run:
     def __init__(self, system: System, plan: Plan, seed: int, unlimited: bool, scale: float) -> None:
         assert system.period
-        self._system, self._period, self._scale, self._unlimited = system, system.period, scale, unlimited
+        self._system, self._period, self._plan, self._unlimited = system, system.period, plan, unlimited
+        self._scale, self.site_scales = scale, site_scales(system, scale)
         self.network, self._demand = PlayerNetwork(system, plan, unlimited=unlimited, salt=seed), ViewingDraws(system)
         self._stages_s = settling_steps_s(system)
         self._now_s, self._end_s = self._stages_s[0], self._period.duration_s + after_s(system)
@@ -76,7 +79,7 @@ class _Run:
         sampling, self._warming, *chances = random_generators(seed, CHANCES, 5)
         self._model, self._step_s = None, math.inf
         if scale < 1:
-            sample = sample_of(system, viewings, scale, sampling)
+            sample = sample_of(system, viewings, self.site_scales, sampling)
             if not unlimited:
                 self._model = ScaleModel(system, self.network.parts, viewings, sample, scale)
                 usual_s = system.segments_per_viewing * system.segment_s / SCALED_STEPS_PER_VIEWING
@@ -95,16 +98,24 @@ class _Run:
 
     @property
     def viewers(self) -> Floats:
-        return self.network.viewers / (self._model.cache_scales if self._model else self._scale)
+        scales = self._model.cache_scales if self._model else self.site_scales[self._system.cache_sites]
+        return self.network.viewers / scales
+
+    @cached_property
+    def _wanted_rungs(self) -> Floats:
+        return wanted_rungs(self._system, self._plan)
 
     def warm_up(self) -> None:
-        if self._period.factor(0) and not self._unlimited:
+        """Caches are warm even if nobody watches at first."""
+        if not self._unlimited:
             start = WarmStart(self._system, self._demand, self.network.parts, self._warming)
             for stage_s in self._stages_s[1:]:
                 for until_s in np.linspace((self._now_s + stage_s) / 2, stage_s, LOOKS):
                     self.play_until(until_s)
                     start.watch()
-                start.fill(float(self._period.factor(0)))
+                if self._system.ladder and not start.has_seen_enough:
+                    start.assume(self._wanted_rungs)
+                start.fill(float(self._period.factor(0)) or 1)
         self.play_until(np.nextafter(0, -1))
 
     def play_until(self, until_s: float) -> None:

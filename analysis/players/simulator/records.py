@@ -75,12 +75,14 @@ TRACED = _record(
     (np.bool_, "is_capped"),
 )
 # `moved_share` of a cache's requests come to it only because their URLs' own caches are down.
+# `scale` is the share of its viewers that are played.
 STORE = _record(
-    (np.float64, "room moved_share"), (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills")
+    (np.float64, "room moved_share scale"),
+    (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills"),
 )
 NODE = _record((np.int64, "key"), (np.int32, "older newer chain"), (np.float32, "room"))
 # The segments in a block of a scale model and of a warm start, or 0 without those.
-NODES = _record((np.int64, "used first_free block warm_block"), (np.float64, "scale"))
+NODES = _record((np.int64, "used first_free block warm_block"))
 # A fill has the slot of the viewer that began it. It follows `leader` if the shield is still fetching the segment.
 # Its `weight` is how much it counts on links: under 1 for one that a scale model has as often as the real system.
 FILL = _record(

@@ -18,6 +18,7 @@ from .background import Background, ends_s, longest_block, playing, rung_counts,
 from .demand import at_sites, premiere_videos
 from .part import Part
 from .records import NONE, URL_HASHED, Records
+from .scale import site_scales
 from .stores import BLOCK
 
 STRATUM = 16  # viewings of the sample that arrive at a site one after another, and span the titles from hot to cold
@@ -27,13 +28,14 @@ MOST_BLOCKS = 256  # in the longest video
 PRIOR_VIEWERS, PRIOR_MISSING = 2, 3
 
 
-def sample_of(system: System, viewings: Records, scale: float, rng: np.random.Generator) -> Ints:
-    """The rows of a systematic sample, in their order. Each has the chance `scale`."""
+def sample_of(system: System, viewings: Records, scales: Floats, rng: np.random.Generator) -> Ints:
+    """The rows of a systematic sample, in their order. Each has its site's scale as its chance."""
     videos, sites = len(system.videos), len(system.sites)
     ranks = np.argsort(np.argsort(system.rates_per_s.sum(axis=0), kind="stable"))
-    stratum = np.arange(len(viewings)) // math.ceil(STRATUM * sites / scale)
+    stratum = np.arange(len(viewings)) // math.ceil(STRATUM * sites / scales.min())
     order = np.argsort((viewings["site"] * np.int64(len(viewings)) + stratum) * videos + ranks[viewings["video"]])
-    return np.sort(order[np.arange(rng.random() / scale, len(viewings), 1 / scale).astype(np.int64)])
+    reached = np.floor(rng.random() + np.append(0, scales[viewings["site"][order]].cumsum()))
+    return np.sort(order[np.diff(reached) > 0])
 
 
 class ScaleModel:
@@ -41,16 +43,17 @@ class ScaleModel:
         titles, is_premiere = title_table(system), np.zeros(len(system.videos), bool)
         is_premiere[premiere_videos(system)] = True
         titles["band"][is_premiere], viewings["is_played"][sample] = NO_BAND, True
-        self._system, self._scale, self._parts = system, scale, list[_ScaledPart]()
+        self._system, self._site_scales, self._parts = system, site_scales(system, scale), list[_ScaledPart]()
+        self.cache_scales = self._site_scales[system.cache_sites]
+        self.link_scales = np.full(link_count(system), scale)
         for part in parts:
             sites = np.unique(system.cache_sites[part.members])
             asked = len(part.members) / len(sites) if part.state["routing"][0] == URL_HASHED else 1
             part.stores = part.stores._replace(is_premiere=is_premiere)
-            part.stores.state["scale"] = scale
+            part.stores.stores["scale"][: len(part.members)] = self.cache_scales[part.members]
             block = min(asked / scale / BLOCKS_PER_SEGMENT, longest_block(system, part))
             part.stores.state["block"] = math.ceil(max(block, titles["segments"].max() / MOST_BLOCKS))
             self._parts.append(_ScaledPart(system, part, titles, at_sites(viewings, sites)))
-        self.cache_scales, self.link_scales = np.full(len(system.caches), scale), np.full(link_count(system), scale)
 
     def prepare(self, arriving: Records, until_s: float) -> None:
         """For the sample to be played until then. `arriving` is its next viewings, and gets their caches."""
@@ -65,16 +68,19 @@ class ScaleModel:
         sites, count = self._system.cache_sites, len(self._system.sites)
         by_site, overall = users @ (sites[:, None] == np.arange(count)), users.sum(axis=-1, keepdims=True)
         by_cache = by_site[..., sites] if self._parts[0].is_url_hashed else users
-        (edge, origin, _), (_, uplink, _), (_, to_shield, to_origin) = map(self._shares, (by_cache, by_site, overall))
+        edge, origin, _ = _shares(by_cache, self._site_scales[sites])
+        _, uplink, _ = _shares(by_site, self._site_scales)
+        _, to_shield, to_origin = _shares(overall, self._site_scales.min(keepdims=True))
         self.cache_scales = edge
         self.link_scales = np.concatenate([edge, origin, uplink, to_shield, to_origin, to_origin])
 
-    def _shares(self, users: Floats) -> Floats:
-        """The sample's share of the viewers, of those who miss, and of those who reach the origin."""
-        shares, expected = np.zeros(users.shape[1:]), self._scale
-        for level, prior in enumerate((PRIOR_VIEWERS, PRIOR_MISSING, PRIOR_MISSING)):
-            shares[level] = expected = (users[0, level] + prior) / (users[1, level] + prior / expected)
-        return shares
+
+def _shares(users: Floats, expected: Floats) -> Floats:
+    """The sample's share of the viewers, of those who miss, and of those who reach the origin."""
+    shares = np.zeros(users.shape[1:])
+    for level, prior in enumerate((PRIOR_VIEWERS, PRIOR_MISSING, PRIOR_MISSING)):
+        shares[level] = expected = (users[0, level] + prior) / (users[1, level] + prior / expected)
+    return shares
 
 
 class _ScaledPart:
@@ -101,6 +107,10 @@ class _ScaledPart:
         expected = self._by_band(self._sample["at"][due], self._sample["video"][due], shares.shape[:2])
         self._background.ask_until(until_s, shares * np.minimum((left + 1e-9) / (expected + 1e-9), 1)[..., None])
         self._now_s = until_s
+        # Those who wait to fail over must count where they will be, as the others do, or its link is scaled too low.
+        at = self._sample["at"]
+        is_cut_off = (at != NONE) & (self._part.edges.caches["is_down"][at] != 0)
+        at[is_cut_off] = self._viewings["at"][self._rows[is_cut_off]]
 
     def route(self, arriving: Records) -> None:
         """By the numbers of all viewers, which vary less than the sample's."""

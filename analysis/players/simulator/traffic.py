@@ -14,6 +14,7 @@ from ...model.system import System
 from .layout import class_speeds
 from .link_load import SHARED, LinkLoad, MeanViewings
 from .routes import RoutedDemand
+from .unlimited import FETCHED_ERROR
 
 ROUTE_ERROR, MISS_ERROR = 0.01, 0.04  # of an estimated load, as a part of it
 _FIXES = {
@@ -38,11 +39,12 @@ class Traffic:
         from_origin: Floats,
         is_estimated: bool = False,
     ) -> None:
-        """`rung_shares` is [site, rung]. Miss ratios are of what is not pinned, by cache or by video too."""
+        """`rung_shares` are as `fetched_shares`. Miss ratios are of what is not pinned, by cache or by video too."""
         self._system, self._plan, self._routes, self.is_estimated = system, plan, routes, is_estimated
         self._links, self._sites, self._missed = network_links(system), system.cache_sites, filled
         whole, stay_s = system.prefix_sizes(system.segments), system.watched_segments * system.segment_s
         self._audience, self.viewers = MeanViewings(stay_s, whole / stay_s), float((system.rates_per_s @ stay_s).sum())
+        self._given_up = max(round(1 - float(rung_shares.sum(axis=1).min()), 6), 0)
         by_rung = (rung_shares * rung_ratios(system))[self._sites] * routes.coverage[:, None]
         self._sent = np.outer(by_rung.sum(axis=1), whole)
         unpinned = [
@@ -97,7 +99,8 @@ class Traffic:
             yield SHARED, *joined(slice(None), sizes, at_sites.sum(axis=0))
 
     def _error(self, of_misses: bool) -> float:
-        return ROUTE_ERROR * self._routes.is_estimated + MISS_ERROR * (of_misses and self.is_estimated)
+        of_demand = ROUTE_ERROR * self._routes.is_estimated + min(self._given_up, FETCHED_ERROR)
+        return of_demand + MISS_ERROR * (of_misses and self.is_estimated)
 
     def _idle(self, at: int) -> float:
         """While an urgent hit has the whole edge link, ordinary misses wait, and so the origin link lies idle."""

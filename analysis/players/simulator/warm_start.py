@@ -25,6 +25,7 @@ MOST_BLOCKS = 64  # in the longest video
 FIRST_ROUND, LARGEST_ROUND = 2_000, 250_000  # viewings
 NOTICEABLE_CHANGE = 0.03  # of viewers who are at another rung
 LOOKS = 8  # at players' rungs, before the stores are filled for them
+FEWEST_SEEN = 40  # players in all those looks
 
 
 class WarmStart:
@@ -38,6 +39,17 @@ class WarmStart:
         """Note the rungs that players are at."""
         for one in self._parts:
             one.counts = one.counts + rung_counts(one.part, self._titles)
+
+    @property
+    def has_seen_enough(self) -> bool:
+        return all(one.counts.sum() >= FEWEST_SEEN for one in self._parts)
+
+    def assume(self, rung_shares: Floats) -> None:
+        """These, as [site, rung], stand in for the players that were not seen."""
+        for one in self._parts:
+            own = rung_shares[self._system.cache_sites[one.part.members], None]
+            lacking = max(FEWEST_SEEN - one.counts.sum(), 0)
+            one.counts = one.counts + own * lacking / len(own) / one.counts.shape[1]
 
     def fill(self, factor: float = 1.0) -> None:
         """For the rungs seen since the last time, and so many times the usual demand."""
