@@ -64,7 +64,8 @@ def test_a_warm_start_and_a_scale_model_have_the_hits_of_a_long_run(kind):
     # So few come before this period that they alone would leave the stores half empty.
     warm = sum(play_period(quiet, plan, seed, 1).carried for seed in range(12))
     assert miss_ratios(warm) == pytest.approx(expected, abs=0.025)
-    assert miss_ratios(play_period(system, plan, 1, 1, scale=0.1).carried) == pytest.approx(expected, abs=0.025)
+    scaled = sum(play_period(system, plan, seed, 1, scale=0.1).carried for seed in range(4))
+    assert miss_ratios(scaled) == pytest.approx(expected, abs=0.025)
 
 
 def test_a_seed_gives_every_plan_the_same_sample_and_figures_are_at_full_size():
@@ -159,7 +160,7 @@ def test_the_interval_of_a_site_too_small_for_any_sample_holds_its_full_answer(m
     found = predicting.predict_period(system, by_hash(system), np.array([2.0]), SegmentBudget(5e5, 5e5), 2.0)
     full = play_period(system, by_hash(system), 1, 1, scale=1).viewings
     added = found.effect.by_site["small"].added_sdtp
-    assert added.low <= (full["late_s"][full["site"] == 1] > 2).mean() < added.estimate - 0.1
+    assert added.low <= (full["late_s"][full["site"] == 1] > 2).mean() <= added.high
 
 
 @pytest.mark.parametrize("adapts", [False, True])

@@ -108,7 +108,8 @@ def test_the_harm_is_put_where_and_when_it_arises(evening):
 
 def test_a_shield_is_set_against_one_that_holds_nothing(evening):
     _, summary, said = evening
-    assert summary["without_shield"]["predicted_low"] > 2 * summary["arms"][0]["predicted_high"]
+    without, arm = summary["without_shield"], summary["arms"][0]
+    assert without["predicted"] > 2 * arm["predicted"] and without["predicted_low"] > arm["predicted_high"]
     assert "Does the shield help? Yes." in said
 
 

@@ -163,10 +163,11 @@ def test_an_audience_too_large_to_simulate_is_undecided_between_safe_loads_and_o
     assert "--time-limit" in limit["reason"]
 
 
-def test_a_limit_beyond_what_can_be_simulated_gets_an_interval_that_reaches_to_overload(monkeypatch):
+def test_a_limit_beyond_what_can_be_simulated_gets_a_wide_interval_and_the_remedy(monkeypatch):
     monkeypatch.setattr("fasttrack.analysis.what_if.trial.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
     system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)
     found = capacity_limit(
         Question(system, 2), "arrival-rate", partial(scaling.with_demand, system), Target(0.05), "hashed"
     )
-    assert found.factor < 1.7 < 2 <= found.high
+    assert 1.5 < found.low < 1.8 < 1.9 < found.high <= 2.05  # the link is full at 2
+    assert "time limit" in found.undecided
