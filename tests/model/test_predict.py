@@ -81,7 +81,9 @@ def test_one_threshold_of_a_curve_is_the_prediction_for_it_alone():
     system, plan = random_case(3, "cut-through")
     alone, of_curve = predict(system, plan, [10]), predict(system, plan, SIGMAS_S).at(10)
     for name, value in vars(alone).items():
-        assert getattr(of_curve, name) == (value if value is None or isinstance(value, str) else pytest.approx(value, rel=0.02)), name
+        assert getattr(of_curve, name) == (
+            value if value is None or isinstance(value, str) else pytest.approx(value, rel=0.02)
+        ), name
 
 
 def test_weights_change_the_average_and_not_the_videos():

@@ -167,7 +167,7 @@ def test_a_limit_beyond_what_can_be_simulated_gets_a_wide_interval_and_the_remed
     monkeypatch.setattr("fasttrack.analysis.what_if.trial.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
     system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)
     found = capacity_limit(
-        Question(system, 2), "arrival-rate", partial(scaling.with_demand, system), Target(0.05), "hashed"
+        Question(system, 2), "arrival-rate", partial(scaling.with_demand, system), Target(0.05), "hashed", 0.04
     )
     assert 1.5 < found.low < 1.8 < 1.9 < found.high <= 2.05  # the link is full at 2
     assert "time limit" in found.undecided
