@@ -100,6 +100,16 @@ def test_a_scale_model_misses_as_the_real_caches_do_through_a_failure(routing):
     assert model[2, 0] == 0
 
 
+def test_urls_that_move_at_a_failure_miss_as_often_after_a_warm_start_as_after_a_long_run():
+    def misses_after_failure(at_s):
+        failure = {"cache": "cache1", "from_s": at_s, "until_s": at_s + 20}
+        system = crowd({"duration_s": at_s + 20, "failures": [failure]}, rate=3, room=2400)
+        periods = (play_period(system, by_hash(system, "url-hashed"), seed, at_s // 20 + 1) for seed in range(4))
+        return miss_ratios(sum(period.carried[-1] for period in periods))[0]
+
+    assert misses_after_failure(20) == pytest.approx(misses_after_failure(3000), abs=0.03)
+
+
 def test_a_large_period_is_scaled_down_and_its_intervals_hold_the_full_answer(monkeypatch):
     system = crowd({"demand": [{"at_s": 0, "factor": 0.8}, {"at_s": 100, "factor": 1.3}]}, edge_s=0.0045)
 

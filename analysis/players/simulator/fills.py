@@ -48,7 +48,7 @@ def ask_for_fill(
     _enter(fills, stores, 2 * slot, at, wanted)
     if shield != NONE:
         leader = fill_on_its_way(fills, stores, shield, wanted)
-        to_origin = not look_up(stores, shield, video, segment, rung, wanted) and leader == NONE
+        to_origin = not look_up(stores, shield, video, segment, rung, wanted, False) and leader == NONE
         if to_origin:
             _enter(fills, stores, 2 * slot + 1, shield, wanted)
         elif leader != NONE:

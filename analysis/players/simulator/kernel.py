@@ -35,7 +35,7 @@ from .records import (
     Traces,
     ViewerSlots,
 )
-from .routing import choose_cache
+from .routing import choose_cache, has_moved
 from .sharing import share
 from .stores import is_short_of_nodes, look_up, next_to_load
 from .tiers import begin_in_tier, end_in_tier
@@ -118,7 +118,9 @@ def play(
             # Where nothing can change meanwhile, asking ahead of time saves an event.
             if ask_s <= now_s or caches[viewer["at"]]["asks_early"]:
                 wait_s = _route(part, viewer, caches, routes, fills, len(catalogue.bits_per_s))
-                ask_s += wait_s or _ask(part, viewer, asker, caches, traces, stores, fills, catalogue, ask_s, fetches)
+                ask_s += wait_s or _ask(
+                    part, viewer, asker, caches, routes, traces, stores, fills, catalogue, ask_s, fetches
+                )
                 counts.requests[viewer["rung"]] += wait_s == 0
             wake_at(part, viewers, asker, ask_s)
         if changed != NONE:
@@ -177,6 +179,7 @@ def _ask(
     viewer: Any,
     slot: int,
     caches: Records,
+    routes: Routes,
     traces: Traces,
     stores: Stores,
     fills: Fills,
@@ -188,7 +191,8 @@ def _ask(
     at, video, segment, rung = viewer["at"], viewer["video"], viewer["segment"], viewer["rung"]
     cache, wanted = caches[at], (viewer["first_object"] + segment) * len(catalogue.bits_per_s) + rung
     size = catalogue.sizes[rung, cache["first_size"] + viewer["first_size"] + segment]
-    hit, is_urgent = look_up(stores, at, video, segment, rung, wanted), segment < cache["urgent_segments"]
+    is_moved = part["routing"] == URL_HASHED and has_moved(part, caches, routes, viewer, wanted)
+    hit, is_urgent = look_up(stores, at, video, segment, rung, wanted, is_moved), segment < cache["urgent_segments"]
     latency_s = 0.0
     if part["has_fills"]:
         fill = fill_on_its_way(fills, stores, at, wanted)

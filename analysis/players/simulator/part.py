@@ -11,7 +11,7 @@ from .adapting import HISTORY
 from .failures import come_back, fail
 from .heap_pool import with_spare_room
 from .layout import KernelLayout
-from .records import NONE, TRACED, URL_HASHED, VIEWING, Counts, Records, Traces, ViewerSlots
+from .records import NONE, TRACED, VIEWING, Counts, Records, Traces, ViewerSlots
 from .stores import with_spare_nodes
 
 FIRST_SLOTS = 64
@@ -60,16 +60,8 @@ class Part:
                 come_back(state, self._viewers, self.edges.caches, at, at_s)
             else:
                 fail(state, self._viewers, self.edges, self._traces, self.stores, self.fills, at, at_s)
-            self._note_moved_urls()
         self._run(arriving, until_s, finished, fetches)
         return finished[: state["finished"][0]]
-
-    def _note_moved_urls(self) -> None:
-        if self.state["routing"][0] == URL_HASHED:
-            for first, end in self.routes.site_caches:
-                caches = self.edges.caches[first:end]
-                lost = caches["weight"] @ caches["is_down"] / (caches["weight"].sum() or 1)
-                self.stores.stores["moved_share"][first:end] = lost
 
     def _run(self, arriving: Records, until_s: float, finished: Records, fetches: Records) -> None:
         while True:

@@ -74,10 +74,9 @@ TRACED = _record(
     (np.int32, "step link in_class"),
     (np.bool_, "is_capped"),
 )
-# `moved_share` of a cache's requests come to it only because their URLs' own caches are down.
 # `scale` is the share of its viewers that are played.
 STORE = _record(
-    (np.float64, "room moved_share scale"),
+    (np.float64, "room scale"),
     (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills"),
 )
 NODE = _record((np.int64, "key"), (np.int32, "older newer chain"), (np.float32, "room"))

@@ -45,6 +45,18 @@ def choose_cache(part: Any, caches: Records, routes: Routes, viewer: Any, wanted
     return best
 
 
+@called
+def has_moved(part: Any, caches: Records, routes: Routes, viewer: Any, wanted: int) -> bool:
+    """Whether this URL goes to the viewer's cache only because its own is down."""
+    taker = caches[viewer["at"]]
+    for at in range(routes.site_caches[viewer["site"], 0], routes.site_caches[viewer["site"], 1]):
+        if caches[at]["is_down"]:
+            rank = hash_rank(part["salt"], wanted, caches[at]["number"], caches[at]["weight"])
+            if rank < hash_rank(part["salt"], wanted, taker["number"], taker["weight"]):
+                return True
+    return False
+
+
 @inlined
 def hash_rank(salt: int, key: int, cache: int, weight: float) -> float:
     """Rendezvous hashing: the lowest wins, in proportion to its weight, and only a lost cache's keys move."""

@@ -29,15 +29,17 @@ def loading_place(rank: int, segment: int, rung: int) -> int:
 
 
 @step
-def look_up(stores: Stores, store: int, video: int, segment: int, rung: int, wanted: int) -> bool:
-    """Whether it holds this object. One that fills itself then takes it in, as its admission allows."""
+def look_up(stores: Stores, store: int, video: int, segment: int, rung: int, wanted: int, has_moved: bool) -> bool:
+    """Whether it holds this object. One that fills itself then takes it in, as its admission allows.
+
+    A URL that has moved here from a dead cache is in none of the blocks that this store had before.
+    """
     own = stores.stores[store]
     if is_pinned(stores, store, video, segment, rung):
         return True
     if not own["fills_itself"]:
         return own["holds_all"] != 0
     warm_key = NONE
-    has_moved = own["moved_share"] > 0 and bucket_of(wanted, 1024) < 1024 * own["moved_share"]
     if segment and stores.state[0]["warm_block"] and not has_moved:
         warm_key = block_key(stores, WARM_BLOCK, segment, wanted)
     if is_sampled(stores, video):
