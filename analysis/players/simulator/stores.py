@@ -6,11 +6,13 @@ A warm start and a scale model put in blocks: runs of a video's segments at one 
 
 import numpy as np
 
-from ...compiling import called, in_place, step
+from ...compiling import called, in_place, prefetch, step
 from .records import ALL_LOADED, NODE, NONE, Stores
 
 SPARE_NODES = 2  # that one request may take: at its cache and at the shield
 FIRST_NODES = 1024
+NEAR_NODES = 2**15  # so many stay in the processor's cache
+BUCKETS_PER_NODE = 2
 BLOCK, MOVED_BLOCK, WARM_BLOCK = range(1, 4)
 KIND_SHIFT = 44  # above the number of any object
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -18,8 +20,10 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 @step
 def bucket_of(key: int, buckets: int) -> int:
-    """Of a number of buckets that is a power of two."""
-    return np.int64((np.uint64(key) * _GOLDEN) >> np.uint64(32)) & (buckets - 1)  # type: ignore[return-value]
+    """Of a number of buckets that is a power of two. Keys come in even steps, which one product would bunch up."""
+    bits = np.uint64(key) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(32))) * _GOLDEN
+    return np.int64(bits >> np.uint64(32)) & (buckets - 1)  # type: ignore[return-value]
 
 
 @step
@@ -45,7 +49,20 @@ def look_up(stores: Stores, store: int, video: int, segment: int, rung: int, wan
     if is_sampled(stores, video):
         key = block_key(stores, MOVED_BLOCK if has_moved else BLOCK, segment, wanted) if segment else wanted
         return holds_either(stores, store, key, warm_key)
+    if len(stores.nodes) > NEAR_NODES:
+        _look_ahead(stores, store, wanted)
     return request(stores, store, wanted, warm_key, stores.rooms[rung])
+
+
+@step
+def _look_ahead(stores: Stores, store: int, wanted: int) -> None:
+    """A large store's time goes into waiting for memory. So load what its viewer's next two requests will read."""
+    key, to_next = wanted * len(stores.stores) + store, len(stores.rooms) * len(stores.stores)
+    prefetch(stores.buckets, bucket_of(key + 2 * to_next, len(stores.buckets)))
+    prefetch(stores.nodes, stores.buckets[bucket_of(key + to_next, len(stores.buckets))])
+    oldest = stores.nodes[stores.nodes[store]["newer"]]
+    prefetch(stores.buckets, bucket_of(oldest["key"], len(stores.buckets)))
+    prefetch(stores.nodes, oldest["newer"])
 
 
 @step
@@ -143,7 +160,7 @@ def with_spare_nodes(stores: Stores, spare: int = SPARE_NODES) -> Stores:
     if used + spare <= len(stores.nodes):
         return stores
     size = max(FIRST_NODES, 1 << (used + spare).bit_length())
-    larger = stores._replace(nodes=np.empty(size, NODE), buckets=np.full(size, NONE, np.int32))
+    larger = stores._replace(nodes=np.empty(size, NODE), buckets=np.full(BUCKETS_PER_NODE * size, NONE, np.int32))
     larger.nodes[:used].view(np.uint8)[:] = stores.nodes[:used].view(np.uint8)
     _chain_all(larger)
     return larger
