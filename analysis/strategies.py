@@ -34,6 +34,7 @@ STRATEGIES: dict[str, dict[str, Planner]] = {
     "simple": {"players": BySearch(only_simple_plans=True)},
 }
 STRONG_RULES = ("hashed", "bounded-load", "url-hashed")  # what a good operator runs
+ONLY_ROUTE = ("unmanaged", "least-busy", *STRONG_RULES)  # and are alike in all else
 # Variants, which are compared only when they are named.
 ON_REQUEST = ("hashed-second-hit", "bounded-load-second-hit", "url-hashed-second-hit", "simple")
 KNOWS_NO_NETWORK = "plans streams, which know no viewers' links, uplinks, shield or period"

@@ -122,7 +122,11 @@ def capacity(
     effort: Effort = QUICK_EFFORT,
     precision: Annotated[
         str | None,
-        typer.Option(metavar="SHARE", help="Narrow the limit down to this.", show_default="0.5%; 2.5% for a period"),
+        typer.Option(
+            metavar="SHARE",
+            help="Narrow the limit down to this.",
+            show_default="0.5%; 2.5% for a period or long videos",
+        ),
     ] = None,
     time_limit: Annotated[
         str | None, typer.Option(metavar="TIME", help="Simulate for this long at each value near the limit, as 20s.")
@@ -131,9 +135,8 @@ def capacity(
 ) -> None:
     """Find the most viewers, or the least link rate or cache size, that keeps the SDTP under a target."""
     from ..experiment.experiment import Experiment
-    from ..parallel import on_every_core
     from ..viewers import viewers_of
-    from ..what_if.capacity import capacity_limit
+    from ..what_if.capacity import capacity_limit, capacity_limits
     from ..what_if.choose import strategies_to_compare
     from ..what_if.links import link_source
     from ..what_if.trial import Target
@@ -170,9 +173,7 @@ def capacity(
         log.info("Searching for the limits of %s", ", ".join(strategies))
         system_at, wanted = varying(links, point, vary.value), Target.for_system(system, sdtp, lost_share)
         search = partial(capacity_limit, question, vary.value, system_at, wanted, precision=share, seconds=limit_s)
-        # A period's prediction uses every core by itself.
-        limits = list(map(search, strategies)) if period else on_every_core(search, strategies)
-        rows += capacity_rows(point, system, varied, limits)
+        rows += capacity_rows(point, system, varied, capacity_limits(system, strategies, search))
     result = {"kind": "predicted", "links": str(links), "target": sdtp, "vary": vary.value, "limits": rows}
     result |= {
         "judged_by": "added_sdtp" if wanted.counts_added_stalls else "sdtp",

@@ -1,7 +1,7 @@
 """How far one thing can be pushed before a strategy misses a target."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import takewhile
@@ -14,15 +14,17 @@ from ..interfaces.viewers import SegmentBudget
 from ..model.plan import Plan
 from ..model.prediction import Quality
 from ..model.system import System
+from ..parallel import on_every_core
 from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import BySearch
 from ..progress import working_on
-from .trial import OVERLOADED, CapacityTrial, Cause, Target, budgets, try_plan
+from ..strategies import ONLY_ROUTE
+from .trial import OVERLOADED, CapacityTrial, Cause, Target, budgets, has_slow_trials, try_plan
 from .varied import VARIED
 
 # The search is over the logarithm of a factor, and stalls rise with it: so links and caches shrink.
 REACH, FIRST_STEP = math.log(1000), 0.1
-RESOLUTION, PERIOD_RESOLUTION = 0.005, 0.025
+RESOLUTION, COARSE_RESOLUTION = 0.005, 0.025  # the noise of a slow trial hides finer steps
 # An overloaded period is simulated like any other, at a cost that grows with its demand.
 LONGEST_PERIOD_STEP = 0.4
 WIDEST_DECIDED = math.log(1.1)  # an interval that undecided trials made wider than this leaves the limit undecided
@@ -51,6 +53,18 @@ class CapacityLimit:
         return ratio, ratio / math.exp(down), ratio * math.exp(up)
 
 
+def capacity_limits(
+    system: System, strategies: Sequence[str], search: Callable[[str], CapacityLimit]
+) -> list[CapacityLimit]:
+    if system.period:  # whose prediction uses every core by itself
+        return list(map(search, strategies))
+    # Where a site has one cache there is nothing to route, so one search serves all those rules.
+    alike = [name for name in strategies if name in ONLY_ROUTE and np.bincount(system.cache_sites).max() == 1]
+    searched = [name for name in strategies if name not in alike[1:]]
+    found = dict(zip(searched, on_every_core(search, searched), strict=True))
+    return [found.get(name) or replace(found[alike[0]], strategy=name) for name in strategies]
+
+
 def capacity_limit(
     question: Question,
     varied: str,
@@ -62,9 +76,10 @@ def capacity_limit(
 ) -> CapacityLimit:
     """`precision` is the share to which the limit is narrowed down, and `seconds` is for each full simulation."""
     sign, has_period = 1 if VARIED[varied].is_demand else -1, question.system.period is not None
-    resolution = math.log1p(precision) if precision else PERIOD_RESOLUTION if has_period else RESOLUTION
-    longest_step = LONGEST_PERIOD_STEP if has_period and sign > 0 else math.inf
     in_turn = budgets(question.system, target, seconds)
+    is_slow = has_slow_trials(question.system, seconds)
+    resolution = math.log1p(precision) if precision else COARSE_RESOLUTION if is_slow else RESOLUTION
+    longest_step = LONGEST_PERIOD_STEP if has_period and sign > 0 else math.inf
 
     def at(place: float) -> Question:
         return replace(question, system=system_at(math.exp(sign * place)))
@@ -79,7 +94,7 @@ def capacity_limit(
                     return OVERLOADED
                 return try_plan(asked, plan, target, own)
 
-        return trial
+        return lambda place: trial(round(place, 9))  # so that a place is known again, however it was reached
 
     start, planner = 0.0, lambda asked: asked.optimized(strategy).plan
     if isinstance(search := question.planner(strategy), BySearch):

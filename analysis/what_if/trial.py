@@ -24,6 +24,7 @@ SEGMENT_BUDGET = SegmentBudget(3e6, 60e6)
 SHORT_FRACTIONS, WIDENING = (1 / 16, 1 / 4), 1.5
 FAR_OFF = 10  # times the target: such a miss steers the search well enough, and a run that settles would be long
 MOST_AUDIENCE_SEGMENTS = 5e6
+LONG_VIEWING = 100  # segments
 USUAL_LOST_SHARE = 0.05
 Cause = Literal["stalls", "bitrate", "overload"]
 
@@ -62,6 +63,11 @@ def budgets(system: System, target: Target, seconds: float | None = None) -> lis
         return [full]
     shares = (0,) if system.period else SHORT_FRACTIONS  # even the shortest has several whole periods
     return [*(SegmentBudget(share * full.usual, share * full.most, rough_loads=True) for share in shares), full]
+
+
+def has_slow_trials(system: System, seconds: float | None) -> bool:
+    is_simulated = viewers_of(system).smallest_sdtp and (seconds or not _is_too_large(system))
+    return bool(system.period or (is_simulated and system.segments_per_viewing > LONG_VIEWING))
 
 
 def try_plan(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> CapacityTrial:

@@ -16,7 +16,7 @@ from fasttrack.analysis.experiment.question import Question
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.system import Link
-from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit
+from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit, capacity_limits
 from fasttrack.analysis.what_if.trial import Target
 
 PLAYERS = {
@@ -128,6 +128,19 @@ def test_the_target_is_met_inside_a_limit_and_missed_beyond_it(varied, scaled, s
     met, missed = (api.simulate(each, api.optimize(each, 2, "hashed").plan, [2], 300_000, seed=9) for each in ends)
     assert met.ci_low[0] < 0.05 < missed.ci_high[0]
     assert met.sdtp[0] < missed.sdtp[0]
+
+
+@pytest.mark.parametrize(("caches", "searches"), [(1, 2), (2, 3)])
+def test_rules_that_only_route_share_one_search_where_there_is_nothing_to_route(caches, searches):
+    names, searched = ["hashed", "simple", "url-hashed"], []
+
+    def search(name):
+        searched.append(name)
+        return CapacityLimit(name, len(name), 0, 20)
+
+    found = capacity_limits(zipf_system([10], 0.1, [(5, 0.1, 0.1)] * caches), names, search)
+    assert [limit.strategy for limit in found] == names and len(searched) == searches
+    assert [limit.factor for limit in found] == [6, 6, 6 if caches == 1 else 10]
 
 
 def test_a_ratio_carries_both_errors():
