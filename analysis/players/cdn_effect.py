@@ -50,6 +50,7 @@ class Timeline:
     edges_s: Floats  # one more than the steps
     viewers: Floats  # at each edge
     link_loads: dict[str, Floats]  # by the link's name, in each step
+    highest_load: Floats  # of whichever link is the busiest in each period
     byte_hit_ratio: Floats  # NaN where nothing was delivered
     differences: list[Difference]  # of the viewings that arrive in each step; NaN and None where none did
 
@@ -58,6 +59,7 @@ class Timeline:
             "edges_s": self.edges_s.tolist(),
             "viewers": self.viewers.tolist(),
             "link_loads": {name: loads.tolist() for name, loads in self.link_loads.items()},
+            "highest_load": self.highest_load.tolist(),
             "byte_hit_ratio": [finite(ratio) for ratio in self.byte_hit_ratio],
             "steps": [difference.summary() for difference in self.differences],
         }

@@ -56,6 +56,7 @@ class Pooled(NamedTuple):
     viewers: Floats  # as [edge, site]
     cache_viewers: Floats  # as [edge, cache]
     carried: Floats  # as [step, link]
+    highest_load: Floats  # in each step. The link may differ from one period to the next, with the hashes
     held_back: Floats  # the stalled ones that the CDN delayed, as `CountedPeriod.stalled`
 
 
@@ -107,6 +108,7 @@ class PeriodTally:
             played.viewers,
             played.cache_viewers,
             played.carried,
+            self._load_of(played.carried).max(axis=1),
             np.array([weights[rows & (viewings["held_back"] != NONE)].sum() for rows in judged]),
         )
         pairs = None
@@ -187,18 +189,14 @@ class PeriodTally:
         )
 
     @property
-    def peak_loads(self) -> Floats:
-        """Each link's, in its busiest step."""
-        return self._load_of(self._pooled.carried.max(axis=0) / len(self))
-
-    @property
-    def first_load(self) -> float:
-        """The busiest link's, in the first step."""
-        return float(self._load_of(self._pooled.carried[0] / len(self)).max())
+    def highest_loads(self) -> Floats:
+        """In each step."""
+        return self._pooled.highest_load / len(self)
 
     def use(self) -> CacheUse:
         """Loads are at their peaks, and the rest is over the whole period."""
-        caches, loads, carried = len(self._system.caches), self.peak_loads, self._pooled.carried.sum(axis=0)
+        caches, carried = len(self._system.caches), self._pooled.carried.sum(axis=0)
+        loads = self._load_of(self._pooled.carried.max(axis=0) / len(self))
         seconds = len(self) * self._period.duration_s
         edge, origin = slice(caches), slice(caches, 2 * caches)
         return CacheUse(
@@ -226,6 +224,7 @@ class PeriodTally:
             self._edges_s,
             viewers[:: self._per_step],
             {link.name: load for link, load in loads if link.speed < math.inf},
+            self.highest_loads.reshape(steps, -1).mean(axis=1),
             1 - filled / np.where(delivered > 0, delivered, np.nan),
             others[:steps],
         )

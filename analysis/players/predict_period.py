@@ -85,7 +85,7 @@ def predict_period(
     return PlayerPrediction.of(
         tally.simulation(),
         tally.use(),
-        busiest_load=float(tally.peak_loads.max()),
+        busiest_load=float(tally.highest_loads.max()),
         effect=tally.effect(),
         undecided=_why_no_steady_start(system, plan, tally) or _why_undecided(tally, budget),
         scale_error=tally.scale_error,
@@ -137,7 +137,7 @@ def _why_no_steady_start(system: System, plan: Plan, tally: PeriodTally) -> str:
     """The figures then depend on how long the simulator played before the period, which nobody chose."""
     assert system.period
     factor = float(system.period.factor(0))
-    if system.patience_s < math.inf or not factor or tally.first_load < NEARLY_FULL:
+    if system.patience_s < math.inf or not factor or tally.highest_loads[0] < NEARLY_FULL:
         return ""
     busiest = player_loads(with_rates(system, factor * system.rates_per_s), plan).busiest
     if not busiest.is_overloaded:

@@ -63,13 +63,13 @@ def describe_timeline(timeline: dict[str, Any]) -> list[TextTable | str]:
     costs = {"added SDTP": ("added_sdtp", 1.0)}
     costs |= {"lost Mbit/s": ("lost_bits_per_s", 1e6)} if any(step["mean_bits_per_s"] for step in steps) else {}
     for at, (step, hits) in enumerate(zip(steps, timeline["byte_hit_ratio"], strict=True)):
-        load, link = max((own[at], name) for name, own in loads.items())
+        load, (_, link) = timeline["highest_load"][at], max((own[at], name) for name, own in loads.items())
         cells = [f"{timeline['edges_s'][at]:,.0f}", f"{timeline['viewers'][at]:,.0f}"]
         cells += [_with_interval(step, *cost) if step["viewings"] else "" for cost in costs.values()]
         rows.append([*cells, "" if hits is None else f"{hits:.0%}", f"{load:.2f}", link if load else ""])
     return [
         "Over time. What the CDN costs is for the viewings that arrive in each step, to their end:",
-        TextTable(["from (s)", "viewers", *costs, "byte hit ratio", "highest load", "on"], rows),
+        TextTable(["from (s)", "viewers", *costs, "byte hit ratio", "highest load", "mostly on"], rows),
     ]
 
 

@@ -188,8 +188,11 @@ def _fullest(effect: CdnEffect, from_s: float, until_s: float) -> str:
     loads = {name: own[steps] for name, own in effect.timeline.link_loads.items()}
     full_s = {name: float(np.diff(edges_s)[steps] @ (own >= FULL_LOAD)) for name, own in loads.items()}
     name = max(loads, key=lambda name: (full_s[name], loads[name].max()))
+    highest = effect.timeline.highest_load[steps]
     if not full_s[name]:
-        return f"No link is full for long: the busiest is {name}, at a load of {loads[name].max():.2f}."
+        if any_full_s := float(np.diff(edges_s)[steps] @ (highest >= FULL_LOAD)):
+            return f"A link is full for about {moment(any_full_s)}. Which one varies, but it is often {name}."
+        return f"No link is full for long: the highest load is {highest.max():.2f}, most often on {name}."
     others = sum(map(bool, full_s.values())) - 1
     more = f", and {others} other link{'s' * (others > 1)} at times" if others else ""
     return f"{capital(name)} is full for about {moment(full_s[name])}{more}."

@@ -35,7 +35,7 @@ def test_a_roomy_cdn_adds_nothing_to_the_stalls_of_viewers_own_links():
     assert found.effect.by_link[-1].name == NOT_THE_CDN and found.effect.by_link[-1].share > 0.95
     assert found.use.viewings_per_s.sum() == pytest.approx(1, rel=0.06)
     assert found.use.traffic.sum() == pytest.approx(15, rel=0.08)
-    assert 0.015 < found.use.edge_load.sum() < 0.022 and found.busiest_load == found.use.edge_load.max()
+    assert 0.015 < found.use.edge_load.sum() < 0.022 and found.use.edge_load.max() <= found.busiest_load < 0.012
     assert 45 < found.effect.timeline.viewers.mean() < found.effect.peak_viewers < 75
 
 
@@ -71,6 +71,16 @@ def test_a_passing_overload_is_a_result():
     assert found.sdtp[0] > 0.7 and not found.undecided
     steps = json.loads(json.dumps(found.effect.summary(), allow_nan=False))["timeline"]["steps"]
     assert (steps[0]["viewings"], steps[0]["added_sdtp"]) == (0, None) and steps[15]["added_sdtp_low"] > 0.3
+
+
+def test_a_link_that_is_full_in_every_period_is_not_averaged_away_where_hashes_choose_it():
+    def one_is_full(seed, played):
+        played.carried[:] = 0
+        played.carried[-1, seed % 2] = 10 / 0.001
+        return played
+
+    tally = tally_of(small_period({}, edge_s=0.001), one_is_full)
+    assert (tally.highest_loads[-1], tally.use().edge_load.max()) == pytest.approx((1, 0.5), abs=0.01)
 
 
 def test_a_period_that_begins_overloaded_has_no_steady_start_unless_viewers_give_up():

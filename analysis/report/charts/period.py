@@ -10,7 +10,6 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ...model.distributions import Floats
 from ...model.period import Period
 from ...players.cdn_effect import Timeline
 from ...plot.figure_files import SMALL_TEXT_PT, add_legend, new_figure, plain, set_title
@@ -37,7 +36,7 @@ def period_over_time(result: WhatIf) -> Chart | None:
         style, edges = strategy_style(strategy), line.edges_s / unit_s
         middles = (edges[1:] + edges[:-1]) / 2
         viewers.plot(edges, line.viewers, label=labels(result)[strategy], **style.line)
-        loads.plot(middles, _highest_loads(line), **style.line)
+        loads.plot(middles, line.highest_load, **style.line)
         hits.plot(middles, line.byte_hit_ratio, **style.line)
         for axes, field in zip(costs, fields, strict=True):
             estimate, low, high = np.array([cost(step, field) for step in line.differences]).T
@@ -69,7 +68,7 @@ def period_over_time(result: WhatIf) -> Chart | None:
         | {"viewers_at_end": line.viewers[at + 1], "busiest_load": load, "byte_hit_ratio": line.byte_hit_ratio[at]}
         | step.summary()
         for name, line in lines.items()
-        for at, (step, load) in enumerate(zip(line.differences, _highest_loads(line), strict=True))
+        for at, (step, load) in enumerate(zip(line.differences, line.highest_load, strict=True))
     ]
     caption = "Means over the simulated periods. A viewing counts where it starts, so harm shows before its cause."
     return Chart("The period over time", caption, figure, pd.DataFrame(rows))
@@ -100,7 +99,10 @@ def link_loads_over_time(result: WhatIf) -> Chart | None:
         for name, own in line.link_loads.items()
         for at, load in enumerate(own)
     ]
-    caption = "The part of each link’s rate that is in use. summary.json has the loads under every strategy."
+    caption = (
+        "The part of each link’s rate that is in use, on average. Where hashes decide which cache is the busiest, a "
+        "single period’s is fuller. summary.json has the loads under every strategy."
+    )
     return Chart(f"Links’ loads over time, with {arm.strategy}", caption, figure, pd.DataFrame(rows))
 
 
@@ -119,10 +121,6 @@ def _events(period: Period) -> dict[str, list[tuple[float, float]]]:
     premieres = [(one.at_s, one.at_s + one.over_s) for one in period.premieres]
     failures = [(one.from_s, min(one.until_s, period.duration_s)) for one in period.failures]
     return dict(zip(_EVENT_COLORS, (premieres, failures), strict=True))
-
-
-def _highest_loads(line: Timeline) -> Floats:
-    return np.max(list(line.link_loads.values()), axis=0)
 
 
 def _time_unit(period: Period) -> tuple[str, float]:
