@@ -6,6 +6,7 @@ from period_cases import FEWEST, by_hash
 from player_cases import LADDER, zipf_system
 
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
+from fasttrack.analysis.model.links import link_count
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.players import predict_period as predicting
@@ -143,6 +144,18 @@ def test_viewers_who_fail_over_do_not_slow_the_living_caches_of_a_scale_model():
     system = System.model_validate(system.model_dump() | {key: content[key] for key in ("videos", "sites", "caches")})
     played = play_period(system, by_hash(system), 1, 1, scale=0.1)
     assert (played.viewings["late_s"] > 2).mean() < 0.1
+
+
+def test_a_long_failover_is_blamed_for_its_stalls_on_a_slow_link_and_its_viewers_are_counted():
+    content = crowd({"failures": [{"cache": "cache1", "from_s": 95, "until_s": 200}]}, 3, 0.04, 0.001, adapts=True)
+    content = content.model_dump() | {"viewer_links": None}
+    content["player"]["failover_s"] = 18
+    system = System.model_validate(content)
+    played = play_period(system, by_hash(system), 1, 20)
+    stalled = played.viewings[(played.viewings["late_s"] > 5) & (played.viewings["stalls"] > 0)]
+    assert len(stalled) > 40 and (stalled["held_back"] >= link_count(system)).mean() > 0.8
+    assert played.viewers[10, 0] == pytest.approx(played.viewers[9, 0], rel=0.1)
+    assert played.cache_viewers[10].sum() < 0.8 * played.viewers[10, 0]
 
 
 def two_sites(rate, edge_s):

@@ -11,7 +11,7 @@ from .adapting import HISTORY
 from .failures import come_back, fail
 from .heap_pool import with_spare_room
 from .layout import KernelLayout
-from .records import NONE, TRACED, VIEWING, Counts, Records, Traces, ViewerSlots
+from .records import GONE, NONE, TRACED, VIEWING, Counts, Records, Traces, ViewerSlots
 from .stores import with_spare_nodes
 
 FIRST_SLOTS = 64
@@ -47,6 +47,12 @@ class Part:
     def viewers(self) -> Records:
         """A slot for each, and some that are free."""
         return self._viewers.viewers
+
+    @property
+    def sites_of_waiting(self) -> Ints:
+        """Of the viewers who have lost their cache, and have no other yet."""
+        viewers = self.viewers[len(self.members) :]
+        return viewers["site"][(viewers["stage"] != GONE) & (viewers["at"] == NONE)]
 
     def play(self, arriving: Records, until_s: float, fetches: Records) -> Records:
         """The viewings that finish by `until_s`, in that order. None of `arriving` may come later."""

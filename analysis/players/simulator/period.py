@@ -49,18 +49,17 @@ def play_period(
     scale, duration_s = scale or scale_for(system), system.period.duration_s
     run = _Run(system, plan, seed, unlimited, scale)
     run.warm_up()
-    edges_s, viewers, carried = np.linspace(0, duration_s, steps + 1), [run.viewers], [run.carried]
+    edges_s, counts = np.linspace(0, duration_s, steps + 1), [(run.viewers, run.waiting, run.carried)]
     for until_s in edges_s[1:]:
         run.play_until(until_s)
-        viewers.append(run.viewers)
-        carried.append(run.carried)
-    viewings = run.finish()
+        counts.append((run.viewers, run.waiting, run.carried))
+    viewings, (viewers, waiting, carried) = run.finish(), map(np.array, zip(*counts, strict=True))
     return PlayedPeriod(
         viewings=viewings,
         weights=1 / run.site_scales[viewings["site"]],
         edges_s=edges_s,
-        viewers=np.array(viewers) @ (system.cache_sites[:, None] == np.arange(len(system.sites))),
-        cache_viewers=np.array(viewers),
+        viewers=viewers @ (system.cache_sites[:, None] == np.arange(len(system.sites))) + waiting,
+        cache_viewers=viewers,
         carried=np.diff(carried, axis=0),
         segments=int(run.network.requests.sum()),
         scale=scale,
@@ -100,6 +99,12 @@ class _Run:
     def viewers(self) -> Floats:
         scales = self._model.cache_scales if self._model else self.site_scales[self._system.cache_sites]
         return self.network.viewers / scales
+
+    @property
+    def waiting(self) -> Floats:
+        """For a cache, by site."""
+        sites = np.concatenate([part.sites_of_waiting for part in self.network.parts])
+        return np.bincount(sites, minlength=len(self.site_scales)) / self.site_scales
 
     @cached_property
     def _wanted_rungs(self) -> Floats:

@@ -6,6 +6,9 @@ from ...compiling import step
 from ...heaps import push
 from .records import NONE, Records, ViewerSlots
 
+# Only a delay beyond a segment's duration is sure to drain the buffer, so many short ones must not outvote a long one.
+DRAINING_WEIGHT = 100
+
 
 @step
 def wake_at(part: Any, viewers: ViewerSlots, slot: int, at_s: float) -> None:
@@ -49,8 +52,9 @@ def buffered_s(part: Any, viewer: Any, at_s: float) -> float:
 
 @step
 def blame(part: Any, viewer: Any, link: int, delay_s: float) -> None:
-    """A running vote. The link that caused over half of a viewer's noticeable delays always wins it."""
+    """A running vote. The link that caused over half of a viewer's delays, by weight, always wins it."""
     if delay_s > part["noticeable_s"]:
+        delay_s += DRAINING_WEIGHT * max(delay_s - part["segment_s"], 0.0)
         if link == viewer["held_back"]:
             viewer["held_back_s"] += delay_s
         elif delay_s > viewer["held_back_s"]:
