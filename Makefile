@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 LINKED := build/typing/fasttrack/__init__.py
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install setup simgrid demo test lint types test-slow test-systems test-fake-cloud test-openstack test-lowest bench pins
+.PHONY: install setup simgrid demo test compiled lint types test-slow test-systems test-fake-cloud test-openstack test-lowest bench pins
 
 install: $(INSTALLED)
 
@@ -29,8 +29,13 @@ demo: setup
 # Three workers on two cores, since the tests that boot nodes mostly wait.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-test: lint types setup simgrid
+test: setup simgrid
+	$(MAKE) --no-print-directory --jobs 2 --output-sync compiled lint types
 	$(PYTEST)
+
+# One test compiles the players' simulator beside the linters. Otherwise every worker would do it for itself.
+compiled: install
+	$(BIN)/pytest --quiet tests/simulate/test_scale_model.py -k through_a_failure
 
 lint: install $(LINKED)
 	$(BIN)/ruff check .
