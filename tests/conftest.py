@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,8 @@ def state(tmp_path_factory):
 def pytest_configure():
     """Tests keep the machine busy themselves, so no run of theirs waits for it to calm down unless it asks to."""
     os.environ["FASTTRACK_TRIES"] = "1"
+    # A shell's background job ignores Ctrl-C, and so would every command that a test starts.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)

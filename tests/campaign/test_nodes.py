@@ -37,6 +37,7 @@ def experiment(state, tmp_path_factory):
     return write_experiment(tmp_path_factory.mktemp("nodes") / "two.yaml", sites=sites)
 
 
+@pytest.mark.slow
 def test_two_testbeds_live_side_by_side(experiment, state):
     for name in ("first", "second"):
         fasttrack("up", experiment, "--name", name)

@@ -100,6 +100,7 @@ def test_a_new_strategy_is_one_rule(monkeypatch, objective):
     assert [part.cached_segments for part in plan.caches] == [[1] * 5] * 2
 
 
+@pytest.mark.slow
 def test_on_thin_streams_equal_access_stalls_more_as_the_load_grows():
     """On the paper's second site a first segment takes about as long as σ allows, and bad optima lie all round."""
     edge = Link(shift_s=0.003, transfer_s=0.102, rate_per_s=39.4)

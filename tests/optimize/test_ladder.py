@@ -53,6 +53,7 @@ def test_a_plan_that_wins_by_a_lower_bitrate_loses_to_the_floor():
     assert (winner(0), winner(None)) == (starved, rules.hashed)
 
 
+@pytest.mark.slow
 def test_a_floor_out_of_reach_is_refused_with_the_highest_bitrate():
     with pytest.raises(UnstableError, match=r"The highest is \d\.\d+ Mbit/s. Lower min_mean_bits_per_s"):
         optimize(adapting(SYSTEM, min_mean_bits_per_s=3.9e6), 1, effort=EFFORT)
@@ -63,6 +64,7 @@ def test_a_strategy_for_one_bitrate_is_refused():
         optimize(adapting(SYSTEM), 1, "queued")
 
 
+@pytest.mark.slow
 def test_the_search_does_without_urgent_segments_where_they_mislead_players(monkeypatch):
     """Even with no tuning, which finds such a plan only by chance."""
     monkeypatch.setattr(solve, "tuned", lambda *_: [])

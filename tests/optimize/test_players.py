@@ -89,6 +89,7 @@ def test_the_search_halves_the_best_simple_plans_stalls_on_a_thin_origin(found):
     assert found.prediction.band[1][0] < 0.027 / 2
 
 
+@pytest.mark.slow
 def test_the_explanation_names_the_link_and_the_levers(found):
     explained = found.explain(effort=0.3)
     assert explained.as_good is None
@@ -106,6 +107,7 @@ def test_a_rule_that_is_as_good_is_recommended(tmp_path, run):
     assert "Here unmanaged is as good as the optimized plan, so use that." in said
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_plan_on_any_number_of_cores(monkeypatch):
     system = zipf_system([8] * 40, 0.9, [(60, 0.2, 0.3), (90, 0.3, 0.3)])
     first = api.optimize(system, 2, seed=5, effort=0.01).plan

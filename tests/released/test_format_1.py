@@ -70,6 +70,7 @@ def test_an_experiment_is_still_the_same_one_and_gets_the_same_plan(tmp_path):
 
 
 @pytest.mark.testbed
+@pytest.mark.slow
 def test_a_half_finished_run_resumes_on_the_same_viewings(tmp_path):
     lost = keys_lost("testbed", tmp_path)
     then, now = unpacked("half-finished", tmp_path), tmp_path / "half-finished"

@@ -33,6 +33,7 @@ def test_reading_a_run_writes_nothing(finished_run):
     assert {path: path.stat().st_mtime_ns for path in finished_run.rglob("*")} == before
 
 
+@pytest.mark.slow
 def test_a_sweep_predicts_once_an_arm_and_gives_each_warning_once(sweep, run, monkeypatch, caplog):
     predict, calls = versus_model.predict, []
     monkeypatch.setattr(versus_model, "predict", lambda *given: calls.append(1) or predict(*given))

@@ -179,12 +179,8 @@ def test_ctrl_c_leaves_no_folder_or_a_whole_one(owner, step, is_whole, tmp_path,
         return usual(*arguments)
 
     monkeypatch.setattr(owner, step, interrupted)
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            write_what_if(WhatIf("mine", question.system, "", None, [arm]), tmp_path / "out")
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+    with pytest.raises(KeyboardInterrupt):
+        write_what_if(WhatIf("mine", question.system, "", None, [arm]), tmp_path / "out")
     written = {path.name for path in (tmp_path / "out").rglob("*")}
     assert (
         written >= {"summary.json", "plan.json", "predicted-vs-sigma.csv", "report.html"} if is_whole else not written

@@ -33,6 +33,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_prediction_for_todays_rule_meets_what_its_log_shows(folder):
     summary = json.loads((folder / "what-if/today/summary.json").read_text())
     (today, planned), observed = summary["arms"], summary["observed"]
@@ -41,6 +42,7 @@ def test_the_prediction_for_todays_rule_meets_what_its_log_shows(folder):
     assert "Observed in the log" in (folder / "what-if/today/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_busy_hours_rate_and_the_viewers_leaving_are_carried_over(folder):
     system = api.load_system(folder / "what-if/today/plans/hashed/system.json")
     assert system.rates_per_s.sum() == pytest.approx(max(own_logs.HOURLY_RATES_PER_S), rel=0.05)
@@ -48,6 +50,7 @@ def test_the_busy_hours_rate_and_the_viewers_leaving_are_carried_over(folder):
     assert system.segments_per_viewing == pytest.approx(staying.sum(), rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_run_refuses_viewers_who_leave(folder):
     with pytest.raises(InputError, match=r"catalogue\.watched: the testbed's players watch to the end"):
         load_runnable(folder / "today.yaml")
@@ -65,6 +68,7 @@ def leaving(system, retention):
     return api.System.model_validate(system.model_copy(update={"videos": videos}).model_dump())
 
 
+@pytest.mark.slow
 def test_simulated_viewers_leave_as_the_retention_says():
     system = leaving(thin_origin(), lambda count: (1, 0.5, 0.5, 0.1, *[0] * (count - 4)))
     plan = api.optimize(system, 2, strategy="hashed").plan
@@ -78,6 +82,7 @@ def test_simulated_viewers_leave_as_the_retention_says():
         leaving(system, lambda count: (1, 0.5, *[0.6] * (count - 2)))
 
 
+@pytest.mark.slow
 def test_a_table_of_demand_may_know_a_video_by_its_longer_name(folder, save):
     for name in ("a", "b"):
         save((folder / "media/film-1/index.m3u8").read_text(), f"media/{name}/hls/master.m3u8")

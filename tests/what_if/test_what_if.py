@@ -149,6 +149,7 @@ def test_a_ratio_carries_both_errors():
     assert ours.over(CapacityLimit("c", math.inf, math.inf, math.inf)) is None
 
 
+@pytest.mark.slow
 def test_capacity_says_how_many_more_viewers_the_plan_carries(tmp_path, run):
     experiment = write_experiment(tmp_path / "mine.yaml", **PLAYERS)
     flags = ["--strategy", "fasttrack", "--strategy", "hashed", "--effort", 0.02, "--target", "5%"]
@@ -176,6 +177,7 @@ def test_an_audience_too_large_to_simulate_is_undecided_between_safe_loads_and_o
     assert "--time-limit" in limit["reason"]
 
 
+@pytest.mark.slow
 def test_a_limit_beyond_what_can_be_simulated_gets_a_wide_interval_and_the_remedy(monkeypatch):
     monkeypatch.setattr("fasttrack.analysis.what_if.trial.SEGMENT_BUDGET", SegmentBudget(1e5, 1e5))
     system, _ = one_link(0.5, 100, Link(shift_s=0, rate_per_s=100), startup_s=2, buffer_s=30)
