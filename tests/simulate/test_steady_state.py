@@ -39,7 +39,7 @@ def with_uplink(system, bits_per_s):
 def test_estimated_loads_are_those_of_a_long_run(name):
     build, rule = CASES[name]
     plan = rule(system := build())
-    hit_ratio, link_loads = simulated_loads(system, plan, 40_000)
+    hit_ratio, link_loads = simulated_loads(system, plan, 200_000)
     estimated = player_loads(system, plan)
     # Bounded-load routing spills more than a loss network does. A prediction corrects that by its own counts.
     points, share = (0.025, 0.1) if name == "bounded-load" else (0.012, 0.08)

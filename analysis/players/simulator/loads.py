@@ -9,6 +9,7 @@ A period's loads are those at a factor of 1, with no premiere and no failure.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +24,7 @@ from .filling import settling_s
 from .link_load import LinkLoad
 from .meter import Meter
 from .miss_ratios import miss_ratios
-from .network import PlayerNetwork, first_batches
+from .network import Batch, PlayerNetwork
 from .routes import RoutedDemand, routes_of, sees_nearly_all
 from .stays import longest_stay_s
 from .steady_start import SteadyStart
@@ -167,14 +168,29 @@ def _viewings_for(system: System, segments: float) -> float:
 
 
 def _as_adapted(system: System, plan: Plan, lowest: PlayerLoads, effort: float) -> PlayerLoads:
-    (network, batches), at_caches = lowest.start.begin(system, plan, seed=0), np.zeros(len(system.caches))
-    count = math.ceil(effort * _viewings_for(system, ADAPTED_SEGMENTS))
-    for batch in first_batches(batches, math.ceil(lowest.settling)):
-        network.play(batch)
-    meter = Meter(system, network)
-    for batch in first_batches(batches, count):
-        at_caches += np.bincount(network.play(batch).cache, minlength=len(at_caches))
-    return replace(lowest, rung_shares=meter.rung_shares).as_metered(meter, at_caches)
+    """Caches' links are counted viewing by viewing. Shared ones are metered, since a viewing does not record those."""
+    (network, batches), caches = lowest.start.begin(system, plan, seed=0), len(system.caches)
+    warmup, count = math.ceil(lowest.settling), math.ceil(effort * _viewings_for(system, ADAPTED_SEGMENTS))
+    meter, totals = Meter(system, network), np.zeros((3, caches))
+    for batch in network.counted(_cut_at(batches, warmup), warmup, count):
+        if network.arrived <= warmup:
+            meter = Meter(system, network)
+        sent = batch.viewings["size"], batch.viewings["missed"]
+        totals += [np.bincount(batch.cache, own, caches) for own in (None, *sent)]
+    viewings_per_s, traffic, missed = totals * lowest.rate_per_s / count
+    edge_s, origin_s = np.array([(cache.edge_link.work_s, cache.origin_link.work_s) for cache in system.caches]).T
+    use = CacheUse(viewings_per_s, traffic * edge_s, missed * origin_s, traffic, missed)
+    link_loads = np.concatenate([use.edge_load, use.origin_load, meter.link_loads()[2 * caches :]])
+    return replace(
+        lowest, use=use, link_loads=link_loads, rung_shares=meter.rung_shares, is_estimated=False, is_metered=True
+    )
+
+
+def _cut_at(batches: Iterator[Batch], viewings: int) -> Iterator[Batch]:
+    """The same, but one of them ends after so many."""
+    for batch in batches:
+        yield from (batch[:viewings], batch[viewings:]) if 0 < viewings < len(batch.cache) else (batch,)
+        viewings -= len(batch.cache)
 
 
 def _as_wanted(system: System, plan: Plan, lowest: PlayerLoads) -> PlayerLoads:
