@@ -26,12 +26,12 @@ simgrid:
 demo: setup
 	$(BIN)/fasttrack run examples/quickstart.yaml --out runs/quickstart
 
-# More workers than cores, since the tests that boot nodes mostly wait.
-PYTEST := $(BIN)/pytest --dist loadfile --no-loadscope-reorder
+# Three workers on two cores, since the tests that boot nodes mostly wait.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 test: setup simgrid
 	$(MAKE) --no-print-directory --jobs 2 --output-sync compiled lint types
-	$(PYTEST) --numprocesses 4
+	$(PYTEST)
 
 # One test compiles the players' simulator beside the linters. Otherwise every worker would do it for itself.
 compiled: install
@@ -54,7 +54,7 @@ $(LINKED):
 	touch $@
 
 test-slow: setup simgrid
-	$(PYTEST) --numprocesses 3 -m 'slow and not alone'
+	$(PYTEST) -m 'slow and not alone'
 	$(BIN)/pytest -m 'slow and alone'
 
 test-systems: setup

@@ -14,7 +14,7 @@ from fasttrack.analysis.runs import arm as arm_module
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.runs.read_run import read_run
 
-pytestmark = pytest.mark.testbed
+pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 
 CACHE = cache("edge", edge_link="36 Mbit/s", origin_link="26 Mbit/s", capacity="10%", hit_streams=6, miss_streams=20)
 SETTINGS = {
