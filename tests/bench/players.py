@@ -52,8 +52,8 @@ def speed():
         ("busy edge, least-busy, LRU", busy, rules.least_busy(busy)),
     ]:
         arguments, segments = simulation(system, plan, SEGMENTS)
-        rows.append([name, f"{segments / least_cpu_s(simulate_players, *arguments) / 1e6:.1f}"])
-    print_table(["system and plan", "million segments a second"], rows)
+        rows.append([name, f"{segments / least_cpu_s(simulate_players, *arguments) / 1e6:.1f}", "5"])
+    print_table(["system and plan", "million segments a second", "target"], rows)
 
 
 def cost_by_transfers():
