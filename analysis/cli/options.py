@@ -20,6 +20,15 @@ TimeLimit = Annotated[
         metavar="TIME", help="Simulate each prediction for about this long, as 60s. A period plays twice or more."
     ),
 ]
+QUICK_EFFORT = 0.25
+Strategies = Annotated[
+    list[str] | None,
+    typer.Option("--strategy", metavar="NAME", help="In place of the experiment's. Repeat it, or give `all`."),
+]
+CalibratedRun = Annotated[
+    Path | None, typer.Option(metavar="RUN", help="Take the links from this run's calibration, not the stated rates.")
+]
+Effort = Annotated[float, typer.Option(help="How long plans are searched for. `run` and `optimize` use 1.")]
 
 
 def precision_and_seconds(precision: str | None, time_limit: str | None) -> tuple[float | None, float | None]:

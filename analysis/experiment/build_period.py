@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..model.period import DemandPoint, Failure, Period, Premiere
+from ..model.period import ANY_ONE_CACHE, DemandPoint, Failure, Period, Premiere
 from ..read.arrivals_table import read_arrivals
 from ..schema import suggest
 from .catalogue import Catalogue
@@ -42,7 +42,9 @@ class PeriodSource:
                 Premiere(video=premiere_name(index), at_s=one.at, over_s=one.over, viewings=one.viewings)
                 for index, one in enumerate(wanted.premieres)
             ),
-            failures=tuple(Failure(cache=one.cache, from_s=one.start, until_s=one.until) for one in wanted.failures),
+            failures=tuple(
+                Failure(cache=one.cache, from_s=one.start, until_s=one.until) for one in wanted.failures or ()
+            ),
             arrivals=listed,
         )
         if (viewings := period.viewings(rate_per_s)) < 1:
@@ -68,7 +70,7 @@ def _check_times(document: Document, period: PeriodSettings, duration_s: float) 
     for key, what, times_s in (
         ("demand", "is at", [point.at for point in period.demand]),
         ("premieres", "has arrivals until", [premiere.at + premiere.over for premiere in period.premieres]),
-        ("failures", "begins at", [failure.start for failure in period.failures]),
+        ("failures", "begins at", [failure.start for failure in period.failures or ()]),
     ):
         for index, time_s in enumerate(times_s):
             if time_s > duration_s:
@@ -79,9 +81,12 @@ def _check_times(document: Document, period: PeriodSettings, duration_s: float) 
 
 def _check_failures(document: Document, period: PeriodSettings, caches: list[str]) -> None:
     back_s: dict[str, float] = {}
-    for index, failure in sorted(enumerate(period.failures), key=lambda pair: pair[1].start):
-        if failure.cache not in caches:
-            key, problem = "cache", f"no site has a cache named '{failure.cache}'. {suggest(failure.cache, caches)}"
+    known = [*caches, ANY_ONE_CACHE]
+    for index, failure in sorted(enumerate(period.failures or ()), key=lambda pair: pair[1].start):
+        if failure.cache not in known:
+            key, problem = "cache", f"no site has a cache named '{failure.cache}'. {suggest(failure.cache, known)}"
+        elif ANY_ONE_CACHE in (failed := {failure.cache, *back_s}) and len(failed) > 1:
+            key, problem = "cache", f"no named cache can fail beside `{ANY_ONE_CACHE}`. Remove one of the two."
         elif failure.until <= failure.start:
             key, problem = "until", "it must be later than `from`. Both count from the period's start."
         elif failure.start <= back_s.get(failure.cache, -1):

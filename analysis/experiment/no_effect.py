@@ -54,7 +54,7 @@ def _false_sweep(settings: Settings, effects: dict[float | None, str]) -> Iterat
         problem = f"`total_arrival_rate` would scale every value of {setting} away. Remove it, or sweep it instead."
         yield ["sweep", "setting"], problem
         return
-    if plain_key(setting.split(".")[-1]) == "failover" and not (settings.period and settings.period.failures):
+    if plain_key(setting.split(".")[-1]) == "failover" and (not settings.period or settings.period.failures == ()):
         yield ["sweep", "setting"], f"{setting} has no effect, since no cache fails. Add `failures` to a `period`."
         return
     seen: dict[str, float | None] = {}

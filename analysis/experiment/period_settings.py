@@ -1,13 +1,14 @@
 """The keys of a period: how demand changes, and which caches fail."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from .. import units
-from ..model.period import LONGEST_PERIOD_S, MAX_FACTOR, MAX_PERIOD_VIEWINGS
+from ..model.period import ANY_ONE_CACHE, LONGEST_PERIOD_S, MAX_FACTOR, MAX_PERIOD_VIEWINGS
 from ..schema import Record
 from .values import Duration, FileName, Name, Whole, written
+from .yaml_file import plain_key
 
 _OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
 
@@ -26,6 +27,14 @@ def parse_factor(text: str) -> float:
     if factor > MAX_FACTOR:
         raise ValueError(f"a factor is {MAX_FACTOR:,} at most, not {text!r}. Raise the sites' `arrival_rate` instead.")
     return factor
+
+
+def _failures(value: Any) -> Any:
+    if not isinstance(value, str):
+        return [value] if isinstance(value, dict) else value or ()
+    if plain_key(value) != plain_key(ANY_ONE_CACHE):
+        raise ValueError(f"write `{ANY_ONE_CACHE}`, or list them, as in [{{cache: a, from: 5 min, until: 15 min}}].")
+    return None
 
 
 class DemandPointSettings(Record):
@@ -50,7 +59,8 @@ class PeriodSettings(Record):
     arrivals: FileName | None = None
     demand: Annotated[tuple[DemandPointSettings, ...], _OneOrMore] = ()
     premieres: Annotated[tuple[PremiereSettings, ...], _OneOrMore, Field(max_length=100)] = ()
-    failures: Annotated[tuple[FailureSettings, ...], _OneOrMore] = ()
+    # None stands for the one word `any-one-cache`, whose times follow from the demand.
+    failures: Annotated[tuple[FailureSettings, ...] | None, BeforeValidator(_failures)] = ()
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from ..model.adaptation import decision_table
 from ..model.distance import connect_s, slow_start_s
+from ..model.failures import with_any_one_cache_down
 from ..model.network import Shield
 from ..model.packets import GOODPUT
 from ..model.period import Period
@@ -49,7 +50,7 @@ class Point:
                 min_mean_bits_per_s=player.min_mean_bitrate,
                 master=catalogue.master,
             )
-        return System(
+        system = System(
             format=2 if player else 1,
             player=player
             and Player(
@@ -69,6 +70,7 @@ class Point:
                     arrival_rates_per_s=rates.tolist() + [0.0] * premieres,
                     uplink_bits_per_s=site.uplink and GOODPUT * site.uplink,
                     viewer_links=self.viewer_links.get(site.name),
+                    proxy=site.proxy,
                 )
                 for site, rates in zip(sites, catalogue.rates_per_s, strict=True)
             ],
@@ -93,6 +95,8 @@ class Point:
             viewer_links=self.viewer_links.get(None),
             period=self.period,
         )
+        wanted = self.settings.period
+        return with_any_one_cache_down(system) if wanted and wanted.failures is None else system
 
     def _shield(self) -> Shield | None:
         if not (shield := self.settings.shield):

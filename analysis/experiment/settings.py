@@ -64,6 +64,7 @@ class SiteSettings(Record):
     browsers: Annotated[Fraction, Field(le=1)] = 0.0  # the part of its viewers that are hls.js in Chromium
     uplink: CdnBitrate | None = None  # shared by its caches' misses
     viewer_links: ViewerLinksSetting | None = None  # in place of the experiment's
+    proxy: bool = True  # in front of its caches; routing by URL needs one
     caches: Annotated[tuple[CacheSettings, ...], Field(min_length=1)]
 
 

@@ -120,6 +120,9 @@ def _holders(document: Document, content: Any, section: str, name: str) -> Itera
 def _numbered(document: Document, content: Any, section: str, number: str) -> dict[str, Any]:
     for step in section.split("."):
         content = content.get(step, {})
+    if isinstance(content, str):
+        problem = f"`{content}` has no times to sweep. Write {{cache: {content}, from: 5 min, until: 15 min}}."
+        raise document.refusal(["sweep", "setting"], problem)
     items = content if isinstance(content, list) else [content] * bool(content)
     if not items:
         raise document.refusal(["sweep", "setting"], f"this experiment has no `{section}`. Add it.")

@@ -10,6 +10,7 @@ from .distributions import Floats
 from .values import Name, NumberRecord, NumberRow, Seconds
 
 LONGEST_PERIOD_S = 7 * 24 * 3600
+ANY_ONE_CACHE = "any-one-cache"  # in place of a failed cache's name: whichever the plan misses most
 MAX_FACTOR = 1000
 MAX_PERIOD_VIEWINGS = 20_000_000
 Index = Annotated[int, Field(ge=0)]
@@ -58,6 +59,10 @@ class Period(NumberRecord):
     failures: tuple[Failure, ...] = ()
     arrivals: ListedArrivals | None = None
 
+    @property
+    def loses_any_one_cache(self) -> bool:
+        return any(failure.cache == ANY_ONE_CACHE for failure in self.failures)
+
     def factor(self, at_s: ArrayLike) -> Floats:
         points = self.demand or (DemandPoint(at_s=0, factor=1),)
         return np.interp(np.asarray(at_s, float), [one.at_s for one in points], [one.factor for one in points])
@@ -81,6 +86,8 @@ class Period(NumberRecord):
         for key, times_s in ends_s.items():
             if (last_s := max(times_s, default=0)) > self.duration_s:
                 raise ValueError(f"{key}: {last_s:g} s is after the period's end; raise duration_s.")
+        if self.loses_any_one_cache and len({failure.cache for failure in self.failures}) > 1:
+            raise ValueError(f"failures: no named cache can fail beside '{ANY_ONE_CACHE}'; remove one of the two.")
         back_s: dict[str, float] = {}
         for failure in sorted(self.failures, key=lambda failure: failure.from_s):
             if not back_s.get(failure.cache, -1) < failure.from_s < failure.until_s:

@@ -24,7 +24,7 @@ from .arguments import require_type
 from .distributions import EXPONENTIAL, Distribution, Floats, Ints, ServiceTime
 from .network import Shield, ViewerLinks
 from .packing import MAX_PLAIN_VALUES, count_values, packed, unpacked
-from .period import Period
+from .period import ANY_ONE_CACHE, Period
 from .read_only import ReadOnlyList, ReadOnlyRecord, derived
 from .retention_curve import RetentionCurve
 from .shared_popularity import with_own_rates, with_shared_popularity
@@ -129,10 +129,11 @@ class Site(ReadOnlyRecord):
     arrival_rates_per_s: list[Annotated[float, Field(ge=0, le=1e15)]]
     uplink_bits_per_s: BitsPerSecond | None = None  # goodput, shared by its caches' fills
     viewer_links: ViewerLinks | None = None  # in place of the system's
+    proxy: bool = True  # whether one is in front of its caches, so that each request can be routed by its URL
 
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return without_defaults(self, dump(self), ["uplink_bits_per_s", "viewer_links"])
+        return without_defaults(self, dump(self), ["uplink_bits_per_s", "viewer_links", "proxy"])
 
 
 class Cache(NumberRecord):
@@ -194,6 +195,10 @@ class System(NumberRecord, ReadOnlyRecord):
         return self.has_network or self.period is not None
 
     @property
+    def may_route_by_url(self) -> bool:
+        return all(site.proxy for site in self.sites)
+
+    @property
     def patience_s(self) -> float:
         return (self.player and self.player.patience_s) or math.inf
 
@@ -201,7 +206,8 @@ class System(NumberRecord, ReadOnlyRecord):
     def has_format_3_keys(self) -> bool:
         has_own_failover = self.player is not None and self.player.failover_s != USUAL_FAILOVER_S
         has_key = any(getattr(self, key) for key in FORMAT_3_KEYS) or bool(self.ladder and self.ladder.master)
-        return has_key or self.has_network or has_own_failover or self.patience_s < math.inf
+        has_key = has_key or has_own_failover or self.patience_s < math.inf
+        return has_key or self.has_network or not self.may_route_by_url
 
     @property
     def buffer_s(self) -> float:
@@ -304,7 +310,8 @@ class System(NumberRecord, ReadOnlyRecord):
             video.model_copy(update={"sizes": None, "lower_sizes": None, "retention": None}) for video in self.videos
         ]
         caches = [cache.model_copy(update={"connect_s": 0.0, "slow_start_s": 0.0}) for cache in self.caches]
-        sites = [site.model_copy(update={"uplink_bits_per_s": None, "viewer_links": None}) for site in self.sites]
+        plain = {"uplink_bits_per_s": None, "viewer_links": None, "proxy": True}
+        sites = [site.model_copy(update=plain) for site in self.sites]
         removed = dict.fromkeys(("player", "ladder", *FORMAT_3_KEYS))
         return self.model_copy(update={"format": 1, "videos": videos, "sites": sites, "caches": caches, **removed})
 
@@ -424,8 +431,9 @@ class System(NumberRecord, ReadOnlyRecord):
             raise ValueError("viewer_links, uplinks and a shield need segment_bits, the bits in a segment of size 1.")
         if not self.period:
             return self
+        caches = [*(cache.name for cache in self.caches), ANY_ONE_CACHE]
         for kind, named, known in (
-            ("cache", [failure.cache for failure in self.period.failures], [cache.name for cache in self.caches]),
+            ("cache", [failure.cache for failure in self.period.failures], caches),
             ("video", [premiere.video for premiere in self.period.premieres], [video.name for video in self.videos]),
         ):
             for name in sorted(set(named).difference(known))[:1]:

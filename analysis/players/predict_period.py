@@ -23,6 +23,7 @@ from .simulator.loads import player_loads
 from .simulator.period import play_period
 from .simulator.scale import PERIOD_SEGMENTS, scale_for
 from .unlimited_periods import unlimited_periods_of
+from .worst_failure import with_worst_failure
 
 SEED = 2**40  # no experiment and no search for a plan uses it
 FEWEST_PERIODS, MOST_PERIODS = 4, 10_000
@@ -39,9 +40,12 @@ class _Replicates:
     def __init__(
         self, system: System, plan: Plan, sigmas_s: Floats, effect_at_s: float | None, seed: int, scale: float
     ) -> None:
-        self.tally, self.segments = PeriodTally(system, sigmas_s, effect_at_s, scale), 0.0
-        self._system, self._plan = system, plan
+        assert system.period
         self._unlimited = None if effect_at_s is None else unlimited_periods_of(system)
+        self._system = with_worst_failure(system, plan, float(sigmas_s[0]) if effect_at_s is None else effect_at_s)
+        self.tally, self.segments, self._plan = PeriodTally(self._system, sigmas_s, effect_at_s, scale), 0.0, plan
+        failures = self._system.period.failures if self._system.period else ()
+        self.failed_cache = failures[0].cache if system.period.loses_any_one_cache else None
         (self._seeds,) = random_generators(seed, purpose=7, count=1)
 
     def play(self, count: int, expected: int) -> None:
@@ -89,6 +93,7 @@ def predict_period(
         effect=tally.effect(),
         undecided=_why_no_steady_start(system, plan, tally) or _why_undecided(tally, budget),
         scale_error=tally.scale_error,
+        failed_cache=replicates.failed_cache,
     )
 
 

@@ -30,6 +30,7 @@ class PlayerFigures:
     gave_up: float | None = None  # the share of the viewings, where viewers have a patience
     scale: float = 1.0  # the share of the viewers that were simulated
     scale_error: ScaleError | None = None  # of a scale model; the intervals include it
+    failed_cache: str | None = None  # where any one may fail: the one that the figures are for, which is the worst
 
     def summary(self) -> dict[str, Any]:
         """Those that do not depend on the threshold, as plain values."""
@@ -38,6 +39,7 @@ class PlayerFigures:
         means |= {"byte_hit_ratio": finite(self.use.byte_hit_ratio), "viewings": self.viewings}
         means |= {} if self.gave_up is None else {"gave_up": self.gave_up}
         means |= {"scale": self.scale, "scale_error": self.scale_error.summary()} if self.scale_error else {}
+        means |= {"failed_cache": self.failed_cache} if self.failed_cache else {}
         return means | ({"periods": self.periods} if self.periods else {})
 
 
@@ -55,6 +57,7 @@ class PlayerPrediction(Prediction):
         effect: CdnEffect | None = None,
         undecided: str = "",
         scale_error: ScaleError | None = None,
+        failed_cache: str | None = None,
     ) -> "PlayerPrediction":
         assert found.playback
         no_bound, no_video_bound = np.full(len(found.sigma_s), np.nan), np.full(found.video_sdtp.shape, np.nan)
@@ -91,6 +94,7 @@ class PlayerPrediction(Prediction):
                 gave_up=found.gave_up,
                 scale=found.scale,
                 scale_error=scale_error,
+                failed_cache=failed_cache,
             ),
         )
 

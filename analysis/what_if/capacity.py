@@ -19,7 +19,8 @@ from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import BySearch
 from ..progress import working_on
 from ..strategies import ONLY_ROUTE
-from .trial import OVERLOADED, CapacityTrial, Cause, Target, budgets, has_slow_trials, try_plan
+from .target import Target
+from .trial import OVERLOADED, CapacityTrial, Cause, budgets, has_slow_trials, try_plan
 from .varied import VARIED
 
 # The search is over the logarithm of a factor, and stalls rise with it: so links and caches shrink.

@@ -20,7 +20,9 @@ from ..model.system import System, system_json
 from ..optimize import Optimized
 from ..parallel import on_every_core
 from ..players.cdn_effect import CdnEffect
+from ..players.planner.bound import plan_loads
 from ..players.planner.explanation import Explanation
+from ..players.planner.peak_loads import PeakLoads
 from ..players.prediction import PlayerPrediction
 from ..predict import predict
 from ..progress import working_on
@@ -28,6 +30,7 @@ from ..runs.file_formats import Sweep, arm_name
 from ..version import code_version
 from ..viewers import viewers_of
 from .stored_plan import StoredPlan, packed
+from .target import Target
 from .verdict import Verdict, judge
 
 if TYPE_CHECKING:
@@ -62,6 +65,7 @@ class PredictedArm:
     details: Mapping[str, Any] = field(default_factory=dict)  # the prediction's own summary
     explanation: Explanation | None = None
     ordinary_players: OrdinaryPlayers | None = None  # only where the viewers queue
+    peak_loads: PeakLoads | None = None  # on the same terms as the bound
 
     @property
     def name(self) -> str:
@@ -138,6 +142,9 @@ class WhatIf:
     observed: Observed | None = None
     warnings: Sequence[str] = ()
     without_shield: PredictedArm | None = None  # the leading arm's plan, with a shield that holds nothing
+    target: Target | None = None
+    bound: PeakLoads | None = None  # the best that any placement could reach
+    forecast_note: str = ""  # how the demand differs from the one that the plans were made for
 
     @property
     def effects(self) -> dict[str, CdnEffect]:
@@ -215,6 +222,8 @@ def predict_strategies(
         if isinstance(result := planned[strategy], str):
             return replace(arm, reason=result)
         arm = replace(arm, plan=StoredPlan(packed_system, packed(plan_json(result.plan))))
+        if question.point is None:
+            arm = replace(arm, peak_loads=plan_loads(system, result.plan))
         return _with_prediction(arm, system, result.plan, wanted or Wanted())
 
     arms = list(map(predicted, strategies)) if system.period else on_every_core(predicted, strategies)

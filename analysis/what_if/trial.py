@@ -17,6 +17,7 @@ from ..players.prediction import PlayerPrediction
 from ..players.simulator.loads import stable_loads
 from ..players.simulator.run_length import rounded
 from ..viewers import viewers_of
+from .target import Target
 
 TARGET_STALL_COUNT = 1000  # a full simulation is long enough to expect so many at the target, within its budget
 SEGMENT_BUDGET = SegmentBudget(3e6, 60e6)
@@ -25,23 +26,7 @@ SHORT_FRACTIONS, WIDENING = (1 / 16, 1 / 4), 1.5
 FAR_OFF = 10  # times the target: such a miss steers the search well enough, and a run that settles would be long
 MOST_AUDIENCE_SEGMENTS = 5e6
 LONG_VIEWING = 100  # segments
-USUAL_LOST_SHARE = 0.05
 Cause = Literal["stalls", "bitrate", "overload"]
-
-
-@dataclass(frozen=True)
-class Target:
-    sdtp: float
-    counts_added_stalls: bool = False  # if so, `sdtp` is the most that the CDN may add to an unlimited one's
-    lost_share: float | None = None  # the most that the CDN may cost of the mean bitrate
-
-    @classmethod
-    def for_system(cls, system: System, sdtp: float, lost_share: float | None) -> "Target":
-        """No CDN removes the stalls on viewers' own links, and players that adapt hide a short one from the SDTP."""
-        has_own_links = bool(system.viewer_links or any(site.viewer_links for site in system.sites))
-        if lost_share is None and system.has_separate_fills and system.ladder:
-            lost_share = None if system.ladder.min_mean_bits_per_s else USUAL_LOST_SHARE
-        return cls(sdtp, has_own_links, lost_share)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,49 @@
+"""The target's flags, which `what-if` and `capacity` share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import InputError
+from ..units import parse_fraction
+from .options import parsed
+
+if TYPE_CHECKING:
+    from ..experiment.settings import Settings
+    from ..model.system import System
+    from ..what_if.target import Target
+
+TargetSdtp = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SDTP",
+        help="The highest SDTP that will do. With viewer_links, the most that the CDN may add.",
+        show_default="1%",
+    ),
+]
+MaxLostBitrate = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE",
+        help="The most that the CDN may cost of the mean bitrate.",
+        show_default="5% with a network or a period",
+    ),
+]
+
+
+def target_of(settings: "Settings", system: "System", target: str | None, max_lost_bitrate: str | None) -> "Target":
+    from ..viewers import viewers_of
+    from ..what_if.target import Target
+
+    sdtp, viewers = parsed("--target", target or "1%", parse_fraction), viewers_of(settings)
+    lost_share = None if max_lost_bitrate is None else parsed("--max-lost-bitrate", max_lost_bitrate, parse_fraction)
+    if not 0 < sdtp < 1 or sdtp < viewers.smallest_sdtp:
+        lowest = (
+            f"from {viewers.smallest_sdtp:.2%}, the least that can be simulated,"
+            if viewers.smallest_sdtp
+            else "above 0"
+        )
+        raise InputError(f"--target: give a share of viewings {lowest} and under 100%, not {target}.")
+    if lost_share is not None and not (0 < lost_share <= 1 and settings.catalogue.ladder):
+        raise InputError("--max-lost-bitrate: give a share above 0 and up to 100%, for a catalogue with a `ladder`.")
+    return Target.for_system(system, sdtp, lost_share)
