@@ -1,7 +1,6 @@
 """Whether a plan meets a target, from no more simulation than it takes to tell."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -13,11 +12,10 @@ from ..measure.intervals import Interval
 from ..model.plan import Plan
 from ..model.prediction import Prediction
 from ..model.system import System
-from ..players.prediction import PlayerPrediction
 from ..players.simulator.loads import stable_loads
 from ..players.simulator.run_length import rounded
 from ..viewers import viewers_of
-from .target import Target
+from .target import Target, TargetCheck, check_target
 
 TARGET_STALL_COUNT = 1000  # a full simulation is long enough to expect so many at the target, within its budget
 SEGMENT_BUDGET = SegmentBudget(3e6, 60e6)
@@ -100,30 +98,12 @@ def _by_loads(system: System, plan: Plan, target: Target) -> CapacityTrial:
 
 
 def _judged(system: System, found: Prediction, target: Target, widening: float) -> CapacityTrial:
-    """A simulation that has not settled began with empty links, so it can show a miss but never that all is well."""
-    margins = {
-        cause: Interval(estimate - most, *(estimate - most + widening * (end - estimate) for end in ends))
-        for cause, (estimate, *ends), most in _limits(system, found, target)
-    }
-    undecided = in_experiment_terms(found.undecided)
-    if clear := [cause for cause, margin in margins.items() if margin.low > 0]:
-        return CapacityTrial(clear[0], True, found, undecided)
-    missed = next((cause for cause, margin in margins.items() if not margin.estimate <= 0), None)
-    return CapacityTrial(
-        missed, not undecided and all(margin.high <= 0 for margin in margins.values()), found, undecided
-    )
+    checks = [_widened(check, widening) for check in check_target(system, found, target)]
+    missed = sorted((check for check in checks if not check.is_met), key=lambda check: not check.is_sure)
+    is_sure = missed[0].is_sure if missed else all(check.is_sure for check in checks)
+    return CapacityTrial(missed[0].cause if missed else None, is_sure, found, in_experiment_terms(found.undecided))
 
 
-def _limits(system: System, found: Prediction, target: Target) -> list[tuple[Cause, Interval, float]]:
-    """Each figure, and the most that it may be."""
-    whole = found.effect.whole if isinstance(found, PlayerPrediction) and found.effect else None
-    unknown = Interval(math.nan, math.nan, math.nan)
-    stalls = (whole.added_sdtp if whole else unknown) if target.counts_added_stalls else Interval(*found.first)
-    limits: list[tuple[Cause, Interval, float]] = [("stalls", stalls, target.sdtp)]
-    if target.lost_share is not None:
-        lost, unlimited = (whole.lost_bits_per_s, whole.unlimited_bits_per_s) if whole else (None, None)
-        limits.append(("bitrate", lost or unknown, target.lost_share * (unlimited or 0)))
-    if found.quality and system.ladder and (least := system.ladder.min_mean_bits_per_s):
-        error = np.subtract(lost, lost.estimate) if whole and (lost := whole.lost_bits_per_s) else np.zeros(3)
-        limits.append(("bitrate", Interval(*least - found.quality.mean_bits_per_s + error), 0))
-    return limits
+def _widened(check: TargetCheck, times: float) -> TargetCheck:
+    estimate = check.value.estimate
+    return replace(check, value=Interval(*(estimate + times * (end - estimate) for end in check.value)))

@@ -1,0 +1,93 @@
+"""`capacity` on a network, and through a premiere and a failure."""
+
+import pytest
+from real_runs import write_experiment
+
+from fasttrack.analysis import api
+from fasttrack.analysis.experiment.experiment import Experiment
+from fasttrack.analysis.interfaces.viewers import SegmentBudget
+from fasttrack.analysis.model import scaling
+from fasttrack.analysis.what_if.links import LinkSource
+
+
+def site(name, edge_link, **others):
+    links = {"edge_link": edge_link, "origin_link": "200 Mbit/s", "capacity": "30%"}
+    return {"name": name, "arrival_rate": "0.5 /s", "caches": [{"name": name + end} | links for end in "12"]} | others
+
+
+# 30 viewers at each site ask for 90 Mbit/s. One of <b>thin's caches alone cannot carry them.
+NETWORK = {
+    "format": 3,
+    "sites": [site("<b>thin", "70 Mbit/s"), site("ample", "900 Mbit/s")],
+    "catalogue": {"videos": 30, "duration": "60 s", "segment_duration": "4 s", "bitrate": "3 Mbit/s"},
+    "viewer_links": [{"share": "90%", "rate": "30 Mbit/s"}, {"share": "10%", "rate": "2 Mbit/s"}],
+    "player": {"buffer": "12 s", "patience": "60 s"},
+    "startup_delay": "2 s",
+    "threshold": "2 s",
+    "strategies": ["bounded-load"],
+}
+EVENING = NETWORK | {
+    "shield": {"capacity": "100%", "edge_link": "900 Mbit/s", "origin_link": "40 Mbit/s"},
+    "period": {
+        "duration": "10 min",
+        "premieres": [{"at": "1 min", "over": "1 min", "viewings": 10}],
+        "failures": [{"cache": "<b>thin1", "from": "5 min", "until": "8 min"}],
+    },
+}
+
+
+def question_of(folder, settings):
+    point = Experiment.load(write_experiment(folder / "mine.yaml", **settings)).points[None]
+    return point.question(LinkSource().system(point))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_predictions():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fasttrack.analysis.predict.USUAL_BUDGET", SegmentBudget(1e5, 2e6))
+        yield
+
+
+def test_more_demand_has_a_larger_premiere(tmp_path):
+    (premiere,) = scaling.with_demand(question_of(tmp_path, EVENING).system, 2.5).period.premieres
+    assert premiere.viewings == 25
+
+
+@pytest.mark.slow
+def test_capacity_counts_only_the_stalls_that_the_cdn_adds(tmp_path, run):
+    """A tenth of the viewings stall on any CDN, so an SDTP of 2% is never met."""
+    experiment = write_experiment(tmp_path / "mine.yaml", **NETWORK)
+    found = run("capacity", experiment, "--strategy", "bounded-load", "--target", "2%", "--precision", "3%", "--json")
+    (limit,) = found["limits"]
+    assert (found["judged_by"], limit["found"], limit["limited_by"]) == ("added_sdtp", "limit", "stalls")
+    system = question_of(tmp_path, NETWORK).system
+
+    def added(rate_per_s):
+        scaled = scaling.with_demand(system, rate_per_s / limit["stated"])
+        plan = api.optimize(scaled, 2, "bounded-load").plan
+        return api.predict(scaled, plan, [2], effect_at_s=2, precision=0.03).effect.whole.added_sdtp.estimate
+
+    assert added(0.95 * limit["low"]) < 0.02 < added(1.05 * limit["high"])
+
+
+@pytest.mark.slow
+def test_capacity_for_a_period_is_what_the_surviving_cache_carries(tmp_path, run):
+    """Alone it carries 0.37 viewings a second, and both together twice that."""
+    experiment = write_experiment(tmp_path / "mine.yaml", **EVENING)
+    (limit,) = run("capacity", experiment, "--strategy", "bounded-load", "--precision", "5%", "--json")["limits"]
+    assert (limit["found"], limit["limited_by"]) == ("limit", "stalls")
+    assert 0.2 < limit["limit"] / 2 < 0.37
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["capacity", "--vary", "uplink"], "it has no site uplink rate above 0 to scale"),
+        (["capacity", "--max-lost-bitrate", "5%"], "for a catalogue with a `ladder`"),
+        (["capacity", "--precision", "0"], "--precision: give a share above 0"),
+    ],
+)
+def test_a_flag_that_cannot_be_followed_gets_one_message(flags, message, tmp_path, run, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(api.InputError, match=message):
+        run(*flags, write_experiment(tmp_path / "mine.yaml", **NETWORK))
