@@ -1,0 +1,147 @@
+"""A plan as it would work on for another catalogue and other demand. Nothing is optimized again."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, UnstableError
+from .distributions import Floats, Ints
+from .plan import check_plan
+from .plan_records import BY_HASH, CachePlan, Holding, Plan
+from .rungs import held_segments
+from .streams import MIN_SHARE
+from .system import System
+
+UNKNOWN = -1
+
+
+def carried_over(plan: Plan, made_for: System, system: System) -> Plan:
+    """Titles are matched by name. Links and capacities may differ, as long as the pins fit.
+
+    A title that the plan never heard of is pinned nowhere. Least-busy routing sends it to any of a site's caches, and
+    random routing to the one that its name hashes to. Raises an UnstableError if no stream can carry a title.
+    """
+    carried = with_titles_of(plan, made_for, system)
+    rooms = [(f"cache '{cache.name}'", cache.capacity_segments) for cache in system.caches]
+    rooms += [("the shield", system.shield.capacity_segments)] if system.shield else []
+    holdings: list[Holding] = [*carried.caches, carried.shield]
+    for (name, room), part in zip(rooms, holdings, strict=False):
+        if (held := held_segments(system, part)) > room:
+            raise InputError(
+                f"{name} has room for {room:,} segments, and the plan pins {held:,.0f} there. "
+                "Give it the capacity that the plan was made for."
+            )
+    check_plan(system, carried, require_stable=False)
+    return carried
+
+
+def with_titles_of(plan: Plan, made_for: System, system: System) -> Plan:
+    """`carried_over`, whether or not the pins fit."""
+    check_same_cdn(made_for, system)
+    earlier, by_name = earlier_titles(made_for, system), {part.name: part for part in plan.caches}
+    parts = [by_name[cache.name] for cache in system.caches]
+    parts = [part.model_copy(update=_pins(system, part, earlier)) for part in parts]
+    if plan.routing not in BY_HASH:
+        access = _access(system, plan, parts, earlier)
+        parts = [part.model_copy(update={"access": own.tolist()}) for part, own in zip(parts, access, strict=True)]
+    parts = [part if part.is_open else _with_streams(system, at, part, earlier) for at, part in enumerate(parts)]
+    shield = plan.shield.model_copy(update=_pins(system, plan.shield, earlier))
+    return plan.model_copy(update={"caches": parts, "shield": shield})
+
+
+def earlier_titles(made_for: System, system: System) -> Ints:
+    """For each of `system`'s titles, its index in `made_for`, or UNKNOWN.
+
+    Experiments number their premieres, so two of one name are the same only if they also begin at the same time.
+    """
+    index = {video.name: at for at, video in enumerate(made_for.videos)}
+    then, now = (
+        {premiere.video: premiere.at_s for premiere in one.period.premieres} if one.period else {}
+        for one in (made_for, system)
+    )
+    for name in then.keys() & now.keys():
+        if then[name] != now[name]:
+            del index[name]
+    return np.array([index.get(video.name, UNKNOWN) for video in system.videos], np.int64)
+
+
+def check_same_cdn(made_for: System, system: System) -> None:
+    for (what, then), now in zip(_fixed_parts(made_for).items(), _fixed_parts(system).values(), strict=True):
+        if then != now:
+            raise InputError(
+                f"the plan was made for {what} {then}, and here that is {now}. A plan carries over only to the same "
+                "sites, caches, shield, viewers, ladder and segment duration: make them the same, or plan afresh."
+            )
+
+
+def _fixed_parts(system: System) -> dict[str, str]:
+    rungs = ", ".join(f"{rung / 1e6:.6g}" for rung in system.ladder.bits_per_s) if system.ladder else ""
+    return {
+        "the sites": ", ".join(sorted(f"'{site.name}'" for site in system.sites)),
+        "the caches": ", ".join(sorted(f"'{cache.name}' at '{cache.site}'" for cache in system.caches)),
+        "a CDN": "with a shield" if system.shield else "without a shield",
+        "viewers": "with players" if system.player else "in the paper's queues",
+        "a ladder of": f"{rungs} Mbit/s" if rungs else "one bitrate",
+        "segments of": f"{system.segment_s:.3g} s",
+    }
+
+
+def _by_title(values: Any, earlier: Ints) -> np.ndarray:
+    """The last axis is the titles'. Unknown ones get 0."""
+    return np.where(earlier == UNKNOWN, 0, np.array(values)[..., earlier])
+
+
+def _pins(system: System, part: Holding, earlier: Ints) -> dict[str, Any]:
+    return {
+        key: np.minimum(_by_title(prefixes, earlier), system.segments).tolist()
+        for key in ("cached_segments", "cached_by_rung")
+        if (prefixes := getattr(part, key))
+    }
+
+
+def _access(system: System, plan: Plan, parts: list[CachePlan], earlier: Ints) -> Floats:
+    """A site that had no demand for a known title may have no route for it either."""
+    access = _by_title([part.access for part in parts], earlier).astype(float)
+    speeds = np.array([1 / cache.edge_link.work_s for cache in system.caches])
+    can_miss = np.array([part.is_open or _stream_shares(part, "miss").any() for part in parts])
+    for site in np.unique(system.cache_sites):
+        own = np.flatnonzero(system.cache_sites == site)
+        unrouted = np.flatnonzero(~access[own].any(axis=0))
+        own = own[can_miss[own]] if can_miss[own].any() else own
+        if plan.routing == "least-busy":
+            access[np.ix_(own, unrouted)] = (speeds[own] / speeds[own].sum())[:, None]
+        else:
+            # Each cache has a stretch of the hashes as long as its edge link is fast.
+            hashes = np.array([_hash(system.videos[video].name) for video in unrouted]) * speeds[own].sum()
+            access[own[np.searchsorted(speeds[own].cumsum()[:-1], hashes, "right")], unrouted] = 1
+    return access
+
+
+def _hash(name: str) -> float:
+    """From 0 to 1."""
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=6).digest(), "big") / 2**48
+
+
+def _stream_shares(part: CachePlan, kind: str) -> Floats:
+    shares = np.array(part.hit_share) if kind == "hit" else np.array(part.miss_share)
+    return shares * ((shares if kind == "hit" else np.minimum(shares, part.origin_share)) > MIN_SHARE)
+
+
+def _with_streams(system: System, cache: int, part: CachePlan, earlier: Ints) -> CachePlan:
+    """A title that had no stream of a kind takes each in proportion to its share of the edge link."""
+    requested = system.rates_per_s[system.cache_sites[cache]] * part.access > 0
+    held = np.array(part.cached_segments or 0)
+    changes = {}
+    for kind, is_needed in (("hit", held > 0), ("miss", held < system.segments)):
+        shares = _stream_shares(part, kind)
+        choice = _by_title(np.transpose(getattr(part, f"{kind}_choice")), earlier).T.astype(float)
+        lacking = requested & (is_needed | bool(part.eviction)) & ~choice.any(axis=1)
+        if lacking.any() and not shares.any():
+            raise UnstableError(
+                f"cache '{part.name}' has no {kind} stream in this plan, and video "
+                f"'{system.videos[int(lacking.argmax())].name}' now needs one."
+            )
+        choice[lacking] = shares / (shares.sum() or 1)
+        changes[f"{kind}_choice"] = choice.tolist()
+    return part.model_copy(update=changes)
