@@ -2,11 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..files import finite
 from ..measure.intervals import Interval
 from ..model.distributions import Floats
+
+FULL_LOAD = 0.97  # over a whole step of time
+OTHER_VIDEOS = ""  # in place of a video's name, for all that are not counted one by one
+
+
+class PeriodErrors(NamedTuple):
+    """Each period's part in the error of a difference. Every plan plays the same periods, so they can be paired."""
+
+    added_sdtp: Floats
+    lost_bits_per_s: Floats
 
 
 @dataclass(frozen=True)
@@ -20,6 +30,7 @@ class Difference:
     mean_bits_per_s: float | None
     unlimited_bits_per_s: float | None
     lost_bits_per_s: Interval | None
+    errors: PeriodErrors | None = field(default=None, compare=False)  # only of all the viewings of whole periods
 
     @classmethod
     def of_no_viewings(cls) -> "Difference":
@@ -27,7 +38,7 @@ class Difference:
         return cls(0, unknown, unknown, unknown, None, None, None)
 
     def summary(self) -> dict[str, Any]:
-        return _plain(vars(self))
+        return _plain({key: value for key, value in vars(self).items() if key != "errors"})
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,7 @@ class Timeline:
     viewers: Floats  # at each edge
     link_loads: dict[str, Floats]  # by the link's name, in each step
     highest_load: Floats  # of whichever link is the busiest in each period
+    busiest_link: list[str]  # the one that most often is
     byte_hit_ratio: Floats  # NaN where nothing was delivered
     differences: list[Difference]  # of the viewings that arrive in each step; NaN and None where none did
 
@@ -60,6 +72,7 @@ class Timeline:
             "viewers": self.viewers.tolist(),
             "link_loads": {name: loads.tolist() for name, loads in self.link_loads.items()},
             "highest_load": self.highest_load.tolist(),
+            "busiest_link": self.busiest_link,
             "byte_hit_ratio": [finite(ratio) for ratio in self.byte_hit_ratio],
             "steps": [difference.summary() for difference in self.differences],
         }
@@ -75,6 +88,8 @@ class CdnEffect:
     timeline: Timeline | None = None  # only for a period
     # The viewings that each premiere and then each failure could touch, by its name in words.
     by_event: dict[str, Difference] = field(default_factory=dict)
+    by_video: dict[str, Difference] = field(default_factory=dict)  # the most watched, and then OTHER_VIDEOS
+    link_loads: dict[str, float] = field(default_factory=dict)  # by name; in a period, each at its own peak
 
     def summary(self) -> dict[str, Any]:
         return (
@@ -84,6 +99,7 @@ class CdnEffect:
                 "by_site": [{"name": name} | difference.summary() for name, difference in self.by_site.items()],
                 "by_link": [part.summary() for part in self.by_link],
                 "by_event": [{"name": name} | difference.summary() for name, difference in self.by_event.items()],
+                "by_video": [{"name": name or None} | found.summary() for name, found in self.by_video.items()],
                 "timeline": self.timeline and self.timeline.summary(),
             }
         )

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from ..measure.intervals import Interval
 from ..measure.replicates import share_difference, share_interval, student_interval
-from ..model.distributions import Floats
+from ..model.distributions import Floats, Ints
 from ..model.links import link_count, network_links
 from ..model.system import System
-from .cdn_effect import Difference, LinkPart
+from .cdn_effect import OTHER_VIDEOS, Difference, LinkPart, PeriodErrors
 from .simulator.records import Records
 
 Rows = slice | NDArray[np.bool_]
 NOT_THE_CDN = "their own link, or nothing"
+VIDEOS_APART = 20  # a rarer video has too few viewings for a figure of its own
 
 
 class PairSums(NamedTuple):
@@ -51,19 +52,35 @@ def pair_sums(
     sigma_s: float,
     other_groups: Iterable[Rows] = (),
 ) -> Floats:
-    """As [group, field of PairSums]. The groups are the sites, then what held viewings back, then the others."""
+    """As [group, field of PairSums]. The groups are the sites, what held viewings back, the videos, the others."""
     here, there = limited["late_s"] > sigma_s, unlimited["late_s"] > sigma_s
     played = [viewings[name] for viewings in (limited, unlimited) for name in ("bits_per_s", "segments")]
     columns = np.array(
         [np.ones(len(weights)), weights, *(weights * own for own in (weights, here, there, here & ~there, *played))]
     )
-    groupings = (limited["site"], len(system.sites)), (limited["held_back"] + 1, _causes(system))
+    apart, places = _most_watched(system), np.full(len(system.videos), VIDEOS_APART)
+    places[apart] = np.arange(len(apart))
+    groupings = (
+        (limited["site"], len(system.sites)),
+        (limited["held_back"] + 1, _causes(system)),
+        (places[limited["video"]], VIDEOS_APART + 1),
+    )
     sums = [np.array([np.bincount(group, column, size) for column in columns]).T for group, size in groupings]
     return np.vstack([*sums, *(columns[:, rows].sum(axis=1) for rows in other_groups)])
 
 
 def _causes(system: System) -> int:
     return 1 + link_count(system) + len(system.caches)
+
+
+def _most_watched(system: System) -> Ints:
+    """By the demand and not by the outcome, which would pick the unlucky ones."""
+    viewings, period = system.rates_per_s.sum(axis=0), system.period
+    if period and period.arrivals:
+        viewings = np.bincount(period.arrivals.video, minlength=len(viewings)).astype(float)
+    if period and (premieres := {premiere.video for premiere in period.premieres}):
+        viewings[[video.name in premieres for video in system.videos]] = np.inf
+    return np.argsort(-viewings, kind="stable")[:VIDEOS_APART]
 
 
 @dataclass(frozen=True)
@@ -75,12 +92,25 @@ class Pairs:
     def whole(self) -> Difference:
         return self._difference(self._all)
 
+    def errors(self) -> PeriodErrors:
+        """Of the whole's differences."""
+        sums = self._all
+        added = _ratio_errors(sums.stalled - sums.stalled_unlimited, sums.weight)
+        unlimited = _ratio_errors(sums.bits_per_s_unlimited, sums.segments_unlimited)
+        return PeriodErrors(added, unlimited - _ratio_errors(sums.bits_per_s, sums.segments))
+
     def by_site(self) -> dict[str, Difference]:
         sites = zip(self.system.sites, self._groups(0, len(self.system.sites)), strict=True)
         return {site.name: self._difference(sums) for site, sums in sites if sums.weight.any()}
 
+    def by_video(self) -> dict[str, Difference]:
+        *apart, others = self._groups(len(self.system.sites) + _causes(self.system), VIDEOS_APART + 1)
+        names = [self.system.videos[video].name for video in _most_watched(self.system)]
+        groups = [*zip(names, apart, strict=False), (OTHER_VIDEOS, others)]
+        return {name: self._difference(sums) for name, sums in groups if sums.weight.any()}
+
     def of_other_groups(self) -> list[Difference]:
-        first = len(self.system.sites) + _causes(self.system)
+        first = len(self.system.sites) + _causes(self.system) + VIDEOS_APART + 1
         return [self._difference(sums) for sums in self._groups(first, self.sums.shape[1] - first)]
 
     def by_link(self) -> list[LinkPart]:
@@ -155,6 +185,10 @@ class Pairs:
         unseen = share_interval(0 * parts, whole.weight, whole.effective_count, 1).high * reference
         top = self.system.ladder.bits_per_s[-1]
         return Interval(lost, max(min(low, lost - unseen), -top), min(max(high, lost + unseen), top))
+
+
+def _ratio_errors(sums: Floats, sizes: Floats) -> Floats:
+    return (sums - sums.sum() / sizes.sum() * sizes) / sizes.sum()
 
 
 def _mean_bitrates(sums: PairSums) -> Sequence[float]:

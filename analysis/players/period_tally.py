@@ -19,7 +19,7 @@ from ..model.links import AFTER_SITES, network_links
 from ..model.period import Period
 from ..model.prediction import CacheUse, Playback, Quality
 from ..model.system import System
-from .cdn_effect import CdnEffect, Difference, LinkPart, Timeline
+from .cdn_effect import FULL_LOAD, CdnEffect, Difference, LinkPart, Timeline
 from .pairs import Pairs, Rows, pair_sums
 from .scale_error import ScaleError, widened
 from .simulator.period import PlayedPeriod
@@ -28,7 +28,6 @@ from .simulator.records import NONE, Records
 TIMELINE_STEPS = 30
 # Peaks are looked for in steps of about this length, but in no more than so many for each step of the timeline.
 PEAK_STEP_S, MOST_PEAK_STEPS = 60, 48
-FULL_LOAD = 0.97  # over a whole step
 OVERLOADS_TO_TRUST = 3  # once a link was full in so many periods, they show what that does
 Cost = TypeVar("Cost", Difference, LinkPart)
 
@@ -57,6 +56,7 @@ class Pooled(NamedTuple):
     cache_viewers: Floats  # as [edge, cache]
     carried: Floats  # as [step, link]
     highest_load: Floats  # in each step. The link may differ from one period to the next, with the hashes
+    busiest: Floats  # as [step, link]: the periods in which that link had the highest load
     held_back: Floats  # the stalled ones that the CDN delayed, as `CountedPeriod.stalled`
 
 
@@ -103,12 +103,14 @@ class PeriodTally:
         by_video = np.array([np.bincount(places, own) for own in (None, real, real * stall_s)], float)
         by_video = np.vstack([by_video, *(np.bincount(places, real * rows) for rows in over)])
         routed, judged = viewings["cache"] >= 0, [*over, stall_s > self.judged_s]
+        loads = self._load_of(played.carried)
         pooled = Pooled(
             np.bincount(viewings["cache"][routed], real[routed], len(system.caches)).astype(float),
             played.viewers,
             played.cache_viewers,
             played.carried,
-            self._load_of(played.carried).max(axis=1),
+            loads.max(axis=1),
+            (loads == loads.max(axis=1, keepdims=True)) & (loads > 0),
             np.array([weights[rows & (viewings["held_back"] != NONE)].sum() for rows in judged]),
         )
         pairs = None
@@ -196,8 +198,7 @@ class PeriodTally:
     def use(self) -> CacheUse:
         """Loads are at their peaks, and the rest is over the whole period."""
         caches, carried = len(self._system.caches), self._pooled.carried.sum(axis=0)
-        loads = self._load_of(self._pooled.carried.max(axis=0) / len(self))
-        seconds = len(self) * self._period.duration_s
+        loads, seconds = self._peak_loads, len(self) * self._period.duration_s
         edge, origin = slice(caches), slice(caches, 2 * caches)
         return CacheUse(
             self._pooled.by_cache / seconds,
@@ -220,11 +221,13 @@ class PeriodTally:
         carried = self._pooled.carried.reshape(steps, self._per_step, -1).mean(axis=1) / len(self)
         delivered, filled = carried[:, :caches].sum(axis=1), carried[:, caches : 2 * caches].sum(axis=1)
         loads = zip(self._links, self._load_of(carried).T, strict=True)
+        busiest = self._pooled.busiest.reshape(steps, self._per_step, -1).sum(axis=1).argmax(axis=1)
         timeline = Timeline(
             self._edges_s,
             viewers[:: self._per_step],
             {link.name: load for link, load in loads if link.speed < math.inf},
             self.highest_loads.reshape(steps, -1).mean(axis=1),
+            [self._links[link].name for link in busiest],
             1 - filled / np.where(delivered > 0, delivered, np.nan),
             others[:steps],
         )
@@ -232,15 +235,22 @@ class PeriodTally:
         def raised(found: Difference) -> Difference:
             return replace(found, sdtp=_raised(found.sdtp, unseen), added_sdtp=_raised(found.added_sdtp, unseen))
 
+        peaks = zip(self._links, self._peak_loads, strict=True)
         return CdnEffect(
             self._effect_at_s,
-            raised(_with_error(pairs.whole(), errors[None])),
+            raised(_with_error(replace(pairs.whole(), errors=pairs.errors()), errors[None])),
             {name: raised(_with_error(found, errors[numbers[name]])) for name, found in pairs.by_site().items()},
             [_with_error(part, errors[None]) for part in pairs.by_link()],
             float(viewers.max()),
             timeline,
             dict(zip(_event_names(self._period), map(raised, others[steps:]), strict=True)),
+            {name: raised(_with_error(found, errors[None])) for name, found in pairs.by_video().items()},
+            {link.name: float(load) for link, load in peaks if link.speed < math.inf},
         )
+
+    @property
+    def _peak_loads(self) -> Floats:
+        return self._load_of(self._pooled.carried.max(axis=0) / len(self))
 
     def _sdtp_error(self, index: int) -> float:
         """With no unlimited CDN to compare, the CDN may have added every stall that it had a part in."""

@@ -59,11 +59,11 @@ def describe_effect(effect: dict[str, Any]) -> list[TextTable | str]:
 
 def describe_timeline(timeline: dict[str, Any]) -> list[TextTable | str]:
     """From `Timeline.summary`."""
-    steps, loads, rows = timeline["steps"], timeline["link_loads"], []
+    steps, rows = timeline["steps"], []
     costs = {"added SDTP": ("added_sdtp", 1.0)}
     costs |= {"lost Mbit/s": ("lost_bits_per_s", 1e6)} if any(step["mean_bits_per_s"] for step in steps) else {}
     for at, (step, hits) in enumerate(zip(steps, timeline["byte_hit_ratio"], strict=True)):
-        load, (_, link) = timeline["highest_load"][at], max((own[at], name) for name, own in loads.items())
+        load, link = timeline["highest_load"][at], timeline["busiest_link"][at]
         cells = [f"{timeline['edges_s'][at]:,.0f}", f"{timeline['viewers'][at]:,.0f}"]
         cells += [_with_interval(step, *cost) if step["viewings"] else "" for cost in costs.values()]
         rows.append([*cells, "" if hits is None else f"{hits:.0%}", f"{load:.2f}", link if load else ""])

@@ -29,6 +29,7 @@ from ..progress import working_on
 from ..runs.file_formats import Sweep, arm_name
 from ..version import code_version
 from ..viewers import viewers_of
+from .hardware import Hardware
 from .stored_plan import StoredPlan, packed
 from .target import Target
 from .verdict import Verdict, judge
@@ -145,6 +146,8 @@ class WhatIf:
     target: Target | None = None
     bound: PeakLoads | None = None  # the best that any placement could reach
     forecast_note: str = ""  # how the demand differs from the one that the plans were made for
+    hardware: Hardware = field(default_factory=Hardware)  # of the last point
+    arguments: Sequence[str] = ("EXPERIMENT",)  # that give another command the same experiment and links
 
     @property
     def effects(self) -> dict[str, CdnEffect]:
