@@ -32,3 +32,12 @@ def demand_blocks(system: System) -> DemandBlocks:
     segments = np.diff(edges, axis=0).T[kind]
     used = segments > 0
     return DemandBlocks(np.nonzero(used)[0], segments[used], np.maximum(fetched[used], 0) / segments[used])
+
+
+def fetched_blocks(system: System) -> tuple[Ints, Ints, Floats]:
+    """Each one's video, its segments, and what a mean viewing fetches of one of them."""
+    if system.has_sizes:
+        video = np.repeat(np.arange(len(system.videos)), system.segments)
+        return video, np.ones_like(video), system.all_sizes * system.all_retention
+    blocks = demand_blocks(system)
+    return blocks.video, blocks.segments, blocks.share

@@ -57,6 +57,7 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
             "least-busy routing, open sharing and eviction are for players, and this system's viewers wait in the "
             'paper\'s queues. Add "player": {"buffer_s": 30} to the system.'
         )
+    _check_routing(system, plan)
     for cache, part, site in zip(system.caches, plan.caches, system.cache_sites, strict=True):
         try:
             _check_keys(system, plan, part)
@@ -89,13 +90,22 @@ def _check_loads(system: System, plan: Plan) -> None:
         raise
 
 
+def _check_routing(system: System, plan: Plan) -> None:
+    if plan.routing in BY_HASH and plan.while_reloading != "any-video":
+        raise InputError(f"{plan.routing} routing does not know what a cache has loaded; remove while_reloading.")
+    for site in system.sites:
+        if plan.routing == "url-hashed" and not site.proxy:
+            raise InputError(f"url-hashed routing needs a proxy, and site '{site.name}' has none; route another way.")
+
+
 def _check_keys(system: System, plan: Plan, part: CachePlan) -> None:
     if part.is_open and (given := [key for key in STREAM_KEYS if getattr(part, key)]):
         raise InputError(f"open sharing has no streams; remove {', '.join(given)}, or set sharing to 'reserved'.")
     if part.urgent_segments and not part.is_open:
         raise InputError("urgent_segments needs open sharing; remove it, or set sharing to 'open'.")
-    if part.access and plan.routing in BY_HASH:
-        raise InputError(f"{plan.routing} routing chooses among all of a site's caches; remove access.")
+    for key in ("access", "fallback"):
+        if getattr(part, key) and plan.routing in BY_HASH:
+            raise InputError(f"{plan.routing} routing chooses among all of a site's caches; remove {key}.")
     for applies, subject in (
         (system.ladder, "players that adapt their bitrate need"),
         (system.has_separate_fills, "viewers' links, uplinks, a shield and a period need"),
@@ -135,7 +145,8 @@ def _check_holding(system: System, part: Holding, capacity_segments: int) -> Non
 
 
 def _check_lengths(system: System, cache: Cache, part: CachePlan, needs_access: bool) -> None:
-    for key in ["access"] * needs_access + ["hit_choice", "miss_choice"] * (not part.is_open):
+    by_video = ["access"] * needs_access + ["fallback"] * bool(part.fallback)
+    for key in by_video + ["hit_choice", "miss_choice"] * (not part.is_open):
         if (found := len(getattr(part, key))) != len(system.videos):
             raise InputError(f"{key} has {found} entries for {len(system.videos)} videos; give one for each video.")
     if len(part.origin_share) != len(part.miss_share):
@@ -192,6 +203,12 @@ def _check_choices(system: System, part: CachePlan, site: int) -> None:
 
 def _check_access(system: System, plan: Plan) -> None:
     access = np.array([part.access for part in plan.caches])
+    for part, own in zip(plan.caches, access, strict=True):
+        for index in np.flatnonzero(own * (part.fallback or 0))[:1]:
+            raise InputError(
+                f"cache '{part.name}': fallback[{index}] (video '{system.videos[index].name}') is 1, but the cache "
+                "serves that video already; set it to 0."
+            )
     for number, (site, rates) in enumerate(zip(system.sites, system.rates_per_s, strict=True)):
         members = system.cache_sites == number
         totals = access[members].sum(axis=0)

@@ -13,6 +13,8 @@ Segments = Annotated[int, Field(ge=0, le=MAX_SEGMENTS)]
 Eviction = Literal["lru", "fifo"]
 Admission = Literal["always", "second-hit"]
 Routing = Literal["random", "least-busy", "bounded-load", "url-hashed"]
+# Which viewings a cache that has come back is sent, until it has loaded all that it pins.
+Reloading = Literal["any-video", "loaded-videos"]
 BY_HASH = ("bounded-load", "url-hashed")  # these choose among all of a site's caches, and need no `access`
 STREAM_KEYS = ("hit_choice", "miss_choice", "hit_share", "miss_share", "origin_share")
 
@@ -20,6 +22,7 @@ STREAM_KEYS = ("hit_choice", "miss_choice", "hit_share", "miss_share", "origin_s
 class CachePlan(Record):
     name: Name
     access: list[Fraction] = Field(default=[])
+    fallback: list[Annotated[int, Field(ge=0, le=1)]] = Field(default=[])  # 1: it serves a video whose caches are down
     sharing: Literal["reserved", "open"] = "reserved"
     urgent_segments: Segments = 0
     eviction: Eviction | None = None  # how it fills the room that `cached_segments` leave. None: it does not
@@ -38,7 +41,8 @@ class CachePlan(Record):
 
     @property
     def has_format_3_keys(self) -> bool:
-        return self.admission != "always" or bool(self.eviction and (self.cached_segments or self.cached_by_rung))
+        pins_and_fills = self.eviction and (self.cached_segments or self.cached_by_rung)
+        return self.admission != "always" or bool(pins_and_fills or self.fallback)
 
     @model_validator(mode="before")
     @classmethod
@@ -50,7 +54,7 @@ class CachePlan(Record):
 
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        optional = ["access", "sharing", "urgent_segments", "eviction", "admission", "cached_by_rung"]
+        optional = ["access", "fallback", "sharing", "urgent_segments", "eviction", "admission", "cached_by_rung"]
         unused = _unused_keys(self.sharing, not self.cached_segments and (self.eviction or self.cached_by_rung))
         return {key: value for key, value in without_defaults(self, dump(self), optional).items() if key not in unused}
 
@@ -70,13 +74,14 @@ Holding = CachePlan | ShieldPlan
 class Plan(Record):
     format: Literal[1, 2, 3] = 1
     routing: Routing = "random"
+    while_reloading: Reloading = "any-video"
     caches: list[CachePlan]
     shield: ShieldPlan = ShieldPlan()
 
     @property
     def has_format_3_keys(self) -> bool:
-        in_caches = any(part.has_format_3_keys for part in self.caches)
-        return in_caches or self.routing in BY_HASH or self.shield != ShieldPlan()
+        has_key = self.while_reloading != "any-video" or any(part.has_format_3_keys for part in self.caches)
+        return has_key or self.routing in BY_HASH or self.shield != ShieldPlan()
 
     @property
     def has_format_2_keys(self) -> bool:
@@ -94,7 +99,7 @@ class Plan(Record):
         if self.shield == ShieldPlan():
             content.pop("shield", None)
         number = 3 if self.has_format_3_keys else 2 if self.has_format_2_keys else 1
-        return in_format(number, without_defaults(self, content, ["routing"]))
+        return in_format(number, without_defaults(self, content, ["routing", "while_reloading"]))
 
 
 def open_cache(name: str, access: list[float], urgent_segments: int, holds: list[int] | Eviction) -> CachePlan:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..model.capacity import check_site
-from ..model.demand_blocks import demand_blocks
-from ..model.distributions import Floats, Ints
+from ..model.demand_blocks import fetched_blocks
 from ..model.rungs import at_lowest_rung
 from ..model.system import System
 
@@ -12,7 +11,7 @@ from ..model.system import System
 def check_players_capacity(system: System) -> None:
     """Players overlap their shifts, and need no streams."""
     system = at_lowest_rung(system) if system.ladder else system
-    video, segments, fetched = _blocks(system)
+    video, segments, fetched = fetched_blocks(system)
     for site, rates in zip(system.sites, system.rates_per_s, strict=True):
         caches = [cache for cache in system.caches if cache.site == site.name]
         order = np.argsort(-rates[video] * fetched)
@@ -21,12 +20,3 @@ def check_players_capacity(system: System) -> None:
         uncached = np.clip(counts.cumsum() - room, 0, counts)
         edge, origin = (sum(1 / getattr(cache, key).work_s for cache in caches) for key in ("edge_link", "origin_link"))
         check_site(site.name, caches, (traffic @ counts, edge), (traffic @ uncached, origin))
-
-
-def _blocks(system: System) -> tuple[Ints, Ints, Floats]:
-    """Each one's video, its segments, and what a mean viewing fetches of one of them."""
-    if system.has_sizes:
-        video = np.repeat(np.arange(len(system.videos)), system.segments)
-        return video, np.ones_like(video), system.all_sizes * system.all_retention
-    blocks = demand_blocks(system)
-    return blocks.video, blocks.segments, blocks.share

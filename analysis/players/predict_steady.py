@@ -1,6 +1,7 @@
 """The prediction for the steady state: one run, as long as the loads call for and the budget allows."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..interfaces.viewers import USUAL_BUDGET, SegmentBudget
 from ..measure.intervals import Interval
 from ..measure.tally import Simulation
 from ..model.distributions import Floats
+from ..model.links import network_links
 from ..model.plan import Plan
 from ..model.system import System
 from ..progress import report_progress
@@ -80,6 +82,8 @@ class _Predictor:
         sdtp = _last_sdtp(found)
         if twins:
             effect = steady_effect(system, *twins.pairs(run.count), judged_s, loads.viewers, sdtp, clusters.unseen_size)
+            links = zip(network_links(system), loads.link_loads.tolist(), strict=True)
+            effect = replace(effect, link_loads={link.name: load for link, load in links if link.speed < math.inf})
         undecided = self._why_undecided(run, sdtp, judged_s)
         return PlayerPrediction.of(found.without_last_threshold(), loads.use, loads.highest, effect, undecided)
 

@@ -36,4 +36,5 @@ def steady_effect(
     ]
     pairs = Pairs(system, np.array(sums), unseen_size)
     whole = pairs.whole()
-    return CdnEffect(sigma_s, replace(whole, sdtp=sdtp or whole.sdtp), pairs.by_site(), pairs.by_link(), mean_viewers)
+    whole = replace(whole, sdtp=sdtp or whole.sdtp)
+    return CdnEffect(sigma_s, whole, pairs.by_site(), pairs.by_link(), mean_viewers, by_video=pairs.by_video())

@@ -1,13 +1,52 @@
-"""Which cache a plan misses most."""
+"""Which cache a plan misses most. Analysis ranks them, and the first few are each failed in a simulated period."""
+
+import numpy as np
 
 from ..model.failures import with_failed_caches
 from ..model.period import ANY_ONE_CACHE
 from ..model.plan import Plan
+from ..model.plan_records import BY_HASH
 from ..model.system import System
+from ..parallel import on_every_core
+from ..progress import as_task
+from .planner.load_model import LoadModel
+from .planner.peak_loads import SENT, WantedTraffic
+from .simulator.period import play_period
+from .simulator.scale import scale_for
+
+SEED = 2**41  # the prediction has others, so that a choice by chance does not make it look worse
+FINALISTS, SEGMENTS = 3, 1_000_000
+ALL_TRIED = 8  # with more caches, only the busiest of each site's equal ones is
+MORE_DEMAND = 1.25  # so that failures which overload nothing differ too
+SAME_SDTP = 0.002
 
 
 def with_worst_failure(system: System, plan: Plan, sigma_s: float) -> System:
     """With a named cache in place of any one."""
     if not (system.period and system.period.loses_any_one_cache):
         return system
-    return with_failed_caches(system, {ANY_ONE_CACHE: min(system.caches, key=lambda one: one.edge_link.work_s).name})
+    finalists = [with_failed_caches(system, {ANY_ONE_CACHE: system.caches[at].name}) for at in _ranked(system, plan)]
+    if len(finalists) == 1:
+        return finalists[0]
+
+    def harm(failing: System) -> tuple[float, float]:
+        played = play_period(failing, plan, SEED, 1, scale=scale_for(system, SEGMENTS))
+        viewings = played.viewings
+        weights = played.weights * system.weights[viewings["video"]]
+        sdtp = weights @ (viewings["late_s"] > sigma_s) / (weights.sum() or 1)
+        return sdtp, weights @ viewings["bits_per_s"] / (weights @ viewings["segments"] or 1)
+
+    with as_task():
+        sdtp, bits_per_s = np.transpose(on_every_core(harm, finalists[:FINALISTS]))
+    return finalists[np.where(sdtp >= sdtp.max() - SAME_SDTP, bits_per_s, np.inf).argmin()]
+
+
+def _ranked(system: System, plan: Plan) -> list[int]:
+    """Equal caches are alike to a hash, which is drawn anew for each period."""
+    wanted = WantedTraffic(system)
+    model = LoadModel(wanted, plan)
+    sent = wanted.weights @ model.traffic(wanted.down(0) & False)[:, SENT]
+    caches = np.argsort(-sent, kind="stable").tolist()
+    if plan.routing in BY_HASH or len(caches) > ALL_TRIED:
+        caches = wanted.unlike(caches)
+    return sorted(caches, key=lambda at: -round(model.lost_share(wanted.down(at), [MORE_DEMAND])[0], 4))

@@ -37,7 +37,7 @@ class DesignedPlan(Planned):
 
 @dataclass(frozen=True)
 class SearchedPlan(DesignedPlan):
-    """The history has the best score before tuning and after, or that of the best simple plan and the winner's."""
+    """The history has the best score before tuning and after, or the best rule's and the winner's."""
 
     simple: Design  # of the best simple plan
     is_tuned: bool  # if not, it is the best of a shortlist

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.carry_over import carried_over
 from ...model.distributions import Floats
 from ...model.links import network_links
 from ...model.period import LONGEST_PERIOD_S, Period
@@ -22,13 +23,15 @@ from ...progress import as_part, as_task, in_parts
 from ..simulator.period import play_period
 from ..simulator.scale import scale_for
 from . import rules
-from .design import Design
+from .design import Design, Everywhere
+from .scenarios import Scenarios
 
 ROUNDS, MOST_PERIODS_A_ROUND, LOAD_STEPS = 4, 16, 8
 SETUP_SEGMENTS = 50_000  # setting a period up takes about as long as playing so many
 PERIODS_IN_BUDGET, FEWEST_SEGMENTS = 20, 200_000  # a large system is scaled down until so many of its periods fit
 STANDARD_ERRORS = 2  # a smaller difference in stalls is noise
 SAME_BITRATE = 0.003
+NEW_TITLES_EVERY = 3  # periods
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,11 @@ class Standing:
 class PeriodRace:
     """It remembers what it played, so a design that runs again costs nothing for the same periods."""
 
-    def __init__(self, system: System, sigma_s: float, seed: int, segments: float) -> None:
-        each = max(segments / PERIODS_IN_BUDGET, FEWEST_SEGMENTS)
-        self._system, self._sigma_s, self._seed = system, sigma_s, seed
-        self._in_period = system if system.period else _as_period(system, each)
-        self._scale = scale_for(self._in_period, each)
+    def __init__(self, scenarios: Scenarios, sigma_s: float, seed: int, segments: float) -> None:
+        system, each = scenarios.system, max(segments / PERIODS_IN_BUDGET, FEWEST_SEGMENTS)
+        self._system, self._scenarios, self._sigma_s, self._seed = system, scenarios, sigma_s, seed
+        self._period = system.period or _level_period(system, each)
+        self._scale = scale_for(system.model_copy(update={"period": self._period}), each)
         self._plans: dict[Design, Plan] = {}
         self._played: dict[Design, list[Outcome]] = {}
 
@@ -156,8 +159,16 @@ class PeriodRace:
         return [(designs[at], scores[designs[at]]) for at in order]
 
     def _play(self, design: Design, number: int) -> Outcome:
-        system, seed = self._in_period, int(np.random.default_rng([self._seed, number]).integers(2**62))
-        played = play_period(system, self.plan(design), seed, LOAD_STEPS, design is _on_unlimited_cdn, self._scale)
+        system, plan = self._system, self.plan(design)
+        if number % NEW_TITLES_EVERY == 1 and system.has_format_3_keys:
+            # A rule is judged as if it knew them, which is its best case.
+            system, is_rule = self._scenarios.with_new_titles, isinstance(design, Everywhere)
+            plan = design(system) if is_rule else carried_over(plan, self._system, system)
+        system = self._scenarios.with_failures(
+            system.model_copy(update={"period": system.period or self._period}), number
+        )
+        seed = int(np.random.default_rng([self._seed, number]).integers(2**62))
+        played = play_period(system, plan, seed, LOAD_STEPS, design is _on_unlimited_cdn, self._scale)
         viewings, speeds = played.viewings, [link.speed for link in network_links(system)]
         weights = played.weights * system.weights[viewings["video"]]
         return Outcome(
@@ -192,8 +203,8 @@ def _on_unlimited_cdn(system: System) -> Plan:
     return rules.plan_everywhere_by(system, rules.bounded_load)
 
 
-def _as_period(system: System, segments: float) -> System:
+def _level_period(system: System, segments: float) -> Period:
     """A stretch of its steady state. A period begins with warm caches, and can be scaled down."""
     segments_per_s = system.segments_per_viewing * float(system.rates_per_s.sum())
     duration_s = min(max(segments / 2 / segments_per_s, system.longest_viewing_s), LONGEST_PERIOD_S)
-    return system.model_copy(update={"period": Period(duration_s=duration_s)})
+    return Period(duration_s=duration_s)

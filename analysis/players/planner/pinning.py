@@ -7,15 +7,17 @@ import numpy as np
 
 from ...model.demand_blocks import DemandBlocks, demand_blocks
 from ...model.distributions import Floats, Ints
-from ...model.plan_records import Admission, CachePlan, Plan, ShieldPlan, open_cache
+from ...model.plan_records import Admission, CachePlan, Plan, Reloading, ShieldPlan, open_cache
 from ...model.rungs import decisions, rung_ratios, rung_rooms
 from ...model.system import System
 from ...parallel import stop_if_cancelled
+from ..simulator.demand import premiere_videos
 from .balance import serving_caches
-from .rules import edge_speeds, plan_of, single_site
+from .rules import edge_speeds, least_loaded, plan_of, single_site
 
 MAX_SHARE_OF_A_CACHE = 0.25  # a title with more of a cache's due traffic than this is always copied
 FIRST_SEGMENTS_ROOM = 0.05  # at most this part of what a cache pins is titles' first segments alone
+PIN_KEYS = ("cached_segments", "cached_by_rung")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +33,16 @@ class Pinned:
     self_filled: float = 0.0  # the part of each cache, and of the shield, that is left to LRU
     admission: Admission = "always"
     urgent_segments: int = 0
+    unpinned_anywhere: bool = True  # whether any cache may serve a title that none pins
+    # What a hit counts for while a cache is down, from 0 to 1. Above 0, a title with one cache gets a fallback.
+    failure_weight: float = 0.0
+    while_reloading: Reloading = "any-video"
 
     def __str__(self) -> str:
         words = "the most requested pinned" + " rung by rung" * (self.wanted_rungs.shape[1] > 1)
         words += f", the hottest {self.everywhere:.0%} of the traffic on every cache"
         words += f" and the next {self.twice:.0%} on two" * bool(self.twice)
+        words += ", a fallback cache for the rest" * bool(self.failure_weight)
         words += f", {self.self_filled:.0%} of each cache left to LRU" * bool(self.self_filled)
         words += " with second-hit admission" * (self.admission == "second-hit")
         return words + f", with {'urgent first segments and ' * bool(self.urgent_segments)}least-busy routing"
@@ -48,19 +55,21 @@ class Pinned:
             site, shares = single_site(system, number), self._rung_shares(number)
             # A segment saves bytes in proportion to its room, so it is worth as much as it is asked for.
             worth = np.outer(shares, rates[number] * importance)
-            access, pins = self._at_site(site, blocks, rates[number], shares, worth)
-            for cache, own, held in zip(site.caches, access, pins, strict=True):
+            access, fallback, pins = self._at_site(site, blocks, rates[number], shares, worth)
+            for cache, own, standing_in, held in zip(site.caches, access, fallback, pins, strict=True):
+                keys = self._holding(system, held) | {"fallback": standing_in.tolist() * bool(standing_in.any())}
                 parts[cache.name] = open_cache(cache.name, own.tolist(), self.urgent_segments, "lru").model_copy(
-                    update=self._holding(system, held)
+                    update=keys
                 )
             if system.shield:
                 missed += worth * (1 - system.prefix_sizes(np.max(pins, axis=0)) / _whole(system))
             stop_if_cancelled()
         shield = ShieldPlan()
         if system.shield:
-            held = _Ranking(system, blocks, missed).pins(self._pinned_room(system.shield.capacity_segments))
+            ranking = _Ranking(system, blocks, missed[None])
+            held = ranking.pins(self._pinned_room(system.shield.capacity_segments), np.ones((1, missed.shape[1]), int))
             shield = shield.model_copy(update=self._holding(system, held))
-        return plan_of("least-busy", [parts[cache.name] for cache in system.caches], shield)
+        return plan_of("least-busy", [parts[cache.name] for cache in system.caches], shield, self.while_reloading)
 
     def _rung_shares(self, site: int) -> Floats:
         wanted = self.wanted_rungs[site]
@@ -69,23 +78,30 @@ class Pinned:
 
     def _at_site(
         self, site: System, blocks: DemandBlocks, rates: Floats, shares: Floats, worth: Floats
-    ) -> tuple[Floats, list[Ints]]:
-        """Access as [cache, video], and each cache's pins."""
+    ) -> tuple[Floats, Ints, list[Ints]]:
+        """Access and fallbacks as [cache, video], and each cache's pins."""
         ratios, rooms = rung_ratios(site), [self._pinned_room(cache.capacity_segments) for cache in site.caches]
         sent = shares * ratios
         traffic = rates * _whole(site) * sent.sum()
         copies = self._copies(site, traffic)
-        ranking = _Ranking(site, blocks, worth / copies)
-        held = ranking.pins(sum(rooms), copies)
-        if not self.self_filled:  # a title that no cache holds can even out their edge links at no cost
+        # A fallback serves a title in one of every so many failures.
+        in_failure = self.failure_weight / (len(rooms) - self.failure_weight) if len(rooms) > 1 else 0.0
+        ranking = _Ranking(site, blocks, np.array([worth / copies, in_failure * worth]))
+        held = ranking.pins(sum(rooms), np.array([copies, copies == 1]))
+        if self.unpinned_anywhere:  # which evens out the edge links
             copies = np.where(held.any(axis=0), copies, len(rooms))
         served = serving_caches(site, copies, ratios @ held, rates * (sent @ site.prefix_sizes(held)), traffic)
-        access = served * edge_speeds(site)[:, None]
+        access, fallback = served * edge_speeds(site)[:, None], np.zeros(served.shape, np.int64)
+        if in_failure:
+            fallback = _fallback_caches(site, (served > 0) & (copies == 1), traffic)
+        # A player whose first segment comes slowly stays on low rungs, and never finds those that are pinned. But one
+        # whose first segment alone is fast goes on to a rung that a full link cannot carry.
+        starts = held.any(axis=0) * bool(site.ladder) | bool(self.urgent_segments)
         pins = [
-            ranking.pins(room, own.astype(np.int64), firsts=bool(self.urgent_segments))
-            for room, own in zip(rooms, served, strict=True)
+            ranking.pins(room, np.array([own, standing_in], np.int64), starts)
+            for room, own, standing_in in zip(rooms, served, fallback, strict=True)
         ]
-        return access / access.sum(axis=0), pins
+        return access / access.sum(axis=0), fallback, pins
 
     def _copies(self, site: System, traffic: Floats) -> Ints:
         order, caches = np.argsort(-traffic, kind="stable"), len(site.caches)
@@ -93,7 +109,7 @@ class Pinned:
         before[order] = shares[order].cumsum() - shares[order] / 2
         copies = np.select([before < self.everywhere, before < self.everywhere + self.twice], [caches, 2], 1)
         copies = np.maximum(copies, np.ceil(shares * caches / MAX_SHARE_OF_A_CACHE))
-        copies[_premiered(site)] = caches
+        copies[premiere_videos(site)] = caches
         return np.minimum(copies, caches).astype(np.int64)
 
     def _pinned_room(self, capacity_segments: int) -> float:
@@ -104,31 +120,61 @@ class Pinned:
         return pins | ({"admission": self.admission} if self.self_filled else {"eviction": None})
 
 
+@dataclass(frozen=True, eq=False)
+class RoutedByUrl:
+    """Hashed URLs need no copies and even out the links. Every cache pins only the premieres, as `pinned` would."""
+
+    pinned: Pinned
+
+    def __call__(self, system: System) -> Plan:
+        is_premiere, parts = np.isin(np.arange(len(system.videos)), premiere_videos(system)), []
+        for part in (plan := self.pinned(system)).caches:
+            pins = {key: (np.array(rows) * is_premiere).tolist() for key in PIN_KEYS if (rows := getattr(part, key))}
+            parts.append(part.model_copy(update={"access": [], "fallback": [], "eviction": "lru"} | pins))
+        return plan_of("url-hashed", parts, plan.shield)
+
+
+def _fallback_caches(site: System, alone: np.ndarray, traffic: Floats) -> Ints:
+    """As [cache, video]. The titles that a cache serves `alone` are spread over the others by their edge links."""
+    fallback, speeds, order = np.zeros(alone.shape, np.int64), edge_speeds(site), np.argsort(-traffic, kind="stable")
+    for at, own in enumerate(alone):
+        others, titles = np.delete(np.arange(len(speeds)), at), order[own[order]]
+        fallback[others[least_loaded(traffic[titles], speeds[others])], titles] = 1
+    return fallback
+
+
 class _Ranking:
-    """Every rung of every block, from the most worth holding down. `worth` is [rung, video]."""
+    """Every rung of every block, from the most worth holding down.
+
+    `worth` is [role, rung, video]: at a cache that serves the video, and if there is another row, at its fallback.
+    """
 
     def __init__(self, system: System, blocks: DemandBlocks, worth: Floats) -> None:
-        by_block = (worth[:, blocks.video] * blocks.share).ravel()
-        order = np.argsort(-by_block, kind="stable")[: np.count_nonzero(by_block)]
-        rung, block = np.divmod(order, len(blocks.video))
-        self._rung, self._video, self._segments = rung, blocks.video[block], blocks.segments[block]
-        self._rooms, self._worth = rung_rooms(system), worth
+        by_block = worth[..., blocks.video] * blocks.share
+        used = np.flatnonzero(by_block)
+        role, rung, block = np.unravel_index(used[np.argsort(-by_block.flat[used], kind="stable")], by_block.shape)
+        videos, self._worth, self._rooms = worth.shape[-1], worth, rung_rooms(system)
+        self._places, self._roles = rung * videos + blocks.video[block], role * videos + blocks.video[block]
+        self._room, self._segments = self._rooms[rung], blocks.segments[block]
         self._first_rung = decisions(system).first_rung if system.ladder else 0
 
-    def pins(self, room_segments: float, copies: Ints | None = None, firsts: bool = False) -> Ints:
-        """Prefixes as [rung, video], where each title takes room for so many copies. Those with none are left out."""
-        copies = np.ones(self._worth.shape[1], np.int64) if copies is None else copies
-        room, starts = int(min(room_segments, 2**50) * self._rooms[-1]), np.zeros(0, np.int64)
-        if firsts:  # every viewing begins at one rung
-            worth, each = self._worth.sum(axis=0) * (copies > 0), int(self._rooms[self._first_rung])
-            count = min(int(np.count_nonzero(worth)), int(FIRST_SEGMENTS_ROOM * room / each))
-            starts = np.argsort(-worth, kind="stable")[:count]
-            room -= len(starts) * each
-        each_room = self._rooms[self._rung] * copies[self._video]
+    def pins(self, room_segments: float, copies: Ints, firsts: np.ndarray | bool = False) -> Ints:
+        """Prefixes as [rung, video], where a title takes room for so many `copies` in each role.
+
+        The titles of `firsts` also get their first segment, at the rung at which every viewing begins.
+        """
+        room, each = int(min(room_segments, 2**50) * self._rooms[-1]), int(self._rooms[self._first_rung])
+        worth = (self._worth.sum(axis=1) * (copies > 0)).sum(axis=0) * firsts
+        count = min(int(np.count_nonzero(worth)), int(FIRST_SEGMENTS_ROOM * room / each))
+        starts = np.argsort(-worth, kind="stable")[:count]
+        room -= len(starts) * each
+        each_room = self._room * copies.ravel()[self._roles]
         needed = self._segments * each_room
         fitting = np.clip(room - (needed.cumsum() - needed), 0, needed) // np.maximum(each_room, 1)
-        places = self._rung * len(copies) + self._video
-        held = np.bincount(places, fitting, self._worth.size).astype(np.int64).reshape(self._worth.shape)
+        by_role = np.zeros(self._worth.shape, np.int64)
+        places = self._roles // copies.shape[1] * by_role[0].size + self._places
+        by_role.flat = np.bincount(places, fitting, by_role.size)
+        held = by_role.max(axis=0)
         held[self._first_rung, starts] = np.maximum(held[self._first_rung, starts], 1)
         return held
 
@@ -137,16 +183,11 @@ def _whole(system: System) -> Floats:
     return np.maximum(system.prefix_sizes(system.segments), 1e-300)
 
 
-def _premiered(system: System) -> list[int]:
-    names = [video.name for video in system.videos]
-    return [names.index(premiere.video) for premiere in (system.period.premieres if system.period else ())]
-
-
 def _busy_rates(system: System) -> Floats:
     """As [site, video]. A premiere has the steady rate that would give it as many viewers as it has at its peak."""
     rates = system.rates_per_s
     if system.period:
         at_sites, watched_s = rates.sum(axis=1) / rates.sum(), system.watched_segments * system.segment_s
-        for video, premiere in zip(_premiered(system), system.period.premieres, strict=True):
+        for video, premiere in zip(premiere_videos(system), system.period.premieres, strict=True):
             rates[:, video] += at_sites * premiere.viewings / max(premiere.over_s, watched_s[video])
     return rates

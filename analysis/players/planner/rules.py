@@ -7,7 +7,7 @@ import numpy as np
 
 from ...compiling import compiled
 from ...model.distributions import Floats, Ints
-from ...model.plan_records import CachePlan, Eviction, Plan, Routing, ShieldPlan, open_cache
+from ...model.plan_records import CachePlan, Eviction, Plan, Reloading, Routing, ShieldPlan, open_cache
 from ...model.system import System
 from ..simulator.loads import player_loads
 from .ladder import Rule, with_any_ladder
@@ -34,9 +34,11 @@ def plan_by(system: System, rules: Sequence[Rule]) -> Plan:
     return plan_of(routing, [parts[cache.name] for cache in system.caches])
 
 
-def plan_of(routing: Routing, parts: list[CachePlan], shield: ShieldPlan | None = None) -> Plan:
+def plan_of(
+    routing: Routing, parts: list[CachePlan], shield: ShieldPlan | None = None, while_reloading: Reloading = "any-video"
+) -> Plan:
     """In the oldest format that can hold it."""
-    plan = Plan(format=2, routing=routing, caches=parts, shield=shield or ShieldPlan())
+    plan = Plan(format=2, routing=routing, while_reloading=while_reloading, caches=parts, shield=shield or ShieldPlan())
     return plan.model_copy(update={"format": 3}) if plan.has_format_3_keys else plan
 
 
@@ -176,13 +178,13 @@ def _one_cache_each(site: System, copied: np.ndarray) -> Floats:
     order = hottest_first(site)
     order, access = order[~copied[order]], np.zeros((len(speeds), len(traffic)))
     known, new = order[traffic[order] > 0], order[traffic[order] == 0]
-    access[_least_loaded(traffic[known], speeds), known] = 1
-    access[_least_loaded(np.ones(len(new)), speeds), new] = 1
+    access[least_loaded(traffic[known], speeds), known] = 1
+    access[least_loaded(np.ones(len(new)), speeds), new] = 1
     return access
 
 
 @compiled
-def _least_loaded(traffic: Floats, speeds: Floats) -> Ints:
+def least_loaded(traffic: Floats, speeds: Floats) -> Ints:
     caches, carried = np.empty(len(traffic), np.int64), np.zeros(len(speeds))
     for video in range(len(traffic)):
         caches[video] = np.argmin((carried + traffic[video]) / speeds)

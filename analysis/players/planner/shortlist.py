@@ -2,25 +2,29 @@
 
 import logging
 import math
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ...errors import UnstableError
+from ...model.plan import Plan
 from ...model.system import System
 from ...progress import as_part, as_task, in_parts
 from ..simulator.loads import stable_loads
-from ..simulator.unlimited import wanted_rungs
 from . import rules
+from .bound import load_bound
 from .design import Design, DesignedPlan, Everywhere, SearchedPlan
 from .period_race import SAME_BITRATE, PeriodRace, Standing
-from .pinning import Pinned
+from .pinning import Pinned, RoutedByUrl
+from .scenarios import Scenarios
+from .screen import Screen
 from .solve import MOST_TUNED_SEGMENTS, STARTS
+from .wanted import fetched_rungs
 
 log = logging.getLogger(__name__)
 
-# Segments simulated: to rank the simple plans, and to rank the best of those among the others.
-SIMPLE, FINAL = 20e6, 60e6
+SIMPLE, FINAL = 20e6, 80e6  # segments simulated: to rank the simple plans, and the finalists with the rules
+FEW_STEP_DOWN, MANY_STEP_DOWN = 0.25, 0.6
 
 
 class Shortlist:
@@ -30,15 +34,11 @@ class Shortlist:
     """
 
     def __init__(self, system: System) -> None:
-        self._system = system
-        wanted = np.ones((len(system.sites), 1))
-        if system.ladder:
-            wanted = wanted_rungs(system, rules.plan_everywhere_by(system, rules.bounded_load))
-        self._fixed = Pinned(wanted)
+        fetched = fetched_rungs(system)
+        self._system, self._fixed = system, Pinned(fetched / fetched.sum(axis=1, keepdims=True))
 
     def likely(self, is_simple: bool) -> Design:
-        may_fill = self._system.has_format_3_keys and not is_simple
-        return replace(self._fixed, self_filled=0.1 * may_fill, urgent_segments=1)
+        return self._start if self._system.has_format_3_keys and not is_simple else self.simple_plans()[1]
 
     def simple_plans(self) -> list[Design]:
         return [
@@ -48,44 +48,91 @@ class Shortlist:
         ]
 
     def rivals(self) -> list[Design]:
-        others = (rules.bounded_load, rules.url_hashed) if self._system.has_format_3_keys else (rules.least_busy,)
-        return [Everywhere(rule) for rule in (rules.hashed, *others)]
+        system = self._system
+        by_hash = [rules.bounded_load, *[rules.url_hashed] * system.may_route_by_url]
+        return [
+            Everywhere(rule) for rule in (rules.hashed, *(by_hash if system.has_format_3_keys else [rules.least_busy]))
+        ]
 
-    def other_plans(self) -> list[Design]:
-        system, fixed, designs = self._system, self._fixed, list[Design]()
-        if system.has_format_3_keys:
-            designs += [
-                self.likely(is_simple=False),
-                replace(fixed, stepping_down=0.3, self_filled=0.3, admission="second-hit"),
-                replace(fixed, stepping_down=0.3, twice=0.3, self_filled=0.1),
-                Everywhere(rules.SecondHit(rules.bounded_load)),
-            ]
-        if not (system.period or system.ladder or system.segments.sum() > MOST_TUNED_SEGMENTS):
-            designs += [Everywhere(STARTS[1]), Everywhere(STARTS[4])]
-        return designs
+    def finalists(self, scenarios: Scenarios, effort: float) -> list[Design]:
+        """The plan that analysis favours, and variants in what analysis cannot see: chance, and how players react."""
+        system = self._system
+        if not system.has_format_3_keys:
+            can_tune = not (system.ladder or system.segments.sum() > MOST_TUNED_SEGMENTS)
+            return [*self.simple_plans(), *[Everywhere(STARTS[1]), Everywhere(STARTS[4])] * can_tune]
+        best = Screen(*scenarios.for_analysis()).best(self._start, effort)
+        other_steps = FEW_STEP_DOWN + MANY_STEP_DOWN - best.stepping_down
+        return [
+            best,
+            replace(best, stepping_down=other_steps, admission="always"),
+            replace(best, stepping_down=1, self_filled=max(best.self_filled, 0.3)),
+            replace(best, everywhere=max(best.everywhere, 0.3), twice=max(best.twice, 0.3), unpinned_anywhere=True),
+            Everywhere(rules.SecondHit(rules.bounded_load)),
+            replace(best, urgent_segments=best.urgent_segments + 1),
+            replace(best, while_reloading="any-video"),
+            *[RoutedByUrl(best)] * system.may_route_by_url,
+            *self.simple_plans(),
+        ]
+
+    @cached_property
+    def _start(self) -> Pinned:
+        system, scenarios = self._system, Scenarios(self._system, 0)
+        has_failures, bound = bool(system.period and system.period.failures), load_bound(scenarios.anonymous)
+        assert bound
+        is_edge_short = any(link.load > 1 for link in bound.links if link.kind == "edge link")
+        return replace(
+            self._fixed,
+            stepping_down=MANY_STEP_DOWN if is_edge_short else FEW_STEP_DOWN,
+            self_filled=0.1,
+            admission="second-hit",
+            # An urgent segment comes so fast that a player which adapts goes on to a rung that it cannot get.
+            urgent_segments=int(not system.ladder),
+            unpinned_anywhere=False,
+            failure_weight=0.5 * has_failures,
+            while_reloading="loaded-videos" if has_failures else "any-video",
+        )
 
 
 def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> SearchedPlan:
-    race, listed = PeriodRace(system, sigma_s, seed, effort * (SIMPLE + FINAL)), Shortlist(system)
-    simple_plans, others = listed.simple_plans(), listed.other_plans()
-    with in_parts(2) as (first, second):
-        with as_part(first):
-            simple, simple_score = race.run(simple_plans, [], effort * SIMPLE)[0]
-        log.info("Comparing the best simple plan with other plans and the rules")
-        with as_part(second):
-            scores = dict(race.run([simple, *others], listed.rivals(), effort * FINAL, at_least=2))
-    design = _first_stable(system, race, [*scores, *others, *simple_plans])
+    scenarios, listed = Scenarios(system, seed), Shortlist(system)
+    race, rivals = PeriodRace(scenarios, sigma_s, seed, effort * FINAL), listed.rivals()
+    with in_parts(2) as parts:
+        with as_part(parts[0]):
+            finalists = listed.finalists(scenarios, effort)
+        log.info("Simulating the best plans beside the rules")
+        with as_part(parts[1]):
+            scores = dict(race.run(finalists, rivals, effort * FINAL, at_least=2))
+    design = _first_stable(system, race, [*scores, *finalists])
     if score := scores.get(design):
         _warn_if_under_floor(system, score)
-    history = [math.log(max(one.sdtp, 1e-300)) for one in (simple_score, score) if one]
+    best_rule = next(scores[one] for one in scores if one in rivals)
+    history = [math.log(max(one.sdtp, 1e-300)) for one in (best_rule, score) if one]
+    simple = _FoundWhenAsked(lambda: best_simple_plan(system, sigma_s, seed, effort).design)
     return SearchedPlan(race.plan(design), history, design, simple, is_tuned=False)
 
 
 def best_simple_plan(system: System, sigma_s: float, seed: int, effort: float) -> DesignedPlan:
-    """The one that `best_plan` finds on its way, unless that one is overloaded."""
-    race, designs = PeriodRace(system, sigma_s, seed, effort * (SIMPLE + FINAL)), Shortlist(system).simple_plans()
+    race, designs = PeriodRace(Scenarios(system, seed), sigma_s, seed, effort * FINAL), Shortlist(system).simple_plans()
     design = _first_stable(system, race, [*dict(race.run(designs, [], effort * SIMPLE)), *designs])
     return DesignedPlan(race.plan(design), [], design)
+
+
+@dataclass(frozen=True)
+class _FoundWhenAsked:
+    """Only an explanation needs the best simple plan."""
+
+    find: Callable[[], Design]
+
+    @cached_property
+    def _design(self) -> Design:
+        with as_task():
+            return self.find()
+
+    def __str__(self) -> str:
+        return str(self._design)
+
+    def __call__(self, system: System) -> Plan:
+        return self._design(system)
 
 
 def _first_stable(system: System, race: PeriodRace, designs: list[Design]) -> Design:

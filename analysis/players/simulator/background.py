@@ -107,6 +107,7 @@ class Background:
         """`shares` of the rungs are as [cache, band, rung]. Where they sum to under 1, the rest ask for nothing."""
         part, askers = self._part, self._askers
         shares.cumsum(axis=-1, out=askers.rung_limits)
+        askers.caches["loaded_ranks"] = part.edges.caches["loaded_ranks"]
         if (askers.caches["is_down"] != part.edges.caches["is_down"]).any():
             askers.caches["is_down"] = part.edges.caches["is_down"]
             route_again(part.state, askers, part.routes, shares.shape[-1])

@@ -30,16 +30,16 @@ class BlockSample:
         return np.clip(self.end - pinned, 0, self.segments) * self.weight
 
 
-def sample_blocks(system: System) -> BlockSample:
+def sample_blocks(system: System, most: int = MOST_BLOCKS) -> BlockSample:
     blocks, lengths = demand_blocks(system), system.segments
     end = blocks.segments.cumsum() - (lengths.cumsum() - lengths)[blocks.video]
     chosen, weight = np.arange(len(end)), np.ones(len(end))
-    if len(end) > MOST_BLOCKS:
+    if len(end) > most:
         # Half is drawn by traffic and half by room, one from each stratum of popularity.
         rates = system.rates_per_s.sum(axis=0)[blocks.video] * blocks.share
         order = np.argsort(-rates, kind="stable")
         chance = (blocks.segments * (rates / (rates @ blocks.segments) + 1 / blocks.segments.sum()) / 2)[order]
-        places = (np.arange(MOST_BLOCKS) + np.random.default_rng(0).random(MOST_BLOCKS)) / MOST_BLOCKS
+        places = (np.arange(most) + np.random.default_rng(0).random(most)) / most
         drawn, times = np.unique(np.searchsorted(chance.cumsum()[:-1], places), return_counts=True)
-        chosen, weight = order[drawn], times / (MOST_BLOCKS * chance[drawn])
+        chosen, weight = order[drawn], times / (most * chance[drawn])
     return BlockSample(blocks.video[chosen], end[chosen], blocks.segments[chosen], blocks.share[chosen], weight)

@@ -42,7 +42,7 @@ def fail(
 ) -> None:
     """Its transfers and fills are lost, and all that it holds."""
     part, cache, own = state[0], edges.caches[at], stores.stores[at]
-    cache["is_down"], own["loaded_to"] = True, 0
+    cache["is_down"], cache["loaded_ranks"], own["loaded_to"] = True, 0, 0
     for store in (at, own["seen_once"]):
         if store != NONE:
             empty_store(stores, store)

@@ -348,6 +348,7 @@ def _receive(
 def _load_pin(edges: Edges, stores: Stores, fills: Fills, catalogue: CatalogueTables, at: int, now_s: float) -> bool:
     """A cache that has come back loads its pins one by one. Returns whether it has begun a fill."""
     rank, segment, rung = next_to_load(stores, at, catalogue.by_rank)
+    edges.caches[at]["loaded_ranks"] = len(catalogue.by_rank) if rank == NONE else rank
     if rank == NONE:
         return False
     video, first_object, first_size = catalogue.by_rank[rank, 0], catalogue.by_rank[rank, 1], catalogue.by_rank[rank, 2]

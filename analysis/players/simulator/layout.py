@@ -152,7 +152,10 @@ class KernelLayout:
         sites = np.arange(len(self.system.sites))
         spans = np.column_stack([np.searchsorted(self.sites[members], sites, side) for side in ("left", "right")])
         by_plan = (self.system.period or self.is_warmed) and self._routing in (records.BY_ACCESS, records.LEAST_BUSY)
-        return Routes(spans, np.ascontiguousarray(self._access[members].T if by_plan else np.zeros((0, 0)), np.float32))
+        access = np.array(self._access[members].T if by_plan else np.zeros((0, 0)), np.float32, order="C")
+        for at, number in enumerate(members if by_plan else ()):
+            access[np.flatnonzero(self.plan.caches[number].fallback), at] = -1
+        return Routes(spans, access, self._ranks if self.plan.while_reloading == "loaded-videos" else self._ranks[:0])
 
     def _lay_out_cache(self, record: Records, number: int) -> Records:
         """Returns its classes."""
@@ -179,6 +182,7 @@ class KernelLayout:
             slow_start_s=cache.slow_start_s,
             weight=edge,
             number=number,
+            loaded_ranks=len(system.videos),
             origin_link=origin_link,
             sharing=sharing,
             urgent_segments=0 if self.unlimited else part.urgent_segments,

@@ -50,9 +50,16 @@ class _Fills:
         return self.coverage * (self.expected_after_fill(time_s) - np.log1p(-busy))
 
 
-def miss_ratios(system: System, plan: Plan, routes: RoutedDemand, rung_shares: Floats, fill_s: float) -> MissRatios:
+def miss_ratios(
+    system: System,
+    plan: Plan,
+    routes: RoutedDemand,
+    rung_shares: Floats,
+    fill_s: float,
+    blocks: BlockSample | None = None,
+) -> MissRatios:
     """`rung_shares` is [site, rung]. Requests that come within `fill_s` of a miss share its fill."""
-    blocks, ratios = sample_blocks(system), rung_ratios(system)[:, None]
+    blocks, ratios = blocks or sample_blocks(system), rung_ratios(system)[:, None]
     fills, pins, asked, filled = [], [], np.zeros(len(system.caches)), np.zeros(len(system.caches))
     for at, (cache, part, site) in enumerate(zip(system.caches, plan.caches, system.cache_sites, strict=True)):
         stop_if_cancelled()

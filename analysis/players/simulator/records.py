@@ -55,7 +55,8 @@ CACHE = _record(
     (np.float64, "hit_shift_s miss_shift_s edge_speed origin_speed connect_s slow_start_s weight"),
     # `number` is its index in the system, and so that of its edge link. A CAPPED cache has tiers of `tier_classes`.
     (np.int64, "number origin_link sharing first_class end_class tier_classes next_class"),
-    (np.int64, "urgent_segments first_size asks_early is_down viewers"),
+    # It has loaded its pins of the videos whose rank is under `loaded_ranks`.
+    (np.int64, "urgent_segments first_size asks_early is_down loaded_ranks viewers"),
 )
 # Transfers that all get the same rate. `speed` is a reserved stream's, or the cap on each. The last class of a tier
 # has the viewers on traces that the edge link limits.
@@ -156,7 +157,8 @@ class CatalogueTables(NamedTuple):
 
 class Routes(NamedTuple):
     site_caches: Ints  # each site's first cache in the part, and the one after its last
-    access: NDArray[np.float32]  # as [video, cache]
+    access: NDArray[np.float32]  # as [video, cache], and below 0 at a video's fallback caches
+    ranks: Ints  # in the order of loading, if a cache that comes back serves only the videos that it has loaded
 
 
 class ViewerSlots(NamedTuple):

@@ -27,13 +27,18 @@ class RoutedDemand:
 
 
 def routes_of(system: System, plan: Plan, effort: float = 1) -> RoutedDemand:
+    if plan.routing == "least-busy" and sees_nearly_all(system.rates_per_s, ROUTED_VIEWINGS):
+        return RoutedDemand(_simulated(system, plan, effort), np.ones(len(system.caches)))
+    return estimated_routes(system, plan)
+
+
+def estimated_routes(system: System, plan: Plan) -> RoutedDemand:
+    """By formulas alone."""
     whole = np.ones(len(system.caches))
     if plan.routing == "random":
         return RoutedDemand(cache_rates(system, plan), whole)
     if plan.routing == "url-hashed":
         return RoutedDemand(system.rates_per_s[system.cache_sites], access_of(system, plan)[:, 0], is_estimated=True)
-    if plan.routing == "least-busy" and sees_nearly_all(system.rates_per_s, ROUTED_VIEWINGS):
-        return RoutedDemand(_simulated(system, plan, effort), whole)
     access, rates = access_of(system, plan), np.zeros((len(system.caches), len(system.videos)))
     viewers = system.rates_per_s * system.watched_segments * system.segment_s
     speeds = np.array([1 / cache.edge_link.work_s for cache in system.caches])

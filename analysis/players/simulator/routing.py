@@ -14,21 +14,26 @@ BALANCE_FACTOR = 1.25
 
 @called
 def choose_cache(part: Any, caches: Records, routes: Routes, viewer: Any, wanted: int) -> int:
-    """Among the living caches of its site, or NONE. A title that the plan sends to none of them goes by its hash."""
+    """Among the living caches of its site, or NONE. A title with no cache and no fallback left goes by its hash."""
     first, end = routes.site_caches[viewer["site"], 0], routes.site_caches[viewer["site"], 1]
     routing, best, least, allowed = part["routing"], NONE, np.inf, np.inf
+    needed = NONE  # the rank up to which a cache must have loaded its pins, unless none has
+    for at in range(first, end if len(routes.ranks) else first):
+        if not caches[at]["is_down"] and caches[at]["loaded_ranks"] > routes.ranks[viewer["video"]]:
+            needed = routes.ranks[viewer["video"]]
     if routing in (BY_ACCESS, LEAST_BUSY):
-        for at in range(first, end):
-            cache, access = caches[at], routes.access[viewer["video"], at]
-            if access > 0 and not cache["is_down"]:
-                if routing == LEAST_BUSY:
-                    rank = (cache["viewers"] + 1) / cache["weight"]
-                else:
-                    rank = hash_rank(~part["salt"], viewer["number"], cache["number"], access)
-                if rank < least * (1 - TIE):
-                    best, least = at, rank
-        if best != NONE:
-            return best
+        for sign in (1, -1):
+            for at in range(first, end):
+                cache, access = caches[at], sign * routes.access[viewer["video"], at]
+                if access > 0 and not cache["is_down"] and cache["loaded_ranks"] > needed:
+                    if routing == LEAST_BUSY:
+                        rank = (cache["viewers"] + 1) / cache["weight"]
+                    else:
+                        rank = hash_rank(~part["salt"], viewer["number"], cache["number"], access)
+                    if rank < least * (1 - TIE):
+                        best, least = at, rank
+            if best != NONE:
+                return best
     elif routing == BOUNDED_LOAD:
         viewers, weight = 1, 0.0
         for at in range(first, end):
@@ -38,7 +43,7 @@ def choose_cache(part: Any, caches: Records, routes: Routes, viewer: Any, wanted
     key = wanted if routing == URL_HASHED else viewer["video"]
     for at in range(first, end):
         cache = caches[at]
-        if not cache["is_down"] and cache["viewers"] < allowed * cache["weight"]:
+        if not cache["is_down"] and cache["loaded_ranks"] > needed and cache["viewers"] < allowed * cache["weight"]:
             rank = hash_rank(part["salt"], key, cache["number"], cache["weight"])
             if rank < least:
                 best, least = at, rank

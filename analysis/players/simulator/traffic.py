@@ -53,6 +53,11 @@ class Traffic:
         ]
         self._filled, self._from_origin = filled * unpinned, from_origin * unpinned
 
+    @property
+    def sizes(self) -> tuple[Floats, Floats]:
+        """What a viewing is sent, and what of it is filled."""
+        return self._sent, self._filled
+
     def use(self) -> CacheUse:
         rates, count = self._routes.rates_per_s, len(self._sites)
         edge_load, origin_load = self.link_loads()[: 2 * count].reshape(2, count)
