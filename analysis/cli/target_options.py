@@ -18,7 +18,7 @@ TargetSdtp = Annotated[
     typer.Option(
         metavar="SDTP",
         help="The highest SDTP that will do. With viewer_links, the most that the CDN may add.",
-        show_default="1%",
+        show_default="the experiment's, or 1%",
     ),
 ]
 MaxLostBitrate = Annotated[
@@ -26,17 +26,23 @@ MaxLostBitrate = Annotated[
     typer.Option(
         metavar="SHARE",
         help="The most that the CDN may cost of the mean bitrate.",
-        show_default="5% with a network or a period",
+        show_default="the experiment's, or 5% with a network or a period",
     ),
 ]
 
 
 def target_of(settings: "Settings", system: "System", target: str | None, max_lost_bitrate: str | None) -> "Target":
+    """Each flag takes the place of its key in the experiment's `target`."""
+    from ..experiment.target_and_prices import TargetSettings
     from ..viewers import viewers_of
-    from ..what_if.target import Target
+    from ..what_if.target import USUAL_SDTP, Target
 
-    sdtp, viewers = parsed("--target", target or "1%", parse_fraction), viewers_of(settings)
-    lost_share = None if max_lost_bitrate is None else parsed("--max-lost-bitrate", max_lost_bitrate, parse_fraction)
+    stated, viewers = settings.target or TargetSettings(), viewers_of(settings)
+    sdtp, lost_share = stated.stalls or USUAL_SDTP, stated.lost_bitrate
+    if target is not None:
+        sdtp = parsed("--target", target, parse_fraction)
+    if max_lost_bitrate is not None:
+        lost_share = parsed("--max-lost-bitrate", max_lost_bitrate, parse_fraction)
     if not 0 < sdtp < 1 or sdtp < viewers.smallest_sdtp:
         lowest = (
             f"from {viewers.smallest_sdtp:.2%}, the least that can be simulated,"
@@ -44,6 +50,6 @@ def target_of(settings: "Settings", system: "System", target: str | None, max_lo
             else "above 0"
         )
         raise InputError(f"--target: give a share of viewings {lowest} and under 100%, not {target}.")
-    if lost_share is not None and not (0 < lost_share <= 1 and settings.catalogue.ladder):
+    if lost_share is not None and not (0 < lost_share <= 1 and settings.catalogue.ladder is not None):
         raise InputError("--max-lost-bitrate: give a share above 0 and up to 100%, for a catalogue with a `ladder`.")
     return Target.for_system(system, sdtp, lost_share)

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..read.playlists import Playlist
 from ..read.video_sizes import video_files
 from ..schema import Place
+from ..viewers import viewers_of
 from .catalogue import Catalogue
 from .point import Point
 from .settings import Settings
@@ -36,6 +37,13 @@ def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> I
         yield ["catalogue", "bitrate"], "it only picks a master playlist's variant, and `files` has none. Remove it."
     if settings.viewer_links and all(site.viewer_links for site in settings.sites):
         yield ["viewer_links"], "it has no effect, since every site has its own. Remove it."
+    for key in ("target", "prices"):
+        if (key,) in document.lines and not document.content.get(key):
+            yield [key], "it is empty. Indent its keys under it, or remove it."
+    if settings.target and settings.target.lost_bitrate and catalogue.ladder is None:
+        yield ["target", "lost_bitrate"], "it has no effect without a `ladder` in the catalogue. Remove it."
+    if (least := viewers_of(settings).smallest_sdtp) > ((settings.target and settings.target.stalls) or 1):
+        yield ["target", "stalls"], f"give {least:.2%} or more, which is the least that can be simulated."
     objectives = {planner.objective(settings.objective) for planner in settings.planners.values()}
     if "objective" in settings.model_fields_set and settings.objective not in objectives:
         yield ["objective"], f"it has no effect, since these strategies always use {objectives.pop()}. Remove it."

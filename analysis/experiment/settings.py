@@ -16,6 +16,7 @@ from ..viewers import viewers_of
 from .catalogue_settings import CapacitySetting, CatalogueSettings
 from .network_settings import CdnBitrate, OriginSettings, ShieldSettings, ViewerLinkSettings, ViewerLinksSetting
 from .period_settings import PeriodSettings
+from .target_and_prices import PriceSettings, TargetSetting
 from .values import Bitrate, Duration, Fraction, Frequency, Listed, Name, Whole, Word, parse_whole, written
 
 MAX_STREAMS = 400  # of each kind on a cache; each takes a port
@@ -132,6 +133,9 @@ class Settings(Record):
     speed_up: Annotated[Annotated[float, Field(ge=0.01, le=10_000)] | None, written(_speed_up)] = None  # None: auto
     calibration: CalibrationSettings = CalibrationSettings()
     sweep: SweepSettings | None = None
+    # Left out of every dump, so that a run may go on after they have changed.
+    target: TargetSetting | None = Field(default=None, exclude=True)
+    prices: PriceSettings | None = Field(default=None, exclude=True)
 
     @property
     def caches(self) -> list[CacheSettings]:

@@ -57,6 +57,27 @@ NUMBERED = ("viewer_links", "period.demand", "period.premieres", "period.failure
 
 
 def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[float | None, Settings]]:
+    section, _, key = _swept(document, sweep)
+    check_swept_section(document, section)
+    unit = _unit(sweep, section, key)
+    points: dict[float | None, Settings] = {}
+    for value in _values(document, sweep, unit):
+        source = f"{document.path}, with {sweep.setting} swept to {value:g} {unit.name}".strip()
+        points[value] = validate(Settings, content_at(document, sweep, value), source)
+    return Sweep(setting=sweep.setting, unit=unit.name), points
+
+
+def content_at(document: Document, sweep: SweepSettings, value: float) -> Any:
+    """A copy of the file's, with this value written in."""
+    (section, name, key), content = _swept(document, sweep), copy.deepcopy(document.content)
+    for holder in _holders(document, content, section, name):
+        holder[key] = f"{value:.12g} {_unit(sweep, section, key).name}".strip()
+        if key == "share":
+            _share_the_rest(document, content[section], holder)
+    return content
+
+
+def _swept(document: Document, sweep: SweepSettings) -> tuple[str, str, str]:
     """`setting` is KEY, SECTION.KEY, or, for one of several, SECTION.NAME.KEY, or SECTION.NUMBER.KEY from 1."""
     *before, key = sweep.setting.split(".")
     if len(before) > 1 and plain_key(before[0]) == "period":
@@ -66,21 +87,13 @@ def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[
         known = [f"{part}.{setting}".lstrip(".") for part, settings in SWEEPABLE.items() for setting in settings]
         problem = f"'{sweep.setting}' cannot be swept. {suggest(sweep.setting, known)}"
         raise document.refusal(["sweep", "setting"], problem)
-    check_swept_section(document, section)
-    unit = _capacity_unit(sweep.first or sweep.values[0]) if key == "capacity" else SWEEPABLE[section][key]
-    points: dict[float | None, Settings] = {}
-    for value in _values(document, sweep, unit):
-        content = copy.deepcopy(document.content)
-        for holder in _holders(document, content, section, name):
-            holder[key] = f"{value:.12g} {unit.name}".strip()
-            if key == "share":
-                _share_the_rest(document, content[section], holder)
-        source = f"{document.path}, with {sweep.setting} swept to {value:g} {unit.name}".strip()
-        points[value] = validate(Settings, content, source)
-    return Sweep(setting=sweep.setting, unit=unit.name), points
+    return section, name, key
 
 
-def _capacity_unit(first: str) -> Unit:
+def _unit(sweep: SweepSettings, section: str, key: str) -> Unit:
+    if key != "capacity":
+        return SWEEPABLE[section][key]
+    first = sweep.first or sweep.values[0]
     return SEGMENTS if "segment" in first.lower() else GIGABYTES if units.names_a_size(first) else PERCENT
 
 

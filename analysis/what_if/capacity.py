@@ -1,7 +1,7 @@
-"""How far one thing can be pushed before a strategy misses a target."""
+"""How far one thing can be pushed before a strategy misses a target, by bisection in the steady state."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import takewhile
@@ -14,11 +14,10 @@ from ..interfaces.viewers import SegmentBudget
 from ..model.plan import Plan
 from ..model.prediction import Quality
 from ..model.system import System
-from ..parallel import on_every_core
 from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import BySearch
 from ..progress import working_on
-from ..strategies import ONLY_ROUTE
+from .confirmed_changes import ConfirmedChanges
 from .target import Target
 from .trial import OVERLOADED, CapacityTrial, Cause, budgets, has_slow_trials, try_plan
 from .varied import VARIED
@@ -26,8 +25,6 @@ from .varied import VARIED
 # The search is over the logarithm of a factor, and stalls rise with it: so links and caches shrink.
 REACH, FIRST_STEP = math.log(1000), 0.1
 RESOLUTION, COARSE_RESOLUTION = 0.005, 0.025  # the noise of a slow trial hides finer steps
-# An overloaded period is simulated like any other, at a cost that grows with its demand.
-LONGEST_PERIOD_STEP = 0.4
 WIDEST_DECIDED = math.log(1.1)  # an interval that undecided trials made wider than this leaves the limit undecided
 
 
@@ -43,6 +40,9 @@ class CapacityLimit:
     limited_by: Cause | None = None  # what goes wrong first beyond it
     undecided: str = ""  # why only `low` and `high` can be relied on
     scale: float = 1.0  # the share of the viewers that were simulated at the limit
+    design: Design | None = None  # of a plan that was searched for
+    answer: ConfirmedChanges | None = None  # a round value on the safe side
+    held_back_by: str | None = None  # beyond the limit, in words
 
     def over(self, other: "CapacityLimit") -> tuple[float, float, float] | None:
         """The ratio of the two, with their errors taken as independent."""
@@ -52,18 +52,6 @@ class CapacityLimit:
         down = math.hypot(math.log(self.factor / self.low), math.log(other.high / other.factor))
         up = math.hypot(math.log(self.high / self.factor), math.log(other.factor / other.low))
         return ratio, ratio / math.exp(down), ratio * math.exp(up)
-
-
-def capacity_limits(
-    system: System, strategies: Sequence[str], search: Callable[[str], CapacityLimit]
-) -> list[CapacityLimit]:
-    if system.period:  # whose prediction uses every core by itself
-        return list(map(search, strategies))
-    # Where a site has one cache there is nothing to route, so one search serves all those rules.
-    alike = [name for name in strategies if name in ONLY_ROUTE and np.bincount(system.cache_sites).max() == 1]
-    searched = [name for name in strategies if name not in alike[1:]]
-    found = dict(zip(searched, on_every_core(search, searched), strict=True))
-    return [found.get(name) or replace(found[alike[0]], strategy=name) for name in strategies]
 
 
 def capacity_limit(
@@ -76,11 +64,10 @@ def capacity_limit(
     seconds: float | None = None,
 ) -> CapacityLimit:
     """`precision` is the share to which the limit is narrowed down, and `seconds` is for each full simulation."""
-    sign, has_period = 1 if VARIED[varied].is_demand else -1, question.system.period is not None
+    sign = 1 if VARIED[varied].is_demand else -1
     in_turn = budgets(question.system, target, seconds)
     is_slow = has_slow_trials(question.system, seconds)
     resolution = math.log1p(precision) if precision else COARSE_RESOLUTION if is_slow else RESOLUTION
-    longest_step = LONGEST_PERIOD_STEP if has_period and sign > 0 else math.inf
 
     def at(place: float) -> Question:
         return replace(question, system=system_at(math.exp(sign * place)))
@@ -97,17 +84,17 @@ def capacity_limit(
 
         return lambda place: trial(round(place, 9))  # so that a place is known again, however it was reached
 
-    start, planner = 0.0, lambda asked: asked.optimized(strategy).plan
+    start, chosen, planner = 0.0, None, lambda asked: asked.optimized(strategy).plan
     if isinstance(search := question.planner(strategy), BySearch):
         # The search is too slow for every step. So it runs once, near the limit, and its recipe serves all steps.
         likely = search.likely_designs(question.system, question.effort)
         rough = [trials_of(_by_design(design), in_turn[:-1]) for design in likely]
-        start, _ = _crossing(lambda at: any(not each(at).missed for each in rough), 0, 4 * resolution, longest_step)
+        start, _ = _crossing(lambda at: any(not each(at).missed for each in rough), 0, 4 * resolution)
         start = start if math.isfinite(start) else 0.0
         with working_on(f"planning {strategy}"):
-            planner = _by_design(_searched_at(at(start), strategy) or likely[0])
+            planner = _by_design(chosen := _searched_at(at(start), strategy) or likely[0])
     trial = trials_of(planner, in_turn)
-    place, beyond = _crossing(lambda place: not trial(place).missed, start, resolution, longest_step)
+    place, beyond = _crossing(lambda place: not trial(place).missed, start, resolution)
     met = _first_from(place, -2 * resolution, lambda place: trial(place).is_sure and not trial(place).missed)
     missed = _first_from(place, 2 * resolution, lambda place: trial(place).is_sure and bool(trial(place).missed))
     inside, outside = (trial(float(np.clip(end, -REACH, REACH))) for end in (place, beyond))
@@ -128,6 +115,7 @@ def capacity_limit(
         scale=inside.prediction.scale if inside.prediction else 1.0,
         limited_by=outside.missed,
         undecided="" if is_decided else next(filter(None, doubts), ""),
+        design=chosen,
     )
 
 
@@ -144,15 +132,13 @@ def _searched_at(question: Question, strategy: str) -> Design | None:
     return searched.design
 
 
-def _crossing(
-    is_met: Callable[[float], bool], start: float, resolution: float, longest_step_up: float
-) -> tuple[float, float]:
+def _crossing(is_met: Callable[[float], bool], start: float, resolution: float) -> tuple[float, float]:
     """The last place that meets the target and the first that does not: ∞ if all within reach do, and −∞ if none."""
     direction, near, step = (1 if is_met(start) else -1), start, FIRST_STEP
     while is_met(far := float(np.clip(near + direction * step, -REACH, REACH))) == (direction > 0):
         if abs(far) == REACH:
             return direction * math.inf, direction * math.inf
-        near, step = far, min(2 * step, longest_step_up if direction > 0 else math.inf)
+        near, step = far, 2 * step
     met, missed = sorted((near, far))
     while missed - met > 1.001 * resolution:
         middle = (met + missed) / 2

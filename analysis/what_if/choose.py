@@ -8,6 +8,8 @@ from ..schema import suggest
 from ..strategies import KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
 from ..viewers import viewers_of
 
+BY_URL = ("url-hashed", "url-hashed-second-hit")  # which need a proxy at every site
+
 
 def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[str]:
     """Unless others are asked for, the experiment's own and the usual ones that need no streams."""
@@ -34,4 +36,6 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
     usual = [name for name in without_streams if name not in ON_REQUEST]
     if has_network:  # each arm takes long there, and the weak rules tell nothing new
         usual = ["fasttrack", *STRONG_RULES]
+    if not all(site.proxy for site in settings.sites):
+        possible, usual = ([name for name in names if name not in BY_URL] for names in (possible, usual))
     return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *usual]))

@@ -9,7 +9,7 @@ from ..model.prediction import Prediction
 from ..model.system import System
 from ..players.prediction import PlayerPrediction
 
-USUAL_LOST_SHARE = 0.05
+USUAL_SDTP, USUAL_LOST_SHARE = 0.01, 0.05
 UNKNOWN = Interval(math.nan, math.nan, math.nan)
 
 

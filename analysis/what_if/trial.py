@@ -1,6 +1,7 @@
 """Whether a plan meets a target, from no more simulation than it takes to tell."""
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -33,9 +34,22 @@ class CapacityTrial:
     is_sure: bool
     prediction: Prediction | None = None
     undecided: str = ""
+    checks: tuple[TargetCheck, ...] = ()
+
+    @property
+    def is_surely_met(self) -> bool:
+        return self.is_sure and not self.missed
+
+    @property
+    def is_well_under(self) -> bool:
+        """Whether each figure that is not surely met is at most half of its limit."""
+        is_met = not (self.missed or self.undecided)
+        return is_met and all(check.is_sure or check.value.estimate <= check.limit / 2 for check in self.checks)
 
 
 OVERLOADED = CapacityTrial("overload", is_sure=True)
+# The second is for a target so low that no prediction's interval is all under it.
+SAFE_ENOUGH = (attrgetter("is_surely_met"), attrgetter("is_well_under"))
 
 
 def budgets(system: System, target: Target, seconds: float | None = None) -> list[SegmentBudget]:
@@ -44,18 +58,20 @@ def budgets(system: System, target: Target, seconds: float | None = None) -> lis
     full = SEGMENT_BUDGET._replace(usual=segments, seconds=seconds, rough_loads=True)
     if not viewers_of(system).smallest_sdtp:  # nothing is simulated
         return [full]
-    shares = (0,) if system.period else SHORT_FRACTIONS  # even the shortest has several whole periods
-    return [*(SegmentBudget(share * full.usual, share * full.most, rough_loads=True) for share in shares), full]
+    return [
+        *(SegmentBudget(share * full.usual, share * full.most, rough_loads=True) for share in SHORT_FRACTIONS),
+        full,
+    ]
 
 
 def has_slow_trials(system: System, seconds: float | None) -> bool:
-    is_simulated = viewers_of(system).smallest_sdtp and (seconds or not _is_too_large(system))
-    return bool(system.period or (is_simulated and system.segments_per_viewing > LONG_VIEWING))
+    is_simulated = viewers_of(system).smallest_sdtp and (seconds or not is_too_large(system))
+    return bool(is_simulated and system.segments_per_viewing > LONG_VIEWING)
 
 
 def try_plan(question: Question, plan: Plan, target: Target, in_turn: list[SegmentBudget]) -> CapacityTrial:
     try:
-        if _is_too_large(question.system) and not in_turn[-1].seconds:
+        if is_too_large(question.system) and not in_turn[-1].seconds:
             return _by_loads(question.system, plan, target)
         return _by_prediction(question, plan, target, in_turn)
     except UnstableError:
@@ -67,16 +83,16 @@ def _by_prediction(question: Question, plan: Plan, target: Target, in_turn: list
     effect_at_s = sigma_s if target.counts_added_stalls or target.lost_share is not None else None
     while True:
         found = viewers_of(system).predict(system, plan, [sigma_s], in_turn[0], effect_at_s)
-        # A busy link or a long period makes a run longer than its budget, and a larger one would only repeat it.
+        # A busy link makes a run longer than its budget, and a larger one would only repeat it.
         done = found.players.viewings * system.segments_per_viewing if found.players and not found.undecided else 0
         in_turn = [budget for budget in in_turn[1:] if budget.usual > done or budget.seconds]
-        trial = _judged(system, found, target, WIDENING if in_turn else 1)
+        trial = judged(system, found, target, WIDENING if in_turn else 1)
         is_far_off = found.undecided and not target.counts_added_stalls and found.first[0] > FAR_OFF * target.sdtp
         if trial.is_sure or is_far_off or not in_turn:
             return trial
 
 
-def _is_too_large(system: System) -> bool:
+def is_too_large(system: System) -> bool:
     """A steady run must play a whole audience before the viewings that count, and another after them."""
     if system.period or not viewers_of(system).smallest_sdtp:
         return False
@@ -97,11 +113,12 @@ def _by_loads(system: System, plan: Plan, target: Target) -> CapacityTrial:
     return CapacityTrial(missed, is_sure=not missed, undecided=reason)
 
 
-def _judged(system: System, found: Prediction, target: Target, widening: float) -> CapacityTrial:
-    checks = [_widened(check, widening) for check in check_target(system, found, target)]
+def judged(system: System, found: Prediction, target: Target, widening: float = 1) -> CapacityTrial:
+    checks = tuple(_widened(check, widening) for check in check_target(system, found, target))
     missed = sorted((check for check in checks if not check.is_met), key=lambda check: not check.is_sure)
     is_sure = missed[0].is_sure if missed else all(check.is_sure for check in checks)
-    return CapacityTrial(missed[0].cause if missed else None, is_sure, found, in_experiment_terms(found.undecided))
+    undecided = in_experiment_terms(found.undecided)
+    return CapacityTrial(missed[0].cause if missed else None, is_sure, found.without_videos(), undecided, checks)
 
 
 def _widened(check: TargetCheck, times: float) -> TargetCheck:

@@ -12,7 +12,8 @@ from fasttrack.analysis.experiment.question import Question
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.system import Link
-from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit, capacity_limits
+from fasttrack.analysis.what_if.capacity import CapacityLimit, capacity_limit
+from fasttrack.analysis.what_if.limits import capacity_limits
 from fasttrack.analysis.what_if.target import Target
 
 PLAYERS = {

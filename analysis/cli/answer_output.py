@@ -1,0 +1,62 @@
+"""What `capacity` says about any answer: the target, the audience, and the lines to change."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from ..what_if.quantities import BITRATE
+
+NOT_SURE = (
+    "The target is too low for a prediction's whole interval to lie under it, so the estimate was held to half of it. "
+    "For a narrower interval, give a --time-limit."
+)
+
+
+def target_sentence(result: dict[str, Any]) -> str:
+    sdtp, lost = f"{100 * result['target']:g}%", result["max_lost_bitrate"]
+    target = f"The target is an SDTP of {sdtp}"
+    if result["judged_by"] == "added_sdtp":
+        target = (
+            "Viewers stall on their own links even on an unlimited CDN, so the target is that this one adds at most "
+            f"{sdtp} to that SDTP"
+        )
+    target += "" if lost is None else f", at a cost of at most {100 * lost:g}% of the bitrate"
+    return target + ", with any one cache down" * result["any_one_cache"] + "."
+
+
+def peak_cells(answer: dict[str, Any]) -> list[str]:
+    viewers = float(f"{answer['peak_viewers']:.3g}")
+    return [f"{viewers:,.10g}", BITRATE.text(answer["peak_delivered_bits_per_s"], 3)]
+
+
+def worst_cache(answer: dict[str, Any]) -> str:
+    return f" The worst cache to lose is '{answer['failed_cache']}'." if answer["failed_cache"] else ""
+
+
+def change_lines(changes: list[dict[str, Any]], experiment: Path) -> list[str]:
+    """After a heading. Those that read the same are given once, with all their places."""
+    alike: dict[tuple[str, Any], list[dict[str, Any]]] = {}
+    for change in changes:
+        key = change["place"][-1]
+        typed = f"{'-' if isinstance(key, int) else f'{key}:'} {_as_yaml(change['value'])}"
+        alike.setdefault((typed, change["was"] if isinstance(change["was"], str) else None), []).append(change)
+    lines = [f"  {typed}   # {_where(own, was)}" for (typed, was), own in alike.items()]
+    return [f"In {experiment}, write:", *lines] if lines else []
+
+
+def _as_yaml(value: str | dict[str, str]) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_as_yaml(own)}" for key, own in value.items()) + "}"
+    return value if re.fullmatch(r"\w[\w ./%+-]*", value) else json.dumps(value, ensure_ascii=False)
+
+
+def _where(changes: list[dict[str, Any]], was: str | None) -> str:
+    first = changes[0]
+    if isinstance(first["place"][-1], int):
+        return f"add it to the caches of {first['of']}"
+    owners = ", ".join(change["of"] for change in changes)
+    lines = list(dict.fromkeys(str(change["line"]) for change in changes if change["line"]))
+    where = f"for {owners}" if first["of"] else "at the top level"
+    where += f", line{'s' * (len(lines) > 1)} {', '.join(lines)}" if lines else ""
+    return where + (f"; it is {was}" if was else "; in place of what is there" if first["was"] else "")
