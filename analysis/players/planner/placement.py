@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...model.distributions import Floats, Ints
+from ...model.system import System
 
 
 def prefixes(worth: Floats, by_place: Floats, lengths: Ints, copies: Ints | int, room: int) -> Ints:
@@ -21,3 +22,22 @@ def prefixes(worth: Floats, by_place: Floats, lengths: Ints, copies: Ints | int,
     # Ties share what is left, in the videos' order.
     tied = (held_from(low) - held) * each
     return held + np.clip(room - (held * each).sum() - (tied.cumsum() - tied), 0, tied) // each
+
+
+def mean_retention(site: System) -> Floats:
+    """By place in a video. It never rises, and is never 0."""
+    if not site.has_retention:
+        return np.ones(site.segments.max())
+    lengths, rates = site.segments, site.rates_per_s[0] + 1e-12
+    if site.retention:  # titles of one length share their values, and a large catalogue has too many for a value each
+        by_length = np.bincount(lengths, rates)
+        lengths = np.flatnonzero(by_length)
+        rates = by_length[lengths]
+        rows = (site.retention.shares(np.arange(length), length, site.segment_s) for length in lengths.tolist())
+    else:
+        rows = (np.array(video.retention or np.ones(video.segments)) for video in site.videos)
+    watching, begun = np.zeros((2, lengths.max()))
+    for rate, shares in zip(rates, rows, strict=True):
+        watching[: len(shares)] += rate * shares
+        begun[: len(shares)] += rate
+    return np.minimum.accumulate(watching / begun) + 1e-6

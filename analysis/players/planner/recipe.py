@@ -9,7 +9,7 @@ from ...model.plan_records import Plan
 from ...model.system import System
 from .balance import serving_caches
 from .ladder import with_any_ladder
-from .placement import prefixes
+from .placement import mean_retention, prefixes
 from .rules import edge_speeds, filled_by_lru, hashed, hottest_first, open_plan
 
 MAX_SHARE_OF_A_LINK = 0.5  # a video with more traffic than this is always copied
@@ -36,7 +36,7 @@ class Recipe:
     def _plan(self, site: System) -> Plan:
         lengths, whole, rates = site.segments, site.prefix_sizes(site.segments), site.rates_per_s[0]
         speeds, rooms = edge_speeds(site), np.array([cache.capacity_segments for cache in site.caches])
-        kept = _mean_retention(site)
+        kept = mean_retention(site)
         worth = (
             rates * whole / kept.cumsum()[lengths - 1] * (site.weights / site.weights.max() + 1e-3) ** self.weight_skew
         )
@@ -71,22 +71,3 @@ class Recipe:
         own = (traffic * uncached)[order]
         chosen[order] = own.cumsum() - own / 2 < self.anywhere * own.sum()
         return chosen & uncached
-
-
-def _mean_retention(site: System) -> Floats:
-    """By place in a video. It never rises, and is never 0."""
-    if not site.has_retention:
-        return np.ones(site.segments.max())
-    lengths, rates = site.segments, site.rates_per_s[0] + 1e-12
-    if site.retention:  # titles of one length share their values, and a large catalogue has too many for a value each
-        by_length = np.bincount(lengths, rates)
-        lengths = np.flatnonzero(by_length)
-        rates = by_length[lengths]
-        rows = (site.retention.shares(np.arange(length), length, site.segment_s) for length in lengths.tolist())
-    else:
-        rows = (np.array(video.retention or np.ones(video.segments)) for video in site.videos)
-    watching, begun = np.zeros((2, lengths.max()))
-    for rate, shares in zip(rates, rows, strict=True):
-        watching[: len(shares)] += rate * shares
-        begun[: len(shares)] += rate
-    return np.minimum.accumulate(watching / begun) + 1e-6
