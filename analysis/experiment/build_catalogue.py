@@ -25,6 +25,7 @@ from .model_videos import premiere_name
 from .retention import pooled_retention
 from .settings import Settings
 from .viewer_checks import check_least_bitrate
+from .weights import title_weights
 from .yaml_file import Document
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class _Media:
     drawn: DrawnSizes | None = None
     other_names: dict[str, str] = field(default_factory=dict)
     popularity: np.ndarray | None = None
+    weights: np.ndarray | None = None
     demand: pd.DataFrame | None = None
     watched: pd.DataFrame | None = None
     retention: RetentionCurve | None = None
@@ -72,7 +74,7 @@ class Catalogues:
         document, wanted = self._document, settings.catalogue
         seed = 0 if wanted.files or wanted.titles else settings.seed
         by_law = bool(settings.has_network or settings.period)
-        media = self._media(wanted.model_copy(update={"popularity_skew": 0}), seed, by_law)
+        media = self._media(wanted.model_copy(update={"popularity_skew": 0, "weights": None}), seed, by_law)
         premieres = map(premiere_name, range(len(settings.period.premieres) if settings.period else 0))
         for name in sorted(set(premieres).intersection(media.names))[:1]:
             raise document.refusal(["period", "premieres"], f"the catalogue has a title named '{name}'; rename it.")
@@ -98,6 +100,7 @@ class Catalogues:
             media.retention,
             as_read_by(adaptation, media.master) if adaptation else None,
             media.other_names,
+            title_weights(document, wanted, media.names, media.other_names, media.weights, rates),
         )
 
     def _build_media(self, wanted: CatalogueSettings, seed: int, by_law: bool) -> _Media:
@@ -152,10 +155,18 @@ class Catalogues:
         popularity = table["popularity"].to_numpy() if "popularity" in table else None
         if popularity is not None and wanted.demand:
             log.warning("%s: its popularity is not used, since the catalogue's `demand` decides that.", path)
+        weights = table["weight"].to_numpy() if "weight" in table else None
+        if weights is not None and popularity is None and not wanted.demand:
+            log.warning(
+                "%s: `weight` is how much a title's viewings count in the figures. If the column says how often "
+                "each is watched, name it `popularity`.",
+                path,
+            )
         drawn = sizes_by_law(
             self._document, _at_top_rung(wanted), segments_in(table["duration_s"].to_numpy(), segment_s)
         )
-        return _Media(table["video"].tolist(), segment_s, wanted.ladder or (), drawn=drawn, popularity=popularity)
+        names, ladder = table["video"].tolist(), wanted.ladder or ()
+        return _Media(names, segment_s, ladder, drawn=drawn, popularity=popularity, weights=weights)
 
     def _generated(self, wanted: CatalogueSettings, names: list[str], seed: int, by_law: bool) -> _Media:
         assert wanted.duration and wanted.segment_duration

@@ -28,6 +28,7 @@ class Catalogue:
     retention: RetentionCurve | None = None  # without it, each video's comes from `watched`
     master: MasterPlaylist | None = None  # as far as the players read it
     other_names: dict[str, str] = field(default_factory=dict)  # that a log may give the videos
+    weights: np.ndarray | None = None  # None: every viewing counts alike
 
     def room_of(self, capacity: Capacity) -> int:
         """In segments of the top rung. Bytes count as the same part of the catalogue's bytes."""

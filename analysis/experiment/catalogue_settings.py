@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 from .. import units
 from ..model.retention_curve import MAX_POINTS, RetentionCurve
 from ..model.system import MAX_RUNGS
+from ..read.titles_table import MAX_WEIGHT
 from ..schema import Record, first_problem
 from .values import Bitrate, Duration, Fraction, Listed, Number, Whole, Word, parse_whole, written
 
@@ -92,6 +93,9 @@ Retention = Annotated[
 ]
 
 
+Weight = Annotated[Number, Field(le=MAX_WEIGHT)]
+
+
 class CatalogueSettings(Record):
     videos: Annotated[Whole, Field(ge=1, le=MAX_TITLES)] | None = None
     duration: Annotated[tuple[float, float], written(_duration_range)] | None = None
@@ -110,6 +114,7 @@ class CatalogueSettings(Record):
     watched: str | None = None
     titles: str | None = None
     retention: Retention | None = None
+    weights: dict[str, Weight] | None = None  # by title: how much each of its viewings counts. Others count once
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -16,14 +16,23 @@ def premiere_name(index: int) -> str:
 
 @lru_cache(maxsize=1)
 def catalogue_keys(
-    catalogue: Catalogue, header_bytes: float, mean_bytes: float, with_sizes: bool, premieres: int = 0
+    catalogue: Catalogue,
+    header_bytes: float,
+    mean_bytes: float,
+    with_sizes: bool,
+    premiere_weights: tuple[float, ...] = (),
 ) -> dict[str, Any]:
     """The keys of a system that describe its titles, the premieres' last.
 
     They are most of a system's memory, so the systems of one catalogue share them.
     """
+    premieres = len(premiere_weights)
     names = [*catalogue.names, *map(premiere_name, range(premieres))]
     lengths = np.append(catalogue.lengths, np.full(premieres, round(catalogue.lengths.mean())))
+    weights = None
+    if catalogue.weights is not None or set(premiere_weights) - {1}:
+        own = np.ones(len(catalogue.names)) if catalogue.weights is None else catalogue.weights
+        weights = [*own.tolist(), *premiere_weights]
     listed: dict[str, list[Any]] = {}
     if catalogue.watched is not None and not catalogue.retention:
         listed["retention"] = [shares.round(5).tolist() for shares in retention_of(catalogue.watched, names, lengths)]
@@ -39,10 +48,10 @@ def catalogue_keys(
             listed["sizes"].append(sizes[-1].tolist())
             listed["lower_sizes"].append(sizes[:-1].tolist() or None)
     if listed:
-        columns = {"name": names, "segments": lengths.tolist(), **listed}
+        columns = {"name": names, "segments": lengths.tolist(), **listed} | ({"weight": weights} if weights else {})
         videos = [Video(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
     else:
-        videos = VideoColumns(name=names, segments=lengths.tolist()).videos()
+        videos = VideoColumns(name=names, segments=lengths.tolist(), weight=weights).videos()
     return {"videos": videos, "size_law": size_law, "retention": catalogue.retention}
 
 

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from .. import units
 from ..model.period import ANY_ONE_CACHE, LONGEST_PERIOD_S, MAX_FACTOR, MAX_PERIOD_VIEWINGS
 from ..schema import Record
+from .catalogue_settings import Weight
 from .values import Duration, FileName, Name, Whole, written
 from .yaml_file import plain_key
 
@@ -46,6 +47,7 @@ class PremiereSettings(Record):
     at: Duration
     over: Duration
     viewings: Annotated[Whole, Field(ge=1, le=MAX_PERIOD_VIEWINGS)]
+    weight: Weight = 1.0
 
 
 class FailureSettings(Record):

@@ -40,7 +40,8 @@ class Point:
         catalogue, sites, player = self.catalogue, self.settings.sites, self.settings.player
         mean_bytes = max(catalogue.mean_bytes + header_bytes, 1)
         placed = [(site, cache) for site in sites for cache in site.caches]
-        premieres = len(self.period.premieres) if self.period else 0
+        wanted = self.settings.period
+        premiere_weights = tuple(one.weight for one in wanted.premieres) if wanted and self.period else ()
         has_separate_fills = self.settings.has_network or self.period
         ladder = None
         if player and catalogue.ladder:
@@ -63,11 +64,11 @@ class Point:
             segment_s=catalogue.segment_s,
             startup_s=self.settings.startup_delay,
             relay="cut-through",
-            **catalogue_keys(catalogue, header_bytes, mean_bytes, bool(player), premieres),
+            **catalogue_keys(catalogue, header_bytes, mean_bytes, bool(player), premiere_weights),
             sites=[
                 Site(
                     name=site.name,
-                    arrival_rates_per_s=rates.tolist() + [0.0] * premieres,
+                    arrival_rates_per_s=rates.tolist() + [0.0] * len(premiere_weights),
                     uplink_bits_per_s=site.uplink and GOODPUT * site.uplink,
                     viewer_links=self.viewer_links.get(site.name),
                     proxy=site.proxy,
@@ -95,7 +96,6 @@ class Point:
             viewer_links=self.viewer_links.get(None),
             period=self.period,
         )
-        wanted = self.settings.period
         return with_any_one_cache_down(system) if wanted and wanted.failures is None else system
 
     def _shield(self) -> Shield | None:

@@ -1,4 +1,4 @@
-"""A table of titles: how long each lasts, and perhaps how popular it is."""
+"""A table of titles: how long each lasts, and perhaps how popular it is and how much it counts."""
 
 import os
 import re
@@ -17,22 +17,25 @@ from .tables.table import Sheet, Source, key
 NAME_KEYS = ("video", "id", "title", "name")  # an identifier first, since two films may share a title
 DURATION_KEYS = ("duration", "runtime", "runningtime", "length")
 POPULARITY_KEYS = ("popularity", "views", "viewings", "plays")
+WEIGHT_KEYS = ("weight", "weights")
+MAX_WEIGHT = 1e6
 _CLOCK_OR_SEVERAL_UNITS = re.compile(r".*(:|[^\W\d_eE] ?\d).*")
 
 
 def read_titles(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The columns video, duration_s and, if the table has it, popularity, indexed by line."""
+    """The columns video, duration_s and, if the table has them, popularity and weight, indexed by line."""
     source = Source(Path(path))
-    sheet = Sheet.find(source, {*NAME_KEYS, *DURATION_KEYS, *POPULARITY_KEYS})
-    name, duration, popularity = (
-        sheet.column(*keys) if sheet else None for keys in (NAME_KEYS, DURATION_KEYS, POPULARITY_KEYS)
+    sheet = Sheet.find(source, {*NAME_KEYS, *DURATION_KEYS, *POPULARITY_KEYS, *WEIGHT_KEYS})
+    name, duration, popularity, weight = (
+        sheet.column(*keys) if sheet else None for keys in (NAME_KEYS, DURATION_KEYS, POPULARITY_KEYS, WEIGHT_KEYS)
     )
     if sheet is None or name is None or duration is None:
         raise InputError(
             f"{path}: a table of titles needs the columns title and duration, and may have popularity, as in "
             "'title,duration (min),popularity'."
         )
-    rows = sheet.read({}, [column for column in (name, duration, popularity) if column is not None]).astype(object)
+    columns = [column for column in (name, duration, popularity, weight) if column is not None]
+    rows = sheet.read({}, columns).astype(object)
     table = pd.DataFrame({"video": each_distinct(cells.names(rows[name]), unprotect, object)}, rows.index)
     numbers, dropped = cells.Numbers(sheet.delimiter), source.dropped_rows
     table["duration_s"] = _seconds(sheet, numbers, rows[duration], duration)
@@ -48,6 +51,11 @@ def read_titles(path: str | os.PathLike[str]) -> pd.DataFrame:
         dropped.keep(
             table, table["popularity"].to_numpy() >= 0, f"'{sheet.names[popularity]}' is not a number of 0 or more"
         )
+    if weight is not None:
+        given = numbers.read(rows[weight], Quantity(), sheet.place(weight))
+        table["weight"] = np.where(cells.names(rows[weight]) == "", 1.0, given)
+        problem = f"'{sheet.names[weight]}' is neither empty nor a number from 0 to {MAX_WEIGHT:,.0f}"
+        dropped.keep(table, table["weight"].between(0, MAX_WEIGHT).to_numpy(), problem)
     dropped.keep(table, table["video"].to_numpy() != "", "its name is missing")
     dropped.keep(table, ~table["video"].duplicated().to_numpy(), f"its '{sheet.names[name]}' has a row above")
     dropped.refuse()

@@ -22,6 +22,7 @@ _LACKS = {
     "failover": "the testbed's caches never fail",
     "watched": "the testbed's players watch to the end",
     "retention": "the testbed's players watch to the end",
+    "weights": "a run's measurements count every viewing alike",
 }
 
 
