@@ -17,6 +17,7 @@ class PeriodErrors(NamedTuple):
 
     added_sdtp: Floats
     lost_bits_per_s: Floats
+    unseen_sdtp: float = 0.0  # what overloads that none of them showed may add
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Difference:
     mean_bits_per_s: float | None
     unlimited_bits_per_s: float | None
     lost_bits_per_s: Interval | None
-    errors: PeriodErrors | None = field(default=None, compare=False)  # only of all the viewings of whole periods
+    errors: PeriodErrors | None = field(default=None, compare=False)  # of all viewings, in periods played in full
 
     @classmethod
     def of_no_viewings(cls) -> "Difference":

@@ -69,6 +69,10 @@ def pair_sums(
     return np.vstack([*sums, *(columns[:, rows].sum(axis=1) for rows in other_groups)])
 
 
+def failure_name(cache: str) -> str:
+    return f"the failure of cache '{cache}'"
+
+
 def _causes(system: System) -> int:
     return 1 + link_count(system) + len(system.caches)
 
@@ -92,12 +96,12 @@ class Pairs:
     def whole(self) -> Difference:
         return self._difference(self._all)
 
-    def errors(self) -> PeriodErrors:
+    def errors(self, unseen_sdtp: float) -> PeriodErrors:
         """Of the whole's differences."""
         sums = self._all
         added = _ratio_errors(sums.stalled - sums.stalled_unlimited, sums.weight)
         unlimited = _ratio_errors(sums.bits_per_s_unlimited, sums.segments_unlimited)
-        return PeriodErrors(added, unlimited - _ratio_errors(sums.bits_per_s, sums.segments))
+        return PeriodErrors(added, unlimited - _ratio_errors(sums.bits_per_s, sums.segments), unseen_sdtp)
 
     def by_site(self) -> dict[str, Difference]:
         sites = zip(self.system.sites, self._groups(0, len(self.system.sites)), strict=True)
@@ -115,7 +119,7 @@ class Pairs:
 
     def by_link(self) -> list[LinkPart]:
         names = [NOT_THE_CDN, *(link.name for link in network_links(self.system))]
-        names += [f"the failure of cache '{cache.name}'" for cache in self.system.caches]
+        names += [failure_name(cache.name) for cache in self.system.caches]
         whole, groups = self._all, self._groups(len(self.system.sites), len(names))
         parts = [
             LinkPart(

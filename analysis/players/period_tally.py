@@ -235,10 +235,12 @@ class PeriodTally:
         def raised(found: Difference) -> Difference:
             return replace(found, sdtp=_raised(found.sdtp, unseen), added_sdtp=_raised(found.added_sdtp, unseen))
 
+        # A scale model's error is not known to cancel between two plans, so its periods are not paired.
+        whole = replace(pairs.whole(), errors=None if errors[None] else pairs.errors(unseen))
         peaks = zip(self._links, self._peak_loads, strict=True)
         return CdnEffect(
             self._effect_at_s,
-            raised(_with_error(replace(pairs.whole(), errors=pairs.errors()), errors[None])),
+            raised(_with_error(whole, errors[None])),
             {name: raised(_with_error(found, errors[numbers[name]])) for name, found in pairs.by_site().items()},
             [_with_error(part, errors[None]) for part in pairs.by_link()],
             float(viewers.max()),

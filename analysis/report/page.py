@@ -1,6 +1,8 @@
 """report.html and the figures beside it."""
 
 import base64
+import io
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,7 @@ from .tables import playback, results, setup
 from .tries import repeats
 from .wording import capital
 
+PHONE_DPI = 220
 CHARTS = {
     "sdtp-vs-sweep": sdtp_vs_sweep,
     "mean-stall-vs-sweep": mean_stall_vs_sweep,
@@ -42,6 +45,7 @@ class _Picture:
     chart: Chart
     png_base64: str
     wide: bool
+    narrow_base64: str = ""
 
 
 @dataclass(frozen=True)
@@ -84,11 +88,20 @@ def draw_page(template: str, charts: dict[str, Chart | None], content: dict[str,
         if chart:
             figures.append(draw_figure(chart.figure, chart.data, folder / "figures" / name))
             encoded = base64.b64encode(figures[-1].png).decode()
-            pictures.append(_Picture(name, chart, encoded, wide=chart.figure.get_figwidth() > COLUMN_IN))
+            pictures.append(_Picture(name, chart, encoded, chart.figure.get_figwidth() > COLUMN_IN, _narrow(chart)))
         else:
             unused += figure_paths(folder / "figures" / name)
     html = environment.get_template(template).render(pictures=pictures, **content)
     return Page(folder / "report.html", html, figures, unused)
+
+
+def _narrow(chart: Chart) -> str:
+    if not chart.narrow:
+        return ""
+    png = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # the wide figure has told of any letter that the font lacks
+        chart.narrow.savefig(png, format="png", dpi=PHONE_DPI)
+    return base64.b64encode(png.getvalue()).decode()
 
 
 def _content(result: RunResult) -> dict[str, Any]:

@@ -2,36 +2,37 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import UnstableError
 from ..experiment.question import Question, in_experiment_terms
-from ..files import finite
-from ..interfaces.ordinary_players import OrdinaryPlayers
 from ..interfaces.viewers import Viewers
 from ..measure.intervals import Interval, tail_interval
 from ..model.plan import Plan, plan_json
 from ..model.plan_records import ShieldPlan
-from ..model.prediction import Prediction
 from ..model.scaling import with_shield_room
 from ..model.system import System, system_json
 from ..optimize import Optimized
 from ..parallel import on_every_core
 from ..players.cdn_effect import CdnEffect
 from ..players.planner.bound import plan_loads
-from ..players.planner.explanation import Explanation
 from ..players.planner.peak_loads import PeakLoads
-from ..players.prediction import PlayerPrediction
 from ..predict import predict
 from ..progress import working_on
 from ..runs.file_formats import Sweep, arm_name
+from ..strategies import simple_rules
 from ..version import code_version
 from ..viewers import viewers_of
+from .arm import PredictedArm, VideoSdtp
+from .conclusion import Conclusion, target_flags
 from .hardware import Hardware
+from .recommend import Recommendation, recommend
+from .standing import Standing
 from .stored_plan import StoredPlan, packed
-from .target import Target
+from .target import USUAL_SDTP, Target
 from .verdict import Verdict, judge
 
 if TYPE_CHECKING:
@@ -39,12 +40,6 @@ if TYPE_CHECKING:
 
 GRID_STEPS, GRID_THRESHOLDS = 12, 6  # the curves reach so many thresholds
 LATEST_FORMAT = 2  # of summary.json, where a system has a key of format 3
-ArmStatus = Literal["ok", "overloaded", "undecided"]
-# What an arm takes from its effect's summary. Each is null where it has none.
-EFFECT_KEYS = (
-    *(f"{name}{end}" for name in ("added_sdtp", "lost_bits_per_s") for end in ("", "_low", "_high")),
-    *("peak_viewers", "by_site", "by_link", "by_event", "timeline"),
-)
 
 
 @dataclass(frozen=True)
@@ -53,63 +48,6 @@ class Wanted:
 
     precision: float | None = None
     seconds: float | None = None
-
-
-@dataclass(frozen=True)
-class PredictedArm:
-    strategy: str
-    sigma_s: float
-    point: float | None = None  # of a sweep
-    plan: StoredPlan | None = None  # None if the strategy cannot carry the load
-    curve: Prediction | None = None  # None also if no viewing could be counted
-    reason: str = ""  # why it cannot, or why the prediction is undecided
-    details: Mapping[str, Any] = field(default_factory=dict)  # the prediction's own summary
-    explanation: Explanation | None = None
-    ordinary_players: OrdinaryPlayers | None = None  # only where the viewers queue
-    peak_loads: PeakLoads | None = None  # on the same terms as the bound
-
-    @property
-    def name(self) -> str:
-        return arm_name(self.strategy, self.point)
-
-    @property
-    def predicted(self) -> Prediction | None:
-        return self.curve and self.curve.at(self.sigma_s)
-
-    @property
-    def status(self) -> ArmStatus:
-        return "overloaded" if self.plan is None else "undecided" if self.reason else "ok"
-
-    @property
-    def effect(self) -> CdnEffect | None:
-        return self.curve.effect if isinstance(self.curve, PlayerPrediction) else None
-
-    def unlimited_summary(self) -> dict[str, Any] | None:
-        """Its viewings on an unlimited CDN."""
-        if not self.effect:
-            return None
-        whole = self.effect.whole
-        return _as_predicted(whole.unlimited_sdtp) | {"mean_bits_per_s": whole.unlimited_bits_per_s}
-
-    def summary(self) -> dict[str, Any]:
-        names: dict[str, Any] = {"name": self.name, "strategy": self.strategy, "point": self.point}
-        names |= {"sigma_s": self.sigma_s, "overloaded": self.plan is None, "reason": self.reason or None}
-        effect = self.effect.summary() if self.effect else dict.fromkeys(EFFECT_KEYS)
-        names |= {"status": self.status, "unlimited": self.unlimited_summary()}
-        names |= {key: effect[key] for key in EFFECT_KEYS}
-        if (found := self.predicted) is None:
-            return names | {"predicted": None}
-        figures = {key: finite(getattr(found, key)[0]) for key in ("lower", "upper", "paper_bound")}
-        figures = _as_predicted(found.first) | figures
-        others: dict[str, Any] = {"mean_stall_s": found.mean_stall_s, "busiest_load": found.busiest_load}
-        others |= self.details
-        for key in ("explanation", "ordinary_players"):
-            others[key] = getattr(self, key) and getattr(self, key).summary()
-        return names | figures | others
-
-
-def _as_predicted(sdtp: Sequence[float]) -> dict[str, float | None]:
-    return dict(zip(("predicted", "predicted_low", "predicted_high"), sdtp, strict=True))
 
 
 @dataclass(frozen=True)
@@ -143,7 +81,7 @@ class WhatIf:
     observed: Observed | None = None
     warnings: Sequence[str] = ()
     without_shield: PredictedArm | None = None  # the leading arm's plan, with a shield that holds nothing
-    target: Target | None = None
+    target: Target | None = None  # by default the usual one
     bound: PeakLoads | None = None  # the best that any placement could reach
     forecast_note: str = ""  # how the demand differs from the one that the plans were made for
     hardware: Hardware = field(default_factory=Hardware)  # of the last point
@@ -154,18 +92,44 @@ class WhatIf:
         """By strategy. A sweep has none of its own."""
         return {arm.strategy: arm.effect for arm in self.arms if arm.effect and not self.sweep}
 
-    @property
+    @cached_property
     def verdict(self) -> Verdict | None:
         """An undecided arm has neither won nor lost."""
         decided = {arm.strategy: arm.effect.whole for arm in self.arms if arm.effect and arm.status == "ok"}
         floor = self.system.ladder.min_mean_bits_per_s if self.system.ladder else None
         return judge(decided, floor) if decided and not self.sweep else None
 
+    @cached_property
+    def target_in_use(self) -> Target:
+        return self.target or Target.for_system(self.system, USUAL_SDTP, None)
+
+    @cached_property
+    def standings(self) -> dict[str, Standing]:
+        """By the arm's name."""
+        return {arm.name: Standing.of(self.system, arm, self.target_in_use) for arm in self.arms}
+
+    @cached_property
+    def recommendation(self) -> Recommendation | None:
+        if self.sweep:
+            return None
+        return recommend(self.arms, self.standings, self.verdict, list(simple_rules(self.viewers)), self.target_in_use)
+
+    @cached_property
+    def answer(self) -> Conclusion | None:
+        """A sweep has none: each of its arms has its standing."""
+        if not (chosen := self.recommendation):
+            return None
+        standing, arguments = (
+            self.standings[chosen.ranked[0].name],
+            [*self.arguments, *target_flags(self.target_in_use)],
+        )
+        return Conclusion.of(self.system, chosen, standing, self.bound, self.hardware, arguments)
+
     @property
     def leading(self) -> PredictedArm | None:
-        """The arm that is shown in detail: the first of the verdict, or failing that any that has an effect."""
-        names = self.verdict.ranked if self.verdict else list(self.effects)
-        return next((arm for arm in self.arms if arm.strategy in names[:1]), None)
+        """The arm that is shown in detail: the recommended one, if it has an effect."""
+        arm = self.recommendation and self.recommendation.ranked[0]
+        return arm if arm and arm.effect else None
 
     @property
     def most_simulated(self) -> PredictedArm | None:
@@ -202,7 +166,11 @@ class WhatIf:
             "links": self.links,
             "viewers": self.viewers.name,
             "sweep": self.sweep and self.sweep.model_dump(),
-            "arms": [arm.summary() for arm in self.arms],
+            "target": asdict(self.target_in_use),
+            "answer": self.answer and self.answer.summary(),
+            "forecast_note": self.forecast_note or None,
+            "bound": self.bound and self.bound.summary(),
+            "arms": [arm.summary() | {"target": self.standings[arm.name].summary()} for arm in self.arms],
             "unlimited": self.most_simulated and self.most_simulated.unlimited_summary(),
             "scale": self.coarsest.get("scale", 1),
             "verdict": self.verdict and asdict(self.verdict),
@@ -221,7 +189,7 @@ def predict_strategies(
     packed_system = packed(system_json(system))
 
     def predicted(strategy: str) -> PredictedArm:
-        arm = PredictedArm(strategy, question.sigma_s, question.point)
+        arm = PredictedArm(strategy, question.sigma_s, question.point, ladder=system.ladder)
         if isinstance(result := planned[strategy], str):
             return replace(arm, reason=result)
         arm = replace(arm, plan=StoredPlan(packed_system, packed(plan_json(result.plan))))
@@ -263,7 +231,10 @@ def _with_prediction(arm: PredictedArm, system: System, plan: Plan, wanted: Want
     arm = replace(arm, reason=in_experiment_terms(curve.undecided))
     if np.isnan(curve.sdtp).any():
         return arm
-    return replace(arm, curve=curve.without_videos(), details=curve.at(arm.sigma_s).summary(system))
+    found = curve.at(arm.sigma_s)
+    return replace(
+        arm, curve=curve.without_videos(), details=found.summary(system), worst_video=VideoSdtp.highest(system, found)
+    )
 
 
 def _with_extras(arm: PredictedArm, question: Question, result: Optimized, explain: bool) -> PredictedArm:

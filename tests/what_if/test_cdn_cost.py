@@ -2,6 +2,7 @@
 
 import gc
 import json
+import re
 import signal
 import weakref
 from dataclasses import replace
@@ -20,8 +21,9 @@ from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.report import page
 from fasttrack.analysis.report.charts.effects import cost_by_link
-from fasttrack.analysis.report.findings import findings, verdict_text
+from fasttrack.analysis.report.findings import cost_findings, period_findings
 from fasttrack.analysis.report.what_if import write_what_if
+from fasttrack.analysis.report.what_if_answer import answer_text
 from fasttrack.analysis.what_if.choose import strategies_to_compare
 from fasttrack.analysis.what_if.compare import Wanted, WhatIf, predict_strategies
 from fasttrack.analysis.what_if.links import LinkSource
@@ -96,9 +98,15 @@ def test_the_harm_is_put_where_and_when_it_arises(evening):
     thin, ample = arm["by_site"]
     assert thin["added_sdtp_low"] > 0.1 > 0.02 > ample["added_sdtp"]
     assert arm["by_link"][0]["name"] == "the edge link of cache '<b>thin2'"
-    assert "held back most by the edge link of cache '<b>thin2'." in said
+    assert "held back most by the edge link of cache '<b>thin2'. It is first full at" in said
+    assert " min, while cache '<b>thin1' is down." in said
+    broken = summary["answer"]["first_break"]
+    assert (summary["answer"]["status"], broken["sites"]) == ("missed", ["<b>thin"])
+    assert 200 <= broken["arrivals_from_s"] <= 300 <= broken["at_s"] < 420
+    assert summary["answer"]["worst_site"]["name"] == "<b>thin"
+    assert "cache '<b>thin1'" not in " ".join(arm["timeline"]["busiest_link"][16:23])
     assert "What if cache '<b>thin1' dies at 5 min?" in said
-    assert "Will we survive the premiere at 60 s?" in said
+    assert "Will we survive the premiere at 1 min?" in said
     steps = pd.read_csv(out / "figures/period-over-time.csv").query("strategy == 'bounded-load'")
     assert 240 <= steps.loc[steps["added_sdtp"].idxmax(), "from_s"] < 480
     loads = pd.read_csv(out / "figures/link-loads-over-time.csv").query("320 <= from_s < 440").groupby("link")["load"]
@@ -120,6 +128,25 @@ def test_the_page_has_every_breakdown_and_keeps_names_as_text(evening):
         assert words in text
 
 
+def test_the_page_and_the_terminal_give_the_same_answer_for_the_stated_hardware(evening):
+    out, summary, said = evening
+    page, command = (out / "report.html").read_text(), summary["answer"]["sizing_command"]
+    headline = f"The target is missed, even with {summary['answer']['recommended']}."
+    assert page.index(headline) < page.index("<svg") < page.index("<table")
+    assert said.index("byte hit ratio") < said.index(headline) < said.index(command)
+    assert command.endswith(f"mine.yaml --target 1% --strategy {summary['answer']['recommended']} --vary edge-link")
+    # A cache holds 30% of 30 minutes at 3 Mbit/s.
+    assert all(f">{words}<" in page for words in ("0.07\u00a0Gbit/s", "0.9\u00a0Gbit/s"))
+    assert re.search(r">0\.20\d\u00a0GB, fails<", page)
+
+
+def test_a_premiere_is_counted_apart_and_the_videos_sum_to_the_whole(evening):
+    arm = evening[1]["arms"][0]
+    first, *_, others = videos = arm["by_video"]
+    assert (first["viewings"], others["name"], len(videos)) == (10 * arm["periods"], None, 21)
+    assert sum(one["viewings"] * one["sdtp"] for one in videos) == pytest.approx(arm["viewings"] * arm["predicted"])
+
+
 def test_the_unlimited_cdn_is_the_same_whether_or_not_sites_share_a_link(tmp_path):
     """The simulator then groups the real CDN's caches in another way than the unlimited one's."""
     found = []
@@ -136,8 +163,9 @@ def test_too_little_time_is_undecided_with_the_remedy_and_is_not_ranked(tmp_path
     assert (summary["status"], summary["overloaded"]) == ("undecided", False)
     assert "longer time limit" in summary["reason"]
     result = WhatIf("mine", question.system, "", None, [hurried])
-    assert verdict_text(result) == "There is too little evidence to rank hashed."
-    assert not any("beyond noise" in answer for _, answer in findings(result))
+    assert result.verdict is None
+    assert answer_text(result).headline.startswith("There is too little evidence")
+    assert not any("beyond noise" in one.answer for one in [*cost_findings(result), *period_findings(result)])
 
 
 def test_strategies_that_plan_streams_are_refused_before_any_work(tmp_path):

@@ -54,6 +54,7 @@ def test_a_sweep_may_reach_loads_that_nothing_carries(what_if, tmp_path):
         ("hashed_2", True),
     ]
     assert arms[0]["predicted_high"] < arms[1]["predicted_low"]
+    assert [arm["target"]["status"] for arm in arms[1:]] == ["missed"] * 2
     assert "Lower the arrival rate" in arms[2]["reason"]
     assert list(pd.read_csv(tmp_path / "out/figures/predicted-vs-sweep.csv")["overloaded"]) == [0, 0, 1]
 
@@ -61,6 +62,8 @@ def test_a_sweep_may_reach_loads_that_nothing_carries(what_if, tmp_path):
 def test_the_queues_get_their_bounds_and_a_word_on_players(what_if, tmp_path):
     said = what_if(strategies=["fasttrack", "pea"])
     assert "real players do not obey" in said
+    answer = json.loads((tmp_path / "out/summary.json").read_text())["answer"]
+    assert answer["worst_video"]["sdtp"] >= arms_of(tmp_path / "out")[answer["recommended"]]["predicted"]
     for arm in arms_of(tmp_path / "out").values():
         assert arm["lower"] <= arm["predicted"] <= arm["upper"]
         assert arm["ordinary_players"]["buffer_s"] == 30

@@ -31,6 +31,7 @@ class Chart:
     figure: Figure
     data: pd.DataFrame
     arms: Sequence[ArmResult] = ()  # those drawn
+    narrow: Figure | None = None  # the same, for the page on a phone
 
 
 def sdtp_key(result: RunResult) -> str:

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from ...plot.figure_files import add_legend, label_decades, new_figure
 from ...runs.grouping import grouped
-from ...what_if.compare import PredictedArm, WhatIf
+from ...what_if.arm import PredictedArm
+from ...what_if.compare import WhatIf
 from ..arms import predicted_columns, quality_key
-from ..wording import percent, swept_name
+from ..wording import number, percent, swept_name
 from .marks import Chart, add_footnote, draw_bracket, strategy_style
 from .sweep import fit_sweep_axis
 
@@ -74,6 +76,7 @@ def _frame(result: WhatIf, overloaded: list[str], lines: list[np.ndarray]) -> tu
     axes.set_yscale("log")
     axes.set_ylim(10 ** np.floor(np.log10(max(shown.min() / 1.5, LOWEST_SHOWN))), min(2 * max(shown.max(), 1e-6), 1.3))
     label_decades(axes.yaxis)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{number(100 * value, 1)}%"))
     quality = quality_key((arm.strategy, arm.curve.quality) for arm in result.arms if arm.curve)
     notes = [f"{source_key(result)} Shading: the prediction’s {result.viewers.band}.{quality}"]
     notes += ["Values below the scale are in the CSV."] * bool((values < axes.get_ylim()[0]).any())

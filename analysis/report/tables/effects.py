@@ -1,56 +1,38 @@
-"""What the CDN costs its viewers: by strategy, by event, by site and by link."""
+"""What the CDN costs its viewers: by event, by site and by link."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ...measure.intervals import Interval
+from ...model.period import ANY_ONE_CACHE
 from ...players.cdn_effect import Difference
-from ...what_if.compare import PredictedArm, WhatIf
-from ..wording import capital, number, percent, with_unit
-from .table import Cell, Row, Table, measured_cell
+from ...what_if.arm import PredictedArm
+from ...what_if.compare import WhatIf
+from ..quantities import Format, megabits, period_time, share, span
+from ..wording import capital, with_unit
+from .table import Cell, Row, Table
 
 LINKS_SHOWN = 8
-UNLIMITED = "unlimited CDN"
-_INTERVAL = "95% interval"
-
-
-def strategy_table(result: WhatIf) -> Table:
-    """The best first."""
-    order = result.verdict.ranked if result.verdict else []
-    arms = sorted(result.arms, key=lambda arm: order.index(arm.strategy) if arm.strategy in order else len(order))
-    viewers = "Peak viewers" if result.system.period else "Mean viewers"
-    headings = ["Arm", *_headings(result), "Byte hit ratio", viewers]
-    rows: list[list[Cell | str]] = []
-    if (most := result.most_simulated) and most.effect:
-        whole = most.effect.whole
-        bitrate = [number(whole.unlimited_bits_per_s / 1e6)] if whole.unlimited_bits_per_s else []
-        rows.append([UNLIMITED, measured_cell(whole.unlimited_sdtp), "–", *bitrate])
-    for arm in filter(None, [*arms, result.without_shield]):
-        figures: list[Cell | str] = [arm.status]
-        if arm.effect:
-            hits = arm.details["byte_hit_ratio"]
-            figures = [*_cells(arm.effect.whole), percent(hits or 0), f"{arm.effect.peak_viewers:,.0f}"]
-        rows.append([name_cell(result, arm), *figures])
-    caption = (
-        "The same viewings on this CDN and on one whose links never fill. A difference in bold is beyond noise. "
-        "Added stalls can be below 0, since players that are forced to step down stall less on a bad link of their own."
-    )
-    has_effects = any(arm.effect for arm in result.arms)
-    return _table("What the CDN costs its viewers", caption, headings, rows if has_effects else [])
+INTERVAL = "95% interval"
 
 
 def event_table(result: WhatIf) -> Table:
-    events = next((effect.by_event for effect in result.effects.values()), {})
+    if not (period := result.system.period):
+        return Table("", "", [], [])
+    events = [f"The premiere at {period_time(period, one.at_s)}" for one in period.premieres]
+    for one in period.failures:
+        cache = "the worst cache" if one.cache == ANY_ONE_CACHE else f"cache '{one.cache}'"
+        events.append(f"The failure of {cache} at {period_time(period, one.from_s)}")
     rows = [
-        [capital(event), name_cell(result, arm), *_cells(found)]
-        for event in events
+        [event, name_cell(result, arm), *_cells(found)]
+        for number, event in enumerate(events)
         for arm in result.arms
-        if arm.effect and (found := arm.effect.by_event[event]).viewings
+        if arm.effect and (found := list(arm.effect.by_event.values())[number]).viewings
     ]
     caption = (
         "For a premiere, all viewings that start during its rush. For a failure, those at its site that are under way "
         "or start while the cache is down."
     )
-    return _table("By event", caption, ["Event", "Arm", *_headings(result)], rows, text_columns=2)
+    return _table("By event", caption, ["Event", "Strategy", *_headings(result)], rows, text_columns=2)
 
 
 def site_table(result: WhatIf) -> Table:
@@ -64,48 +46,49 @@ def link_table(result: WhatIf) -> Table:
     arm = result.leading
     parts = arm.effect.by_link if arm and arm.effect else []
     rows: list[list[Cell | str]] = [
-        [capital(part.name), percent(part.share, 2), _change(part.added_sdtp), *_lost(part.lost_bits_per_s)]
+        [capital(part.name), share(part.share), change_cell(part.added_sdtp, share), *_lost(part.lost_bits_per_s)]
         for part in parts[:LINKS_SHOWN]
     ]
-    headings: list[Cell | str] = ["Held back most by", "Viewings", Cell("Part of the added SDTP", _INTERVAL)]
-    headings += [Cell("Part of the lost Mbit/s", _INTERVAL)] * result.has_ladder
+    headings: list[Cell | str] = ["Held back most by", "Viewings", Cell("Part of the added SDTP", INTERVAL)]
+    headings += [Cell("Part of the lost Mbit/s", INTERVAL)] * result.has_ladder
     caption = "Each viewing counts under the link that held it back most, so the parts sum to the whole."
     if len(parts) > LINKS_SHOWN:
         caption += f" These are the first {LINKS_SHOWN} of {len(parts)}; summary.json has all."
     return _table(f"By link, with {arm and arm.strategy}", caption, headings, rows)
 
 
-def _table(
-    title: str, caption: str, headings: list[Cell | str], rows: Iterable[list[Cell | str]], text_columns: int = 1
-) -> Table:
-    return Table(
-        title, caption, headings, [Row(row + ["–"] * (len(headings) - len(row))) for row in rows], text_columns
-    )
-
-
 def name_cell(result: WhatIf, arm: PredictedArm) -> Cell:
     name = arm.name + " without the shield" * (arm is result.without_shield)
     point = with_unit(result.sweep, arm.point) if result.sweep and arm.point is not None else ""
-    return Cell(name, ", ".join(filter(None, [point, "undecided" * bool(arm.curve and arm.reason)])))
+    failed = f"'{arm.details['failed_cache']}' down" if "failed_cache" in arm.details else ""
+    return Cell(name, ", ".join(filter(None, [point, failed, "undecided" * bool(arm.curve and arm.reason)])))
+
+
+def sdtp_cell(found: Sequence[float] | None) -> Cell:
+    if found is None:
+        return Cell("overloaded")
+    return Cell(share(found[0]), span(found, share)) if found[0] else Cell(f"≤ {share(found[2])}", "none seen")
+
+
+def change_cell(found: Interval, text: Format) -> Cell:
+    return Cell(text(found.estimate), span(found, text), strong=found.excludes_zero)
+
+
+def _table(
+    title: str, caption: str, headings: list[Cell | str], rows: Iterable[list[Cell | str]], text_columns: int = 1
+) -> Table:
+    return Table(title, caption, headings, [Row(row) for row in rows], text_columns)
 
 
 def _headings(result: WhatIf) -> list[Cell | str]:
-    bitrates: list[Cell | str] = ["Mean Mbit/s", Cell("Lost Mbit/s", _INTERVAL)]
-    return [Cell("SDTP", _INTERVAL), Cell("Added SDTP", _INTERVAL), *bitrates * result.has_ladder]
+    bitrates: list[Cell | str] = ["Mean Mbit/s", Cell("Lost Mbit/s", INTERVAL)]
+    return [Cell("SDTP", INTERVAL), Cell("Added SDTP", INTERVAL), *bitrates * result.has_ladder]
 
 
 def _cells(found: Difference) -> list[Cell | str]:
-    bitrate = [number(found.mean_bits_per_s / 1e6)] if found.mean_bits_per_s else []
-    return [measured_cell(found.sdtp), _change(found.added_sdtp), *bitrate, *_lost(found.lost_bits_per_s)]
+    bitrate = [megabits(found.mean_bits_per_s)] if found.mean_bits_per_s else []
+    return [sdtp_cell(found.sdtp), change_cell(found.added_sdtp, share), *bitrate, *_lost(found.lost_bits_per_s)]
 
 
 def _lost(lost: Interval | None) -> list[Cell]:
-    return [_change(Interval(*(value / 1e6 for value in lost)))] if lost else []
-
-
-def _change(found: Interval) -> Cell:
-    """To two digits of the interval's width, since more would show only noise."""
-    width = found.high - found.low
-    decimals = len(number(width, 2).partition(".")[2]) if width >= 1e-4 else 6
-    estimate, low, high = (f"{round(value, decimals) + 0.0:.{decimals}f}".replace("-", "−") for value in found)
-    return Cell(estimate, f"{low} to {high}", strong=found.excludes_zero)
+    return [change_cell(lost, megabits)] if lost else []
