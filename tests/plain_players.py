@@ -201,13 +201,24 @@ class PlainNetwork:
         living = [at for at, site in enumerate(self.system.cache_sites) if site == given.site and at not in self.dead]
         living.sort(key=lambda at: self.rank(given, (given.video, len(viewer.fetches), viewer.rung), at))
         counts = Counter(other.cache for other in self.watching if other.cache in living)
+        if self.plan.while_reloading == "loaded-videos":
+            loaded = [at for at in living if self.has_loaded(at, given.video)] or living
+            self.seen["kept from a reloading cache"] += loaded != living
+            living = loaded
         if routing == "least-busy":
-            living.sort(key=lambda at: (counts[at] + 1) / self.speeds["edge", at])
+            serving = [at for at in living if self.plan.caches[at].access[given.video]]
+            standing_in = [at for at in living if (own := self.plan.caches[at].fallback) and own[given.video]]
+            self.seen["sent to a fallback"] += bool(standing_in and not serving)
+            living = sorted(serving or standing_in, key=lambda at: (counts[at] + 1) / self.speeds["edge", at]) or living
         elif routing == "bounded-load" and living:
             first, due = living[0], (counts.total() + 1) / sum(self.speeds["edge", at] for at in living)
             living = [at for at in living if counts[at] < BALANCE_FACTOR * due * self.speeds["edge", at]]
             self.seen["spilled"] += living[0] != first
         return living[0] if living else None
+
+    def has_loaded(self, cache, video):
+        shares = self.system.video_shares
+        return all((-shares[other], other) > (-shares[video], video) for other, _, _ in self.stores[cache].lacking)
 
     def ask(self, viewer):
         if viewer.cache is None or self.plan.routing == "url-hashed":

@@ -124,7 +124,15 @@ def random_network(seed, features, count=20):
         for cache, site in zip(system.caches, cache_sites, strict=True)
     ]
     shield = {"shield": holding(system.shield.capacity_segments)} if system.shield else {}
-    plan = Plan.model_validate({"routing": routing, "caches": parts, **shield})
+    reloading = {}
+    if routing == "least-busy" and system.period:
+        reloading["while_reloading"] = "loaded-videos"
+        for site in range(sites):
+            own = [part for part, at in zip(parts, cache_sites, strict=True) if at == site]
+            roles = np.random.default_rng(seed).permuted(np.tile(np.arange(len(own))[:, None], VIDEOS), axis=0)
+            for part, role in zip(own, roles, strict=True):
+                part |= {"access": (1.0 * (role == 0)).tolist(), "fallback": (1 * (role == 2)).tolist()}
+    plan = Plan.model_validate({"routing": routing, "caches": parts, **shield, **reloading})
     check_plan(system, plan)
 
     cache, links = rng.integers(len(cache_sites), size=count), len(link_table(system)) - 2 * has_own_links

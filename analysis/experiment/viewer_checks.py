@@ -24,6 +24,11 @@ def check_viewers(document: Document, settings: Settings) -> None:
     for index, name in enumerate(settings.strategies):
         if name not in settings.planners:
             raise document.refusal(["strategies", index], f"'{name}' {viewers_of(settings).only_for_others}.")
+    for site in settings.sites:
+        for index, name in enumerate(settings.strategies):
+            if name.startswith("url-hashed") and not site.proxy:
+                problem = f"'{name}' needs a proxy, and site '{site.name}' has `proxy: false`. Remove one of the two."
+                raise document.refusal(["strategies", index], problem)
     if settings.player and settings.objective != "tail" and "fasttrack" in settings.strategies:
         problem = "the paper's bound does not hold for players. Remove it, or use `queued` in place of `fasttrack`."
         raise document.refusal(["objective"], problem)

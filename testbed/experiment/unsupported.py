@@ -53,6 +53,8 @@ def unsupported_strategies(point: Point) -> Iterator[tuple[Place, str]]:
 def unsupported_in_plan(plan: Plan) -> str | None:
     if plan.routing in BY_HASH:
         return f"{plan.routing} routing"
+    if plan.while_reloading != "any-video" or any(part.fallback for part in plan.caches):
+        return "routing for a failure"
     for part in plan.caches:
         if part.admission != "always":
             return f"{part.admission} admission"

@@ -39,6 +39,7 @@ PERIOD = """period:
   demand: [{at: 0 s, factor: 1}, {at: 10 min, factor: 2.2}]
   premieres: [{at: 5 min, over: 2 min, viewings: 90}]
   failures: [{cache: north, from: 5 min, until: 15 min}]"""
+ANY_FAILS = "period: {duration: 20 min, failures: Any one cache}"
 NEW_KEYS = {
     "shield": SHIELD,
     "origin": "origin: {uplink: 1 Gbit/s}",
@@ -64,6 +65,12 @@ def write(save):
 
 def systems(path):
     return [point.nominal_system() for point in Experiment.load(path).points.values()]
+
+
+def test_any_one_cache_fails_and_a_site_has_no_proxy_in_the_saved_system_too(write, tmp_path):
+    api.save_system(*systems(write(ANY_FAILS, "site: {proxy: false}")), tmp_path / "system.json")
+    system = api.load_system(tmp_path / "system.json")
+    assert (system.period.loses_any_one_cache, system.may_route_by_url) == (True, False)
 
 
 def test_the_cdns_rates_are_on_the_wire_and_a_viewers_is_goodput(write):
@@ -124,6 +131,10 @@ def test_an_audience_has_its_fitted_rates_and_dips_whatever_the_experiments_seed
             PERIOD.replace("north", "nort"),
             r"failures\[0\].cache: no site has a cache named 'nort'. Did you mean 'north'",
         ),
+        ("period: {duration: 1 h, failures: any}", "write `any-one-cache`, or list them"),
+        (PERIOD[:-1] + ", {cache: any-one-cache, from: 16 min, until: 17 min}]", "no named cache can fail beside"),
+        (f"{ANY_FAILS}\nsweep: {{setting: period.failures.until, values: 1 h}}", "has no times to sweep"),
+        ("site: {proxy: no}\nstrategies: url-hashed", "needs a proxy, and site 'city' has `proxy: false`"),
         (PERIOD.replace("15 min", "4 min"), r"failures\[0\].until: it must be later than `from`"),
         (
             PERIOD[:-1] + ", {cache: north, from: 6 min, until: 7 min}]",

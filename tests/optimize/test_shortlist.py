@@ -11,13 +11,16 @@ from fasttrack.analysis import api
 from fasttrack.analysis.interfaces.planner import Planned
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.plan import check_plan
-from fasttrack.analysis.model.rungs import cached_prefixes, held_segments
+from fasttrack.analysis.model.rungs import cached_prefixes, decisions, held_segments
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.optimize import Optimized
 from fasttrack.analysis.players.planner import period_race, race, solve
 from fasttrack.analysis.players.planner.period_race import Outcome, Standing, ranking
-from fasttrack.analysis.players.planner.pinning import Pinned
+from fasttrack.analysis.players.planner.pinning import Pinned, RoutedByUrl
 from fasttrack.analysis.players.planner.planners import ByRule
+from fasttrack.analysis.players.planner.scenarios import Scenarios
+from fasttrack.analysis.players.planner.screen import Screen
+from fasttrack.analysis.players.planner.shortlist import Shortlist
 from fasttrack.analysis.players.predict import predict_players
 from fasttrack.analysis.progress import as_task
 
@@ -40,6 +43,7 @@ def test_pins_fit_and_fill_their_part_of_every_cache(seed):
     system = scaling.with_room(system, rng.choice([0, 0.01, 0.3]))
     wanted = rng.dirichlet(np.ones(len(system.ladder.bits_per_s) if system.ladder else 1), 1)
     design = Pinned(wanted, *rng.random(4) * [1, 0.5, 0.5, seed % 3 > 0], urgent_segments=seed // 6)
+    design = replace(design, shield_self_filled=design.self_filled, failure_weight=seed % 4 / 3)
     check_plan(system, plan := design(system))
     for cache, part in zip([*system.caches, system.shield], [*plan.caches, plan.shield], strict=True):
         room = (1 - design.self_filled) * cache.capacity_segments
@@ -59,9 +63,16 @@ def test_a_premiere_is_pinned_everywhere_and_the_shield_pins_what_the_caches_do_
 def test_rungs_are_pinned_by_their_use_and_none_above_the_highest_that_is_wanted():
     system = scaling.with_room(small_period({}, adapts=True), 0.1)
     wanted = np.eye(len(system.ladder.bits_per_s))[[1]]
-    exact, stepping = (pins(system, Pinned(wanted, part)(system)).sum(axis=(0, 2)) for part in (0, 0.5))
+    exact, stepping = ((pins(system, Pinned(wanted, part)(system)) > 1).sum(axis=(0, 2)) for part in (0, 0.5))
     assert np.flatnonzero(exact).tolist() == [1]
     assert stepping[1] > stepping[0] > stepping[2:].sum() == 0
+
+
+def test_with_a_ladder_just_the_titles_that_are_pinned_have_their_first_segment():
+    system = scaling.with_room(small_period({}, adapts=True), 0.2)
+    held = pins(system, Pinned(np.eye(len(system.ladder.bits_per_s))[[-1]], 0)(system)).max(axis=0)
+    assert (held[decisions(system).first_rung] == 1)[held[-1] == 15].all()
+    assert not held[:, 30:].any()
 
 
 def test_where_viewers_leave_starts_are_pinned_with_no_work_for_each_segment(monkeypatch):
@@ -71,6 +82,26 @@ def test_where_viewers_leave_starts_are_pinned_with_no_work_for_each_segment(mon
         monkeypatch.delattr(System, name)
     held = pins(system, Pinned(ONE_RUNG)(system))[:, 0].max(axis=0)
     assert 0 < held[20] < 6
+
+
+def test_a_title_on_one_cache_has_another_as_its_fallback_which_pins_only_the_hottest():
+    system = scaling.with_room(small_period({}), 0.4)
+    plan = Pinned(ONE_RUNG, unpinned_anywhere=False, failure_weight=1)(system)
+    serves, falls_back = (np.array([getattr(part, key) for part in plan.caches]) > 0 for key in ("access", "fallback"))
+    assert falls_back.sum(axis=0).tolist() == (serves.sum(axis=0) == 1).tolist()
+    held = pins(system, plan)[:, 0]
+    second, first = (np.flatnonzero((held * role).any(axis=0)).max() for role in (falls_back, serves))
+    assert 3 < second < 0.7 * first
+
+
+def test_routing_by_url_pins_the_premiere_alone():
+    system = small_period(PREMIERE)
+    check_plan(system, plan := RoutedByUrl(Pinned(ONE_RUNG))(system))
+    assert (
+        np.flatnonzero(pins(system, plan).min(axis=0)).tolist()
+        == [59]
+        == np.flatnonzero(pins(system, plan)[0]).tolist()
+    )
 
 
 def score(stalled, mbit_per_s, load=0.9):
@@ -91,6 +122,57 @@ def score(stalled, mbit_per_s, load=0.9):
 )
 def test_plans_are_ranked_by_stalls_above_a_floor_and_then_by_bitrate(scores, least, unlimited, order):
     assert ranking(scores, least, unlimited) == order
+
+
+@pytest.mark.parametrize(
+    ("stalls", "mbit_per_s", "winner"),
+    [((100, 500, 200), 5, "rule"), ((280, 270, 290), 5, "plan"), ((100, 500, 200), 6, "plan")],
+    ids=["a lead by luck", "a steady lead", "more bitrate"],
+)
+def test_a_rule_wins_unless_the_plans_lead_is_clear(stalls, mbit_per_s, winner):
+    plan = Standing([score(each, mbit_per_s).periods[0] for each in stalls])
+    ranked = [("plan", plan), ("rule", Standing(score(300, 5).periods * 3))]
+    assert period_race._with_a_rule_unless_beaten(ranked, ["rule"])[0][0] == winner
+
+
+def screened(system):
+    start = Pinned(ONE_RUNG, self_filled=0.1, admission="second-hit", unpinned_anywhere=False)
+    return Screen(*Scenarios(system, 0).for_analysis()).best(start, effort=0.01)
+
+
+def test_analysis_leaves_room_for_new_titles_in_small_caches_and_copies_titles_for_a_failure():
+    assert screened(scaling.with_room(small_period({}, origin_s=0.4), 0.15)).self_filled > 0.1
+    failing = screened(small_period(FAILURE, edge_s=0.05, origin_s=1))
+    assert failing.failure_weight or failing.twice
+
+
+def test_the_plan_never_knows_which_cache_fails(monkeypatch):
+    play_period, failed = period_race.play_period, []
+
+    def noted(system, *arguments):
+        failed.append(system.period.failures[0].cache)
+        return play_period(system, *arguments)
+
+    def plan_and_failures(cache):
+        failed.clear()
+        system = small_period({"failures": [FAILURE["failures"][0] | {"cache": cache}]}, origin_s=0.5)
+        return api.optimize(scaling.with_room(system, 0.3), 2, effort=0.015).plan, sorted(failed)
+
+    monkeypatch.setattr(period_race, "play_period", noted)
+    assert plan_and_failures("cache1") == plan_and_failures("cache2")
+    assert len(set(failed)) > 1
+
+
+def test_a_site_with_no_proxy_is_never_routed_by_url():
+    def routings(system):
+        listed = Shortlist(system)
+        return {design(system).routing for design in (*listed.rivals(), *listed.finalists(Scenarios(system, 0), 1e-3))}
+
+    system = small_period({})
+    without = system.model_copy(update={"sites": [system.sites[0].model_copy(update={"proxy": False})]})
+    assert routings(system) - routings(without) == {"url-hashed"}
+    with pytest.raises(api.InputError, match="needs a proxy"):
+        api.optimize(without, 2, "url-hashed")
 
 
 def figures(system, strategy):
@@ -134,8 +216,8 @@ def test_the_work_follows_the_effort_and_shows_progress_and_the_plan_keeps_the_o
     monkeypatch.setattr(period_race, "play_period", counted)
     monkeypatch.delattr(race, "steady_viewings")  # tuning would take 150 trials of 330,000 segments
     with as_task() as task:
-        plan = api.optimize(CROWDED, 2, effort=0.01).plan
-    assert 0 < sum(segments) < 2e6
+        plan = api.optimize(CROWDED, 2, effort=0.02).plan
+    assert 0 < sum(segments) < 2.5e6
     assert shares[0] == 0
     assert max(shares) > 0.5
     assert plan.format == 2

@@ -15,6 +15,7 @@ TOLERANCE_S = 1e-6
 RARE_EVENTS = {
     *("shared fill", "shield's hit", "shield's shared fill", "spilled", "gave up"),
     *("lost request", "idle at a failure", "no living cache", "loaded pin"),
+    *("sent to a fallback", "kept from a reloading cache"),
 }
 
 
@@ -86,7 +87,7 @@ def carried(system, plain):
 @pytest.mark.parametrize(
     ("seeds", "count"),
     [
-        (range(32), 20),
+        ([*range(32), 41], 20),  # the last one keeps a viewer from a cache that is reloading
         pytest.param(range(32, 400), 20, marks=pytest.mark.slow),
         pytest.param(range(400, 432), 150, marks=pytest.mark.slow),
     ],

@@ -62,8 +62,8 @@ def _missed_by_room(worth: Floats, rooms: Floats) -> partial[Floats]:
 def _least_past_shield(worth: Floats, rooms: Floats, at_sites: Floats, at_shield: float) -> float:
     """The dual of the linear program that places segments at sites and in the shield. Any prices on room give a bound.
 
-    A site's price is the shield's times its share of the demand, which is best where sites like the same titles, or
-    else the shield's own.
+    A site's price is the shield's times its share of the demand, which is exact for sites of equal room that like
+    the same titles, or else the shield's own.
     """
 
     def bound(log_price: float, parts: Floats) -> float:

@@ -20,6 +20,7 @@ from ...model.plan import Plan
 from ...model.system import System
 from ...parallel import on_every_core
 from ...progress import as_part, as_task, in_parts
+from ..cdn_effect import FULL_LOAD
 from ..simulator.period import play_period
 from ..simulator.scale import scale_for
 from . import rules
@@ -30,7 +31,9 @@ ROUNDS, MOST_PERIODS_A_ROUND, LOAD_STEPS = 4, 16, 8
 SETUP_SEGMENTS = 50_000  # setting a period up takes about as long as playing so many
 PERIODS_IN_BUDGET, FEWEST_SEGMENTS = 20, 200_000  # a large system is scaled down until so many of its periods fit
 STANDARD_ERRORS = 2  # a smaller difference in stalls is noise
-SAME_BITRATE = 0.003
+SAME_BITRATE, SAME_SDTP = 0.003, 0.003
+CLOSE_BITRATE, CLOSE_SDTP = 0.97, 1.5  # times the leader's
+FIRST_ROUND = 0.6  # of the budget, at most
 NEW_TITLES_EVERY = 3  # periods
 
 
@@ -75,6 +78,15 @@ class Standing:
         differences = self.stalled - other.stalled
         return bool(differences.sum() > STANDARD_ERRORS * math.sqrt(differences @ differences))
 
+    def is_close_to(self, leader: "Standing") -> bool:
+        return self.sdtp < CLOSE_SDTP * leader.sdtp and self.mean_bits_per_s >= CLOSE_BITRATE * leader.mean_bits_per_s
+
+    def may_stall_more_than(self, other: "Standing") -> bool:
+        """By how their periods differ, since an overload stalls its viewers together."""
+        pairs = zip(self.periods, other.periods, strict=True)
+        gaps = np.array([Standing([own]).sdtp - Standing([theirs]).sdtp for own, theirs in pairs])
+        return len(gaps) > 1 and bool(gaps.mean() + gaps.std(ddof=1) / math.sqrt(len(gaps)) > SAME_SDTP)
+
 
 class PeriodRace:
     """It remembers what it played, so a design that runs again costs nothing for the same periods."""
@@ -99,12 +111,13 @@ class PeriodRace:
 
         They and the first designs play a period whatever it costs. Other designs and periods must fit in `segments`.
         """
-        limit, periods, behind = self._spent + segments, 1, list[tuple[Design, Standing]]()
+        before, limit, periods, behind = self._spent, self._spent + segments, 1, list[tuple[Design, Standing]]()
         with in_parts(3) as (first, second, later):
             with as_part(first):
                 self._ranked(alive := self._distinct([*rivals, *designs[:at_least]]), rivals, periods)
             with as_part(second):
-                affordable = max(int((limit - self._spent) / self._played[alive[-1]][0].cost), 0)
+                left = FIRST_ROUND * segments - (self._spent - before)
+                affordable = max(int(left / self._played[alive[-1]][0].cost), 0)
                 alive = self._distinct([*rivals, *designs[: at_least + affordable]])
                 ranked = self._ranked(alive, rivals, periods)
             with as_part(later), in_parts(ROUNDS - 1) as parts:
@@ -117,7 +130,7 @@ class PeriodRace:
                         periods += int(np.clip(allowance / self._cost(alive), 0, MOST_PERIODS_A_ROUND))
                     with as_part(part):
                         ranked = self._ranked(alive, rivals, periods)
-        return ranked + behind
+        return _with_a_rule_unless_beaten(ranked, rivals) + behind
 
     def _distinct(self, designs: Sequence[Design]) -> list[Design]:
         with as_task():  # this is quick beside the periods, so it shows no progress
@@ -137,11 +150,12 @@ class PeriodRace:
         return [*designs, *[_on_unlimited_cdn] * bool(self._system.ladder)]
 
     def _better_half(self, ranked: list[tuple[Design, Standing]], rivals: Sequence[Design]) -> list[Design]:
-        """The rival that sets the bitrate stays, to set it on the same periods."""
+        """The rival that sets the bitrate stays, to set it on the same periods, and so does one that is close."""
         kept = [design for design, _ in ranked[: max((len(ranked) + 1) // 2, 2)]]
         others = [entry for entry in ranked if entry[0] in rivals and self._system.ladder]
         best = [design for design, _ in sorted(others, key=lambda entry: -entry[1].mean_bits_per_s)[:1]]
-        return list(dict.fromkeys(kept + best))
+        close = [design for design, score in ranked if design in rivals and score.is_close_to(ranked[0][1])]
+        return list(dict.fromkeys(kept + best + close[:1]))
 
     def _ranked(
         self, designs: Sequence[Design], rivals: Sequence[Design], periods: int
@@ -193,9 +207,22 @@ def ranking(scores: Sequence[Standing], least_bits_per_s: float, unlimited: Stan
         tied = [at for at in left if not scores[at].stalls_more_than(fewest)]
         highest = max(scores[at].mean_bits_per_s for at in tied)
         tied = [at for at in tied if scores[at].mean_bits_per_s >= (1 - SAME_BITRATE) * highest]
-        order.append(min(tied, key=lambda at: (round(scores[at].busiest_load, 2), scores[at].sdtp)))
+        order.append(min(tied, key=lambda at: (round(min(scores[at].busiest_load, FULL_LOAD), 2), scores[at].sdtp)))
         left.remove(order[-1])
     return order + short
+
+
+def _with_a_rule_unless_beaten(
+    ranked: list[tuple[Design, Standing]], rivals: Sequence[Design]
+) -> list[tuple[Design, Standing]]:
+    """The best of many plans may lead by luck, so a rule with its bitrate goes first unless the lead is clear."""
+    leader, winning = ranked[0]
+    for entry in [] if leader in rivals else ranked:
+        design, score = entry
+        keeps_bitrate = score.mean_bits_per_s >= (1 - SAME_BITRATE) * winning.mean_bits_per_s
+        if design in rivals and keeps_bitrate and winning.may_stall_more_than(score):
+            return [entry, *(other for other in ranked if other is not entry)]
+    return ranked
 
 
 def _on_unlimited_cdn(system: System) -> Plan:

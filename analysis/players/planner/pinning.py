@@ -13,7 +13,7 @@ from ...model.system import System
 from ...parallel import stop_if_cancelled
 from ..simulator.demand import premiere_videos
 from .balance import serving_caches
-from .rules import edge_speeds, least_loaded, plan_of, single_site
+from .rules import edge_speeds, hashed, least_loaded, plan_of, single_site
 
 MAX_SHARE_OF_A_CACHE = 0.25  # a title with more of a cache's due traffic than this is always copied
 FIRST_SEGMENTS_ROOM = 0.05  # at most this part of what a cache pins is titles' first segments alone
@@ -30,16 +30,22 @@ class Pinned:
     stepping_down: float = 0.5
     everywhere: float = 0.1  # the part of a site's traffic, from the hottest title down, that every cache serves
     twice: float = 0.0  # the next part, that two caches serve
-    self_filled: float = 0.0  # the part of each cache, and of the shield, that is left to LRU
+    self_filled: float = 0.0  # the part of each cache that is left to LRU
+    shield_self_filled: float = 0.0
     admission: Admission = "always"
     urgent_segments: int = 0
-    unpinned_anywhere: bool = True  # whether any cache may serve a title that none pins
+    unpinned_anywhere: bool = True  # whether any cache may serve a title that none pins, to even out the edge links
     # What a hit counts for while a cache is down, from 0 to 1. Above 0, a title with one cache gets a fallback.
     failure_weight: float = 0.0
     while_reloading: Reloading = "any-video"
+    # With the routes of `hashed` in place of copies. Where edge links are short whatever is done, an even load makes
+    # everyone stall, and an uneven one only some.
+    is_hashed: bool = False
 
     def __str__(self) -> str:
         words = "the most requested pinned" + " rung by rung" * (self.wanted_rungs.shape[1] > 1)
+        if self.is_hashed:
+            return f"{words}, with each title on one cache"
         words += f", the hottest {self.everywhere:.0%} of the traffic on every cache"
         words += f" and the next {self.twice:.0%} on two" * bool(self.twice)
         words += ", a fallback cache for the rest" * bool(self.failure_weight)
@@ -57,7 +63,9 @@ class Pinned:
             worth = np.outer(shares, rates[number] * importance)
             access, fallback, pins = self._at_site(site, blocks, rates[number], shares, worth)
             for cache, own, standing_in, held in zip(site.caches, access, fallback, pins, strict=True):
-                keys = self._holding(system, held) | {"fallback": standing_in.tolist() * bool(standing_in.any())}
+                keys = self._holding(system, held, self.self_filled) | {
+                    "fallback": standing_in.tolist() * bool(standing_in.any())
+                }
                 parts[cache.name] = open_cache(cache.name, own.tolist(), self.urgent_segments, "lru").model_copy(
                     update=keys
                 )
@@ -66,9 +74,9 @@ class Pinned:
             stop_if_cancelled()
         shield = ShieldPlan()
         if system.shield:
-            ranking = _Ranking(system, blocks, missed[None])
-            held = ranking.pins(self._pinned_room(system.shield.capacity_segments), np.ones((1, missed.shape[1]), int))
-            shield = shield.model_copy(update=self._holding(system, held))
+            room = (1 - self.shield_self_filled) * system.shield.capacity_segments
+            held = _Ranking(system, blocks, missed[None]).pins(room, np.ones((1, len(system.videos)), np.int64))
+            shield = shield.model_copy(update=self._holding(system, held, self.shield_self_filled))
         return plan_of("least-busy", [parts[cache.name] for cache in system.caches], shield, self.while_reloading)
 
     def _rung_shares(self, site: int) -> Floats:
@@ -80,17 +88,19 @@ class Pinned:
         self, site: System, blocks: DemandBlocks, rates: Floats, shares: Floats, worth: Floats
     ) -> tuple[Floats, Ints, list[Ints]]:
         """Access and fallbacks as [cache, video], and each cache's pins."""
-        ratios, rooms = rung_ratios(site), [self._pinned_room(cache.capacity_segments) for cache in site.caches]
+        ratios, rooms = rung_ratios(site), [(1 - self.self_filled) * cache.capacity_segments for cache in site.caches]
         sent = shares * ratios
         traffic = rates * _whole(site) * sent.sum()
-        copies = self._copies(site, traffic)
+        copies = np.ones(len(rates), np.int64) if self.is_hashed else self._copies(site, traffic)
         # A fallback serves a title in one of every so many failures.
         in_failure = self.failure_weight / (len(rooms) - self.failure_weight) if len(rooms) > 1 else 0.0
         ranking = _Ranking(site, blocks, np.array([worth / copies, in_failure * worth]))
         held = ranking.pins(sum(rooms), np.array([copies, copies == 1]))
-        if self.unpinned_anywhere:  # which evens out the edge links
-            copies = np.where(held.any(axis=0), copies, len(rooms))
-        served = serving_caches(site, copies, ratios @ held, rates * (sent @ site.prefix_sizes(held)), traffic)
+        if self.is_hashed:
+            served = np.array([part.access for part in hashed(site).caches])
+        else:
+            copies = np.where(held.any(axis=0) | (not self.unpinned_anywhere), copies, len(rooms))
+            served = serving_caches(site, copies, ratios @ held, rates * (sent @ site.prefix_sizes(held)), traffic)
         access, fallback = served * edge_speeds(site)[:, None], np.zeros(served.shape, np.int64)
         if in_failure:
             fallback = _fallback_caches(site, (served > 0) & (copies == 1), traffic)
@@ -112,12 +122,9 @@ class Pinned:
         copies[premiere_videos(site)] = caches
         return np.minimum(copies, caches).astype(np.int64)
 
-    def _pinned_room(self, capacity_segments: int) -> float:
-        return (1 - self.self_filled) * capacity_segments
-
-    def _holding(self, system: System, held: Ints) -> dict[str, Any]:
+    def _holding(self, system: System, held: Ints, self_filled: float) -> dict[str, Any]:
         pins = {"cached_by_rung": held.tolist()} if system.ladder else {"cached_segments": held[0].tolist()}
-        return pins | ({"admission": self.admission} if self.self_filled else {"eviction": None})
+        return pins | ({"admission": self.admission} if self_filled else {"eviction": None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +132,9 @@ class RoutedByUrl:
     """Hashed URLs need no copies and even out the links. Every cache pins only the premieres, as `pinned` would."""
 
     pinned: Pinned
+
+    def __str__(self) -> str:
+        return "routing by URL, with only the premieres pinned in the caches"
 
     def __call__(self, system: System) -> Plan:
         is_premiere, parts = np.isin(np.arange(len(system.videos)), premiere_videos(system)), []

@@ -9,7 +9,7 @@ from functools import cached_property
 from ...errors import UnstableError
 from ...model.plan import Plan
 from ...model.system import System
-from ...progress import as_part, as_task, in_parts
+from ...progress import as_task
 from ..simulator.loads import stable_loads
 from . import rules
 from .bound import load_bound
@@ -60,30 +60,34 @@ class Shortlist:
         if not system.has_format_3_keys:
             can_tune = not (system.ladder or system.segments.sum() > MOST_TUNED_SEGMENTS)
             return [*self.simple_plans(), *[Everywhere(STARTS[1]), Everywhere(STARTS[4])] * can_tune]
-        best = Screen(*scenarios.for_analysis()).best(self._start, effort)
+        best, is_fixed_rate = Screen(*scenarios.for_analysis()).best(self._start, effort), not system.ladder
         other_steps = FEW_STEP_DOWN + MANY_STEP_DOWN - best.stepping_down
         return [
             best,
-            replace(best, stepping_down=other_steps, admission="always"),
-            replace(best, stepping_down=1, self_filled=max(best.self_filled, 0.3)),
             replace(best, everywhere=max(best.everywhere, 0.3), twice=max(best.twice, 0.3), unpinned_anywhere=True),
+            replace(best, stepping_down=other_steps, admission="always"),
+            at_once := replace(best, while_reloading="any-video"),
+            *[replace(at_once, is_hashed=True, failure_weight=0)] * (is_fixed_rate and self._is_edge_short),
+            replace(best, urgent_segments=1 - best.urgent_segments),
             Everywhere(rules.SecondHit(rules.bounded_load)),
-            replace(best, urgent_segments=best.urgent_segments + 1),
-            replace(best, while_reloading="any-video"),
             *[RoutedByUrl(best)] * system.may_route_by_url,
-            *self.simple_plans(),
+            replace(at_once, stepping_down=1, self_filled=max(best.self_filled, 0.4)),
         ]
 
     @cached_property
+    def _is_edge_short(self) -> bool:
+        bound = load_bound(Scenarios(self._system, 0).anonymous)
+        return bool(bound and any(link.load > 1 for link in bound.links if link.kind == "edge link"))
+
+    @cached_property
     def _start(self) -> Pinned:
-        system, scenarios = self._system, Scenarios(self._system, 0)
-        has_failures, bound = bool(system.period and system.period.failures), load_bound(scenarios.anonymous)
-        assert bound
-        is_edge_short = any(link.load > 1 for link in bound.links if link.kind == "edge link")
+        system = self._system
+        has_failures = bool(system.period and system.period.failures)
         return replace(
             self._fixed,
-            stepping_down=MANY_STEP_DOWN if is_edge_short else FEW_STEP_DOWN,
+            stepping_down=MANY_STEP_DOWN if self._is_edge_short else FEW_STEP_DOWN,
             self_filled=0.1,
+            shield_self_filled=0.1,
             admission="second-hit",
             # An urgent segment comes so fast that a player which adapts goes on to a rung that it cannot get.
             urgent_segments=int(not system.ladder),
@@ -96,13 +100,10 @@ class Shortlist:
 def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> SearchedPlan:
     scenarios, listed = Scenarios(system, seed), Shortlist(system)
     race, rivals = PeriodRace(scenarios, sigma_s, seed, effort * FINAL), listed.rivals()
-    with in_parts(2) as parts:
-        with as_part(parts[0]):
-            finalists = listed.finalists(scenarios, effort)
-        log.info("Simulating the best plans beside the rules")
-        with as_part(parts[1]):
-            scores = dict(race.run(finalists, rivals, effort * FINAL, at_least=2))
-    design = _first_stable(system, race, [*scores, *finalists])
+    finalists = listed.finalists(scenarios, effort)
+    log.info("Simulating the best plans beside the rules")
+    scores = dict(race.run(finalists, rivals, effort * FINAL, at_least=2))
+    design = _first_stable(system, race, [*scores, *finalists, *listed.simple_plans()])
     if score := scores.get(design):
         _warn_if_under_floor(system, score)
     best_rule = next(scores[one] for one in scores if one in rivals)
