@@ -90,8 +90,9 @@ def draw_cdn(result: WhatIf) -> Drawing:
             f" A link shows its rate and its {'peak load' if system.period else 'load'} with {arm.strategy}: orange "
             f"from {load(HIGH_LOAD)}, and red when full."
         )
-        caption += " Loads are means over the simulated periods, so the fullest link of any one period is fuller." * (
-            bool(system.period) and len(system.caches) > 1
+        caption += (
+            " Loads are means over the simulated periods, so the fullest link of any one period can be fuller."
+            * (bool(system.period) and len(system.caches) > 1)
         )
     if sum(len(site.rows) + site.left_out for site in every) < len(system.caches):
         caption += " Caches that are alike share a row, with the highest of their loads."

@@ -6,7 +6,7 @@ from ..model.network import ViewerLink
 from ..model.period import ANY_ONE_CACHE, Period
 from ..what_if.compare import WhatIf
 from .quantities import length, link_rate, megabits, period_time, size, stated_share, video_rate, viewers
-from .wording import capital, count, listing, setting, swept
+from .wording import count, listing, setting, swept
 
 MOST_EVENTS = 4
 
@@ -38,13 +38,14 @@ def _catalogue(result: WhatIf) -> str:
     listed = np.array([video.name not in premieres for video in system.videos])
     listed = listed if listed.any() else ~listed
     lengths_s = system.segment_s * system.segments[listed]
-    words = f"{count(len(lengths_s), 'title')} of {_range(length(lengths_s.min()), length(lengths_s.max()))}"
+    lengths = " to ".join(dict.fromkeys([length(lengths_s.min()), length(lengths_s.max())]))
+    words = f"The catalogue has {count(len(lengths_s), 'title')} of {lengths}"
     if system.ladder:
         rungs = system.ladder.bits_per_s
         words += f", at {len(rungs)} bitrates from {megabits(rungs[0])} to {video_rate(rungs[-1])}"
     elif hardware.video_bits_per_s:
         words += f", at {video_rate(hardware.video_bits_per_s)}"
-    return words + (f", take {size(hardware.catalogue_bytes)}." if hardware.catalogue_bytes else ".")
+    return words + (f", and takes {size(hardware.catalogue_bytes)}." if hardware.catalogue_bytes else ".")
 
 
 def _audience(result: WhatIf) -> str:
@@ -86,8 +87,4 @@ def _period(period: Period) -> str:
     if len(events) > MOST_EVENTS:
         events[MOST_EVENTS - 1 :] = [f"there are {len(events) - MOST_EVENTS + 1} more events"]
     duration = period_time(period, period.duration_s)
-    return f"In a period of {duration}, {listing(events)}." if events else capital(f"the period lasts {duration}.")
-
-
-def _range(low: str, high: str) -> str:
-    return low if low == high else f"{low} to {high}"
+    return f"In a period of {duration}, {listing(events)}." if events else f"The period lasts {duration}."

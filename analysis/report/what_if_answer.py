@@ -231,8 +231,8 @@ def _headroom(result: WhatIf, answer: Conclusion) -> list[Finding]:
         words = f"None by the loads: {fullest} {peak}."
     else:
         words = (
-            f"About {load(room.more_demand)} more demand until {fullest} is full: it {peak}. This is from the loads "
-            "alone, and the target can break sooner."
+            f"{capital(fullest)} {peak}, so it would be full with about {load(room.more_demand)} more demand. This is "
+            "from the loads alone, and the target can break well before that."
         )
     words += f" For {limit}{', if the forecast were right' * bool(result.forecast_note)}:"
     return [Finding("Headroom", words, [answer.capacity_command])]
@@ -263,7 +263,7 @@ def _changes(result: WhatIf, answer: Conclusion) -> list[Finding]:
             if is_simulated
             else "The proved bounds lie on both sides of the target; “fasttrack simulate” can check the estimate."
         )
-    elif len(missing) == len(result.arms) > 1:
+    elif arm.curve and len(missing) == len(result.arms) > 1:
         sentences.append("No strategy of these meets the target.")
     sentences += [_short(result, links) for links in answer.short_links[:MOST_NAMED]]
     blamed = answer.first_break and answer.first_break.blamed

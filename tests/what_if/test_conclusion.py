@@ -180,7 +180,7 @@ def test_links_of_a_kind_are_blamed_together_for_the_figure_that_is_missed(cdn):
 
 
 def test_headroom_is_until_the_fullest_link_is_full_and_none_where_the_target_is_missed(cdn):
-    assert "About 25% more demand until the fullest link is full" in said(alone(cdn, cost(), peak=0.8))
+    assert "would be full with about 25% more demand" in said(alone(cdn, cost(), peak=0.8))
     assert alone(cdn, cost(0.1), peak=0.8).answer.headroom.more_demand == 0
 
 
@@ -200,7 +200,7 @@ def test_the_bound_says_which_links_are_short_and_how_far_a_plan_is(cdn):
 
 
 def test_a_video_is_worst_off_only_beyond_noise(cdn):
-    videos = {"unlucky": cost(0.3, added_margin=0.29, viewings=7), "usual": cost(0.02)}
+    videos = {"unlucky": cost(0.3, added_margin=0.28, viewings=7), "usual": cost(0.02)}
     assert alone(cdn, cost(0.02), by_video=videos).answer.worst_video is None
     assert alone(cdn, cost(0.02), by_video=videos | {"hot": cost(0.05)}).answer.worst_video.name == "hot"
 

@@ -22,8 +22,9 @@ def bound_text(result: WhatIf) -> str:
         )
         if own.byte_hit_ratio < bound.byte_hit_ratio - FAR:
             words += " More hits are not always better: copies of a title cost hits, and spread its load."
-    why = "real players step down when a link is full, and " * result.has_ladder
-    return f"{words} Simulated hit ratios can differ, since {why}viewers who wait for the same segment share its fill."
+    reasons = ["real players step down when a link is full"] * result.has_ladder
+    reasons += ["viewers who wait for the same segment share its fill"] * result.system.has_separate_fills
+    return f"{words} Simulated hit ratios can differ, since {', and '.join(reasons) or 'the analysis is approximate'}."
 
 
 def bound_table(result: WhatIf) -> Table:

@@ -45,7 +45,7 @@ def _figures(result: WhatIf, arm: PredictedArm, sdtp_heading: Cell) -> Cells:
         cells[BITRATE] = megabits(found.quality.mean_bits_per_s)
         metrics = [metric for metric in metrics if not metric.is_minor]
     if ordinary := arm.ordinary_players:
-        cells[Cell("SDTP of ordinary players", "simulated")] = sdtp_cell(ordinary.sdtp)
+        cells[Cell("SDTP of ordinary players", "simulated, 95% interval")] = sdtp_cell(ordinary.sdtp)
     if found.use:
         cells[HITS] = "–"  # its place; the metrics have its value
     cells["Peak load" if result.system.period else "Busiest load"] = load(found.busiest_load)
