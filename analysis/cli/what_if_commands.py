@@ -11,7 +11,7 @@ import typer
 from ..errors import InputError, UnstableError
 from ..progress import working_on
 from .capacity_command import capacity
-from .forecast_options import Churn, JudgeOn, NewTitles, wrong_forecast
+from .forecast_options import Churn, JudgeOn, NewTitles, folder_ending, naming_the_other, wrong_forecast
 from .options import (
     QUICK_EFFORT,
     CalibratedRun,
@@ -23,6 +23,7 @@ from .options import (
     precision_and_seconds,
 )
 from .output import JsonFlag, print_json
+from .replan_command import replan
 from .target_options import MaxLostBitrate, TargetSdtp, target_of
 
 log = logging.getLogger(__name__)
@@ -56,12 +57,14 @@ def what_if(
     from ..what_if.choose import strategies_to_compare
     from ..what_if.compare import Observed, Wanted, WhatIf, predict_strategies, predict_without_shield
     from ..what_if.folder import refuse_other_files
+    from ..what_if.hardware import Hardware
     from ..what_if.links import link_source
     from ..what_if.unused import warn_of_unused_settings
     from .what_if_output import show_what_if
 
     wanted = Wanted(*precision_and_seconds(precision, time_limit))
-    out = out or Path("what-if") / experiment.stem
+    ending = folder_ending(churn, new_titles, judge_on)
+    out = out or Path("what-if") / f"{experiment.stem}{ending}"
     require_writable_folder(out)
     with working_on(f"reading {experiment}"):
         loaded, links = Experiment.load(experiment), link_source(calibration)
@@ -69,24 +72,33 @@ def what_if(
     if compare_shield and (loaded.sweep or not loaded.settings.shield):
         raise InputError(f"--compare-shield needs a `shield`, and no `sweep`, in {experiment}.")
     refuse_other_files(out, [arm_name(name, value) for value in loaded.points for name in strategies])
-    warnings = [*loaded.demand_warnings(), *warn_of_unused_settings(loaded)]
-    judged, forecast_note = wrong_forecast(loaded, links, churn, new_titles, judge_on)
+    true = wrong_forecast(loaded, links, churn, new_titles, judge_on)
+    warnings = [*true.experiment.demand_warnings(), *true.warnings, *warn_of_unused_settings(loaded)]
     for number, point in enumerate(loaded.points.values(), start=1):
         if loaded.sweep:
             log.info("Point %d of %d", number, len(loaded.points))
-        question = judged(point.question(links.system(point), effort))
+        question = true.judged(point.question(links.system(point), effort))
         aim = target_of(loaded.settings, question.system, target, max_lost_bitrate)
         # An explanation simulates some twenty variants, and a period is too long for that.
-        arms += predict_strategies(question, strategies, not (loaded.sweep or question.system.period), wanted)
-    watched, stated = point.catalogue.watched, loaded.settings
-    observed = None if watched is None else Observed.of(watched, stated.startup_delay, stated.threshold)
+        with naming_the_other(judge_on):
+            arms += predict_strategies(question, strategies, not (loaded.sweep or question.system.period), wanted)
+    point = true.point or point
+    watched, stated, observed = point.catalogue.watched, true.experiment.settings, None
+    if watched is not None and not true.is_made_up:
+        observed = Observed.of(watched, stated.startup_delay, stated.threshold)
+    if observed and len(set(question.system.weights)) > 1:
+        log.info("The log's own SDTP is left out, since it counts every viewing alike and the titles have weights.")
+        observed = None
     result = WhatIf(loaded.name, question.system, str(links), loaded.sweep, arms, observed, warnings)
-    result = replace(result, target=aim, forecast_note=forecast_note)
+    forecast_note = true.note(question.forecast, question.system) if question.forecast else ""
+    arguments = [str(judge_on or experiment), *(["--calibration", str(calibration)] if calibration else [])]
+    hardware = Hardware.stated(point, result.system)
+    result = replace(result, target=aim, forecast_note=forecast_note, hardware=hardware, arguments=arguments)
     if not loaded.sweep:
         result = replace(result, bound=load_bound(result.system))
     if result.leading and result.system.shield and (not strategy if compare_shield is None else compare_shield):
         result = replace(result, without_shield=predict_without_shield(result.system, result.leading, wanted))
-    with sparing(loaded.input_files), working_on("writing the report"):
+    with sparing([*loaded.input_files, *true.experiment.input_files]), working_on("writing the report"):
         page = write_what_if(result, out).absolute()
     if as_json:
         print_json(result.summary() | {"report": str(page)})
@@ -98,4 +110,4 @@ def what_if(
 
 
 PANEL = "Without a testbed"
-COMMANDS: list[Callable[..., None]] = [what_if, capacity]
+COMMANDS: list[Callable[..., None]] = [what_if, capacity, replan]

@@ -9,11 +9,15 @@ from ..errors import InputError, UnstableError
 from .distributions import Floats, Ints
 from .plan import check_plan
 from .plan_records import BY_HASH, CachePlan, Holding, Plan
-from .rungs import held_segments
+from .rungs import cached_prefixes, held_segments
 from .streams import MIN_SHARE
 from .system import System
 
 UNKNOWN = -1
+
+
+class OtherCdnError(InputError):
+    """The system is not one that the plan can run on."""
 
 
 def carried_over(plan: Plan, made_for: System, system: System) -> Plan:
@@ -28,12 +32,19 @@ def carried_over(plan: Plan, made_for: System, system: System) -> Plan:
     holdings: list[Holding] = [*carried.caches, carried.shield]
     for (name, room), part in zip(rooms, holdings, strict=False):
         if (held := held_segments(system, part)) > room:
-            raise InputError(
+            raise OtherCdnError(
                 f"{name} has room for {room:,} segments, and the plan pins {held:,.0f} there. "
                 "Give it the capacity that the plan was made for."
             )
-    check_plan(system, carried, require_stable=False)
+    check_runs_on(system, carried)
     return carried
+
+
+def check_runs_on(system: System, plan: Plan) -> None:
+    try:
+        check_plan(system, plan, require_stable=False)
+    except InputError as error:
+        raise OtherCdnError(f"the earlier plan cannot run here: {error}") from None
 
 
 def with_titles_of(plan: Plan, made_for: System, system: System) -> Plan:
@@ -44,10 +55,23 @@ def with_titles_of(plan: Plan, made_for: System, system: System) -> Plan:
     parts = [part.model_copy(update=_pins(system, part, earlier)) for part in parts]
     if plan.routing not in BY_HASH:
         access = _access(system, plan, parts, earlier)
-        parts = [part.model_copy(update={"access": own.tolist()}) for part, own in zip(parts, access, strict=True)]
+        parts = [_with_routes(part, own, earlier) for part, own in zip(parts, access, strict=True)]
     parts = [part if part.is_open else _with_streams(system, at, part, earlier) for at, part in enumerate(parts)]
     shield = plan.shield.model_copy(update=_pins(system, plan.shield, earlier))
     return plan.model_copy(update={"caches": parts, "shield": shield})
+
+
+def all_pins(system: System, plan: Plan) -> Ints:
+    """As [store, rung, video]: the caches in the system's order, and then any shield."""
+    by_name: dict[str, Holding] = {part.name: part for part in plan.caches}
+    parts = [by_name[cache.name] for cache in system.caches] + [plan.shield] * bool(system.shield)
+    return np.array([cached_prefixes(system, part) for part in parts])
+
+
+def carried_pins(plan: Plan, made_for: System, system: System) -> Ints:
+    """`all_pins` of the plan that is carried over."""
+    in_order = made_for.model_copy(update={"caches": system.caches})
+    return np.minimum(_by_title(all_pins(in_order, plan), earlier_titles(made_for, system)), system.segments)
 
 
 def earlier_titles(made_for: System, system: System) -> Ints:
@@ -69,9 +93,9 @@ def earlier_titles(made_for: System, system: System) -> Ints:
 def check_same_cdn(made_for: System, system: System) -> None:
     for (what, then), now in zip(_fixed_parts(made_for).items(), _fixed_parts(system).values(), strict=True):
         if then != now:
-            raise InputError(
+            raise OtherCdnError(
                 f"the plan was made for {what} {then}, and here that is {now}. A plan carries over only to the same "
-                "sites, caches, shield, viewers, ladder and segment duration: make them the same, or plan afresh."
+                "sites, caches, shield, ladder and segment duration: make them the same, or plan afresh."
             )
 
 
@@ -81,7 +105,6 @@ def _fixed_parts(system: System) -> dict[str, str]:
         "the sites": ", ".join(sorted(f"'{site.name}'" for site in system.sites)),
         "the caches": ", ".join(sorted(f"'{cache.name}' at '{cache.site}'" for cache in system.caches)),
         "a CDN": "with a shield" if system.shield else "without a shield",
-        "viewers": "with players" if system.player else "in the paper's queues",
         "a ladder of": f"{rungs} Mbit/s" if rungs else "one bitrate",
         "segments of": f"{system.segment_s:.3g} s",
     }
@@ -116,6 +139,11 @@ def _access(system: System, plan: Plan, parts: list[CachePlan], earlier: Ints) -
             hashes = np.array([_hash(system.videos[video].name) for video in unrouted]) * speeds[own].sum()
             access[own[np.searchsorted(speeds[own].cumsum()[:-1], hashes, "right")], unrouted] = 1
     return access
+
+
+def _with_routes(part: CachePlan, access: Floats, earlier: Ints) -> CachePlan:
+    fallback = (_by_title(part.fallback, earlier) * (access == 0)).tolist() if part.fallback else []
+    return part.model_copy(update={"access": access.tolist(), "fallback": fallback})
 
 
 def _hash(name: str) -> float:
