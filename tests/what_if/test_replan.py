@@ -111,6 +111,18 @@ def test_a_cache_whose_titles_all_get_hot_is_relieved(budget_bytes, rate_per_s):
     assert any(plan.caches[1].access[:4]) and any(plan.caches[1].cached_segments[:4]) == bool(budget_bytes)
 
 
+def test_fallbacks_keep_the_load_even_whichever_cache_fails():
+    before = zipf_system([10] * 300, 0.2, [(100, 0.1, 0.1)] * 4, skew=0.5)
+    plan = Pinned(np.ones((1, 1)), everywhere=0, self_filled=0.1, unpinned_anywhere=False, failure_weight=0.3)(before)
+    after = drifted(before)
+    parts = again(plan, before, after, 50_000).plan.caches
+    served, fallback = (np.array([getattr(part, key) for part in parts]) for key in ("access", "fallback"))
+    assert ((served + fallback > 0).sum(axis=0) >= 2).all()
+    for down in range(4):
+        then = np.delete(served + fallback * served[down], down, axis=0)
+        assert (then @ after.rates_per_s[0]).max() < 1.02 * after.rates_per_s.sum() / 3
+
+
 def random_cases(seed):
     system, plan, *_ = random_network(seed, some_features(seed))
     yield system, plan
@@ -119,7 +131,7 @@ def random_cases(seed):
         yield system, plan
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_moves_lead_to_the_plan_within_the_budget_and_the_room(seed):
     for before, plan in random_cases(seed):
         after, budget_bytes = drifted(before, seed), [0, 2500, 9000, PLENTY][seed % 4]

@@ -12,7 +12,8 @@ from .worth import BusyDemand
 SAME_DEMAND = 1.5  # a title keeps its number of copies while its share is within this factor of calling for it
 MAX_SHARE_OF_A_LINK = 0.5  # a title with more traffic is served by several caches, whether or not they hold it
 CROWDED = 1.1  # of a cache's room, what its titles may be due before some go elsewhere
-EVEN_ENOUGH = 1.05  # of a cache's due traffic
+# The most that a cache may have of its due traffic, where evening out is free and where it takes copies.
+EVEN, EVEN_ENOUGH = 1.01, 1.05
 FULL_LOAD = 0.9
 NEARLY_AS_MUCH = 0.8  # a cache serves a title only if it holds this part of what the best of them holds
 
@@ -36,6 +37,8 @@ class SiteRoutes:
         self._pins, self._rooms, self._before, self._is_known = pins, rooms, served, is_known
         self.caches, self._traffic = np.flatnonzero(demand.system.cache_sites == site), demand.traffic(site)
         self._held = demand.held_share(site, pins) * demand.is_begun(pins)
+        self._usual = self._traffic.copy()
+        self._usual[demand.premieres] = 0  # they pass, and the load must be even without them too
         self._order = np.argsort(-self._traffic, kind="stable")
         self._speed = speed = np.mean([1 / demand.system.caches[cache].edge_link.work_s for cache in self.caches])
         self._needed = np.ceil(self._traffic / (MAX_SHARE_OF_A_LINK * speed)).clip(1, len(pins)).astype(np.int64)
@@ -83,7 +86,7 @@ class SiteRoutes:
         served = self._evened_out(served, self._hottest((served.sum(axis=0) == 1) & ~pins.any(axis=(0, 1))), False)
         # As a last resort, misses are better than a full edge link. The coldest titles give the finest steps.
         served = self._evened_out(served, self._order[::-1], copies=True, up_to_load=FULL_LOAD)
-        return served, self._with_fallbacks(served, self._fallback)
+        return served, self._even_in_failures(served, self._with_fallbacks(served, self._fallback), pins)
 
     def _wanted_caches(self) -> np.ndarray:
         demand, policy, before, is_known = self._demand, self._policy, self._before, self._is_known
@@ -124,11 +127,20 @@ class SiteRoutes:
         return np.maximum(copies, self._needed)
 
     def _evened_out(self, served: np.ndarray, order: Ints, copies: bool, up_to_load: float = 0) -> np.ndarray:
-        traffic, limit = self._traffic.copy(), max(EVEN_ENOUGH, 1.02 * self._policy.imbalance)
-        traffic[self._demand.premieres] = 0  # they pass, and the load must be even without them too
+        traffic, limit = self._usual, max(EVEN_ENOUGH if copies else EVEN, EVEN * self._policy.imbalance)
         limit = max(limit, up_to_load * self._speed * len(served) / (traffic.sum() or 1))
         by_load = self._routing == "least-busy"
         return evened_out(self._demand.system, self.caches, served, traffic, by_load, limit, order, copies)
+
+    def _even_in_failures(self, served: np.ndarray, fallback: np.ndarray, pins: Ints) -> np.ndarray:
+        """Whichever cache is down. A fallback that pins nothing of its title is free to change."""
+        is_free, by_load = fallback.any(axis=0) & ~(fallback & pins.any(axis=1)).any(axis=0), self._routing != "random"
+        for down in range(len(served)) if is_free.any() else ():
+            living, titles = np.delete(np.arange(len(served)), down), self._hottest(is_free & served[down])
+            then = served[living] | (fallback[living] & served[down])
+            then = evened_out(self._demand.system, self.caches[living], then, self._usual, by_load, EVEN, titles, False)
+            fallback[living[:, None], titles] = then[:, titles]
+        return fallback
 
     def _with_fallbacks(self, served: np.ndarray, fallback: np.ndarray) -> np.ndarray:
         """If the plan has any, each title with one cache has another to stand in for it."""
