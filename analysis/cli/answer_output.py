@@ -56,6 +56,8 @@ def _where(changes: list[dict[str, Any]], was: str | None) -> str:
     if isinstance(first["place"][-1], int):
         return f"add it to the caches of {first['of']}"
     owners = ", ".join(change["of"] for change in changes)
+    if len(changes) > 1 and (kind := re.match(r"\w+(?= ')", first["of"])):  # as in "caches 'a', 'b'"
+        owners = f"{kind[0]}s " + ", ".join(change["of"].removeprefix(f"{kind[0]} ") for change in changes)
     lines = list(dict.fromkeys(str(change["line"]) for change in changes if change["line"]))
     where = f"for {owners}" if first["of"] else "at the top level"
     where += f", line{'s' * (len(lines) > 1)} {', '.join(lines)}" if lines else ""

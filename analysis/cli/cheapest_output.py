@@ -7,7 +7,6 @@ from typing import Any
 from ..players.text import scale_sentence
 from ..what_if.cheapest import Cheapest, Option
 from ..what_if.confirmed_changes import checks_summary, held_back_by
-from ..what_if.quantities import BITRATE
 from ..what_if.trial import CapacityTrial
 from ..what_if.upgrades import CACHES, Purchase
 from ..what_if.variants import Variants, sites_lost_with_one_cache
@@ -66,7 +65,7 @@ def show_cheapest(result: dict[str, Any], experiment: Path) -> None:
     )
     if stated:
         print("\nAs it stands:\n")
-        rows = [[row["strategy"], _status(row), *(_cells(row) or "–" * len(figures))] for row in stated]
+        rows = [[row["strategy"], _status(row), *(_cells(row, result) or "–" * len(figures))] for row in stated]
         print_table(["strategy", "target", *figures], rows)
     if result["found"] in ("upgrade", "change of strategy"):
         print("\nWhat meets it, each predicted as `what-if` would predict it:\n")
@@ -78,7 +77,7 @@ def show_cheapest(result: dict[str, Any], experiment: Path) -> None:
                     _money(one["cost"], result),
                     "\n".join(_bought(one)) or "nothing",
                     one["strategy"],
-                    *_cells(one),
+                    *_cells(one, result),
                     *peak_cells(one),
                 ]
                 for number, one in enumerate(options, start=1)
@@ -120,18 +119,20 @@ def _verdict(result: dict[str, Any]) -> str:
 def _status(row: dict[str, Any]) -> str:
     if row["missed_by"] == "overload":
         return "missed: a link is overloaded"
-    return "within noise" if not row["is_sure"] else f"missed: {row['missed_by']}" if row["missed_by"] else "met"
+    return (f"missed: {row['missed_by']}" if row["missed_by"] else "met") + ", within noise" * (not row["is_sure"])
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
+def _cells(row: dict[str, Any], result: dict[str, Any]) -> list[str]:
     def cell(check: dict[str, Any]) -> str:
         if check["value"] is None:
             return "–"
         values = [check[key] or 0.0 for key in ("value", "low", "high")]
         if check["figure"].endswith("sdtp"):
             return "{:.2%} ({:.2%} to {:.2%})".format(*values)
-        allowed = f"{'at least' if check['figure'].startswith('mean') else 'at most'} {BITRATE.text(check['limit'], 3)}"
-        return "{:,.0f} kbit/s ({:,.0f} to {:,.0f}); ".format(*(value / 1e3 for value in values)) + allowed
+        if check["figure"] == "mean_bits_per_s":
+            return "{:.3g} Mbit/s ({:.3g} to {:.3g})".format(*(value / 1e6 for value in values))
+        unlimited = check["limit"] / result["max_lost_bitrate"]
+        return "{:.1%} ({:.1%} to {:.1%})".format(*(value / unlimited for value in values))
 
     return list(map(cell, row["checks"]))
 

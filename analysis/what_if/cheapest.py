@@ -18,6 +18,7 @@ HEADROOM_STEPS = 3  # on cheap links, which may let a costly one be fuller
 SAFER_STEPS = (0, 1, 2, 4, 8, 16)
 NEAR_IN_COST = 1.3  # an upgrade that costs no more than so many times the cheapest is trimmed too
 HOPELESS_EXCESS = 0.15  # of load, beyond what the cheapest upgrade leaves
+WORTH_A_SEARCH = 1  # a likely plan is over no limit by more than this share of it
 SHOWN = 3
 
 
@@ -47,9 +48,9 @@ def cheapest(own: Sequence[StrategyTrials], others: Sequence[StrategyTrials], pr
     stated: dict[str, CapacityTrial] = {}
     best, free = own[0], list[Option]()
     if not sites_lost_with_one_cache(best.variants.point()):
-        stated = {trials.strategy: _as_stated(trials, is_own=True) for trials in own}
+        stated = {trials.strategy: _as_stated(trials) for trials in own}
         if not any(map(_will_do, stated.values())):
-            stated |= {trials.strategy: _as_stated(trials, is_own=False) for trials in others}
+            stated |= {trials.strategy: _as_stated(trials) for trials in others if _is_worth_trying(trials)}
         free = [Option(name, ConfirmedChanges((), trial)) for name, trial in stated.items() if _will_do(trial)]
         if any(_will_do(stated[trials.strategy]) for trials in own):
             return Cheapest(stated, free)
@@ -59,10 +60,14 @@ def cheapest(own: Sequence[StrategyTrials], others: Sequence[StrategyTrials], pr
     return Cheapest(stated, options, best.strategy, None if options else search.held_back_by)
 
 
-def _as_stated(trials: StrategyTrials, is_own: bool) -> CapacityTrial:
-    if is_own:
-        trials.search_at(())
-    is_far_off = not (is_own and trials.searches) and (rough := trials.screened(())).missed and rough.is_sure
+def _is_worth_trying(trials: StrategyTrials) -> bool:
+    return not trials.searches or _how_far_off(trials.screened(())) < WORTH_A_SEARCH
+
+
+def _as_stated(trials: StrategyTrials) -> CapacityTrial:
+    """A plan that was not searched for cannot show that its strategy misses."""
+    trials.search_at(())
+    is_far_off = not trials.searches and (rough := trials.screened(())).missed and rough.is_sure
     return rough if is_far_off else trials.confirmed(())
 
 
@@ -168,9 +173,12 @@ class _Search:
         return shown
 
     def _first_confirmed(self, upgrade: Upgrade, without: Collection[str]) -> Option | None:
-        trials = self._trials
+        """First with more of the links that it buys, and then of any."""
+        trials, others = self._trials, {*upgrade.allowed} - {*upgrade.kinds}
+        in_turn = [self._safer(upgrade, steps, others, with_storage=False) for steps in SAFER_STEPS[:4]]
+        in_turn += [self._safer(upgrade, steps, without) for steps in SAFER_STEPS[2:]]
         for is_safe in SAFE_ENOUGH:
-            for safer in (self._safer(upgrade, steps, without) for steps in SAFER_STEPS):
+            for safer in in_turn:
                 if is_safe(trials.predicted(safer.changes)) and is_safe(trial := trials.confirmed(safer.changes)):
                     return Option(trials.strategy, ConfirmedChanges(safer.changes, trial), safer)
         return None

@@ -1,6 +1,7 @@
 """The last round value at which `what-if` finds a strategy's target surely met."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..errors import InputError
@@ -15,7 +16,7 @@ from .trial import SAFE_ENOUGH, CapacityTrial
 
 FIRST_STRIDE = 1.1  # as a ratio
 LONGEST_STRIDE_UP = 1.5  # an overloaded period is simulated like any other, at a cost that grows with its demand
-MOST_MARGIN = 4.7  # if so many times the safer value leaves the interval over the target, it is the noise that is
+MOST_MARGIN = 4.7  # as a ratio. An interval that is still over the target there is too wide for it
 FIRST_SIZE = 0.1  # of the catalogue
 
 
@@ -33,7 +34,7 @@ def confirmed_limit(trials: StrategyTrials, grid: Grid) -> CapacityLimit:
     if trials.searches:
         trials.search_at(grid.changes(max(start - 1, first)))
         start = crossing(start, 2)
-    step = _last_confirmed(trials, grid, start if start == last else start - 1, (first, start))
+    step = _last_confirmed(trials, grid, start, ends)
     if step is None:
         return _never_met(trials, grid, trials.confirmed(grid.changes(max(first, start - 1))), start == first)
     if step == last:
@@ -47,7 +48,7 @@ def with_answer(limit: CapacityLimit, trials: StrategyTrials, grid: Grid) -> Cap
     if limit.undecided or not 0 < limit.factor < math.inf:
         return limit
     trials.design, start = limit.design, grid.step_at(limit.factor)
-    step = _last_confirmed(trials, grid, start - 1, (grid.ends(start, math.exp(REACH))[0], start))
+    step = _last_confirmed(trials, grid, start, grid.ends(start, math.exp(REACH)))
     return limit if step is None else replace(limit, answer=_answer(trials, grid, step))
 
 
@@ -73,16 +74,31 @@ def _first_guess(trials: StrategyTrials, grid: Grid) -> int:
     return min(seen[seen.index(step) :]) if step in seen else step
 
 
-def _last_confirmed(trials: StrategyTrials, grid: Grid, start: int, ends: tuple[int, int]) -> int | None:
-    """If the intervals are too wide for any value to be sure, one that meets the target by a wide margin."""
-    first = max(ends[0], start - grid.steps_for(MOST_MARGIN))
-    for is_safe in SAFE_ENOUGH:
-        step = last_that_holds(lambda at: is_safe(trials.predicted(grid.changes(at))), start, (first, ends[1]))  # noqa: B023
-        if step is not None and not is_safe(trials.confirmed(grid.changes(step))):  # its own plan did worse
-            step = last_that_holds(lambda at: is_safe(trials.confirmed(grid.changes(at))), step, (first, step))  # noqa: B023
-        if step is not None:
-            return step
-    return None
+def _last_confirmed(trials: StrategyTrials, grid: Grid, crossing: int, ends: tuple[int, int]) -> int | None:
+    """`crossing` is the last step that met the target by an earlier estimate."""
+    first, last = ends
+    if grid.varied.quantity is not SIZE:  # twice the disk may change little
+        first = max(first, crossing - grid.steps_for(MOST_MARGIN))
+
+    def predicted(step: int) -> CapacityTrial:
+        return trials.predicted(grid.changes(step))
+
+    def last_safe(is_safe: Callable[[CapacityTrial], bool]) -> int | None:
+        start = crossing if crossing == last else crossing - 1
+        step = last_that_holds(lambda at: is_safe(predicted(at)), start, (first, crossing))
+        if step == crossing and _has_room(predicted(crossing)):  # so that estimate was unlucky
+            step = last_that_holds(lambda at: is_safe(predicted(at)), crossing, (crossing, last))
+        if step is None:
+            return None
+        # A plan that is searched for there may do worse than the one that was fitted.
+        return last_that_holds(lambda at: is_safe(trials.confirmed(grid.changes(at))), step, (first, step))
+
+    return next((step for step in map(last_safe, SAFE_ENOUGH) if step is not None), None)
+
+
+def _has_room(trial: CapacityTrial) -> bool:
+    """Whether an interval half as wide again would still meet the target."""
+    return all(1.5 * check.excess.high - 0.5 * check.excess.estimate <= 0 for check in trial.checks)
 
 
 def _answer(trials: StrategyTrials, grid: Grid, step: int) -> ConfirmedChanges:
@@ -99,7 +115,7 @@ def _with_interval(trials: StrategyTrials, grid: Grid, step: int, last: int) -> 
         made = (trial for (changes, _), trial in trials.made.items() if changes == grid.changes(at))
         return next((trial for trial in made if trial.missed and trial.is_sure), None)
 
-    answer, beyond, stride = _answer(trials, grid, step), step, 2
+    answer, beyond, stride = _answer(trials, grid, step), step, 1
     while (beyond := beyond + 1) <= last and not surely_missed(beyond):
         if beyond == min(step + 2 * stride, last):
             trials.screened(grid.changes(beyond))
