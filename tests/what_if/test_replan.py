@@ -101,14 +101,24 @@ def test_new_hot_titles_and_premieres_get_copies_as_the_earlier_ones_had():
     assert all_pins(after, found.plan)[:, 0, 59].tolist() == [15] * 3
 
 
-@pytest.mark.parametrize(("budget_bytes", "rate_per_s"), [(PLENTY, 0.01), (0, 0.28)])
+@pytest.mark.parametrize(("budget_bytes", "rate_per_s"), [(PLENTY, 0.002), (0, 0.056)])
 def test_a_cache_whose_titles_all_get_hot_is_relieved(budget_bytes, rate_per_s):
-    before = with_rates(zipf_system([10] * 8, 1, [(80, 0.1, 0.1)] * 2), np.full((1, 8), 0.01))
-    left = np.arange(8) < 4
+    before = with_rates(zipf_system([10] * 40, 1, [(400, 0.1, 0.1)] * 2), np.full((1, 40), 0.01))
+    left = np.arange(40) < 20
     parts = [open_cache(name, own * 1.0, 0, list(own * 10)) for name, own in (("cache1", left), ("cache2", ~left))]
     after = with_rates(before, np.where(left, 1, 0.2)[None] * rate_per_s)
     plan = again(Plan(routing="least-busy", caches=parts), before, after, budget_bytes).plan
-    assert any(plan.caches[1].access[:4]) and any(plan.caches[1].cached_segments[:4]) == bool(budget_bytes)
+    assert any(plan.caches[1].access[:20]) and any(plan.caches[1].cached_segments[:20]) == bool(budget_bytes)
+
+
+def test_a_title_that_gets_hot_but_is_not_loaded_stays_with_the_lru_that_has_it():
+    before = zipf_system([10] * 200, 0.2, [(100, 0.1, 0.1)] * 3)
+    plan = Pinned(np.ones((1, 1)), everywhere=0.2, self_filled=0.3, unpinned_anywhere=False)(before)
+    rates = before.rates_per_s
+    rates[0, 199] = rates[0, 0]
+    for budget_bytes, caches in ((0, 1), (30_000, 3)):
+        parts = again(plan, before, with_rates(before, rates), budget_bytes).plan.caches
+        assert np.count_nonzero([part.access[199] for part in parts]) == caches
 
 
 def test_fallbacks_keep_the_load_even_whichever_cache_fails():

@@ -78,11 +78,13 @@ class SiteRoutes:
         is_pinned, is_whole = held.any(axis=0), held >= self._held
         holders = (self._wanted | (self._before & is_whole)) & (held >= NEARLY_AS_MUCH * held.max(axis=0))
         is_same = ((held == self._held) | ~(self._before | self._wanted)).all(axis=0) | ~holders.any(axis=0)
-        unpinned = self._wanted
-        if self._policy.unpinned_anywhere:
-            unpinned = self._before | self._held.any(axis=0) | ~self._is_known
+        # A title that is left to LRU hits most on as few caches as can carry it.
+        fewest = self._wanted & (self._turn <= self._needed)
+        fewest[:, self._demand.premieres] = True
+        stays = self._is_known & ~self._held.any(axis=0)
+        unpinned = np.where(stays, self._before, fewest | self._policy.unpinned_anywhere)
         served = np.where(is_pinned, np.where(is_same, self._before, holders), unpinned)
-        served |= self._wanted & (self._turn <= self._needed) & (served.sum(axis=0) < self._needed)
+        served |= fewest & (served.sum(axis=0) < self._needed)
         served = self._evened_out(served, self._hottest((served.sum(axis=0) == 1) & ~pins.any(axis=(0, 1))), False)
         # As a last resort, misses are better than a full edge link. The coldest titles give the finest steps.
         served = self._evened_out(served, self._order[::-1], copies=True, up_to_load=FULL_LOAD)
