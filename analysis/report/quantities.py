@@ -7,6 +7,7 @@ from ..model.period import Period
 from .wording import number
 
 Format = Callable[[float], str]
+LEAST_SHOWN_BITS_PER_S = 1e4  # of a video's bitrate
 
 
 def share(fraction: float) -> str:
@@ -39,7 +40,7 @@ def video_rate(bits_per_s: float) -> str:
 
 def most_rate(bits_per_s: float) -> str:
     """An upper limit on a video's bitrate, which is therefore rounded up."""
-    return video_rate(1e4 * math.ceil(max(bits_per_s, 0) / 1e4))
+    return video_rate(LEAST_SHOWN_BITS_PER_S * math.ceil(max(bits_per_s, 0) / LEAST_SHOWN_BITS_PER_S))
 
 
 def link_rate(bits_per_s: float) -> str:

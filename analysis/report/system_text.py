@@ -56,9 +56,7 @@ def _audience(result: WhatIf) -> str:
         amount = (
             f"Up to {viewers(arm.effect.peak_viewers)} viewers watch at once" if arm and arm.effect else "Viewers watch"
         )
-    if not system.player:
-        return f"{amount}, waiting in the paper’s queues."
-    words = f"{amount}, with a buffer of {length(system.buffer_s)}"
+    words = f"{amount}. They are modelled as {result.viewers.describe(system)}"
     words += f" and the adaptation rule {system.adaptation}" * bool(system.adaptation)
     if any(site.viewer_links for site in system.sites):
         return f"{words}, over links of their own that differ by site."

@@ -16,6 +16,7 @@ from ..what_if.recommend import Gain, PlanAgainstRule
 from ..what_if.target import TargetCheck
 from .findings import Finding
 from .quantities import (
+    LEAST_SHOWN_BITS_PER_S,
     link_rate,
     load,
     most_rate,
@@ -87,8 +88,9 @@ def _check(result: WhatIf, arm: PredictedArm, check: TargetCheck) -> str:
     if check.figure == "mean_bits_per_s":
         return f"The mean bitrate is {rate_with_span(value)}; the target asks for {video_rate(check.limit)}."
     whole = (arm.effect and arm.effect.whole.unlimited_bits_per_s) or 0
+    lost = rate_with_span(value) if value.estimate >= LEAST_SHOWN_BITS_PER_S else f"at most {most_rate(value.high)}"
     return (
-        f"The CDN costs {rate_with_span(value)} of a mean bitrate of {video_rate(whole)}; the target allows "
+        f"The CDN costs {lost} of a mean bitrate of {video_rate(whole)}; the target allows "
         f"{video_rate(check.limit)}, or {stated_share(result.target_in_use.lost_share or 0)}."
     )
 
@@ -224,7 +226,7 @@ def _headroom(result: WhatIf, answer: Conclusion) -> list[Finding]:
     peak = f"{'peaks at' if period else 'has'} a load of {load(room.peak_load)}"
     if room.link and status != "missed":
         peak += f" ({'most often ' * bool(period)}{room.link}{peak_time(period, room.at_s)})"
-    limit = "the simulated limit" if result.system.player else "the limit itself"
+    limit = "the simulated limit" if answer.arm.effect else "the limit itself"
     if status == "missed":
         words, limit = f"None. {capital(fullest)} {peak}.", "the demand at which the target holds"
     elif room.peak_load >= FULL_LOAD:
@@ -245,7 +247,7 @@ def _changes(result: WhatIf, answer: Conclusion) -> list[Finding]:
         change = f"The target is missed with {listing(missing)}; change to {arm.strategy}. No new hardware is needed."
         words = change if missing else "Nothing."
         system = result.system
-        if not system.player or len(system.caches) == len(system.sites) or (system.period and system.period.failures):
+        if not arm.effect or len(system.caches) == len(system.sites) or (system.period and system.period.failures):
             return [Finding("What to change", words)]
         words += " No cache fails in this prediction. For the limit with any one down:"
         return [Finding("What to change", words, [f"{answer.capacity_command} --any-one-cache"])]

@@ -30,7 +30,7 @@ from .arm import PredictedArm, VideoSdtp
 from .conclusion import Conclusion, target_flags
 from .hardware import Hardware
 from .recommend import Recommendation, recommend
-from .standing import Standing
+from .standing import TargetStanding
 from .stored_plan import StoredPlan, packed
 from .target import USUAL_SDTP, Target
 from .verdict import Verdict, judge
@@ -104,9 +104,9 @@ class WhatIf:
         return self.target or Target.for_system(self.system, USUAL_SDTP, None)
 
     @cached_property
-    def standings(self) -> dict[str, Standing]:
+    def standings(self) -> dict[str, TargetStanding]:
         """By the arm's name."""
-        return {arm.name: Standing.of(self.system, arm, self.target_in_use) for arm in self.arms}
+        return {arm.name: TargetStanding.of(self.system, arm, self.target_in_use) for arm in self.arms}
 
     @cached_property
     def recommendation(self) -> Recommendation | None:

@@ -14,7 +14,7 @@ from .first_break import FirstBreak, WorstOff, first_break, worst_off
 from .hardware import Hardware
 from .headroom import Headroom, ShortLinks, short_links
 from .recommend import PlanAgainstRule, Recommendation
-from .standing import Standing
+from .standing import TargetStanding
 from .target import Target
 
 VARY: dict[LinkKind, str] = {
@@ -30,7 +30,7 @@ VARY: dict[LinkKind, str] = {
 @dataclass(frozen=True)
 class Conclusion:
     arm: PredictedArm  # the recommended one; where none has figures, the first
-    standing: Standing
+    standing: TargetStanding
     comparison: PlanAgainstRule | None
     first_break: FirstBreak | None
     headroom: Headroom | None
@@ -44,7 +44,7 @@ class Conclusion:
         cls,
         system: System,
         recommendation: Recommendation,
-        standing: Standing,
+        standing: TargetStanding,
         bound: PeakLoads | None,
         hardware: Hardware,
         capacity_arguments: Sequence[str],

@@ -12,7 +12,7 @@ from ..model.system import System
 from ..players.cdn_effect import FULL_LOAD, CdnEffect, Difference, LinkPart, Timeline
 from ..players.pairs import NOT_THE_CDN, failure_name
 from .hardware import LinkGroup, group_name, link_groups
-from .standing import Standing, for_part, is_surely_missed
+from .standing import TargetStanding, for_part, is_surely_missed
 from .target import TargetCheck
 
 # A run of steps is too thin to count unless so many of them surely miss, or one does and it has this share of viewings.
@@ -42,7 +42,7 @@ class FirstBreak:
         return figures | {"arrivals_from_s": from_s, "arrivals_until_s": until_s, "sites": self.sites}
 
 
-def first_break(system: System, effect: CdnEffect, standing: Standing) -> FirstBreak | None:
+def first_break(system: System, effect: CdnEffect, standing: TargetStanding) -> FirstBreak | None:
     """A target that holds over all viewings may still break for some. None where it does for none."""
     checks, whole, line = standing.checks, effect.whole, effect.timeline
     at_sites = [(name, for_part(check, own, whole)) for check in checks for name, own in effect.by_site.items()]

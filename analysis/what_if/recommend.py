@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ..measure.intervals import Interval
 from .arm import PredictedArm
-from .standing import Standing
+from .standing import TargetStanding
 from .target import Target
 from .verdict import Verdict, extra_loss, extra_stalls
 
@@ -96,7 +96,7 @@ class Recommendation:
 
 def recommend(
     arms: Sequence[PredictedArm],
-    standings: Mapping[str, Standing],
+    standings: Mapping[str, TargetStanding],
     verdict: Verdict | None,
     rules: Sequence[str],
     target: Target,

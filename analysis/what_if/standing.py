@@ -15,12 +15,12 @@ TargetStatus = Literal["holds", "missed", "too close to tell", "undecided"]
 
 
 @dataclass(frozen=True)
-class Standing:
+class TargetStanding:
     status: TargetStatus
     checks: list[TargetCheck]  # none where the arm has no figures
 
     @classmethod
-    def of(cls, system: System, arm: PredictedArm, target: Target) -> "Standing":
+    def of(cls, system: System, arm: PredictedArm, target: Target) -> "TargetStanding":
         if not (found := arm.predicted):
             return cls("missed" if arm.status == "overloaded" else "undecided", [])
         checks = check_target(system.model_copy(update={"ladder": arm.ladder or system.ladder}), found, target)

@@ -73,7 +73,7 @@ def _caption(result: WhatIf) -> str:
     thresholds = {arm.sigma_s for arm in result.arms}
     sigma = f"{thresholds.pop():,.10g}\u00a0s" if len(thresholds) == 1 else "the threshold"
     words = f"The SDTP (stall duration tail probability) is the share of viewings that stall for over {sigma} in all."
-    words += f" Under a figure {'is its' if result.system.player else 'are its'} {result.viewers.band}."
+    words += f" Under a figure: its {result.viewers.band}."
     if any(arm.effect for arm in result.arms) and (result.has_ladder or _shows_added_stalls(result)):
         words += " Added and lost are against the same viewings on a CDN whose links never fill; bold is beyond noise."
     if result.has_ladder:
