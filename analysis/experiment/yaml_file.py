@@ -14,7 +14,7 @@ from ..text import read_text
 MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 100_000  # with aliases expanded
 MAX_DEPTH = 20
-KEYED_BY_NAMES = {"zones", "scheduler_hints"}
+KEYED_BY_NAMES = {"zones", "scheduler_hints", "weights"}
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,9 @@ class OtherCdnError(InputError):
 def carried_over(plan: Plan, made_for: System, system: System) -> Plan:
     """Titles are matched by name. Links and capacities may differ, as long as the pins fit.
 
-    A title that the plan never heard of is pinned nowhere. Least-busy routing sends it to any of a site's caches, and
-    random routing to the one that its name hashes to. Raises an UnstableError if no stream can carry a title.
+    A title that the plan never heard of is pinned nowhere, and goes to the cache that its name hashes to. Least-busy
+    routing also has the next one, in case it is a hit, or all of them if none would take it in anyway. Raises an
+    UnstableError if no stream can carry a title.
     """
     carried = with_titles_of(plan, made_for, system)
     rooms = [(f"cache '{cache.name}'", cache.capacity_segments) for cache in system.caches]
@@ -132,12 +133,14 @@ def _access(system: System, plan: Plan, parts: list[CachePlan], earlier: Ints) -
         own = np.flatnonzero(system.cache_sites == site)
         unrouted = np.flatnonzero(~access[own].any(axis=0))
         own = own[can_miss[own]] if can_miss[own].any() else own
+        copies = 1
         if plan.routing == "least-busy":
-            access[np.ix_(own, unrouted)] = (speeds[own] / speeds[own].sum())[:, None]
-        else:
-            # Each cache has a stretch of the hashes as long as its edge link is fast.
-            hashes = np.array([_hash(system.videos[video].name) for video in unrouted]) * speeds[own].sum()
-            access[own[np.searchsorted(speeds[own].cumsum()[:-1], hashes, "right")], unrouted] = 1
+            copies = 2 if any(parts[cache].eviction for cache in own) else len(own)
+        # Each cache has a stretch of the hashes as long as its edge link is fast.
+        hashes = np.array([_hash(system.videos[video].name) for video in unrouted]) * speeds[own].sum()
+        chosen = own[(np.searchsorted(speeds[own].cumsum()[:-1], hashes, "right") + np.c_[:copies]) % len(own)]
+        access[chosen, unrouted] = speeds[chosen]
+        access[np.ix_(own, unrouted)] /= access[np.ix_(own, unrouted)].sum(axis=0)
     return access
 
 

@@ -16,7 +16,19 @@ TOP_TITLES = 10
 def with_new_titles(system: System, share: float, seed: int) -> System:
     """That share of the ten most popular titles lose all their demand, each to a copy with a new name at the end."""
     (rng,) = random_generators(seed, purpose=21, count=1)
-    replaced = _drawn(_most_popular_first(system)[: min(TOP_TITLES, _requested(system))], share, rng)
+    return _with_replaced(system, _drawn(_top(system), share, rng))
+
+
+def with_some_new_titles(system: System) -> System:
+    """The first, fourth, seventh and tenth are new: about as many as are each week, and at no lucky ranks."""
+    return _with_replaced(system, _top(system)[::3])
+
+
+def _top(system: System) -> Ints:
+    return _most_popular_first(system)[: min(TOP_TITLES, _requested(system))]
+
+
+def _with_replaced(system: System, replaced: Ints) -> System:
     taken = {video.name for video in system.videos}
     names = (name for number in itertools.count(1) if (name := f"new-title-{number}") not in taken)
     added = [system.videos[video].model_copy(update={"name": next(names)}) for video in replaced]

@@ -45,6 +45,15 @@ def test_churn_swaps_top_titles_with_the_rest_in_listed_arrivals_too_and_spares_
     assert (after[list(changed.period.arrivals.video)] == before[listed]).all()
 
 
+def test_where_caches_fill_themselves_an_unknown_title_has_two_of_them():
+    then = with_videos(zipf_system([1], 1, [(20, 0.1, 1)] * 4), {"a": 9})
+    plan = Plan(routing="least-busy", caches=[open_cache(cache.name, [0.25], 0, "lru") for cache in then.caches])
+    now = with_videos(then, {f"new{number}": 9 for number in range(400)})
+    access = np.array([part.access for part in carried_over(plan, then, now).caches])
+    assert (np.sort(access, axis=0).T == [0, 0, 0.5, 0.5]).all()
+    assert access.mean(axis=1) == pytest.approx(0.25, abs=0.04)
+
+
 @pytest.mark.parametrize("routing", ["random", "least-busy"])
 def test_titles_are_matched_by_name_and_unknown_ones_are_routed_blindly(routing):
     then = with_videos(zipf_system([1], 1, [(20, 0.1, 1), (20, 0.3, 1)]), {"a": 9, "b": 9, "gone": 9})

@@ -137,11 +137,11 @@ def test_a_rule_wins_unless_the_plans_lead_is_clear(stalls, mbit_per_s, winner):
 
 def screened(system):
     start = Pinned(ONE_RUNG, self_filled=0.1, admission="second-hit", unpinned_anywhere=False)
-    return Screen(*Scenarios(system, 0).for_analysis()).best(start, effort=0.01)
+    return Screen(*Scenarios(system).for_analysis()).best(start, effort=0.01)
 
 
 def test_analysis_leaves_room_for_new_titles_in_small_caches_and_copies_titles_for_a_failure():
-    assert screened(scaling.with_room(small_period({}, origin_s=0.4), 0.15)).self_filled > 0.1
+    assert screened(scaling.with_room(small_period({}, origin_s=0.4), 0.3)).self_filled > 0.1
     failing = screened(small_period(FAILURE, edge_s=0.05, origin_s=1))
     assert failing.failure_weight or failing.twice
 
@@ -166,7 +166,7 @@ def test_the_plan_never_knows_which_cache_fails(monkeypatch):
 def test_a_site_with_no_proxy_is_never_routed_by_url():
     def routings(system):
         listed = Shortlist(system)
-        return {design(system).routing for design in (*listed.rivals(), *listed.finalists(Scenarios(system, 0), 1e-3))}
+        return {design(system).routing for design in (*listed.rivals(), *listed.finalists(Scenarios(system), 1e-3))}
 
     system = small_period({})
     without = system.model_copy(update={"sites": [system.sites[0].model_copy(update={"proxy": False})]})
@@ -216,8 +216,8 @@ def test_the_work_follows_the_effort_and_shows_progress_and_the_plan_keeps_the_o
     monkeypatch.setattr(period_race, "play_period", counted)
     monkeypatch.delattr(race, "steady_viewings")  # tuning would take 150 trials of 330,000 segments
     with as_task() as task:
-        plan = api.optimize(CROWDED, 2, effort=0.02).plan
-    assert 0 < sum(segments) < 2.5e6
+        plan = api.optimize(CROWDED, 2, effort=0.04).plan
+    assert 0 < sum(segments) < 4e6
     assert shares[0] == 0
     assert max(shares) > 0.5
     assert plan.format == 2

@@ -13,9 +13,9 @@ from ...model.system import System
 from ...parallel import stop_if_cancelled
 from ..simulator.demand import premiere_videos
 from .balance import serving_caches
+from .busy_demand import MAX_SHARE_OF_A_CACHE, busy_rates, importance, stepped_down, whole_sizes
 from .rules import edge_speeds, hashed, least_loaded, plan_of, single_site
 
-MAX_SHARE_OF_A_CACHE = 0.25  # a title with more of a cache's due traffic than this is always copied
 FIRST_SEGMENTS_ROOM = 0.05  # at most this part of what a cache pins is titles' first segments alone
 PIN_KEYS = ("cached_segments", "cached_by_rung")
 
@@ -54,13 +54,13 @@ class Pinned:
         return words + f", with {'urgent first segments and ' * bool(self.urgent_segments)}least-busy routing"
 
     def __call__(self, system: System) -> Plan:
-        blocks, rates, ratios = demand_blocks(system), _busy_rates(system), rung_ratios(system)
-        importance = (system.weights / system.weights.max() + 1e-3) ** 0.5
+        blocks, rates, ratios = demand_blocks(system), busy_rates(system), rung_ratios(system)
+        rung_shares, by_weight = stepped_down(self.wanted_rungs, self.stepping_down), importance(system)
         parts, missed = dict[str, CachePlan](), np.zeros((len(ratios), len(system.videos)))
         for number in np.unique(system.cache_sites):
-            site, shares = single_site(system, number), self._rung_shares(number)
+            site, shares = single_site(system, number), rung_shares[number]
             # A segment saves bytes in proportion to its room, so it is worth as much as it is asked for.
-            worth = np.outer(shares, rates[number] * importance)
+            worth = np.outer(shares, rates[number] * by_weight)
             access, fallback, pins = self._at_site(site, blocks, rates[number], shares, worth)
             for cache, own, standing_in, held in zip(site.caches, access, fallback, pins, strict=True):
                 keys = self._holding(system, held, self.self_filled) | {
@@ -70,7 +70,7 @@ class Pinned:
                     update=keys
                 )
             if system.shield:
-                missed += worth * (1 - system.prefix_sizes(np.max(pins, axis=0)) / _whole(system))
+                missed += worth * (1 - system.prefix_sizes(np.max(pins, axis=0)) / whole_sizes(system))
             stop_if_cancelled()
         shield = ShieldPlan()
         if system.shield:
@@ -79,18 +79,13 @@ class Pinned:
             shield = shield.model_copy(update=self._holding(system, held, self.shield_self_filled))
         return plan_of("least-busy", [parts[cache.name] for cache in system.caches], shield, self.while_reloading)
 
-    def _rung_shares(self, site: int) -> Floats:
-        wanted = self.wanted_rungs[site]
-        stepped = (wanted / np.arange(1, len(wanted) + 1))[::-1].cumsum()[::-1]
-        return (1 - self.stepping_down) * wanted + self.stepping_down * stepped
-
     def _at_site(
         self, site: System, blocks: DemandBlocks, rates: Floats, shares: Floats, worth: Floats
     ) -> tuple[Floats, Ints, list[Ints]]:
         """Access and fallbacks as [cache, video], and each cache's pins."""
         ratios, rooms = rung_ratios(site), [(1 - self.self_filled) * cache.capacity_segments for cache in site.caches]
         sent = shares * ratios
-        traffic = rates * _whole(site) * sent.sum()
+        traffic = rates * whole_sizes(site) * sent.sum()
         copies = np.ones(len(rates), np.int64) if self.is_hashed else self._copies(site, traffic)
         # A fallback serves a title in one of every so many failures.
         in_failure = self.failure_weight / (len(rooms) - self.failure_weight) if len(rooms) > 1 else 0.0
@@ -187,17 +182,3 @@ class _Ranking:
         held = by_role.max(axis=0)
         held[self._first_rung, starts] = np.maximum(held[self._first_rung, starts], 1)
         return held
-
-
-def _whole(system: System) -> Floats:
-    return np.maximum(system.prefix_sizes(system.segments), 1e-300)
-
-
-def _busy_rates(system: System) -> Floats:
-    """As [site, video]. A premiere has the steady rate that would give it as many viewers as it has at its peak."""
-    rates = system.rates_per_s
-    if system.period:
-        at_sites, watched_s = rates.sum(axis=1) / rates.sum(), system.watched_segments * system.segment_s
-        for video, premiere in zip(premiere_videos(system), system.period.premieres, strict=True):
-            rates[:, video] += at_sites * premiere.viewings / max(premiere.over_s, watched_s[video])
-    return rates

@@ -4,17 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.churn import with_new_titles
+from ...model.churn import with_some_new_titles
 from ...model.failures import with_failed_caches
 from ...model.period import ANY_ONE_CACHE
 from ...model.system import System
 
-NEW_SHARE = 0.4  # of the ten most popular titles: about so many are new each week
-
 
 class Scenarios:
-    def __init__(self, system: System, seed: int) -> None:
-        self.system, self._seed = system, seed
+    def __init__(self, system: System) -> None:
+        self.system = system
         failures = sorted(system.period.failures if system.period else (), key=lambda one: (one.from_s, one.until_s))
         self._failed = list(dict.fromkeys(failure.cache for failure in failures))
 
@@ -29,7 +27,7 @@ class Scenarios:
 
     @cached_property
     def with_new_titles(self) -> System:
-        return with_new_titles(self.system, NEW_SHARE, self._seed)
+        return with_some_new_titles(self.system)
 
     def with_failures(self, system: System, number: int) -> System:
         """The caches fail in turn from one period to the next."""

@@ -19,7 +19,7 @@ from .pinning import Pinned, RoutedByUrl
 from .scenarios import Scenarios
 from .screen import Screen
 from .solve import MOST_TUNED_SEGMENTS, STARTS
-from .wanted import fetched_rungs
+from .wanted import usual_rungs
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +34,7 @@ class Shortlist:
     """
 
     def __init__(self, system: System) -> None:
-        fetched = fetched_rungs(system)
-        self._system, self._fixed = system, Pinned(fetched / fetched.sum(axis=1, keepdims=True))
+        self._system, self._fixed = system, Pinned(usual_rungs(system))
 
     def likely(self, is_simple: bool) -> Design:
         return self._start if self._system.has_format_3_keys and not is_simple else self.simple_plans()[1]
@@ -76,7 +75,7 @@ class Shortlist:
 
     @cached_property
     def _is_edge_short(self) -> bool:
-        bound = load_bound(Scenarios(self._system, 0).anonymous)
+        bound = load_bound(Scenarios(self._system).anonymous)
         return bool(bound and any(link.load > 1 for link in bound.links if link.kind == "edge link"))
 
     @cached_property
@@ -98,7 +97,7 @@ class Shortlist:
 
 
 def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> SearchedPlan:
-    scenarios, listed = Scenarios(system, seed), Shortlist(system)
+    scenarios, listed = Scenarios(system), Shortlist(system)
     race, rivals = PeriodRace(scenarios, sigma_s, seed, effort * FINAL), listed.rivals()
     finalists = listed.finalists(scenarios, effort)
     log.info("Simulating the best plans beside the rules")
@@ -113,7 +112,7 @@ def best_plan(system: System, sigma_s: float, seed: int, effort: float) -> Searc
 
 
 def best_simple_plan(system: System, sigma_s: float, seed: int, effort: float) -> DesignedPlan:
-    race, designs = PeriodRace(Scenarios(system, seed), sigma_s, seed, effort * FINAL), Shortlist(system).simple_plans()
+    race, designs = PeriodRace(Scenarios(system), sigma_s, seed, effort * FINAL), Shortlist(system).simple_plans()
     design = _first_stable(system, race, [*dict(race.run(designs, [], effort * SIMPLE)), *designs])
     return DesignedPlan(race.plan(design), [], design)
 

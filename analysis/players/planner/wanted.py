@@ -15,6 +15,12 @@ from ..simulator.unlimited import fetched_shares, may_give_up
 STEADY_SIZES = 1e6  # as a link's rate_per_s beside a transfer_s of 1
 
 
+def usual_rungs(system: System) -> Floats:
+    """Shares of the requests, as [site, rung]."""
+    fetched = fetched_rungs(system)
+    return fetched / fetched.sum(axis=1, keepdims=True)
+
+
 def fetched_rungs(system: System) -> Floats:
     """As [site, rung], of the segments that viewers mean to watch. They sum to under 1 where some give up."""
     if not (system.ladder or may_give_up(system)):

@@ -14,10 +14,10 @@ from ...model.rungs import cached_prefixes, held_segments, rung_rooms
 from ...model.streams import access_of
 from ...model.system import System
 from ...schema import Record
+from ..planner.busy_demand import MAX_SHARE_OF_A_CACHE
 from .balance import edge_loads
 from .worth import BusyDemand, TitleBlocks, by_falling_worth
 
-MAX_SHARE_OF_A_CACHE = 0.25  # a title with more of a cache's due traffic is copied, unless the plan left such a one
 MOST_FAVOUR = 1e4
 Factor = Annotated[float, Field(ge=0)]
 

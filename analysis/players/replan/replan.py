@@ -16,7 +16,6 @@ from ...model.streams import access_of
 from ...model.system import System
 from ...parallel import stop_if_cancelled
 from ..planner import rules
-from ..simulator.unlimited import wanted_rungs
 from .balance import due_parts
 from .exchange import Exchange
 from .policy import PlanPolicy, fallbacks_of, policy_of
@@ -70,10 +69,7 @@ def replan_pins(
     earlier: Plan, made_for: System, system: System, policy: PlanPolicy | None, sizes: PrefixBytes, budget_bytes: float
 ) -> tuple[Replanned, PlanPolicy]:
     """A plan that was itself made within a budget is unfinished, so it passes on the `policy` of the first."""
-    demand = BusyDemand(system, _wanted_rungs(system))
-    if policy is None:
-        is_alike = _audience(made_for) == _audience(system)
-        policy = policy_of(BusyDemand(made_for, demand.wanted_rungs if is_alike else _wanted_rungs(made_for)), earlier)
+    demand, policy = BusyDemand(system), policy or policy_of(BusyDemand(made_for), earlier)
     plan, is_known = with_titles_of(_opened(earlier), made_for, system), earlier_titles(made_for, system) != UNKNOWN
     found = _within_budget(demand, plan, is_known, policy, sizes, budget_bytes)
     if reserved := {part.name for part in earlier.caches if not part.is_open}:
@@ -81,16 +77,6 @@ def replan_pins(
         parts = [with_streams if part.name in reserved else part for part, with_streams in pairs]
         found = replace(found, plan=found.plan.model_copy(update={"caches": parts}))
     return found, policy
-
-
-def _wanted_rungs(system: System) -> Floats:
-    if not system.ladder:
-        return np.ones((len(system.sites), 1))
-    return wanted_rungs(system, rules.plan_everywhere_by(system, rules.bounded_load))
-
-
-def _audience(system: System) -> object:
-    return system.player, system.viewer_links, [(site.name, site.viewer_links) for site in system.sites]
 
 
 def _opened(plan: Plan) -> Plan:

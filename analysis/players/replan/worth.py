@@ -6,6 +6,8 @@ from ...model.demand_blocks import demand_blocks
 from ...model.distributions import Floats, Ints
 from ...model.rungs import rung_ratios, rung_rooms
 from ...model.system import System
+from ..planner.busy_demand import busy_rates, importance, stepped_down, whole_sizes
+from ..planner.wanted import usual_rungs
 from ..simulator.demand import premiere_videos
 
 STEPPING_DOWN = 0.5  # the part of the requests that is expected at the wanted rung or any lower one
@@ -61,22 +63,10 @@ def by_falling_worth(worth: Floats, chosen: np.ndarray) -> tuple[Ints, Ints]:
 
 
 class BusyDemand:
-    """At a period's busiest. `wanted_rungs` is as [site, rung], on an unlimited CDN."""
-
-    def __init__(self, system: System, wanted_rungs: Floats) -> None:
+    def __init__(self, system: System) -> None:
         self.system, self.blocks, self.premieres = system, TitleBlocks(system), premiere_videos(system)
-        self.wanted_rungs = wanted_rungs
-        stepped = (wanted_rungs / np.arange(1, wanted_rungs.shape[1] + 1))[:, ::-1].cumsum(axis=1)[:, ::-1]
-        self.rungs = (1 - STEPPING_DOWN) * wanted_rungs + STEPPING_DOWN * stepped
-        self.whole = np.maximum(system.prefix_sizes(system.segments), 1e-300)
-        self._importance = (system.weights / system.weights.max() + 1e-3) ** 0.5
-        self.rates = system.rates_per_s
-        if period := system.period:
-            at_sites, watched_s = self.rates.sum(axis=1) / self.rates.sum(), system.watched_segments * system.segment_s
-            self.rates *= max((point.factor for point in period.demand), default=1) or 1
-            # The steady rate that would give a premiere as many viewers as it has at its peak.
-            for video, premiere in zip(self.premieres, period.premieres, strict=True):
-                self.rates[:, video] += at_sites * premiere.viewings / max(premiere.over_s, watched_s[video])
+        self.rungs, self.rates = stepped_down(usual_rungs(system), STEPPING_DOWN), busy_rates(system)
+        self.whole, self._importance = whole_sizes(system), importance(system)
 
     def worth(self, site: int) -> Floats:
         """As [rung, video], if one cache had all of a title's requests."""
