@@ -33,7 +33,7 @@ def capacity_rows(variants: Variants, varied: Varied, limits: list[CapacityLimit
             | {"found": "undecided" if limit.undecided else found, "reason": limit.undecided or None}
             | {"limited_by": None if limit.undecided else limit.limited_by}
             | {
-                key: finite(stated * factor) if is_within_reach or (limit.undecided and key != "limit") else None
+                key: _rounded(stated * factor) if is_within_reach or (limit.undecided and key != "limit") else None
                 for key, factor in (("limit", limit.factor), ("low", limit.low), ("high", limit.high))
             }
             | {"scale": limit.scale, "baseline": base.strategy}
@@ -45,10 +45,15 @@ def capacity_rows(variants: Variants, varied: Varied, limits: list[CapacityLimit
     return rows
 
 
+def _rounded(value: float) -> float | None:
+    """So that 55 is not 54.99999999999999."""
+    return finite(float(f"{value:.12g}"))
+
+
 def _answer(variants: Variants, varied: Varied, answer: ConfirmedChanges) -> dict[str, Any]:
     point, key = variants.point(answer.changes), varied.quantity.key
     each = varied.stated(point)
-    amounts = {"value": varied.total(point), key: sum(one.amount for one in each)}
+    amounts = {"value": _rounded(varied.total(point)), key: _rounded(sum(one.amount for one in each))}
     return amounts | {"each": [{"of": one.owner, key: one.amount} for one in each]} | answer.summary(variants)
 
 

@@ -128,11 +128,11 @@ def _cells(row: dict[str, Any], result: dict[str, Any]) -> list[str]:
             return "–"
         values = [check[key] or 0.0 for key in ("value", "low", "high")]
         if check["figure"].endswith("sdtp"):
-            return "{:.2%} ({:.2%} to {:.2%})".format(*values)
+            return "{} ({} to {})".format(*(f"{value:z.2%}" for value in values))
         if check["figure"] == "mean_bits_per_s":
             return "{:.3g} Mbit/s ({:.3g} to {:.3g})".format(*(value / 1e6 for value in values))
         unlimited = check["limit"] / result["max_lost_bitrate"]
-        return "{:.1%} ({:.1%} to {:.1%})".format(*(value / unlimited for value in values))
+        return "{} ({} to {})".format(*(f"{value / unlimited:z.1%}" for value in values))
 
     return list(map(cell, row["checks"]))
 

@@ -163,7 +163,13 @@ class _Search:
     def _confirmed(self, found: Sequence[tuple[Upgrade, Collection[str]]], count: int) -> list[Option]:
         options: dict[frozenset[str], Option] = {}
         for upgrade, without in takewhile(lambda _: len(options) < count, found):
-            if frozenset(upgrade.kinds) not in options and (option := self._first_confirmed(upgrade, without)):
+            # One that only adds to a cheaper option is no other way.
+            is_new = not any({*option.answer.changes} <= {*upgrade.changes} for option in options.values())
+            if (
+                is_new
+                and frozenset(upgrade.kinds) not in options
+                and (option := self._first_confirmed(upgrade, without))
+            ):
                 options.setdefault(frozenset(option.upgrade.kinds if option.upgrade else ()), option)
         shown = sorted(options.values(), key=lambda option: option.cost)
         if len(shown) == 1 < count and (only := shown[0].upgrade):

@@ -112,7 +112,8 @@ def _with_interval(trials: StrategyTrials, grid: Grid, step: int, last: int) -> 
         return grid.varied.total(trials.variants.point(grid.changes(at))) / grid.varied.total(grid.point)
 
     def surely_missed(at: int) -> CapacityTrial | None:
-        made = (trial for (changes, _), trial in trials.made.items() if changes == grid.changes(at))
+        changes = grid.changes(at)
+        made = (trial for (tried, _), trial in trials.made.items() if tried == changes)
         return next((trial for trial in made if trial.missed and trial.is_sure), None)
 
     answer, beyond, stride = _answer(trials, grid, step), step, 1

@@ -10,7 +10,7 @@ from .quantities import DIGITS, SIZE
 from .variants import Changes
 from .varied import Stated, Varied, premieres
 
-USUAL_PRECISION = 0.025
+USUAL_PRECISION, FINEST_PRECISION = 0.025, 0.001
 FINE_PRECISION = 0.015  # finer steps need another digit
 FEWEST_VIEWINGS = 20  # in a period
 

@@ -10,7 +10,7 @@ from ..parallel import on_every_core
 from ..strategies import ONLY_ROUTE
 from .capacity import CapacityLimit, capacity_limit
 from .confirmed_limit import confirmed_limit, with_answer
-from .grid import USUAL_PRECISION, Grid
+from .grid import FINEST_PRECISION, USUAL_PRECISION, Grid
 from .strategy_trials import StrategyTrials
 from .target import Target
 from .trial import is_too_large
@@ -36,7 +36,7 @@ def limit_of(
     """With a network or a period, trials are too slow to find the best estimate as well as a safe value."""
     point, question = variants.point(), variants.question()
     trials = StrategyTrials(variants, strategy, target, seconds)
-    grid = Grid(point, VARIED[varied], precision or USUAL_PRECISION)
+    grid = Grid(point, VARIED[varied], max(precision or USUAL_PRECISION, FINEST_PRECISION))
     if question.system.has_separate_fills and (seconds or not is_too_large(question.system)):
         return confirmed_limit(trials, grid)
     system_at = varying(variants.links, point, varied)

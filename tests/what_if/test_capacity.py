@@ -47,7 +47,7 @@ def test_the_queues_highest_rate_is_the_closed_form():
 )
 def test_the_target_is_met_inside_a_limit_and_missed_beyond_it(varied, scaled, sign):
     system = zipf_system([10] * 60, 0.25, [(150, 0.1, 0.45)])
-    found = capacity_limit(Question(system, 2), varied, partial(scaled, system), Target(0.05), "hashed")
+    found = capacity_limit(Question(system, 2), varied, partial(scaled, system), Target(0.05), "hashed", 0.015)
     assert found.factor / 1.1 < found.low < found.factor < found.high < 1.1 * found.factor
     ends = [scaled(system, factor) for factor in (found.low, found.high)[::sign]]
     met, missed = (api.simulate(each, api.optimize(each, 2, "hashed").plan, [2], 300_000, seed=9) for each in ends)
@@ -77,7 +77,7 @@ def test_a_ratio_carries_both_errors():
 @pytest.mark.slow
 def test_capacity_says_how_many_more_viewers_the_plan_carries(tmp_path, run):
     experiment = write_experiment(tmp_path / "mine.yaml", **PLAYERS)
-    flags = ["--strategy", "fasttrack", "--strategy", "hashed", "--effort", 0.02, "--target", "5%"]
+    flags = ["--strategy", "fasttrack", "--strategy", "hashed", "--effort", 0.02, "--target", "5%", "--precision", "2%"]
     ours, hashed = run("capacity", experiment, *flags, "--json")["limits"]
     assert (ours["stated"], ours["unit"], ours["baseline"]) == (pytest.approx(0.42), "/s", "hashed")
     assert 1 < ours["ratio_low"] < ours["ratio"] == pytest.approx(ours["limit"] / hashed["limit"])
