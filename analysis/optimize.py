@@ -45,6 +45,11 @@ class Optimized:
         """At the start and after each step. Logarithms, since the uncapped bound can pass the largest float."""
         return tuple(value / math.log(10) for value in self.planned.log_history)
 
+    @property
+    def in_words(self) -> str:
+        """What a plan from a shortlist is. A tuned one has its explanation."""
+        return str(self.planned.design) if isinstance(self.planned, SearchedPlan) and not self.planned.is_tuned else ""
+
     @cached_property
     def prediction(self) -> Prediction:
         """The plan's figures from the full model, not from the solver's own quicker estimate."""

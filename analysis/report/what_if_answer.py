@@ -123,6 +123,16 @@ def _planning(result: WhatIf, answer: Conclusion) -> str:
     if (answer.arm is both.plan) != both.favours_plan:
         meets = "surely meets" if answer.standing.status == "holds" else "seems to meet"
         words += f" But of the two, only {answer.arm.strategy} {meets} the target."
+    rates = {
+        arm.strategy: arm.effect.whole.mean_bits_per_s
+        for arm in result.arms
+        if arm.strategy in rules and arm.status == "ok" and arm.effect and arm.effect.whole.mean_bits_per_s
+    }
+    if rates and rates[highest := max(rates, key=rates.__getitem__)] > rates[rule] + LEAST_SHOWN_BITS_PER_S:
+        theirs = f"{video_rate(rates[highest])}, against {video_rate(rates[rule])} with {rule}"
+        words += f" The rule with the most bitrate is {highest}: {theirs}."
+    if answer.arm is both.plan and both.plan.plan_in_words:
+        words += f" The plan: {both.plan.plan_in_words}."
     return words
 
 

@@ -57,6 +57,7 @@ class PredictedArm:
     peak_loads: PeakLoads | None = None  # on the same terms as the bound
     ladder: Ladder | None = None  # of its own point, since a sweep may vary the least bitrate
     worst_video: VideoSdtp | None = None  # only where the viewers queue
+    plan_in_words: str = ""
 
     @property
     def name(self) -> str:
@@ -92,7 +93,7 @@ class PredictedArm:
         figures = {key: finite(getattr(found, key)[0]) for key in ("lower", "upper", "paper_bound")}
         figures = _as_predicted(found.first) | figures
         others: dict[str, Any] = {"mean_stall_s": found.mean_stall_s, "busiest_load": found.busiest_load}
-        others |= self.details
+        others |= {**self.details, "plan_in_words": self.plan_in_words or None}
         for key in ("explanation", "ordinary_players", "peak_loads"):
             others[key] = getattr(self, key) and getattr(self, key).summary()
         return names | figures | others

@@ -192,7 +192,9 @@ def predict_strategies(
         arm = PredictedArm(strategy, question.sigma_s, question.point, ladder=system.ladder)
         if isinstance(result := planned[strategy], str):
             return replace(arm, reason=result)
-        arm = replace(arm, plan=StoredPlan(packed_system, packed(plan_json(result.plan))))
+        arm = replace(
+            arm, plan=StoredPlan(packed_system, packed(plan_json(result.plan))), plan_in_words=result.in_words
+        )
         if question.point is None:
             arm = replace(arm, peak_loads=plan_loads(system, result.plan))
         return _with_prediction(arm, system, result.plan, wanted or Wanted())

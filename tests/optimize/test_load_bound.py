@@ -1,5 +1,7 @@
 """Loads by analysis and their bound, against closed forms, a linear program and simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from period_cases import FAILURE, by_hash, small_period
@@ -77,6 +79,15 @@ def test_what_is_lost_is_what_the_narrowest_links_cannot_carry(edge_s, origin_s,
     wanted = WantedTraffic(system)
     model = LoadModel(wanted, api.optimize(system, 2, "unmanaged").plan)
     assert model.lost_share(wanted.down(), [1]) == pytest.approx([1 - carried / 15], abs=1e-3)
+
+
+def test_a_fallback_that_pins_saves_misses_while_a_cache_is_down():
+    system = ample(FAILURE)
+    plain, with_fallbacks = (
+        replace(PINNED, self_filled=0, unpinned_anywhere=False, failure_weight=each) for each in (0, 1)
+    )
+    loads = [loads_of(plan_loads(system, design(system)))["origin link"] for design in (plain, with_fallbacks)]
+    assert loads[1] < 0.95 * loads[0]
 
 
 def test_the_expected_viewers_are_the_simulated_ones():

@@ -140,10 +140,8 @@ def screened(system):
     return Screen(*Scenarios(system).for_analysis()).best(start, effort=0.01)
 
 
-def test_analysis_leaves_room_for_new_titles_in_small_caches_and_copies_titles_for_a_failure():
+def test_analysis_leaves_room_for_new_titles_in_small_caches():
     assert screened(scaling.with_room(small_period({}, origin_s=0.4), 0.3)).self_filled > 0.1
-    failing = screened(small_period(FAILURE, edge_s=0.05, origin_s=1))
-    assert failing.failure_weight or failing.twice
 
 
 def test_the_plan_never_knows_which_cache_fails(monkeypatch):

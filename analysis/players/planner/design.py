@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...interfaces.planner import Planned
 from ...model.plan import Plan
 from ...model.system import System
-from .rules import Rule, plan_by, plan_everywhere_by
+from .rules import Rule, plan_by, plan_everywhere_by, rule_name
 
 Design = Callable[[System], Plan]
 
@@ -14,6 +14,9 @@ Design = Callable[[System], Plan]
 @dataclass(frozen=True)
 class Everywhere:
     rule: Rule
+
+    def __str__(self) -> str:
+        return rule_name(self.rule)
 
     def __call__(self, system: System) -> Plan:
         return plan_everywhere_by(system, self.rule)

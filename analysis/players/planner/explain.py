@@ -165,7 +165,7 @@ def _slow_links(
         return None
     loads = getattr(predicted.use, f"{side}_load")
     cache = system.caches[int(np.argmax(loads))]
-    return f"the {side} links; the busiest is that of '{cache.name}', at a load of {loads.max():.2f}"
+    return f"the {side} links; the busiest is that of '{cache.name}', at a load of {loads.max():.0%}"
 
 
 def _most_harmful(effect: CdnEffect) -> str | None:

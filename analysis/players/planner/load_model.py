@@ -79,9 +79,10 @@ class LoadModel:
     def _estimate(self, system: System, plan: Plan, moment: int) -> Floats:
         """A premiere's viewers follow one another, so they hit in any room that fills itself."""
         wanted, sites = self._wanted, system.cache_sites
-        usual = system.rates_per_s * np.isin(np.arange(len(system.sites)), sites)[:, None]
+        is_served = np.isin(np.arange(len(system.sites)), sites)[:, None]
+        usual = system.rates_per_s * is_served
         at_peak = usual * np.maximum(wanted.factors[moment], 1e-9)[:, None]
-        at_peak[np.ix_(sites, wanted.premieres)] += wanted.premiere_rates[moment, sites] + 1e-9
+        at_peak[:, wanted.premieres] += (wanted.premiere_rates[moment] + 1e-9) * is_served
         routes = estimated_routes(with_rates(system, at_peak), plan)
         chances = routes.rates_per_s / np.maximum(at_peak[sites], 1e-300)
         routes = replace(routes, rates_per_s=chances * usual[sites])

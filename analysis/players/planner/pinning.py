@@ -46,7 +46,7 @@ class Pinned:
         words = "the most requested pinned" + " rung by rung" * (self.wanted_rungs.shape[1] > 1)
         if self.is_hashed:
             return f"{words}, with each title on one cache"
-        words += f", the hottest {self.everywhere:.0%} of the traffic on every cache"
+        words += f", any premieres and the hottest {self.everywhere:.0%} of the traffic on every cache"
         words += f" and the next {self.twice:.0%} on two" * bool(self.twice)
         words += ", a fallback cache for the rest" * bool(self.failure_weight)
         words += f", {self.self_filled:.0%} of each cache left to LRU" * bool(self.self_filled)
@@ -101,7 +101,7 @@ class Pinned:
             fallback = _fallback_caches(site, (served > 0) & (copies == 1), traffic)
         # A player whose first segment comes slowly stays on low rungs, and never finds those that are pinned. But one
         # whose first segment alone is fast goes on to a rung that a full link cannot carry.
-        starts = held.any(axis=0) * bool(site.ladder) | bool(self.urgent_segments)
+        starts = (held.max(axis=0) > 0) & bool(site.ladder) | bool(self.urgent_segments)
         pins = [
             ranking.pins(room, np.array([own, standing_in], np.int64), starts)
             for room, own, standing_in in zip(rooms, served, fallback, strict=True)
@@ -159,7 +159,8 @@ class _Ranking:
         used = np.flatnonzero(by_block)
         role, rung, block = np.unravel_index(used[np.argsort(-by_block.flat[used], kind="stable")], by_block.shape)
         videos, self._worth, self._rooms = worth.shape[-1], worth, rung_rooms(system)
-        self._places, self._roles = rung * videos + blocks.video[block], role * videos + blocks.video[block]
+        self._places = np.ravel_multi_index((role, rung, blocks.video[block]), worth.shape)
+        self._roles = role * videos + blocks.video[block]
         self._room, self._segments = self._rooms[rung], blocks.segments[block]
         self._first_rung = decisions(system).first_rung if system.ladder else 0
 
@@ -176,9 +177,7 @@ class _Ranking:
         each_room = self._room * copies.ravel()[self._roles]
         needed = self._segments * each_room
         fitting = np.clip(room - (needed.cumsum() - needed), 0, needed) // np.maximum(each_room, 1)
-        by_role = np.zeros(self._worth.shape, np.int64)
-        places = self._roles // copies.shape[1] * by_role[0].size + self._places
-        by_role.flat = np.bincount(places, fitting, by_role.size)
-        held = by_role.max(axis=0)
+        held = np.bincount(self._places, fitting, self._worth.size).astype(np.int64)
+        held = held.reshape(self._worth.shape).max(axis=0)
         held[self._first_rung, starts] = np.maximum(held[self._first_rung, starts], 1)
         return held

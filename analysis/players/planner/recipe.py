@@ -29,6 +29,9 @@ class Recipe:
     # From 0.5, LRU. A rung that is held makes players that adapt try one that is not, which LRU then takes in.
     self_filling: float = 0.0
 
+    def __str__(self) -> str:
+        return f"the most requested pinned, with the hottest {self.copied:.0%} of the traffic on several caches"
+
     def __call__(self, site: System) -> Plan:
         plan = with_any_ladder(site, self._plan, hashed, self.prefix_skew)
         return filled_by_lru(plan) if self.self_filling >= 0.5 else plan

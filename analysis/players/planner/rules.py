@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from inspect import isfunction
 
 import numpy as np
 
@@ -70,11 +71,18 @@ def url_hashed(site: System) -> Plan:
     return plan_of("url-hashed", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
 
 
+def rule_name(rule: Rule) -> str:
+    return f"the rule {rule.__name__.replace('_', '-')}" if isfunction(rule) else str(rule)
+
+
 @dataclass(frozen=True)
 class SecondHit:
     """Another rule, whose caches keep a segment only when it is asked for again."""
 
     rule: Rule
+
+    def __str__(self) -> str:
+        return f"{rule_name(self.rule)}, with second-hit admission"
 
     def __call__(self, site: System) -> Plan:
         plan = self.rule(site)

@@ -23,7 +23,7 @@ NEW_TITLES_WEIGHT, BEHIND_RULE_WEIGHT = 0.5, 10
 WORTH_A_CHANGE = 0.02  # of the score
 MOST_FAILURES = 4  # that are tried where any one cache may fail
 # A plan costs about so much besides a unit for each rung of each title at each cache.
-SETUP_WORK, WORK_AT_FULL_EFFORT = 100_000, 140e6
+SETUP_WORK, WORK_AT_FULL_EFFORT = 100_000, 100e6
 
 
 class Screen:

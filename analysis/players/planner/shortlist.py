@@ -60,12 +60,13 @@ class Shortlist:
             can_tune = not (system.ladder or system.segments.sum() > MOST_TUNED_SEGMENTS)
             return [*self.simple_plans(), *[Everywhere(STARTS[1]), Everywhere(STARTS[4])] * can_tune]
         best, is_fixed_rate = Screen(*scenarios.for_analysis()).best(self._start, effort), not system.ladder
+        at_once = replace(best, while_reloading="any-video")
         other_steps = FEW_STEP_DOWN + MANY_STEP_DOWN - best.stepping_down
         return [
             best,
             replace(best, everywhere=max(best.everywhere, 0.3), twice=max(best.twice, 0.3), unpinned_anywhere=True),
             replace(best, stepping_down=other_steps, admission="always"),
-            at_once := replace(best, while_reloading="any-video"),
+            at_once,
             *[replace(at_once, is_hashed=True, failure_weight=0)] * (is_fixed_rate and self._is_edge_short),
             replace(best, urgent_segments=1 - best.urgent_segments),
             Everywhere(rules.SecondHit(rules.bounded_load)),
