@@ -1,6 +1,5 @@
 # A bad evening for about 3,500 viewers: a premiere, and then a cache fails. For predictions only.
-# Try it with: fasttrack what-if evening.yaml --strategy bounded-load --strategy url-hashed
-# Without --strategy it compares every rule and searches for a plan, which takes minutes.
+# Try it with: fasttrack what-if evening.yaml
 format: 3
 name: A premiere and a failure
 

@@ -43,4 +43,11 @@ period:
 
 startup_delay: 2 s
 threshold: 2 s               # a viewing counts as stalled once it has waited this long in all
+target: {stalls: 1%, lost_bitrate: 5%}   # the most that the CDN may add, and cost, against an unlimited one
+prices:                      # made up; for `fasttrack capacity premiere.yaml --cheapest`
+  currency: EUR a month
+  ports: {price: 40 per Gbit/s, step: 500 Mbit/s}
+  transit: {price: 300 per Gbit/s, step: 100 Mbit/s}
+  disks: {price: 200 per TB, step: 50 GB}
+  caches: 250
 strategies: [fasttrack, hashed, bounded-load, url-hashed]

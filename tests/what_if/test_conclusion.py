@@ -142,6 +142,12 @@ def test_the_gain_is_over_the_best_rule(cdn):
     assert "missed with hashed and bounded-load; change to fasttrack" in said(result)
 
 
+def test_a_rule_with_more_stalls_but_more_bitrate_is_named_too_and_the_plan_is_put_in_words(cdn):
+    result = compared(cdn, hashed=cost(0, 0.8), fasttrack=cost(0, 0.1), url_hashed=cost(0.005, 0.4))
+    result = replace(result, arms=[replace(one, plan_in_words="pins") for one in result.arms])
+    assert "is url-hashed: 4.60 Mbit/s, against 4.20 Mbit/s with hashed. The plan: pins." in said(result)
+
+
 def test_a_strategy_that_meets_the_target_comes_before_one_with_fewer_stalls(cdn):
     assert compared(cdn, hashed=cost(0, 1), url_hashed=cost(0.006, 0.1)).leading.strategy == "url-hashed"
 
