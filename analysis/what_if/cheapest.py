@@ -110,15 +110,11 @@ class _Search:
         return self._confirmed(sorted(found, key=lambda pair: pair[0].cost), count)
 
     def _passes(self, upgrade: Upgrade) -> bool:
-        """By the margin that a whole prediction will need, whose interval is about half as wide."""
         if not upgrade.purchases:
             return False
         trial = self._trials.screened(upgrade.changes, finds_worst_cache=self._has_sites)
         self.held_back_by = held_back_by(trial) or self.held_back_by
-        margins = [
-            (one.excess.estimate, min(one.excess.high - one.excess.estimate, one.limit) / 2) for one in trial.checks
-        ]
-        return not trial.missed and all(over + margin <= 0 for over, margin in margins)
+        return trial.is_promising
 
     def _passing(self, without: Collection[str], needed: str | None, stride: int) -> Upgrade | None:
         """With the same highest load on all links."""

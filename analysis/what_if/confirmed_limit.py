@@ -80,11 +80,13 @@ def _last_confirmed(trials: StrategyTrials, grid: Grid, crossing: int, ends: tup
     if grid.varied.quantity is not SIZE:  # twice the disk may change little
         first = max(first, crossing - grid.steps_for(MOST_MARGIN))
 
+    screened = trials.made.get((grid.changes(crossing), "screening"))
+    start = crossing if crossing == last or (screened and screened.is_promising) else crossing - 1
+
     def predicted(step: int) -> CapacityTrial:
         return trials.predicted(grid.changes(step))
 
     def last_safe(is_safe: Callable[[CapacityTrial], bool]) -> int | None:
-        start = crossing if crossing == last else crossing - 1
         step = last_that_holds(lambda at: is_safe(predicted(at)), start, (first, crossing))
         if step == crossing and _has_room(predicted(crossing)):  # so that estimate was unlucky
             step = last_that_holds(lambda at: is_safe(predicted(at)), crossing, (crossing, last))
@@ -97,8 +99,8 @@ def _last_confirmed(trials: StrategyTrials, grid: Grid, crossing: int, ends: tup
 
 
 def _has_room(trial: CapacityTrial) -> bool:
-    """Whether an interval half as wide again would still meet the target."""
-    return all(1.5 * check.excess.high - 0.5 * check.excess.estimate <= 0 for check in trial.checks)
+    """Whether an interval three times as wide would still meet the target."""
+    return all(3 * check.excess.high - 2 * check.excess.estimate <= 0 for check in trial.checks)
 
 
 def _answer(trials: StrategyTrials, grid: Grid, step: int) -> ConfirmedChanges:

@@ -41,6 +41,12 @@ class CapacityTrial:
         return self.is_sure and not self.missed
 
     @property
+    def is_promising(self) -> bool:
+        """Whether a short simulation leaves the margin that a whole one will need, whose interval is half as wide."""
+        margins = ((one.excess.estimate, min(one.excess.high - one.excess.estimate, one.limit)) for one in self.checks)
+        return not self.missed and all(over + margin / 2 <= 0 for over, margin in margins)
+
+    @property
     def is_well_under(self) -> bool:
         """Whether each figure that is not surely met is at most half of its limit."""
         is_met = not (self.missed or self.undecided)
