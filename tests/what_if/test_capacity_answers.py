@@ -184,13 +184,13 @@ def test_trials_share_the_unlimited_periods_only_where_those_are_the_same(file, 
         assert [trials.screened(one) and len(played) for one in changes] == [4, 4, 8]
 
 
-def test_the_cheapest_upgrade_buys_both_things_that_are_short_and_only_where_they_are(file, run, few_trials):
-    short = TOWN | {"sites": [site("a", 2, 50, 50, uplink=50), site("b", 0.3, 400)], "prices": PRICES}
+def test_the_cheapest_upgrade_buys_both_things_that_are_short(file, run, few_trials):
+    short = TOWN | {"sites": [site("a", 2, 50, 50, uplink=25)], "prices": PRICES}
     found = run("capacity", file(short), "--cheapest", "--json")
     best, next_best = found["options"][:2]
     assert found["found"] == "upgrade" and best["cost"] < next_best["cost"]
     assert {(one["kind"], one["site"]) for one in best["purchases"]} == {("edge-link", "a"), ("uplink", "a")}
-    added = {one["kind"]: (one["to_bits_per_s"] - 50e6) / 1e6 for one in best["purchases"]}
+    added = {one["kind"]: (one["to_bits_per_s"] - one["from_bits_per_s"]) / 1e6 for one in best["purchases"]}
     assert best["cost"] == pytest.approx(2 * added["edge-link"] + 3 * added["uplink"])
     assert_what_if_agrees(file(short, best["changes"]), "bounded-load", best)
 
@@ -224,11 +224,12 @@ def test_it_says_when_nothing_is_needed_or_another_strategy_will_do(file, run, f
         ),
     ],
 )
-def test_prices_decide_what_is_proposed(prices, kinds, text, file):
-    variants = variants_of(file(sites=[site("a", 2, 50, 50)], prices=prices))
+def test_prices_decide_what_is_proposed_for_the_site_that_is_short(prices, kinds, text, file):
+    variants = variants_of(file(sites=[site("a", 2, 50, 50), site("b", 0.3, 400)], prices=prices))
     plan = StrategyTrials(variants, "bounded-load", TARGET).plan
     upgrade = Upgrades(variants, variants.point().settings.prices, plan).cheapest(0.9)
     assert (upgrade.kinds, upgrade.excess) == (kinds, 0) and text in (None, upgrade.changes[0].text)
+    assert {one.site for one in upgrade.purchases} == {"a"}
     lines = variants.lines(upgrade.changes)
     typed = yaml.safe_load("\n".join(change_lines(lines, "mine.yaml")[1:]))
     assert typed == ([line["value"] for line in lines] if kinds == ["caches"] else {"edge_link": lines[0]["value"]})
