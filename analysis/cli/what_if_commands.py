@@ -51,7 +51,7 @@ def what_if(
     """Predict every strategy's stalls from the experiment file alone, with no testbed and no setup."""
     from ..experiment.experiment import Experiment
     from ..files import require_writable_folder, sparing
-    from ..players.planner.bound import load_bound
+    from ..players.analytic.bound import load_bound
     from ..report.what_if import write_what_if
     from ..runs.file_formats import arm_name
     from ..what_if.choose import strategies_to_compare

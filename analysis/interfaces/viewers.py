@@ -51,6 +51,7 @@ class Viewers(ABC):
     distribution_use: ClassVar[str]  # what predictions take from a link's fitted distribution
     smallest_sdtp: ClassVar[float]  # that a prediction can tell from none
     keep_links_busy: ClassVar[bool]  # whether others use a link while one of them waits out its delay
+    can_have_period: ClassVar[bool]  # and a network, which failures and upgrades need
     segments_per_cpu_s: ClassVar[float]  # roughly, in the simulator
 
     @abstractmethod

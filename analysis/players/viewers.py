@@ -37,6 +37,7 @@ class Players(Viewers):
     distribution_use = "that the experiment names; players’ predictions use only its mean and fixed delay"
     smallest_sdtp = 1e-4
     keep_links_busy = True
+    can_have_period = True
     segments_per_cpu_s = 8e6
 
     def check_capacity(self, system: System) -> None:

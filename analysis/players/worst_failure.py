@@ -9,8 +9,8 @@ from ..model.plan_records import BY_HASH
 from ..model.system import System
 from ..parallel import on_every_core
 from ..progress import as_task
-from .planner.load_model import LoadModel
-from .planner.peak_loads import SENT, WantedTraffic
+from .analytic.load_model import LoadModel
+from .analytic.peak_loads import SENT, WantedTraffic
 from .simulator.period import play_period
 from .simulator.scale import scale_for
 

@@ -30,6 +30,7 @@ class QueuedViewers(Viewers):
     distribution_use = "that plans and predictions use"
     smallest_sdtp = 0.0
     keep_links_busy = False
+    can_have_period = False
     segments_per_cpu_s = 4e7
 
     def check_capacity(self, system: System) -> None:

@@ -11,9 +11,9 @@ from ..interfaces.ordinary_players import OrdinaryPlayers
 from ..measure.intervals import Interval
 from ..model.prediction import Prediction
 from ..model.system import Ladder, System
+from ..players.analytic.peak_loads import PeakLoads
 from ..players.cdn_effect import CdnEffect
 from ..players.planner.explanation import Explanation
-from ..players.planner.peak_loads import PeakLoads
 from ..players.prediction import PlayerPrediction
 from ..runs.file_formats import arm_name
 from .stored_plan import StoredPlan

@@ -17,9 +17,9 @@ from ..model.scaling import with_shield_room
 from ..model.system import System, system_json
 from ..optimize import Optimized
 from ..parallel import on_every_core
+from ..players.analytic.bound import plan_loads
+from ..players.analytic.peak_loads import PeakLoads
 from ..players.cdn_effect import CdnEffect
-from ..players.planner.bound import plan_loads
-from ..players.planner.peak_loads import PeakLoads
 from ..predict import predict
 from ..progress import working_on
 from ..runs.file_formats import Sweep, arm_name

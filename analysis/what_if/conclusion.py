@@ -7,8 +7,8 @@ from typing import Any
 
 from ..model.links import LinkKind
 from ..model.system import System
+from ..players.analytic.peak_loads import PeakLoads
 from ..players.cdn_effect import OTHER_VIDEOS
-from ..players.planner.peak_loads import PeakLoads
 from .arm import PredictedArm
 from .first_break import FirstBreak, WorstOff, first_break, worst_off
 from .hardware import Hardware

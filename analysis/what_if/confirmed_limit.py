@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..errors import InputError
-from ..players.planner.bound import plan_loads
+from ..players.analytic.bound import plan_loads
 from ..players.planner.rules import bounded_load, plan_everywhere_by
 from .capacity import REACH, CapacityLimit
 from .confirmed_changes import ConfirmedChanges, held_back_by

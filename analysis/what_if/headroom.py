@@ -8,8 +8,8 @@ import numpy as np
 
 from ..model.links import network_links
 from ..model.system import System
+from ..players.analytic.peak_loads import PeakLoads
 from ..players.cdn_effect import FULL_LOAD
-from ..players.planner.peak_loads import PeakLoads
 from .arm import PredictedArm
 from .hardware import Hardware, LinkGroup, link_groups
 

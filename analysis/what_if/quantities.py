@@ -7,7 +7,7 @@ DIGITS = 3
 
 
 @dataclass(frozen=True)
-class Quantity:
+class TypedQuantity:
     key: str  # of an amount, in JSON
     units: tuple[tuple[float, str], ...]  # the largest first
     least: float
@@ -26,8 +26,8 @@ class Quantity:
         return max(float(f"{count * unit:.12g}"), self.least)
 
 
-BITRATE = Quantity("bits_per_s", ((1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s")), 1e3, 1e15)
-CACHE_BITRATE = Quantity(BITRATE.key, BITRATE.units, 1e3, 1e12)
-SIZE = Quantity("bytes", ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")), 1e3, math.inf)
-ARRIVALS = Quantity("viewings_per_s", ((1, "/s"),), 1e-12, 1e6)
-VIEWINGS = Quantity("viewings", ((1, ""),), 1, math.inf)
+BITRATE = TypedQuantity("bits_per_s", ((1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s")), 1e3, 1e15)
+CACHE_BITRATE = TypedQuantity(BITRATE.key, BITRATE.units, 1e3, 1e12)
+SIZE = TypedQuantity("bytes", ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")), 1e3, math.inf)
+ARRIVALS = TypedQuantity("viewings_per_s", ((1, "/s"),), 1e-12, 1e6)
+VIEWINGS = TypedQuantity("viewings", ((1, ""),), 1, math.inf)

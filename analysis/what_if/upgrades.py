@@ -7,8 +7,8 @@ from itertools import count
 
 from ..experiment.target_and_prices import Price, PriceSettings
 from ..model.plan import Plan
-from ..players.planner.bound import plan_loads
-from .quantities import Quantity
+from ..players.analytic.bound import plan_loads
+from .quantities import TypedQuantity
 from .variants import Change, Changes, Variants, sites_lost_with_one_cache
 from .varied import VARIED, Stated
 
@@ -173,7 +173,7 @@ def _bought(kind: str, stated: Stated, wanted: float, price: Price) -> Purchase 
     return Purchase(kind, stated.site, stated.changed_to(amount), cost, stated.amount, amount)
 
 
-def _on_sale(quantity: Quantity, now: float, wanted: float, price: Price) -> float:
+def _on_sale(quantity: TypedQuantity, now: float, wanted: float, price: Price) -> float:
     """The least that is enough, or else the most there is."""
     if price.sizes:
         amount = min((size for size in price.sizes if size >= wanted), default=max(price.sizes))

@@ -12,7 +12,7 @@ from ..model import scaling
 from ..model.links import LinkKind
 from ..model.system import System
 from .links import LinkSource
-from .quantities import ARRIVALS, BITRATE, CACHE_BITRATE, SIZE, VIEWINGS, Quantity
+from .quantities import ARRIVALS, BITRATE, CACHE_BITRATE, SIZE, VIEWINGS, TypedQuantity
 from .variants import Change
 
 Section = Literal["caches", "sites", "origin", "shield"]
@@ -25,7 +25,7 @@ class Stated:
     place: tuple[str | int, ...]
     owner: str  # in words
     site: str | None
-    quantity: Quantity
+    quantity: TypedQuantity
     amount: float
 
     def changed_to(self, amount: float) -> Change:
@@ -38,7 +38,7 @@ class Varied:
     heading: str  # of its limit
     section: Section
     key: str
-    quantity: Quantity
+    quantity: TypedQuantity
     scaled: Callable[[System, float], System]
     link: LinkKind | None = None
 

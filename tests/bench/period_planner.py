@@ -22,7 +22,7 @@ from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.carry_over import carried_over
 from fasttrack.analysis.model.churn import with_new_titles
 from fasttrack.analysis.parallel import on_every_core
-from fasttrack.analysis.players.planner.bound import plan_loads
+from fasttrack.analysis.players.analytic.bound import plan_loads
 from fasttrack.analysis.players.simulator.period import play_period
 from fasttrack.analysis.players.worst_failure import with_worst_failure
 from fasttrack.analysis.strategies import STRONG_RULES

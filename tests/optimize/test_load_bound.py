@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 from fasttrack.analysis import api
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.audience import expected_viewers
-from fasttrack.analysis.players.planner.bound import _least_past_shield, load_bound, plan_loads
-from fasttrack.analysis.players.planner.load_model import LoadModel
-from fasttrack.analysis.players.planner.peak_loads import WantedTraffic
+from fasttrack.analysis.players.analytic.bound import _least_past_shield, load_bound, plan_loads
+from fasttrack.analysis.players.analytic.load_model import LoadModel
+from fasttrack.analysis.players.analytic.peak_loads import WantedTraffic
 from fasttrack.analysis.players.planner.pinning import Pinned
 from fasttrack.analysis.players.simulator.period import play_period
 

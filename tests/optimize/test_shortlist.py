@@ -104,9 +104,9 @@ def test_routing_by_url_pins_the_premiere_alone():
     )
 
 
-def score(stalled, mbit_per_s, load=0.9):
+def score(stalled, mbit_per_s, load=0.9, filled=0):
     """Of 1,000 viewings, the first `stalled` stall."""
-    return Standing([Outcome(np.arange(1000) < stalled, np.ones(1000), 1e6 * mbit_per_s, 1, load, 1)])
+    return Standing([Outcome(np.arange(1000) < stalled, np.ones(1000), 1e6 * mbit_per_s, 1, load, 1, filled)])
 
 
 @pytest.mark.parametrize(
@@ -117,8 +117,9 @@ def score(stalled, mbit_per_s, load=0.9):
         ([score(30, 4.5), score(33, 5)], 4e6, None, [1, 0]),
         ([score(10, 4.5), score(30, 5)], 4e6, score(30, 5), [1, 0]),
         ([score(30, 5, load=0.9), score(31, 5, load=0.7)], 4e6, None, [1, 0]),
+        ([score(30, 5, load=0.7, filled=2), score(31, 5, load=0.72, filled=1)], 4e6, None, [1, 0]),
     ],
-    ids=["stalls first", "the floor", "bitrate in a tie", "no merit below unlimited", "then headroom"],
+    ids=["stalls first", "the floor", "bitrate in a tie", "no merit below unlimited", "then headroom", "then hits"],
 )
 def test_plans_are_ranked_by_stalls_above_a_floor_and_then_by_bitrate(scores, least, unlimited, order):
     assert ranking(scores, least, unlimited) == order

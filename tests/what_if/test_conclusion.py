@@ -13,8 +13,8 @@ from fasttrack.analysis.measure.intervals import Interval
 from fasttrack.analysis.measure.tally import Simulation
 from fasttrack.analysis.model.links import network_links
 from fasttrack.analysis.model.prediction import CacheUse, Playback, Quality
+from fasttrack.analysis.players.analytic.peak_loads import PeakLoad, PeakLoads
 from fasttrack.analysis.players.cdn_effect import CdnEffect, Difference, LinkPart, PeriodErrors, Timeline
-from fasttrack.analysis.players.planner.peak_loads import PeakLoad, PeakLoads
 from fasttrack.analysis.players.prediction import PlayerPrediction
 from fasttrack.analysis.report import quantities
 from fasttrack.analysis.report.drawing import draw_cdn

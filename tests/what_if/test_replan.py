@@ -20,8 +20,8 @@ from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.plan_records import open_cache
 from fasttrack.analysis.model.rungs import rung_rooms
 from fasttrack.analysis.model.scaling import with_rates, with_room
+from fasttrack.analysis.players.analytic.bound import plan_loads
 from fasttrack.analysis.players.planner import rules
-from fasttrack.analysis.players.planner.bound import plan_loads
 from fasttrack.analysis.players.planner.pinning import Pinned
 from fasttrack.analysis.what_if.links import LinkSource
 from fasttrack.analysis.what_if.replan import EarlierPlan, replan

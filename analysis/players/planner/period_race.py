@@ -31,7 +31,7 @@ ROUNDS, MOST_PERIODS_A_ROUND, LOAD_STEPS = 4, 16, 8
 SETUP_SEGMENTS = 50_000  # setting a period up takes about as long as playing so many
 PERIODS_IN_BUDGET, FEWEST_SEGMENTS = 20, 200_000  # a large system is scaled down until so many of its periods fit
 STANDARD_ERRORS = 2  # a smaller difference in stalls is noise
-SAME_BITRATE, SAME_SDTP = 0.003, 0.003
+SAME_BITRATE, SAME_SDTP, SAME_LOAD = 0.003, 0.003, 0.05
 CLOSE_BITRATE, CLOSE_SDTP = 0.97, 1.5  # times the leader's
 FIRST_ROUND = 0.6  # of the budget, at most
 NEW_TITLES_EVERY = 3  # periods
@@ -47,6 +47,7 @@ class Outcome:
     segments: float
     busiest_load: float
     cost: int  # in simulated segments
+    filled: float = 0.0  # mean segments, by the caches
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,10 @@ class Standing:
     @property
     def busiest_load(self) -> float:
         return float(np.mean([period.busiest_load for period in self.periods]))
+
+    @property
+    def filled(self) -> float:
+        return sum(period.filled for period in self.periods)
 
     def stalls_more_than(self, other: "Standing") -> bool:
         """Beyond noise, by McNemar's test."""
@@ -192,6 +197,7 @@ class PeriodRace:
             segments=float(weights @ viewings["segments"]),
             busiest_load=float((played.carried / np.diff(played.edges_s)[:, None] / speeds).max()),
             cost=played.segments + SETUP_SEGMENTS,
+            filled=float(played.carried[:, len(system.caches) : 2 * len(system.caches)].sum()),
         )
 
 
@@ -207,7 +213,10 @@ def ranking(scores: Sequence[Standing], least_bits_per_s: float, unlimited: Stan
         tied = [at for at in left if not scores[at].stalls_more_than(fewest)]
         highest = max(scores[at].mean_bits_per_s for at in tied)
         tied = [at for at in tied if scores[at].mean_bits_per_s >= (1 - SAME_BITRATE) * highest]
-        order.append(min(tied, key=lambda at: (round(min(scores[at].busiest_load, FULL_LOAD), 2), scores[at].sdtp)))
+        lowest = min(scores[at].busiest_load for at in tied)
+        tied = [at for at in tied if scores[at].busiest_load <= lowest + SAME_LOAD]
+        # With a full link, stalls that differ only within noise are still the best guide.
+        order.append(min(tied, key=lambda at: scores[at].sdtp if lowest >= FULL_LOAD else scores[at].filled))
         left.remove(order[-1])
     return order + short
 

@@ -11,8 +11,8 @@ import numpy as np
 from ...model.carry_over import carried_over
 from ...model.plan import Plan
 from ...model.system import System
-from .load_model import LoadModel
-from .peak_loads import WantedTraffic
+from ..analytic.load_model import LoadModel
+from ..analytic.peak_loads import WantedTraffic
 from .pinning import Pinned
 from .rules import bounded_load, plan_everywhere_by
 

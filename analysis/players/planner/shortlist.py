@@ -10,16 +10,16 @@ from ...errors import UnstableError
 from ...model.plan import Plan
 from ...model.system import System
 from ...progress import as_task
+from ..analytic.bound import load_bound
+from ..analytic.wanted import usual_rungs
 from ..simulator.loads import stable_loads
 from . import rules
-from .bound import load_bound
 from .design import Design, DesignedPlan, Everywhere, SearchedPlan
 from .period_race import SAME_BITRATE, PeriodRace, Standing
 from .pinning import Pinned, RoutedByUrl
 from .scenarios import Scenarios
 from .screen import Screen
 from .solve import MOST_TUNED_SEGMENTS, STARTS
-from .wanted import usual_rungs
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from ...model.demand_blocks import demand_blocks
 from ...model.distributions import Floats, Ints
 from ...model.rungs import rung_ratios, rung_rooms
 from ...model.system import System
+from ..analytic.wanted import usual_rungs
 from ..planner.busy_demand import busy_rates, importance, stepped_down, whole_sizes
-from ..planner.wanted import usual_rungs
 from ..simulator.demand import premiere_videos
 
 STEPPING_DOWN = 0.5  # the part of the requests that is expected at the wanted rung or any lower one

@@ -1,6 +1,6 @@
 """How far each strategy is from the best that any placement could reach."""
 
-from ...players.planner.peak_loads import PeakLoads
+from ...players.analytic.peak_loads import PeakLoads
 from ...what_if.compare import WhatIf
 from ...what_if.hardware import LinkGroup, group_name
 from ..quantities import load, share
