@@ -30,8 +30,9 @@ catalogue:
 
 viewer_links:                # the shares are made up
   - {share: 60%, rate: 50 Mbit/s}
-  - {share: 25%, audience: home}     # generated; or your own measurements, as in `traces: traces/4g`
-  - {share: 15%, audience: mobile}
+  - {share: 20%, rate: 10 Mbit/s}
+  - {share: 12%, audience: home}     # generated; or your own measurements, as in `traces: traces/4g`
+  - {share: 8%, audience: mobile}
 
 player: {buffer: 30 s, adaptation: hls.js, patience: 60 s}
 

@@ -90,7 +90,7 @@ def capacity(
     viewers = viewers_of(loaded.settings)
     strategies = strategies_to_compare(loaded, strategy or [])
     warnings = [*loaded.demand_warnings(), *warn_of_unused_settings(loaded)]
-    if (cheapest or any_one_cache) and not viewers_of(loaded.settings).can_have_period:
+    if (cheapest or any_one_cache) and not viewers.can_have_period:
         flag = "--cheapest" if cheapest else "--any-one-cache"
         raise InputError(f"{flag} is for players. Add `player: {{buffer: 30 s}}` to {experiment}.")
     if cheapest:

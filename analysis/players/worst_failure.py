@@ -18,7 +18,7 @@ SEED = 2**41  # the prediction has others, so that a choice by chance does not m
 FINALISTS, SEGMENTS = 3, 1_000_000
 ALL_TRIED = 8  # with more caches, only the busiest of each site's equal ones is
 MORE_DEMAND = 1.25  # so that failures which overload nothing differ too
-SAME_SDTP = 0.002
+LOST_PER_STALL = 5  # as in the usual target, 5% of the bitrate is as bad as stalls in 1% of the viewings
 
 
 def with_worst_failure(system: System, plan: Plan, sigma_s: float) -> System:
@@ -29,24 +29,27 @@ def with_worst_failure(system: System, plan: Plan, sigma_s: float) -> System:
     if len(finalists) == 1:
         return finalists[0]
 
-    def harm(failing: System) -> tuple[float, float]:
-        played = play_period(failing, plan, SEED, 1, scale=scale_for(system, SEGMENTS))
+    def figures(failing: System | None) -> tuple[float, float]:
+        """The SDTP and the mean bitrate. None is the unlimited CDN."""
+        played = play_period(failing or finalists[0], plan, SEED, 1, not failing, scale_for(system, SEGMENTS))
         viewings = played.viewings
         weights = played.weights * system.weights[viewings["video"]]
         sdtp = weights @ (viewings["late_s"] > sigma_s) / (weights.sum() or 1)
         return sdtp, weights @ viewings["bits_per_s"] / (weights @ viewings["segments"] or 1)
 
     with as_task():
-        sdtp, bits_per_s = np.transpose(on_every_core(harm, finalists[:FINALISTS]))
-    return finalists[np.where(sdtp >= sdtp.max() - SAME_SDTP, bits_per_s, np.inf).argmin()]
+        unlimited, *found = on_every_core(figures, [None, *finalists[:FINALISTS]])
+    added, lost = ((np.array(found) - unlimited) / [1, -unlimited[1] or 1]).T
+    return finalists[np.maximum(added, lost / LOST_PER_STALL).argmax()]
 
 
 def _ranked(system: System, plan: Plan) -> list[int]:
-    """Equal caches are alike to a hash, which is drawn anew for each period."""
+    """One of each kind comes first. Equal caches are alike to a hash, which is drawn anew for each period."""
     wanted = WantedTraffic(system)
     model = LoadModel(wanted, plan)
     sent = wanted.weights @ model.traffic(wanted.down(0) & False)[:, SENT]
     caches = np.argsort(-sent, kind="stable").tolist()
     if plan.routing in BY_HASH or len(caches) > ALL_TRIED:
         caches = wanted.unlike(caches)
-    return sorted(caches, key=lambda at: -round(model.lost_share(wanted.down(at), [MORE_DEMAND])[0], 4))
+    caches.sort(key=lambda at: -round(model.lost_share(wanted.down(at), [MORE_DEMAND])[0], 4))
+    return list(dict.fromkeys([*wanted.unlike(caches), *caches]))

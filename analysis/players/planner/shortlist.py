@@ -23,7 +23,7 @@ from .solve import MOST_TUNED_SEGMENTS, STARTS
 
 log = logging.getLogger(__name__)
 
-SIMPLE, FINAL = 20e6, 80e6  # segments simulated: to rank the simple plans, and the finalists with the rules
+SIMPLE, FINAL = 20e6, 70e6  # segments simulated: to rank the simple plans, and the finalists with the rules
 FEW_STEP_DOWN, MANY_STEP_DOWN = 0.25, 0.6
 
 
