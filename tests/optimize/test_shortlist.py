@@ -18,6 +18,7 @@ from fasttrack.analysis.players.planner import period_race, race, solve
 from fasttrack.analysis.players.planner.period_race import Outcome, Standing, ranking
 from fasttrack.analysis.players.planner.pinning import Pinned, RoutedByUrl
 from fasttrack.analysis.players.planner.planners import ByRule
+from fasttrack.analysis.players.planner.rules import hashed
 from fasttrack.analysis.players.planner.scenarios import Scenarios
 from fasttrack.analysis.players.planner.screen import Screen
 from fasttrack.analysis.players.planner.shortlist import Shortlist
@@ -92,6 +93,13 @@ def test_a_title_on_one_cache_has_another_as_its_fallback_which_pins_only_the_ho
     held = pins(system, plan)[:, 0]
     second, first = (np.flatnonzero((held * role).any(axis=0)).max() for role in (falls_back, serves))
     assert 3 < second < 0.7 * first
+
+
+def test_on_hashed_routes_a_dead_caches_titles_all_go_to_one_neighbour():
+    system = small_period(FAILURE)
+    check_plan(system, plan := Pinned(ONE_RUNG, failure_weight=0.5, is_hashed=True)(system))
+    assert [part.access for part in plan.caches] == [part.access for part in hashed(system).caches]
+    assert plan.caches[1].fallback == plan.caches[0].access
 
 
 def test_routing_by_url_pins_the_premiere_alone():

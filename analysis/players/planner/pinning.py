@@ -38,14 +38,14 @@ class Pinned:
     # What a hit counts for while a cache is down, from 0 to 1. Above 0, a title with one cache gets a fallback.
     failure_weight: float = 0.0
     while_reloading: Reloading = "any-video"
-    # With the routes of `hashed` in place of copies. Where edge links are short whatever is done, an even load makes
-    # everyone stall, and an uneven one only some.
+    # With the routes of `hashed` in place of copies, and one neighbour as the fallback for all of a cache's titles.
+    # Where edge links are short whatever is done, an even load makes everyone stall, and an uneven one only some.
     is_hashed: bool = False
 
     def __str__(self) -> str:
         words = "the most requested pinned" + " rung by rung" * (self.wanted_rungs.shape[1] > 1)
         if self.is_hashed:
-            return f"{words}, with each title on one cache"
+            return f"{words}, with each title on one cache, so that an overload stalls fewer viewers, but for longer"
         words += f", any premieres and the hottest {self.everywhere:.0%} of the traffic on every cache"
         words += f" and the next {self.twice:.0%} on two" * bool(self.twice)
         words += ", a fallback cache for the rest" * bool(self.failure_weight)
@@ -97,7 +97,9 @@ class Pinned:
             copies = np.where(held.any(axis=0) | (not self.unpinned_anywhere), copies, len(rooms))
             served = serving_caches(site, copies, ratios @ held, rates * (sent @ site.prefix_sizes(held)), traffic)
         access, fallback = served * edge_speeds(site)[:, None], np.zeros(served.shape, np.int64)
-        if in_failure:
+        if in_failure and self.is_hashed:
+            fallback = np.roll(served > 0, 1, axis=0).astype(np.int64)
+        elif in_failure:
             fallback = _fallback_caches(site, (served > 0) & (copies == 1), traffic)
         # A player whose first segment comes slowly stays on low rungs, and never finds those that are pinned. But one
         # whose first segment alone is fast goes on to a rung that a full link cannot carry.

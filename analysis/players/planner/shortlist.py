@@ -67,7 +67,7 @@ class Shortlist:
             replace(best, everywhere=max(best.everywhere, 0.3), twice=max(best.twice, 0.3), unpinned_anywhere=True),
             replace(best, stepping_down=other_steps, admission="always"),
             at_once,
-            *[replace(at_once, is_hashed=True, failure_weight=0)] * (is_fixed_rate and self._is_edge_short),
+            *[replace(at_once, is_hashed=True)] * (is_fixed_rate and self._is_edge_short),
             replace(best, urgent_segments=1 - best.urgent_segments),
             Everywhere(rules.SecondHit(rules.bounded_load)),
             *[RoutedByUrl(best)] * system.may_route_by_url,
