@@ -41,7 +41,7 @@ def cheapest_summary(variants: Variants, found: Cheapest, currency: str | None) 
 
 def _as_stated(strategy: str, trial: CapacityTrial) -> dict[str, Any]:
     verdict = {"strategy": strategy, "missed_by": trial.missed, "is_sure": trial.is_sure}
-    return verdict | {"held_back_by": held_back_by(trial), "checks": checks_summary(trial)}
+    return verdict | {"held_back_by": held_back_by(trial), "criteria": checks_summary(trial)}
 
 
 def _option(variants: Variants, option: Option) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def show_cheapest(result: dict[str, Any], experiment: Path) -> None:
     options, stated = result["options"], result["as_stated"]
     print(f"Predicted, not measured, from {result['links']}. {target_sentence(result)}\n\n{_verdict(result)}")
     figures = next(
-        ([_HEADINGS[one["figure"]] for one in row["checks"]] for row in stated + options if row["checks"]), []
+        ([_HEADINGS[one["figure"]] for one in row["criteria"]] for row in stated + options if row["criteria"]), []
     )
     if stated:
         print("\nAs it stands:\n")
@@ -134,7 +134,7 @@ def _cells(row: dict[str, Any], result: dict[str, Any]) -> list[str]:
         unlimited = check["limit"] / result["max_lost_bitrate"]
         return "{} ({} to {})".format(*(f"{value / unlimited:z.1%}" for value in values))
 
-    return list(map(cell, row["checks"]))
+    return list(map(cell, row["criteria"]))
 
 
 def _bought(option: dict[str, Any]) -> list[str]:

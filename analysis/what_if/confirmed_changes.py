@@ -29,7 +29,7 @@ class ConfirmedChanges:
             "peak_viewers": viewers,
             "peak_delivered_bits_per_s": 8 * variants.point(self.changes).catalogue.mean_bytes * segments_per_s,
             "failed_cache": found.players.failed_cache if isinstance(found, PlayerPrediction) else None,
-            "checks": checks_summary(self.trial),
+            "criteria": checks_summary(self.trial),
             "changes": variants.lines(self.changes),
         }
 

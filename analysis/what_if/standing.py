@@ -49,7 +49,7 @@ class TargetStanding:
             | dict(zip(("value", "low", "high"), map(finite, check.value), strict=True))
             for check in self.checks
         ]
-        return {"status": self.status, "checks": checks}
+        return {"status": self.status, "criteria": checks}
 
 
 def is_surely_missed(check: TargetCheck) -> bool:

@@ -92,7 +92,7 @@ def assert_what_if_agrees(path, strategy, answer):
     (arm,) = predict_strategies(question, [strategy], False)
     checks = check_target(question.system, arm.predicted, TARGET)
     assert all(check.is_met and check.is_sure for check in checks)
-    assert [check.value.estimate for check in checks] == pytest.approx([one["value"] for one in answer["checks"]])
+    assert [check.value.estimate for check in checks] == pytest.approx([one["value"] for one in answer["criteria"]])
 
 
 def times(changes, factor):
