@@ -1,7 +1,8 @@
 """Plans for periods against the strong rules, on periods that no search saw, and with new titles among the top ten.
 
-With no arguments it draws twelve periods. It also takes experiment files. A plan that is worse than the best rule in
-added stalls or in bitrate, beyond noise, fails the run.
+With no arguments it draws twelve periods, other than those of seeds 0 to 11 on which the planner was tuned. It also
+takes experiment files. A plan that is worse than the best rule in added stalls or in bitrate, beyond noise,
+fails the run.
 """
 
 import argparse
@@ -148,7 +149,7 @@ def rows_of(name, system, periods):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path)
-    parser.add_argument("--random", type=int, nargs="*", default=range(12), metavar="SEED")
+    parser.add_argument("--random", type=int, nargs="*", default=range(12, 24), metavar="SEED")
     parser.add_argument("--periods", type=int, default=6)
     options, rows, has_miss = parser.parse_args(), [], False
     cases = [(path.stem, system_of(path)) for path in options.files]
