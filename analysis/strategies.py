@@ -37,6 +37,7 @@ STRONG_RULES = ("hashed", "bounded-load", "url-hashed")  # what a good operator 
 ONLY_ROUTE = ("unmanaged", "least-busy", *STRONG_RULES)  # and are alike in all else
 # Variants, which are compared only when they are named.
 ON_REQUEST = ("hashed-second-hit", "bounded-load-second-hit", "url-hashed-second-hit", "simple")
+BY_URL = ("url-hashed", "url-hashed-second-hit")  # which need a proxy at every site
 KNOWS_NO_NETWORK = "plans streams, which know no viewers' links, uplinks, shield or period"
 
 

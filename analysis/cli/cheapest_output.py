@@ -6,7 +6,7 @@ from typing import Any
 
 from ..players.text import scale_sentence
 from ..what_if.cheapest import Cheapest, Option
-from ..what_if.confirmed_changes import checks_summary, held_back_by
+from ..what_if.confirmed_changes import held_back_by
 from ..what_if.trial import CapacityTrial
 from ..what_if.upgrades import CACHES, Purchase
 from ..what_if.variants import Variants, sites_lost_with_one_cache
@@ -41,7 +41,7 @@ def cheapest_summary(variants: Variants, found: Cheapest, currency: str | None) 
 
 def _as_stated(strategy: str, trial: CapacityTrial) -> dict[str, Any]:
     verdict = {"strategy": strategy, "missed_by": trial.missed, "is_sure": trial.is_sure}
-    return verdict | {"held_back_by": held_back_by(trial), "criteria": checks_summary(trial)}
+    return verdict | {"held_back_by": held_back_by(trial), "criteria": [check.summary() for check in trial.checks]}
 
 
 def _option(variants: Variants, option: Option) -> dict[str, Any]:

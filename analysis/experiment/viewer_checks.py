@@ -1,7 +1,7 @@
 """Do the strategies and the streams suit the kind of viewer?"""
 
 from ..model.adaptation import ADAPTATION_RULES
-from ..strategies import KNOWS_NO_NETWORK
+from ..strategies import BY_URL, KNOWS_NO_NETWORK
 from ..viewers import viewers_of
 from .catalogue_settings import MASTER_KEYS
 from .settings import MAX_PLAYERS_STREAMS, Settings
@@ -26,7 +26,7 @@ def check_viewers(document: Document, settings: Settings) -> None:
             raise document.refusal(["strategies", index], f"'{name}' {viewers_of(settings).only_for_others}.")
     for site in settings.sites:
         for index, name in enumerate(settings.strategies):
-            if name.startswith("url-hashed") and not site.proxy:
+            if name in BY_URL and not site.proxy:
                 problem = f"'{name}' needs a proxy, and site '{site.name}' has `proxy: false`. Remove one of the two."
                 raise document.refusal(["strategies", index], problem)
     if settings.player and settings.objective != "tail" and "fasttrack" in settings.strategies:

@@ -5,20 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from .audience import expected_viewers
-from .period import ANY_ONE_CACHE, Failure, Period
+from .period import ANY_ONE_CACHE, Failure
 from .system import System
 
 NEAR_PEAK = 0.9
 
 
 def with_any_one_cache_down(system: System) -> System:
-    """In place of its own failures. A steady state becomes a level period of two of the longest viewings.
+    """In place of its period's own failures.
 
     The cache dies as the viewers who count near their peak, so that it cuts many off and is missed through the busiest
     time. It stays down until they have all ended.
     """
-    period = system.period or Period(duration_s=2 * system.longest_viewing_s)
-    viewers = expected_viewers(system.model_copy(update={"period": period}))
+    period, viewers = system.period, expected_viewers(system)
+    assert period
     from_s = min(viewers.at_s[np.argmax(viewers.counted >= NEAR_PEAK * viewers.counted.max())], period.duration_s)
     failure = Failure(cache=ANY_ONE_CACHE, from_s=float(np.floor(from_s)), until_s=float(np.ceil(viewers.at_s[-1])))
     return system.model_copy(update={"period": period.model_copy(update={"failures": (failure,)})})

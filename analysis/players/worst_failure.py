@@ -25,9 +25,15 @@ def with_worst_failure(system: System, plan: Plan, sigma_s: float) -> System:
     """With a named cache in place of any one."""
     if not (system.period and system.period.loses_any_one_cache):
         return system
-    finalists = [with_failed_caches(system, {ANY_ONE_CACHE: system.caches[at].name}) for at in _ranked(system, plan)]
-    if len(finalists) == 1:
-        return finalists[0]
+    return with_failed_caches(system, {ANY_ONE_CACHE: worst_cache(system, plan, sigma_s)})
+
+
+def worst_cache(system: System, plan: Plan, sigma_s: float) -> str:
+    """Of a system in whose period any one may fail."""
+    names = [system.caches[at].name for at in _ranked(system, plan)[:FINALISTS]]
+    if len(names) == 1:
+        return names[0]
+    finalists = [with_failed_caches(system, {ANY_ONE_CACHE: name}) for name in names]
 
     def figures(failing: System | None) -> tuple[float, float]:
         """The SDTP and the mean bitrate. None is the unlimited CDN."""
@@ -38,9 +44,9 @@ def with_worst_failure(system: System, plan: Plan, sigma_s: float) -> System:
         return sdtp, weights @ viewings["bits_per_s"] / (weights @ viewings["segments"] or 1)
 
     with as_task():
-        unlimited, *found = on_every_core(figures, [None, *finalists[:FINALISTS]])
+        unlimited, *found = on_every_core(figures, [None, *finalists])
     added, lost = ((np.array(found) - unlimited) / [1, -unlimited[1] or 1]).T
-    return finalists[np.maximum(added, lost / LOST_PER_STALL).argmax()]
+    return names[np.maximum(added, lost / LOST_PER_STALL).argmax()]
 
 
 def _ranked(system: System, plan: Plan) -> list[int]:

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..experiment.experiment import Experiment
 from ..schema import suggest
-from ..strategies import KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
+from ..strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
 from ..viewers import viewers_of
-
-BY_URL = ("url-hashed", "url-hashed-second-hit")  # which need a proxy at every site
 
 
 def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[str]:

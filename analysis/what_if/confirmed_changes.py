@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..files import finite
 from ..model.links import network_links
 from ..model.prediction import Prediction
 from ..model.system import System
@@ -29,17 +28,9 @@ class ConfirmedChanges:
             "peak_viewers": viewers,
             "peak_delivered_bits_per_s": 8 * variants.point(self.changes).catalogue.mean_bytes * segments_per_s,
             "failed_cache": found.players.failed_cache if isinstance(found, PlayerPrediction) else None,
-            "criteria": checks_summary(self.trial),
+            "criteria": [check.summary() for check in self.trial.checks],
             "changes": variants.lines(self.changes),
         }
-
-
-def checks_summary(trial: CapacityTrial) -> list[dict[str, Any]]:
-    return [
-        {"figure": check.figure, "limit": check.limit}
-        | dict(zip(("value", "low", "high"), map(finite, check.value), strict=True))
-        for check in trial.checks
-    ]
 
 
 def held_back_by(trial: CapacityTrial) -> str | None:

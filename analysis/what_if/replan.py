@@ -17,7 +17,7 @@ from ..optimize import Optimized
 from ..players.replan.policy import PlanPolicy
 from ..players.replan.replan import replan_pins
 from ..queues.planner.replan import replan_streams
-from ..strategies import STRONG_RULES, simple_rules
+from ..strategies import BY_URL, STRONG_RULES, simple_rules
 from ..version import code_version
 from ..viewers import viewers_of
 from .arm import PredictedArm
@@ -144,6 +144,6 @@ def predict_replan(earlier: EarlierPlan, plan: Plan, question: Question, wanted:
         pass
     plans[REPLANNED] = plan
     rules = [name for name in STRONG_RULES if name in simple_rules(viewers_of(system))]
-    rules = [name for name in rules if system.may_route_by_url or name != "url-hashed"]
+    rules = [name for name in rules if system.may_route_by_url or name not in BY_URL]
     given = _WithPlans(**{key.name: getattr(question, key.name) for key in fields(question)}, plans=plans)
     return predict_strategies(given, [*plans, *rules], False, wanted)

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from ..files import finite
 from ..measure.intervals import Interval
 from ..model.system import System
 from ..players.cdn_effect import Difference
@@ -44,12 +43,7 @@ class TargetStanding:
         return min(open_checks, key=lambda check: (check.is_met, not check.is_sure), default=None)
 
     def summary(self) -> dict[str, Any]:
-        checks = [
-            {"figure": check.figure, "limit": check.limit}
-            | dict(zip(("value", "low", "high"), map(finite, check.value), strict=True))
-            for check in self.checks
-        ]
-        return {"status": self.status, "criteria": checks}
+        return {"status": self.status, "criteria": [check.summary() for check in self.checks]}
 
 
 def is_surely_missed(check: TargetCheck) -> bool:

@@ -13,7 +13,7 @@ from ..model.system import System
 from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import ByRule, BySearch
 from ..players.planner.rules import plan_everywhere_by
-from ..players.worst_failure import with_worst_failure
+from ..players.worst_failure import worst_cache
 from ..predict import predict
 from ..progress import working_on
 from ..viewers import viewers_of
@@ -106,8 +106,6 @@ class StrategyTrials:
         if not (system.period and system.period.loses_any_one_cache):
             return system
         if looks_again or self._failed_cache not in [cache.name for cache in system.caches]:
-            period = with_worst_failure(system, plan, question.sigma_s).period
-            assert period
-            self._failed_cache = period.failures[0].cache
+            self._failed_cache = worst_cache(system, plan, question.sigma_s)
         assert self._failed_cache
         return with_failed_caches(system, {ANY_ONE_CACHE: self._failed_cache})

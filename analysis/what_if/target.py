@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+from ..files import finite
 from ..measure.intervals import Interval
 from ..model.prediction import Prediction
 from ..model.system import System
@@ -56,6 +57,10 @@ class TargetCheck:
     def is_sure(self) -> bool:
         """Whether the whole interval is on the estimate's side of the limit."""
         return self.excess.low > 0 or (self.is_settled and self.excess.high <= 0)
+
+    def summary(self) -> dict[str, Any]:
+        ends = zip(("value", "low", "high"), map(finite, self.value), strict=True)
+        return {"figure": self.figure, "limit": self.limit} | dict(ends)
 
 
 def check_target(system: System, found: Prediction, target: Target) -> list[TargetCheck]:

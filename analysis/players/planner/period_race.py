@@ -94,7 +94,7 @@ class Standing:
 
 
 class PeriodRace:
-    """It remembers what it played, so a design that runs again costs nothing for the same periods."""
+    """For one run. It remembers what it played, so a later round adds only its new periods."""
 
     def __init__(self, scenarios: Scenarios, sigma_s: float, seed: int, segments: float) -> None:
         system, each = scenarios.system, max(segments / PERIODS_IN_BUDGET, FEWEST_SEGMENTS)
@@ -116,18 +116,18 @@ class PeriodRace:
 
         They and the first designs play a period whatever it costs. Other designs and periods must fit in `segments`.
         """
-        before, limit, periods, behind = self._spent, self._spent + segments, 1, list[tuple[Design, Standing]]()
+        periods, behind = 1, list[tuple[Design, Standing]]()
         with in_parts(3) as (first, second, later):
             with as_part(first):
                 self._ranked(alive := self._distinct([*rivals, *designs[:at_least]]), rivals, periods)
             with as_part(second):
-                left = FIRST_ROUND * segments - (self._spent - before)
+                left = FIRST_ROUND * segments - self._spent
                 affordable = max(int(left / self._played[alive[-1]][0].cost), 0)
                 alive = self._distinct([*rivals, *designs[: at_least + affordable]])
                 ranked = self._ranked(alive, rivals, periods)
             with as_part(later), in_parts(ROUNDS - 1) as parts:
                 for number, part in enumerate(parts):
-                    allowance = (limit - self._spent) / (len(parts) - number)
+                    allowance = (segments - self._spent) / (len(parts) - number)
                     if number or self._cost(alive) > allowance:
                         alive = self._better_half(ranked, rivals)
                         behind = [entry for entry in ranked if entry[0] not in alive] + behind
