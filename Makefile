@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 LINKED := build/typing/fasttrack/__init__.py
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install setup simgrid demo test compiled lint types test-slow test-systems test-fake-cloud test-openstack test-lowest bench pins
+.PHONY: install setup simgrid shellcheck demo test compiled lint types test-slow test-systems test-fake-cloud test-openstack test-lowest bench pins
 
 install: $(INSTALLED)
 
@@ -16,12 +16,15 @@ $(INSTALLED): pyproject.toml requirements-dev.txt
 setup: install
 	$(BIN)/fasttrack setup
 
-# Tests and a benchmark compare the simulator with SimGrid, which Debian builds for its own Python.
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+APT_INSTALL = { $(SUDO) apt-get -qq update; $(SUDO) apt-get -qq install --yes --no-install-recommends $(1); }
 
+# Tests and a benchmark compare the simulator with SimGrid, which Debian builds for its own Python.
 simgrid:
-	/usr/bin/python3 -I -c 'import simgrid' 2>/dev/null || \
-		{ $(SUDO) apt-get -qq update; $(SUDO) apt-get -qq install --yes --no-install-recommends python3-simgrid; }
+	/usr/bin/python3 -I -c 'import simgrid' 2>/dev/null || $(call APT_INSTALL,python3-simgrid)
+
+shellcheck:
+	command -v shellcheck > /dev/null || $(call APT_INSTALL,shellcheck)
 
 demo: setup
 	$(BIN)/fasttrack run examples/quickstart.yaml --out runs/quickstart
@@ -29,7 +32,7 @@ demo: setup
 # Three workers on two cores, since the tests that boot nodes mostly wait.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-test: setup simgrid
+test: setup simgrid shellcheck
 	$(MAKE) --no-print-directory --jobs 2 --output-sync compiled lint types
 	$(PYTEST)
 
@@ -37,10 +40,11 @@ test: setup simgrid
 compiled: install
 	$(BIN)/pytest --quiet tests/simulate/test_scale_model.py -k through_a_failure
 
-lint: install $(LINKED)
+lint: install shellcheck $(LINKED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache
+	shellcheck testbed/servers/scripts/*.sh
 	$(BIN)/ansible-lint --offline playbooks
 
 types: install $(LINKED)
@@ -53,7 +57,7 @@ $(LINKED):
 	ln -sfn ../../../testbed $(@D)/testbed
 	touch $@
 
-test-slow: setup simgrid
+test-slow: setup simgrid shellcheck
 	$(PYTEST) -m 'slow and not alone'
 	$(BIN)/pytest -m 'slow and alone'
 
@@ -68,7 +72,7 @@ test-openstack: setup
 
 LOWEST := build/lowest
 
-test-lowest: setup simgrid
+test-lowest: setup simgrid shellcheck
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[test]'

@@ -19,9 +19,10 @@ from .model.values import LONGEST_S
 from .players.planner.design import SearchedPlan
 from .players.planner.explain import explain
 from .players.planner.explanation import Explanation
+from .players.planner.planners import ByRule
 from .predict import predict
 from .schema import suggest
-from .strategies import KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for, simple_rules
+from .strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for, simple_rules
 from .viewers import viewers_of
 
 OBJECTIVES = ("tail", "paper-bound")
@@ -59,9 +60,14 @@ class Optimized:
         """Only for `fasttrack` with players: the plan beside the simple rules, and what each lever earns."""
         if not isinstance(self.planned, SearchedPlan):
             return None
-        rivals = {name: rule for name, rule in simple_rules(viewers_of(self.system)).items() if name not in ON_REQUEST}
+        rivals = {
+            name: rule
+            for name, rule in simple_rules(viewers_of(self.system)).items()
+            if name not in ON_REQUEST and (self.system.may_route_by_url or name not in BY_URL)
+        }
         if not self.planned.is_tuned:
-            rivals = {name: rivals[name] for name in STRONG_RULES}
+            rivals = {name: rivals[name] for name in STRONG_RULES if name in rivals}
+        rivals = {name: rule for name, rule in rivals.items() if not ByRule(rule).missing_levers(self.system)}
         return explain(self.system, self.planned, prediction or self.prediction, rivals, effort)
 
     def summary(self) -> dict[str, Any]:
@@ -139,6 +145,8 @@ def _planner(system: System, strategy: str) -> Planner:
         others = ", ".join(name for name, planner in planners.items() if not planner.uses_streams)
         problem = "plans for one bitrate, and this system has a ladder" if system.ladder else KNOWS_NO_NETWORK
         raise InputError(f"strategy {strategy!r} {problem}. Use {others}.")
+    if missing := planners[strategy].missing_levers(system):
+        raise InputError(f"strategy {strategy!r} {missing}. Use another, or {missing.other_server}.")
     return planners[strategy]
 
 

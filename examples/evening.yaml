@@ -1,4 +1,4 @@
-# A bad evening for about 3,500 viewers: a premiere, and then a cache fails. For predictions only.
+# A bad evening for about 3,500 viewers: a premiere, and then a cache fails. To run it, add `--scale auto`.
 # Try it with: fasttrack what-if evening.yaml
 format: 3
 name: A premiere and a failure

@@ -1,4 +1,4 @@
-# A Friday evening for about 2,500 viewers in two cities, when a new episode comes out. For predictions only.
+# A Friday evening for about 2,500 viewers in two cities, when a new episode comes out. To run it, add `--scale auto`.
 # Try it with: fasttrack what-if premiere.yaml
 format: 3
 name: Friday's premiere

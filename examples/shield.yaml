@@ -1,4 +1,4 @@
-# Does a shield help on a match day? Two sites share a thin link to the origin. For predictions only.
+# Does a shield help on a match day? Two sites share a thin link to the origin. To run it, add `--scale auto`.
 # Try it with: fasttrack what-if shield.yaml --strategy bounded-load
 format: 3
 name: A shield on a match day

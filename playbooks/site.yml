@@ -1,5 +1,5 @@
 ---
-# FastTrack writes the inventory: groups origins, caches and clients, and each role's variables per node.
+# FastTrack writes the inventory: groups origins, shields, caches and clients, and each role's variables per node.
 # The tag `plan` selects the tasks that differ from one arm to the next.
 - name: Install what each node needs
   hosts: all
@@ -9,7 +9,7 @@
     - base
 
 - name: Shape the links
-  hosts: origins:caches
+  hosts: origins:shields:caches
   become: "{{ ansible_user != 'root' }}"
   gather_facts: false
   roles:
@@ -21,6 +21,13 @@
   gather_facts: false
   roles:
     - origin
+
+- name: Hold the shield's segments, before the caches ask for them
+  hosts: shields
+  become: "{{ ansible_user != 'root' }}"
+  gather_facts: false
+  roles:
+    - cache
 
 - name: Hold the planned segments
   hosts: caches

@@ -243,6 +243,8 @@ class PlainNetwork:
             route = [("edge", at)] if hit else [("edge", at), ("origin", at)]
         else:
             route, fill = [("edge", at), viewer], fill if hit else self.fill(at, wanted, size, urgent, start_s)
+            if not hit and wanted in self.stores[at].missed_once:
+                self.fills.pop()
         viewer.requests += 1
         self.seen["race with a load"] += any((load.start_s, load.pin) == (self.now_s, wanted) for load in self.loads)
         viewer.transfer, viewer.ask_s = Transfer(at, route, urgent, start_s, size, fill), math.inf
@@ -260,7 +262,7 @@ class PlainNetwork:
             self.seen["shield's shared fill" if fill.after else "shield's hit"] += 1
         else:
             route += ["shield's origin", "origin's uplink"]
-            if self.shield:
+            if self.shield and wanted not in self.shield.missed_once:
                 self.fills.append((("shield", wanted), fill))
         self.fills.append(((cache, wanted), fill))
         self.transfers.append(fill)

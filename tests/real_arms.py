@@ -12,6 +12,7 @@ from fasttrack.testbed.campaign.controller import open_controller
 from fasttrack.testbed.campaign.retries import Retries, SpeedUps
 from fasttrack.testbed.campaign.retry_limits import RetryLimits
 from fasttrack.testbed.campaign.workspace import open_workspace
+from fasttrack.testbed.experiment.rehearsed import is_rehearsal
 from fasttrack.testbed.experiment.topology import cache_clients
 from fasttrack.testbed.lifecycle import take_down
 
@@ -46,6 +47,7 @@ def real_arms(experiment, folder, name):
             open_controller(testbed, cache_clients(experiment.settings), run.logs) as controller,
         ):
             controller.has_browsers = experiment.settings.has_browsers
+            controller.rehearses = is_rehearsal(experiment.settings)
             yield Arms(experiment, workspace, controller)
     finally:
         take_down(testbed)

@@ -1,5 +1,6 @@
 """`optimize` and `study`."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,8 @@ from .model_commands import SystemFile, naming
 from .options import seconds
 from .output import JsonFlag, print_blocks, print_json, print_table
 from .plan_output import show_explanation
+
+log = logging.getLogger(__name__)
 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Effort = Annotated[float, typer.Option(help="Above 1 searches longer, below 1 shorter.")]
@@ -38,6 +41,7 @@ def optimize(
 ) -> None:
     """Choose routing, caching and bandwidth shares so that long stalls are rare."""
     from ..model.plan import save_plan
+    from ..model.server_limits import levers_left_out
     from ..model.system import load_system
     from ..optimize import optimize
     from ..strategies import planners_for
@@ -49,6 +53,8 @@ def optimize(
     if not history and planner and planner.objective(objective) == "paper-bound":
         history = out.parent / f"{out.stem}.history.csv"
     _check_outputs(system_file, {"--out": out, "--history": history})
+    if left_out := levers_left_out(system):
+        log.info("%s", left_out)
     with naming(system_file):
         result = optimize(system, sigma_s, strategy, objective, seed, effort=effort)
         summary = result.summary()

@@ -52,6 +52,8 @@ def replan(
     from ..experiment.experiment import Experiment
     from ..experiment.later_demand import as_later_stretch
     from ..files import require_writable_folder, sparing
+    from ..model.carry_over import server_changes
+    from ..model.server_limits import missing_levers
     from ..what_if.compare import Wanted
     from ..what_if.forecast import demand_change
     from ..what_if.links import link_source
@@ -74,11 +76,18 @@ def replan(
     question, warnings = point.question(system, effort), [f"{experiment}: {warning}" for warning in kept]
     with working_on("planning again"), naming_the_other(experiment):
         result = replan(earlier, question, point.catalogue.mean_bytes, budget_bytes)
+    if changes := server_changes(earlier.system, system):
+        more = f", and {len(changes) - 1} more have another server" * (len(changes) > 1)
+        warnings.append(
+            f"{experiment}: {changes[0]} now{more}. The moves take the earlier pins as held, so load all of a "
+            "store's pins if it starts empty."
+        )
     if predict:
         arms = predict_replan(earlier, result.plan, question, wanted)
         result = replace(result, arms=arms, target=target_of(loaded.settings, system, None, None))
         if not result.arm(EARLIER):
-            warnings.append(f"{experiment}: the earlier plan is not predicted, since its pins no longer fit.")
+            why = f"it {missing}" if (missing := missing_levers(system, earlier.plan)) else "its pins no longer fit"
+            warnings.append(f"{experiment}: the earlier plan is not predicted, since {why}.")
     for warning in warnings:
         log.warning("%s", warning)
     result = replace(result, change=demand_change(earlier.system, system), warnings=loaded.demand_warnings() + warnings)

@@ -43,7 +43,8 @@ class PeriodSource:
                 for index, one in enumerate(wanted.premieres)
             ),
             failures=tuple(
-                Failure(cache=one.cache, from_s=one.start, until_s=one.until) for one in wanted.failures or ()
+                Failure(cache=one.cache, from_s=one.start, until_s=one.until, silent=one.silent)
+                for one in wanted.failures or ()
             ),
             arrivals=listed,
         )

@@ -1,18 +1,23 @@
 """An experiment file, read whole, with its point or its sweep's points."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import ClassVar, Self
 
 from ..errors import InputError
+from ..model.server_limits import MissingLevers, levers_left_out
+from ..model.system import System
 from ..players.simulator.period_limits import why_too_large
 from ..read.demand_table import IRREGULAR_ARRIVALS
 from ..read.traces.trace_files import trace_files
 from ..runs.file_formats import Sweep
 from ..schema import validate
+from ..strategies import planners_for
+from ..viewers import viewers_of
 from .build_catalogue import Catalogues
 from .build_period import PeriodSource
 from .build_viewer_links import ViewerLinkSource
@@ -20,7 +25,7 @@ from .no_effect import settings_with_no_effect
 from .point import Point
 from .settings import Settings
 from .sweep import sweep_points
-from .viewer_checks import check_viewers
+from .viewer_checks import check_streams, check_viewers
 from .yaml_file import Document, read_document
 
 log = logging.getLogger(__name__)
@@ -44,6 +49,11 @@ class Points(Mapping[float | None, Point]):
             return built
 
         self._values, self._point = list(settings), point
+
+    def changed(self, change: Callable[[Point], Point]) -> "Points":
+        others = copy(self)
+        others._point = lru_cache(POINTS_KEPT)(lambda value: change(self[value]))
+        return others
 
     def __getitem__(self, value: float | None) -> Point:
         return self._point(value)
@@ -79,13 +89,32 @@ class Experiment:
         for each in swept.values():
             check_viewers(document, each)
         experiment = cls(document, settings, sweep, Points(document, swept, Catalogues(document, as_first_release)))
+        for index, name in enumerate(settings.strategies):  # before streams are asked for, which would not help
+            if missing := experiment.missing_levers(name):
+                problem = f"'{name}' {missing}. Remove it, or {missing.other_server}."
+                raise document.refusal(["strategies", index], problem)
+        for each in swept.values():
+            check_streams(document, each)
         if ignored := "\n".join(map(str, experiment.settings_with_no_effect())):
             if not as_first_release:
                 raise InputError(ignored)
             log.warning("%s", ignored)
         for warning in experiment.demand_warnings():
             log.warning("%s", warning)
+        if settings.has_other_servers and (left_out := levers_left_out(experiment._any_system)):
+            log.info("%s", left_out)
         return experiment
+
+    def missing_levers(self, strategy: str) -> MissingLevers | None:
+        """Those that it needs and a cache's server lacks."""
+        if not self.settings.has_other_servers:
+            return None
+        return planners_for(viewers_of(self.settings))[strategy].missing_levers(self._any_system)
+
+    @cached_property
+    def _any_system(self) -> System:
+        """No sweep changes a server."""
+        return next(iter(self.points.values())).nominal_system()
 
     @property
     def name(self) -> str:

@@ -1,5 +1,6 @@
 """A catalogue as the model's videos."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -42,8 +43,7 @@ def catalogue_keys(
         size_law = catalogue.drawn.law.model_copy(update={"least": min(least, 1.0)})
     elif with_sizes:
         listed |= {"sizes": [], "lower_sizes": []}
-        for at, length in enumerate(lengths):
-            own = catalogue.rung_bytes(at) if at < len(catalogue.names) else _premiere_bytes(catalogue, length)
+        for own in bytes_of_videos(catalogue, premieres):
             sizes = ((own + header_bytes) / mean_bytes).round(5)
             listed["sizes"].append(sizes[-1].tolist())
             listed["lower_sizes"].append(sizes[:-1].tolist() or None)
@@ -53,6 +53,12 @@ def catalogue_keys(
     else:
         videos = VideoColumns(name=names, segments=lengths.tolist(), weight=weights).videos()
     return {"videos": videos, "size_law": size_law, "retention": catalogue.retention}
+
+
+def bytes_of_videos(catalogue: Catalogue, premieres: int) -> Iterator[np.ndarray]:
+    """Each as [rung, segment], the premieres' last."""
+    yield from map(catalogue.rung_bytes, range(len(catalogue.names)))
+    yield from (_premiere_bytes(catalogue, round(catalogue.lengths.mean())) for _ in range(premieres))
 
 
 def _premiere_bytes(catalogue: Catalogue, length: int) -> np.ndarray:

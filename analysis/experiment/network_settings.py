@@ -6,12 +6,13 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .. import units
+from ..model.cache_servers import USUAL_SERVER
 from ..model.network import MAX_VIEWER_LINKS
 from ..read.traces.columns import bits_per_s_in
 from ..schema import Record, suggest
 from .audiences import AUDIENCES
 from .catalogue_settings import CapacitySetting
-from .values import Bitrate, FileName, Fraction, written
+from .values import Bitrate, FileName, Fraction, Server, written
 
 SHARE_ROUNDING = 0.0011  # three times 33.3% will do
 CdnBitrate = Annotated[float, Field(ge=1e3, le=1e15), written(units.parse_bitrate)]
@@ -86,3 +87,4 @@ class ShieldSettings(Record):
     capacity: CapacitySetting
     edge_link: CdnBitrate
     origin_link: CdnBitrate
+    server: Server = USUAL_SERVER

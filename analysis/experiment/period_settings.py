@@ -54,6 +54,7 @@ class FailureSettings(Record):
     cache: Name
     start: Duration = Field(alias="from")
     until: Duration
+    silent: bool = False
 
 
 class PeriodSettings(Record):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..model.adaptation import decision_table
+from ..model.cache_servers import CACHE_SERVERS
 from ..model.distance import connect_s, slow_start_s
 from ..model.failures import with_any_one_cache_down
 from ..model.network import Shield
@@ -86,9 +87,12 @@ class Point:
                     origin_link=origin,
                     connect_s=connect_s(round_trip_s, site.browsers),
                     slow_start_s=slow_start_s(round_trip_s, mean_bytes / edge.work_s, self._first_bytes, speed_up),
+                    server=cache.server,
+                    fill_poll_s=speed_up * poll_s if has_separate_fills and speed_up != 1 and poll_s else None,
                 )
                 for (site, cache), (edge, origin) in zip(placed, links, strict=True)
                 for round_trip_s in [cache.edge_delay if player else 0]
+                for poll_s in [CACHE_SERVERS[cache.server].fill_poll_s]
             ],
             segment_bits=8 * mean_bytes if has_separate_fills else None,
             origin_uplink_bits_per_s=GOODPUT * self.settings.origin.uplink if self.settings.origin else None,
@@ -105,6 +109,7 @@ class Point:
             capacity_segments=self.catalogue.room_of(shield.capacity),
             edge_bits_per_s=GOODPUT * shield.edge_link,
             origin_bits_per_s=GOODPUT * shield.origin_link,
+            server=shield.server,
         )
 
     @property

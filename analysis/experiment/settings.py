@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from .. import units
 from ..interfaces.planner import Planner
 from ..model.adaptation import ADAPTATION_RULES
+from ..model.cache_servers import USUAL_SERVER
 from ..model.distributions import DistributionName
 from ..model.system import USUAL_FAILOVER_S
 from ..schema import Place, Record, suggest
@@ -17,7 +18,7 @@ from .catalogue_settings import CapacitySetting, CatalogueSettings
 from .network_settings import CdnBitrate, OriginSettings, ShieldSettings, ViewerLinkSettings, ViewerLinksSetting
 from .period_settings import PeriodSettings
 from .target_and_prices import PriceSettings, TargetSetting
-from .values import Bitrate, Duration, Fraction, Frequency, Listed, Name, Whole, Word, parse_whole, written
+from .values import Bitrate, Duration, Fraction, Frequency, Listed, Name, Server, Whole, Word, parse_whole, written
 
 MAX_STREAMS = 400  # of each kind on a cache; each takes a port
 MAX_PLAYERS_STREAMS = 63  # of both kinds together; players share one port, so each takes a DSCP value
@@ -50,6 +51,7 @@ class LinkRates(Record):
 
 class CacheSettings(LinkRates):
     capacity: CapacitySetting
+    server: Server = USUAL_SERVER
     # What each link adds to a round trip.
     edge_delay: Annotated[Duration, Field(le=MAX_DELAY_S)] = 0.0
     origin_delay: Annotated[Duration, Field(le=MAX_DELAY_S)] = 0.0
@@ -140,6 +142,11 @@ class Settings(Record):
     @property
     def caches(self) -> list[CacheSettings]:
         return [cache for site in self.sites for cache in site.caches]
+
+    @property
+    def has_other_servers(self) -> bool:
+        """Than the usual one, which has every lever."""
+        return any(store.server != USUAL_SERVER for store in (*self.caches, self.shield) if store)
 
     @property
     def has_browsers(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from .. import units
+from ..model.cache_servers import CACHE_SERVERS, known_server
 
 
 def written(parse: Callable[[str], Any]) -> BeforeValidator:
@@ -41,10 +42,16 @@ def _path(name: str) -> str:
     return name.replace("\\", "/")
 
 
+def _server(text: str) -> str:
+    names = {name.replace("-", ""): name for name in CACHE_SERVERS} | {"ats": "traffic-server"}
+    return known_server(names.get(re.sub(r"^apache|[\s_-]", "", text.lower()), text))
+
+
 Listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 Word = written(lambda text: text.lower().replace("_", "-").replace(" ", "-"))
 Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_printable)]
 FileName = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_path)]
+Server = Annotated[str, written(_server)]
 Whole = Annotated[int, written(parse_whole)]
 Number = Annotated[float, written(units.parse_number)]
 Fraction = Annotated[float, written(units.parse_fraction)]

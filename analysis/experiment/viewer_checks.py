@@ -39,8 +39,6 @@ def check_viewers(document: Document, settings: Settings) -> None:
     for index, site in enumerate(settings.sites):
         if site.browsers and not settings.player:
             raise document.refusal(["sites", index, "browsers"], "a browser is a player. Add `player: {buffer: 30 s}`.")
-    if _with_streams(settings):
-        _check_streams(document, settings)
 
 
 def check_swept_section(document: Document, section: str) -> None:
@@ -88,7 +86,9 @@ def _check_adaptation(document: Document, settings: Settings) -> None:
         raise document.refusal(["strategies", settings.strategies.index(name)], problem)
 
 
-def _check_streams(document: Document, settings: Settings) -> None:
+def check_streams(document: Document, settings: Settings) -> None:
+    if not _with_streams(settings):
+        return
     reason = f" '{_with_streams(settings)[0]}' plans with streams." if settings.player else ""
     for site_index, site in enumerate(settings.sites):
         for index, cache in enumerate(site.caches):

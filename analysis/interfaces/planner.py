@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..model.plan import Plan
+from ..model.server_limits import MissingLevers
 from ..model.system import System
 
 
@@ -29,6 +30,10 @@ class Planner(ABC):
     @abstractmethod
     def objective(self, asked: str) -> str:
         """The one that it uses."""
+
+    @abstractmethod
+    def missing_levers(self, system: System) -> MissingLevers | None:
+        """Those that it cannot do without and that a cache's server lacks. It searches for no plan."""
 
     @abstractmethod
     def plan(self, system: System, goal: Goal) -> Planned:

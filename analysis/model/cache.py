@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from ..schema import without_defaults
+from .cache_servers import CACHE_SERVERS, USUAL_SERVER, ServerName
 from .distributions import EXPONENTIAL, Distribution, Floats, ServiceTime
 from .values import LONGEST_S, Name, NumberRecord
 
@@ -53,10 +54,21 @@ class Cache(NumberRecord):
     # What distance costs a player once: before it asks for its first segment, and then in that one's transfer.
     connect_s: float = Field(default=0.0, ge=0, le=LONGEST_S)
     slow_start_s: float = Field(default=0.0, ge=0, le=LONGEST_S)
+    server: ServerName = USUAL_SERVER
+    fill_poll_s: float | None = Field(default=None, ge=0, le=LONGEST_S)  # in place of its server's, in a sped-up run
+
+    @property
+    def poll_for_fills_s(self) -> float:
+        return CACHE_SERVERS[self.server].fill_poll_s if self.fill_poll_s is None else self.fill_poll_s
+
+    @property
+    def marks_responses(self) -> bool:
+        """Whether players can have urgent segments or reserved shares here."""
+        return CACHE_SERVERS[self.server].marks_responses
 
     @model_serializer(mode="wrap")
     def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return without_defaults(self, dump(self), ["connect_s", "slow_start_s"])
+        return without_defaults(self, dump(self), ["connect_s", "slow_start_s", "server", "fill_poll_s"])
 
     def miss_legs(self, relay: Relay, origin_share: float, edge_share: float) -> tuple[ServiceTime, ...]:
         """The queues that a missed segment passes, in order: one for cut-through, two for store-and-forward."""

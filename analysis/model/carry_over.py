@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, UnstableError
 from .distributions import Floats, Ints
 from .plan import check_plan
-from .plan_records import BY_HASH, CachePlan, Holding, Plan
+from .plan_records import BY_HASH, CachePlan, Holding, Plan, Routing
 from .rungs import cached_prefixes, held_segments
 from .streams import MIN_SHARE
 from .system import System
@@ -100,6 +100,16 @@ def check_same_cdn(made_for: System, system: System) -> None:
             )
 
 
+def server_changes(made_for: System, system: System) -> list[str]:
+    """In words, for two systems that `check_same_cdn` passes."""
+    then, now = (
+        {f"cache '{cache.name}'": cache.server for cache in one.caches}
+        | ({"the shield": one.shield.server} if one.shield else {})
+        for one in (made_for, system)
+    )
+    return [f"{store} had the server {then[store]} and has {now[store]}" for store in now if then[store] != now[store]]
+
+
 def _fixed_parts(system: System) -> dict[str, str]:
     rungs = ", ".join(f"{rung / 1e6:.6g}" for rung in system.ladder.bits_per_s) if system.ladder else ""
     return {
@@ -133,15 +143,20 @@ def _access(system: System, plan: Plan, parts: list[CachePlan], earlier: Ints) -
         own = np.flatnonzero(system.cache_sites == site)
         unrouted = np.flatnonzero(~access[own].any(axis=0))
         own = own[can_miss[own]] if can_miss[own].any() else own
-        copies = 1
-        if plan.routing == "least-busy":
-            copies = 2 if any(parts[cache].eviction for cache in own) else len(own)
+        copies = copies_of_new_title(plan.routing, [parts[cache] for cache in own])
         # Each cache has a stretch of the hashes as long as its edge link is fast.
         hashes = np.array([_hash(system.videos[video].name) for video in unrouted]) * speeds[own].sum()
         chosen = own[(np.searchsorted(speeds[own].cumsum()[:-1], hashes, "right") + np.c_[:copies]) % len(own)]
         access[chosen, unrouted] = speeds[chosen]
         access[np.ix_(own, unrouted)] /= access[np.ix_(own, unrouted)].sum(axis=0)
     return access
+
+
+def copies_of_new_title(routing: Routing, site: list[CachePlan]) -> int:
+    """How many of a site's caches serve a title that the plan never heard of."""
+    if routing != "least-busy":
+        return 1
+    return 2 if any(part.eviction for part in site) else len(site)
 
 
 def _with_routes(part: CachePlan, access: Floats, earlier: Ints) -> CachePlan:

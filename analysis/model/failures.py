@@ -1,10 +1,11 @@
-"""A system in which other caches fail."""
+"""A system in which other caches fail, and the order in which a cache that comes back loads its pins."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from .audience import expected_viewers
+from .distributions import Ints
 from .period import ANY_ONE_CACHE, Failure
 from .system import System
 
@@ -29,3 +30,12 @@ def with_failed_caches(system: System, names: Mapping[str, str]) -> System:
     assert system.period
     failures = tuple(one.model_copy(update={"cache": names[one.cache]}) for one in system.period.failures)
     return system.model_copy(update={"period": system.period.model_copy(update={"failures": failures})})
+
+
+def loading_order(system: System) -> Ints:
+    """The videos, the most viewed first."""
+    period, names = system.period, [video.name for video in system.videos]
+    viewings = system.rates_per_s.sum(axis=0) * (period.duration_s if period else 1)
+    for premiere in period.premieres if period else ():
+        viewings[names.index(premiere.video)] += premiere.viewings
+    return np.argsort(-viewings, kind="stable")

@@ -1,10 +1,12 @@
 """The network around the caches: viewers' own links, and a shield. Rates are goodput, in bits a second."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from ..schema import without_defaults
+from .cache_servers import USUAL_SERVER, ServerName
 from .values import BitsPerSecond, NumberRecord, NumberRow, Seconds
 
 MAX_VIEWER_LINKS = 64
@@ -61,3 +63,8 @@ class Shield(NumberRecord):
     capacity_segments: int = Field(ge=0)
     edge_bits_per_s: BitsPerSecond  # towards the sites
     origin_bits_per_s: BitsPerSecond
+    server: ServerName = USUAL_SERVER
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["server"])

@@ -1,11 +1,12 @@
 """A stretch of time in which demand changes and caches fail. Times run from its start."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from ..schema import without_defaults
 from .distributions import Floats
 from .values import Name, NumberRecord, NumberRow, Seconds
 
@@ -34,6 +35,11 @@ class Failure(NumberRecord):
     cache: Name
     from_s: Seconds
     until_s: Seconds  # when it comes back, empty
+    silent: bool = False  # on a testbed it drops packets, and does not refuse them
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["silent"])
 
 
 class ListedArrivals(NumberRecord):

@@ -12,6 +12,7 @@ from .capacity import check_capacity
 from .packing import MAX_PLAIN_VALUES, count_values, packed
 from .plan_records import BY_HASH, STREAM_KEYS, CachePlan, Holding, Plan, ShieldPlan
 from .rungs import cached_prefixes, held_segments
+from .server_limits import missing_levers
 from .streams import check_stable, most_hits_and_misses, streams_of
 from .system import Cache, System, require_system
 
@@ -57,6 +58,8 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
             "least-busy routing, open sharing and eviction are for players, and this system's viewers wait in the "
             'paper\'s queues. Add "player": {"buffer_s": 30} to the system.'
         )
+    if missing := missing_levers(system, plan):
+        raise InputError(f"the plan {missing}; plan again for this system, or {missing.other_server}.")
     _check_routing(system, plan)
     for cache, part, site in zip(system.caches, plan.caches, system.cache_sites, strict=True):
         try:

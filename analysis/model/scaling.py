@@ -88,11 +88,12 @@ def pooled(system: System) -> System:
 
 
 def _as_one(system: System, caches: list[Cache]) -> Cache:
-    """Its delays are those of the quickest links."""
+    """Its delays are those of the quickest links, and it has every lever that one of them has."""
     nearest = min(caches, key=lambda cache: cache.edge_link.shift_s)
     origin_link = min((cache.origin_link for cache in caches), key=lambda link: link.shift_s)
     room = sum(cache.capacity_segments for cache in caches)
     one = nearest.model_copy(update={"name": caches[0].name, "capacity_segments": room, "origin_link": origin_link})
+    one = one.model_copy(update={"server": max(caches, key=lambda cache: cache.marks_responses).server})
     for key in ("edge_link", "origin_link"):
         speed = np.sum([1 / getattr(cache, key).work_s for cache in caches])
         one = _with_speed(system, one, key, float(speed * getattr(one, key).work_s))

@@ -23,6 +23,7 @@ from .arguments import require_type
 from .cache import Cache, Relay
 from .cache import Link as Link
 from .cache import cut_through_time as cut_through_time
+from .cache_servers import USUAL_SERVER
 from .distributions import Floats, Ints
 from .network import Shield, ViewerLinks
 from .packing import MAX_PLAIN_VALUES, count_values, packed, unpacked
@@ -143,14 +144,27 @@ class System(NumberRecord, ReadOnlyRecord):
         return all(site.proxy for site in self.sites)
 
     @property
+    def needs_marks(self) -> bool:
+        """To tell traffic classes apart. A player has one connection, and the queues have a port for each stream."""
+        return self.player is not None
+
+    @property
     def patience_s(self) -> float:
         return (self.player and self.player.patience_s) or math.inf
 
     @property
+    def failover_s(self) -> float:
+        return self.player.failover_s if self.player else USUAL_FAILOVER_S
+
+    @property
     def has_format_3_keys(self) -> bool:
-        has_own_failover = self.player is not None and self.player.failover_s != USUAL_FAILOVER_S
+        return self.has_format_3_model or any(cache.server != USUAL_SERVER for cache in self.caches)
+
+    @property
+    def has_format_3_model(self) -> bool:
+        """Whether it has such a key besides a cache's server, which takes levers from a plan and adds none."""
         has_key = any(getattr(self, key) for key in FORMAT_3_KEYS) or bool(self.ladder and self.ladder.master)
-        has_key = has_key or has_own_failover or self.patience_s < math.inf
+        has_key = has_key or self.failover_s != USUAL_FAILOVER_S or self.patience_s < math.inf
         return has_key or self.has_network or not self.may_route_by_url
 
     @property

@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypeVar
 
-from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo, field_validator
 
 from ..schema import Record
 
@@ -24,7 +24,8 @@ NumberRow = Annotated[
 class NumberRecord(Record):
     @field_validator("*", mode="before")
     @classmethod
-    def _is_no_flag(cls, value: object) -> object:
-        if isinstance(value, bool):  # pydantic would take true for 1
+    def _is_no_flag(cls, value: object, info: ValidationInfo) -> object:
+        # pydantic would take true for 1
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
             raise ValueError(f"this key does not take {str(value).lower()}; give its value.")
         return value

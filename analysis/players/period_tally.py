@@ -70,16 +70,21 @@ class CountedPeriod(NamedTuple):
     by_video: Floats  # as [simulated viewings, real ones, their stall time, then those over each threshold; video]
 
 
+def timeline_edges_s(period: Period, segment_s: float) -> Floats:
+    return np.linspace(0, period.duration_s, int(np.clip(period.duration_s // (2 * segment_s), 1, TIMELINE_STEPS)) + 1)
+
+
 class PeriodTally:
     def __init__(self, system: System, sigmas_s: Floats, effect_at_s: float | None, scale: float = 1) -> None:
         assert system.period
         self._system, self._period, self._sigmas_s, self._effect_at_s = system, system.period, sigmas_s, effect_at_s
         self.scale, duration_s = scale, self._period.duration_s
         self.judged_s = float(sigmas_s[0]) if effect_at_s is None else effect_at_s
-        coarse = int(np.clip(duration_s // (2 * system.segment_s), 1, TIMELINE_STEPS))
+        self._edges_s = timeline_edges_s(self._period, system.segment_s)
+        coarse = len(self._edges_s) - 1
         self._per_step = min(math.ceil(duration_s / coarse / PEAK_STEP_S), MOST_PEAK_STEPS)
         self.steps = coarse * self._per_step
-        self._edges_s, self._step_s = np.linspace(0, duration_s, coarse + 1), duration_s / self.steps
+        self._step_s = duration_s / self.steps
         self._links, self._weights = network_links(system), system.weights
         self._speeds = np.array([link.speed for link in self._links])
         self._periods: list[tuple[Totals, Floats, Floats, Floats | None]] = []

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -20,6 +21,7 @@ class Segment:
     uri: str
     duration_s: float
     range_bytes: int | None
+    range_start: int = 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Playlist:
     segments: tuple[Segment, ...]
     is_live: bool
     is_i_frames: bool = False
+    inits: tuple[Segment, ...] = ()
 
     def local_file(self, uri: str) -> Path | None:
         """What a URI names; for an absolute one, the longest end of its path that exists beside the playlist."""
@@ -85,7 +88,7 @@ def read_playlist(path: Path) -> Playlist:
         raise InputError(f"{path}: '{comma[0]:.40}' seems to have a decimal comma. HLS needs a decimal point.")
     try:
         content = m3u8.parse("\n".join(filter(_is_needed, map(str.strip, text.split("\n")))))
-        segments = tuple(_segment(entry) for entry in content["segments"] if entry.get("uri"))
+        segments = tuple(_segments([entry for entry in content["segments"] if entry.get("uri")]))
         variants = tuple(_variant(entry, _audio_tracks(text)) for entry in content["playlists"])
     except (ValueError, KeyError, IndexError, OverflowError) as error:
         raise InputError(f"{path}: not a valid HLS playlist: {error}.") from None
@@ -97,7 +100,7 @@ def read_playlist(path: Path) -> Playlist:
         raise InputError(f"{path}: {listed} #EXTINF tags for {len(segments)} segment URIs. It is cut off or damaged.")
     side_tracks = re.findall(r'^\s*#EXT-X-(?:MEDIA|I-FRAME-STREAM-INF):.*?\bURI="([^"]*)"', text, re.MULTILINE)
     is_i_frames = bool(re.search(r"^\s*#EXT-X-I-FRAMES-ONLY", text, re.MULTILINE))
-    return Playlist(path, variants, tuple(side_tracks), segments, is_live, is_i_frames)
+    return Playlist(path, variants, tuple(side_tracks), segments, is_live, is_i_frames, _inits(text))
 
 
 def _is_needed(line: str) -> bool:
@@ -106,22 +109,36 @@ def _is_needed(line: str) -> bool:
     return line.startswith(needed) or not line.startswith("#")
 
 
-def _segment(entry: dict[str, Any]) -> Segment:
-    duration_s = entry.get("duration", math.nan)
-    if not 0 <= duration_s < math.inf:
-        raise ValueError(f"segment '{entry['uri']:.60}' has no duration")
-    range_bytes = int(entry["byterange"].split("@")[0]) if entry.get("byterange") else None
-    if range_bytes is not None and not 0 < range_bytes < 2**50:
-        raise ValueError(f"segment '{entry['uri']:.60}' has a byte range of {range_bytes} bytes")
-    return Segment(entry["uri"], duration_s, range_bytes)
+def _segments(entries: list[dict[str, Any]]) -> Iterator[Segment]:
+    """A byte range with no offset follows the one before."""
+    end = 0
+    for entry in entries:
+        duration_s = entry.get("duration", math.nan)
+        if not 0 <= duration_s < math.inf:
+            raise ValueError(f"segment '{entry['uri']:.60}' has no duration")
+        length, _, offset = (entry.get("byterange") or "").partition("@")
+        range_bytes, start = int(length) if length else None, int(offset) if offset.strip().isdecimal() else end
+        if range_bytes is not None and not 0 < range_bytes < 2**50:
+            raise ValueError(f"segment '{entry['uri']:.60}' has a byte range of {range_bytes} bytes")
+        end = start + (range_bytes or 0)
+        yield Segment(entry["uri"], duration_s, range_bytes, start)
+
+
+def _inits(text: str) -> tuple[Segment, ...]:
+    found = []
+    for tag in map(_attributes, re.findall(r"^\s*#EXT-X-MAP:(.*)", text, re.MULTILINE)):
+        length, start, *_ = [*map(int, re.findall(r"[0-9]{1,18}", tag.get("BYTERANGE", ""))), 0, 0]
+        found += [Segment(tag["URI"], 0, length or None, start)] if tag.get("URI") else []
+    return tuple(found)
+
+
+def _attributes(tag: str) -> dict[str, str]:
+    return {name: value.strip('" \r') for name, value in re.findall(r'([A-Z-]+)=("[^"]*"|[^,]*)', tag)}
 
 
 def _audio_tracks(text: str) -> dict[str, str]:
     """The URI of each group's default track, or of its first. Empty where the audio is in the video's segments."""
-    tags = re.findall(r"^\s*#EXT-X-MEDIA:(.*)", text, re.MULTILINE)
-    tracks = [
-        {name: value.strip('" ') for name, value in re.findall(r'([A-Z-]+)=("[^"]*"|[^,]*)', tag)} for tag in tags
-    ]
+    tracks = map(_attributes, re.findall(r"^\s*#EXT-X-MEDIA:(.*)", text, re.MULTILINE))
     audio = sorted((one for one in tracks if one.get("TYPE") == "AUDIO"), key=lambda one: one.get("DEFAULT") != "YES")
     return {one.get("GROUP-ID", ""): one.get("URI", "") for one in reversed(audio)}
 

@@ -9,6 +9,7 @@ from ..runs.agreement import MODEL_RULE, Agreement, pooled_errors_s
 from ..runs.grouping import by_point, by_strategy, featured
 from ..runs.results import ArmResult, RunResult
 from .arms import at_point, quality_key, threshold_s
+from .tables.rehearsal import scale_note
 from .wording import capital, count, listing, number, percent, setting, share_of, swept_name
 
 Verdict = Literal["fewer", "more", "unclear", "mixed", "unpaired"]
@@ -34,7 +35,8 @@ def answer(result: RunResult) -> Answer:
     subject = "fasttrack" if "fasttrack" in strategies else next(iter(strategies))
     headline = _one_point if result.manifest.sweep is None else _over_sweep
     ours = strategies.pop(subject)
-    support = [*_other_figures(result, ours, strategies), *_agreement(arms), *_replay(arms), *_clustering(arms)]
+    support = [*filter(None, [scale_note(result)]), *_other_figures(result, ours, strategies)]
+    support += [*_agreement(arms), *_replay(arms), *_clustering(arms)]
     if len(result.comparisons) > 1:
         support.append(
             f"Each of the {len(result.comparisons)} paired comparisons has its own 95% interval, "
@@ -116,9 +118,10 @@ def _other_figures(result: RunResult, ours: list[ArmResult], others: dict[str, l
     if not others:
         return []
     mean, any_stall = ("; ".join(_tallies(result, ours, others, figure)) for figure in ("mean_stall_s", "any_stall"))
-    return [
-        f"With {ours[0].strategy}, the mean stall was {mean}. The share of viewings with any stall was {any_stall}."
-    ]
+    text = f"With {ours[0].strategy}, the mean stall was {mean}. The share of viewings with any stall was {any_stall}."
+    if any(pair.bits_per_s for pair in result.comparisons):
+        text += f" The mean bitrate was {'; '.join(_tallies(result, ours, others, 'bits_per_s'))}."
+    return [text]
 
 
 def _clustering(arms: list[ArmResult]) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 from ..runs.grouping import featured
 from ..runs.results import RunResult
 from ..runs.size_order import neighbour_correlation
-from .wording import DISTRIBUTION_NAMES, count, listing, percent
+from .wording import DISTRIBUTION_NAMES, count, listing, number, percent
 
 
 def queue_limits(result: RunResult) -> dict[str, str]:
@@ -38,14 +38,29 @@ def _with_common_limits(result: RunResult, own: dict[str, str]) -> dict[str, str
 
 
 def _players(result: RunResult) -> str:
-    bitrates = "The players keep one bitrate,"
+    bitrates = "The players keep one bitrate, and"
     if result.has_ladder:
         bitrates = "Simulated and JMeter players never give up a slow download, as real ones may. The players"
-    return (
-        f"{bitrates} never seek or pause, and watch to the end. Least-busy routes are drawn before "
-        "the load, from the arrivals and the videos’ durations, so no load balancer takes part. A cache that fills "
-        "itself is Traffic Server with a script that purges by the policy."
+    routes = (
+        "They watch to the end. Least-busy routes are drawn before the load, from the arrivals and the videos’ "
+        "durations, so no load balancer takes part."
     )
+    return (
+        f"{bitrates} never seek or pause. {_front_end(result) or routes} A cache that fills itself is Traffic Server "
+        "with a script that purges by the policy, or nginx with its own LRU by bytes."
+    )
+
+
+def _front_end(result: RunResult) -> str:
+    if not (added_s := [arm.rehearsal.front_end_s for arm in result.arms if arm.rehearsal]):
+        return ""
+    text = (
+        "Their requests passed the exported front end, HAProxy as a proxy, which routed each as it came and added up "
+        f"to {number(1000 * max(added_s), 2)}\u00a0ms in model time. The predictions include that."
+    )
+    if any(arm.plan.routing == "bounded-load" for arm in result.arms):
+        text += " Under bounded-load routing HAProxy counts requests under way, and the model counts viewings."
+    return text
 
 
 def _browsers(result: RunResult) -> str:
@@ -128,7 +143,7 @@ def _neighbours(result: RunResult) -> str:
 
 
 def _weights(result: RunResult) -> str:
-    if all(np.ptp(arm.system.weights) == 0 for arm in result.arms):
+    if result.is_rehearsal or all(np.ptp(arm.system.weights) == 0 for arm in result.arms):
         return ""
     return (
         "The videos have unequal weights. Predictions are weighted by them, but measured and simulated figures count "

@@ -18,12 +18,13 @@ from .answer import answer
 from .arms import invalid_reason
 from .charts.buffer import buffer_over_time
 from .charts.marks import Chart
+from .charts.rehearsal import rehearsal_over_time, rehearsed_link_loads
 from .charts.replay import stalls_vs_replay
 from .charts.service_times import service_times
 from .charts.sweep import mean_stall_vs_sweep, sdtp_vs_sweep
 from .charts.tail import sdtp_by_law, sdtp_vs_sigma
 from .sections import sections_for
-from .tables import playback, results, setup
+from .tables import playback, rehearsal, results, setup
 from .tries import repeats
 from .wording import capital
 
@@ -32,6 +33,8 @@ CHARTS = {
     "sdtp-vs-sweep": sdtp_vs_sweep,
     "mean-stall-vs-sweep": mean_stall_vs_sweep,
     "sdtp-vs-sigma": sdtp_vs_sigma,
+    "period-over-time": rehearsal_over_time,
+    "link-loads-over-time": rehearsed_link_loads,
     "stalls-vs-replay": stalls_vs_replay,
     "buffer-over-time": buffer_over_time,
     "service-times": service_times,
@@ -122,6 +125,8 @@ def _content(result: RunResult) -> dict[str, Any]:
         "results": [
             results.sdtp_table(result),
             results.comparison_table(result),
+            rehearsal.scale_table(result),
+            rehearsal.replay_table(result),
             results.stall_table(result),
             playback.playback_table(result),
             playback.load_table(result),

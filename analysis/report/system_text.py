@@ -4,6 +4,7 @@ import numpy as np
 
 from ..model.network import ViewerLink
 from ..model.period import ANY_ONE_CACHE, Period
+from ..model.server_limits import levers_left_out
 from ..what_if.compare import WhatIf
 from .quantities import length, link_rate, megabits, period_time, size, stated_share, video_rate, viewers
 from .wording import count, listing, setting, swept
@@ -12,12 +13,12 @@ MOST_EVENTS = 4
 
 
 def system_text(result: WhatIf) -> str:
-    sentences = [_cdn(result), _catalogue(result), _audience(result)]
+    sentences = [_cdn(result), levers_left_out(result.system), _catalogue(result), _audience(result)]
     if period := result.system.period:
-        sentences.append(_period(period))
+        sentences.append(period_text(period))
     if result.sweep:
         sentences.insert(0, f"At the sweep’s last value, {swept(result.sweep, result.arms[-1].point or 0)}:")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def _cdn(result: WhatIf) -> str:
@@ -68,7 +69,7 @@ def _own_links(links: tuple[ViewerLink, ...]) -> str:
     return "links of their own" + f", of which {stated_share(round(varying, 4))} vary in speed" * bool(varying)
 
 
-def _period(period: Period) -> str:
+def period_text(period: Period) -> str:
     events = []
     if len(factors := {point.factor for point in period.demand}) > 1:
         events.append(

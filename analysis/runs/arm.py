@@ -17,10 +17,15 @@ from ..schema import load_json
 from ..simulate.replay import replay, replay_fetches
 from .calibration import Calibration
 from .check import Check
-from .checks.all_checks import player_checks, queue_checks
+from .checks.all_checks import player_checks, queue_checks, rehearsal_checks
 from .file_formats import ArmRecord
 from .load import Load, read_load, rung_folder, video_folder
 from .playback import cache_use, playback_of, quality_by_session, stalls_by_rule
+from .rehearsal.evidence import Evidence
+from .rehearsal.figures import link_use, rehearsal_figures
+from .rehearsal.node_records import read_node_records
+from .rehearsal.played import replayed, session_columns, stayed_for
+from .rehearsal.results import RehearsalFigures
 
 DECIMALS = 6
 
@@ -37,10 +42,15 @@ class MeasuredArm:
     use: CacheUse
     checks: list[Check]
     playlist_ratio: float  # the mean playlist that a stream carried, over its mean segment; 0 if it carried none
+    rehearsal: RehearsalFigures | None = None
 
     @property
     def counted(self) -> pd.DataFrame:
-        return self.sessions[(self.sessions["warmup"] == 0) & (self.sessions["complete"] == 1)]
+        return _counted(self.sessions)
+
+
+def _counted(sessions: pd.DataFrame) -> pd.DataFrame:
+    return sessions[(sessions["warmup"] == 0) & (sessions["complete"] == 1)]
 
 
 def write_tables(segments: pd.DataFrame, sessions: pd.DataFrame, folder: Path) -> None:
@@ -58,6 +68,11 @@ def measure_arm(folder: Path, calibration: Calibration) -> MeasuredArm:
     load, model_s = read_load(folder), record.speed_up / 1000
     viewed = load.segments[load.segments["part"] == "viewing"].sort_values(["session", "segment"])
     viewed = viewed.assign(**{key: schedule[key].to_numpy()[viewed["session"]] for key in ("video", "warmup")})
+    evidence = None
+    if record.is_rehearsal:
+        viewed = stayed_for(viewed, load, record, system)
+        schedule["cache"] = schedule["session"].map(viewed.groupby("session")["cache"].first())
+        evidence = Evidence(record, system, plan, calibration, schedule, load, read_node_records(folder), viewed)
     playlists = load.fetches.query("viewing >= 0 and segment == 0")
     cache_names = np.array([cache.name for cache in system.caches], object)
 
@@ -80,14 +95,16 @@ def measure_arm(folder: Path, calibration: Calibration) -> MeasuredArm:
     if system.player:
         # A player's clock starts when it asks for the playlist.
         began_s = schedule["session"].map(model_time_s(playlists.groupby("viewing")["asked_ms"].min()))
-        replayed = replay_fetches(system, plan, with_served_streams(schedule, viewed, plan))
-        segments["replay_done_s"] = replayed["done_s"].to_numpy().round(DECIMALS)
-        segments["replay_rung"] = replayed["rung"].to_numpy() if system.ladder else 0
-        replayed_s = _stalls_s(segments, "replay_done_s", schedule["arrival_s"], system)
+        again = replayed(evidence) if evidence else _replayed(system, plan, schedule, viewed)
+        again["done_s"] = again["done_s"].round(DECIMALS)
+        keys = ["session", "segment"]
+        segments = segments.join(again.set_index(keys)[["done_s", "rung"]].add_prefix("replay_"), on=keys)
+        replayed_s = _stalls_s(again, schedule["arrival_s"], system)
+        qualities = [_quality(viewed, system, record), _quality(again, system, record).add_prefix("replay_")]
     else:
-        began_s = schedule["arrival_s"]
+        began_s, qualities = schedule["arrival_s"], [_quality(viewed, system, record)]
         replayed_s = replay(system, plan, schedule, calibration.expected_ms(viewed) * model_s)
-    stall_s, stalls = _stalls_s(segments, "done_s", began_s, system), stalls_by_rule(segments, began_s, system)
+    stall_s, stalls = _stalls_s(segments, began_s, system), stalls_by_rule(segments, began_s, system)
     if seen := load.seen_stalls():
         stall_s, stalls = _with_seen_stalls(stall_s, stalls, seen, load.kinds_of_viewings == "browser", model_s)
     complete = np.isfinite(stall_s)
@@ -104,11 +121,15 @@ def measure_arm(folder: Path, calibration: Calibration) -> MeasuredArm:
             "began_s": began_s,
         }
     )
-    played = [playback_of(segments, stalls, system).round(DECIMALS), *_qualities(segments, system, record)]
+    played = [playback_of(segments, stalls, system).round(DECIMALS), *qualities]
     sessions = sessions.join(pd.concat(played, axis=1).where(sessions["complete"] == 1, axis=0))
     sessions["client"] = sessions["session"].map(load.kinds_of_viewings).str.partition("-")[0]
-    if system.player:
-        checks, playlist_ratio = player_checks(load, calibration, sessions, viewed, system, plan), 0.0
+    playlist_ratio = 0.0
+    if evidence:
+        sessions = sessions.join(session_columns(evidence, again))
+        checks = rehearsal_checks(evidence, sessions)
+    elif system.player:
+        checks = player_checks(load, calibration, sessions, viewed, system, plan)
     else:
         checks = queue_checks(load, calibration, sessions)
         playlist_ratio = float(playlists["bytes"].mean() / viewed["body"].mean()) if len(playlists) else 0.0
@@ -120,9 +141,10 @@ def measure_arm(folder: Path, calibration: Calibration) -> MeasuredArm:
         segments=segments[viewed["ok"]],
         sessions=sessions,
         stalls=stalls,
-        use=cache_use(viewed, schedule, record, calibration),
+        use=link_use(evidence, schedule) if evidence else cache_use(viewed, schedule, record, calibration),
         playlist_ratio=playlist_ratio,
         checks=checks,
+        rehearsal=rehearsal_figures(evidence, _counted(sessions)) if evidence else None,
     )
 
 
@@ -143,15 +165,17 @@ def _with_seen_stalls(
     return np.where(really_played[sessions], totals_s, stall_s), stalls.sort_values(["session", "position_s"])
 
 
-def _qualities(segments: pd.DataFrame, system: System, record: ArmRecord) -> list[pd.DataFrame]:
-    """Measured, and for players replayed. Without a ladder a viewing's bitrate is that of its own bytes."""
-    own_rates = 8 * segments["bytes"].to_numpy() * record.speed_up / system.segment_s
-    return [
-        quality_by_session(segments["session"], rung, rates).add_prefix(prefix)
-        for prefix in ["", "replay_"][: 1 + bool(system.player)]
-        for rung in [segments[f"{prefix}rung"]]
-        for rates in [np.array(system.ladder.bits_per_s)[rung] if system.ladder else own_rates]
-    ]
+def _replayed(system: System, plan: Plan, schedule: pd.DataFrame, viewed: pd.DataFrame) -> pd.DataFrame:
+    fetches = replay_fetches(system, plan, with_served_streams(schedule, viewed, plan))
+    rung = fetches["rung"] if system.ladder else 0
+    return fetches.rename(columns={"viewing": "session"}).assign(rung=rung, body=viewed["body"].to_numpy())
+
+
+def _quality(segments: pd.DataFrame, system: System, record: ArmRecord) -> pd.DataFrame:
+    """Without a ladder a viewing's bitrate is that of its own bytes."""
+    own_rates = 8 * segments["body"].to_numpy() * record.speed_up / system.segment_s
+    rates = np.array(system.ladder.bits_per_s)[segments["rung"]] if system.ladder else own_rates
+    return quality_by_session(segments["session"], segments["rung"], rates)
 
 
 def _top_sizes(load: Load, system: System) -> list[np.ndarray]:
@@ -160,9 +184,11 @@ def _top_sizes(load: Load, system: System) -> list[np.ndarray]:
     return [sizes[rung_folder(folder, top) if top else folder].to_numpy() for folder in folders]
 
 
-def _stalls_s(segments: pd.DataFrame, done: str, began_s: "pd.Series[float]", system: System) -> np.ndarray:
+def _stalls_s(segments: pd.DataFrame, began_s: "pd.Series[float]", system: System) -> np.ndarray:
     session, times = segments["session"], (system.segment_s, system.startup_s)
-    return total_stalls(session, segments["segment"], segments[done], began_s.to_numpy()[session], *times).to_numpy()
+    return total_stalls(
+        session, segments["segment"], segments["done_s"], began_s.to_numpy()[session], *times
+    ).to_numpy()
 
 
 def with_served_streams(schedule: pd.DataFrame, viewed: pd.DataFrame, plan: Plan) -> pd.DataFrame:

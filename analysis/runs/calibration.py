@@ -52,7 +52,7 @@ class Calibration:
     @property
     def fixed_ms(self) -> float:
         """The machines' fixed cost of a miss, beyond the links' delays, at the cache where it is highest."""
-        return max(
+        return max(self.record.front_end_ms, default=0) + max(
             max(edge.shift_ms + origin.shift_ms - 1000 * delay_s / self.record.speed_up, 0.0)
             for edge, origin, cache in zip(self.lines["edge"], self.lines["origin"], self.record.caches, strict=True)
             for delay_s in [cache.edge_delay_s + cache.origin_delay_s]
@@ -80,6 +80,11 @@ class Calibration:
             _slowed(fit.laws[form], self.shared_cost(at // 2, fit.side) if kept_busy else 1)
             for at, fit in enumerate(self.summary.links)
         ]
+        for cache, added_ms in enumerate(self.record.front_end_ms):
+            edge = links[2 * cache]
+            links[2 * cache] = edge.model_copy(
+                update={"shift_s": edge.shift_s + added_ms * self.record.speed_up / 1000}
+            )
         return list(zip(links[::2], links[1::2], strict=True))
 
     def shared_cost(self, cache: int, side: str) -> float:

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from ..model.distributions import DistributionName
 from ..schema import Record, without_defaults
@@ -58,6 +58,11 @@ class Manifest(Record):
     caches: tuple[CacheSetting, ...]
     sweep: Sweep | None
     arms: tuple[ArmSpec, ...]  # in the order in which they run
+    scale: float = Field(default=1.0, gt=0, le=1)  # of the viewers and the CDN's links. `caches` are as they were run
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["scale"])
 
 
 class ClientRecord(Record):
@@ -114,7 +119,7 @@ class LoadRecord(Record):
 
 
 class CacheCpuRecord(Record):
-    """cache-cpu.json: the part of one core that each cache's Traffic Server used, every two seconds."""
+    """cache-cpu.json: the part of one core that each cache's server used, every two seconds."""
 
     format: Literal[1] = 1
     busy: dict[str, tuple[float, ...]]  # by node
@@ -123,23 +128,32 @@ class CacheCpuRecord(Record):
 class CalibrationRecord(Record):
     """calibration.json."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1  # 2 with a front end
     key: str  # of the machines, links, sizes and speed-up for which it holds
     speed_up: float
     segment_s: float
     caches: tuple[CacheSetting, ...]
     typical_bytes: tuple[float, ...]  # equally likely sizes of the requested segments, sped up
+    front_end_ms: tuple[float, ...] = ()  # what one adds to a request, by cache
+
+    @model_serializer(mode="wrap")
+    def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return without_defaults(self, dump(self), ["front_end_ms"])
 
 
 class ArmRecord(Record):
     """arm.json."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1  # 2 for a rehearsal
     calibration: str
     speed_up: float
     sigma_s: float
     arrival_seed: int
     begin_ms: int  # model time 0, after the schedule's zero; the probes come before it
+
+    @property
+    def is_rehearsal(self) -> bool:
+        return self.format == 2
 
 
 class FailedCheck(Record):

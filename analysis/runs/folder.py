@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..schema import load_json
 from ..text import read_text
-from .file_formats import Manifest, TryRecord
+from .file_formats import ArmSpec, Manifest, TryRecord, arm_name
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,15 @@ class RunFolder:
     def unstable(self, name: str) -> Path:
         """Holds the reason why this arm has no plan."""
         return self.path / "unstable" / f"{name}.txt"
+
+    @property
+    def full_sizes(self) -> Path:
+        """Holds a scaled run's predictions for the full size."""
+        return self.path / "full-size"
+
+    def full_size(self, arm: ArmSpec) -> Path:
+        """Repeats share one."""
+        return self.full_sizes / f"{arm_name(arm.strategy, arm.point)}.json"
 
     def calibration(self, name: str) -> Path:
         return self.path / "calibration" / name

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..csv_files import read_csv
+from ..model.arrivals import UNROUTED
 from ..schema import load_json
 from .check import Check
 from .clients.base import ClientOutput, Pace
@@ -92,10 +93,13 @@ def read_load(folder: Path) -> Load:
     jobs, sizes = read_csv(folder / "jobs.csv"), read_csv(folder / "sizes.csv")
     tables = [CLIENT_OUTPUTS[kind].read_fetches(folder, one) for kind, own in _by_kind(record).items() for one in own]
     fetches = pd.concat(tables, ignore_index=True)
-    made = fetches.drop(columns=["viewing", "abandoned"]).rename(columns={"cache": "served_by"})
+    fetches["failed"] = fetches["success"].eq(0) & ~fetches["abandoned"]
+    # Behind a front end, a player makes a failed request again.
+    fetches["abandoned"] |= fetches["failed"] & fetches["job"].isin(jobs["job"][jobs["cache"] == UNROUTED])
+    made = fetches.drop(columns=["viewing", "abandoned", "failed"]).rename(columns={"cache": "served_by"})
     planned, keys = _planned_segments(jobs), ["job", "segment"]
     once = made[~fetches["abandoned"]].drop_duplicates(keys, keep=False)
-    segments = _with_sizes(planned.merge(once, on=keys, how="left"), sizes)
+    segments = with_sizes(planned.merge(once, on=keys, how="left"), sizes)
     segments["ok"] = segments["success"].eq(1) & (segments["bytes"] - segments["body"]).between(0, MAX_HEADER_BYTES)
     segments["time_ms"] = segments["done_ms"].where(segments["ok"]).groupby(segments["job"]).diff()
     abandoned = planned.merge(made[fetches["abandoned"]], on=keys).drop(columns="success")
@@ -115,7 +119,7 @@ def _planned_segments(jobs: pd.DataFrame) -> pd.DataFrame:
     return segments.assign(segment=segments["first"].to_numpy() + segments.groupby(level=0).cumcount().to_numpy())
 
 
-def _with_sizes(segments: pd.DataFrame, sizes: pd.DataFrame) -> pd.DataFrame:
+def with_sizes(segments: pd.DataFrame, sizes: pd.DataFrame) -> pd.DataFrame:
     parts = sizes["folder"].str.extract(r"(.*?)(?:/r(\d+))?$")
     by_rung = sizes.assign(folder=parts[0], rung=parts[1].fillna("0").astype(np.int64))
     segments = segments.assign(rung=segments["rung"].fillna(0).astype(np.int64))

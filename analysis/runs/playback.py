@@ -50,19 +50,29 @@ def measured_quality(counted: pd.DataFrame, system: System, prefix: str = "") ->
     if counted.empty or not system.ladder:
         return None
     lengths = counted["video"].map({video.name: video.segments for video in system.videos})
-    bits_per_s = np.average(counted[f"{prefix}mean_bits_per_s"], weights=lengths)
-    return Quality(float(bits_per_s), float(counted[f"{prefix}switches"].mean()))
+    weights = _weights(counted)
+    bits_per_s = np.average(
+        counted[f"{prefix}mean_bits_per_s"], weights=weights * counted.get(f"{prefix}segments", lengths)
+    )
+    return Quality(float(bits_per_s), float(np.average(counted[f"{prefix}switches"], weights=weights)))
+
+
+def _weights(counted: pd.DataFrame) -> np.ndarray:
+    """With a mean of 1."""
+    weights = counted["weight"].to_numpy() if "weight" in counted else np.zeros(len(counted))
+    return weights / weights.mean() if weights.any() else np.ones(len(counted))
 
 
 def measured_playback(counted: pd.DataFrame, system: System) -> MeasuredPlayback | None:
     if counted.empty:
         return None
-    late_s = mean_interval((counted["startup_s"] - system.startup_s).clip(0).round(6))
-    ratio = mean_interval(counted["rebuffering_s"] / counted["watched_s"].mean())
+    weights = _weights(counted)
+    late_s = mean_interval(weights * (counted["startup_s"] - system.startup_s).clip(0).round(6))
+    ratio = mean_interval(weights * counted["rebuffering_s"] / (weights * counted["watched_s"]).mean())
     return MeasuredPlayback(
         startup_s=Interval(*(system.startup_s + value for value in late_s)),
         rebuffering_ratio=ratio._replace(high=min(ratio.high, 1.0)),
-        stalls_per_viewing=mean_interval(counted["stalls"]),
+        stalls_per_viewing=mean_interval(weights * counted["stalls"]),
     )
 
 

@@ -12,6 +12,7 @@ from .calibration import read_calibration
 from .check import Check
 from .file_formats import ArmSpec, Manifest
 from .folder import RunFolder
+from .full_size import load_full_size
 from .grouping import featured, grouped
 from .results import ArmResult, MissingArm, RunResult
 from .versus_model import judge_together, under_other_distributions
@@ -43,7 +44,7 @@ def read_run(run: RunFolder) -> RunResult:
         manifest=manifest,
         provenance=provenance,
         calibrations=[calibration.summary for calibration in calibrations.values()],
-        arms=[judged[spec.name] for spec in measured],
+        arms=[replace(judged[spec.name], full_size=load_full_size(run.full_size(spec))) for spec in measured],
         missing=[_missing(run, spec, tried) for spec in specs if spec not in measured],
         comparisons=comparisons,
         failed_tries=failed_tries,

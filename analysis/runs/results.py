@@ -12,10 +12,13 @@ from ..measure.intervals import Interval
 from ..model.plan import Plan
 from ..model.prediction import CacheUse, Prediction, Quality
 from ..model.system import Link, System
+from ..players.cdn_effect import Timeline
 from ..viewers import viewers_for, viewers_of
 from .agreement import Agreement
 from .check import Check
 from .file_formats import Manifest, TryRecord
+from .full_size import FullSize
+from .rehearsal.results import RehearsalFigures
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,9 @@ class ArmResult:
     quality: Quality | None = None
     replay_quality: Quality | None = None
     browsers: Agreement | None = None  # as `agreement`, with the browsers' viewings alone
+    rehearsal: RehearsalFigures | None = None
+    predicted_timeline: Timeline | None = None  # of a rehearsed period
+    full_size: FullSize | None = None  # only in a scaled run
 
     @property
     def valid(self) -> bool:
@@ -115,6 +121,7 @@ class Comparison:
     mean_stall_s: Interval
     # Where `sdtp` includes zero: the share of simulated pairs of runs, as long as these, in which it does not.
     chance_to_decide: float | None = None
+    bits_per_s: Interval | None = None  # of the mean bitrate, in a rehearsal with a ladder
 
 
 @dataclass(frozen=True)
@@ -136,6 +143,10 @@ class RunResult:
     @property
     def has_ladder(self) -> bool:
         return any(arm.system.ladder for arm in self.arms)
+
+    @property
+    def is_rehearsal(self) -> bool:
+        return any(arm.rehearsal for arm in self.arms)
 
     @property
     def has_browsers(self) -> bool:

@@ -21,6 +21,7 @@ def summary_of(result: RunResult) -> dict[str, Any]:
         "sigma_s": manifest.sigma_s,
         "law": manifest.law,
         "sweep": manifest.sweep and manifest.sweep.model_dump(),
+        **({"scale": manifest.scale} if manifest.scale < 1 else {}),
         "arms": [_arm(arm) for arm in result.arms],
         "missing_arms": [asdict(arm) for arm in result.missing],
         "failed_tries": [
@@ -33,6 +34,7 @@ def summary_of(result: RunResult) -> dict[str, Any]:
             | _interval(pair.any_stall, "any_stall", "any_stall_low", "any_stall_high")
             | _interval(pair.mean_stall_s, "mean_stall_s", "mean_stall_low_s", "mean_stall_high_s")
             | {"chance_to_decide": pair.chance_to_decide}
+            | (_interval(pair.bits_per_s, "bits_per_s", "bits_per_s_low", "bits_per_s_high") if pair.bits_per_s else {})
             for pair in result.comparisons
         ],
     }
@@ -62,6 +64,8 @@ def _arm(arm: ArmResult) -> dict[str, Any]:
         "clustering": arm.clustering,
         "agreement": asdict(arm.agreement),
         **_browsers(arm),
+        **({"rehearsal": arm.rehearsal.summary()} if arm.rehearsal else {}),
+        **({"full_size": arm.full_size.summary()} if arm.full_size else {}),
         "valid": arm.valid,
         "warnings": [warning.text for warning in arm.warnings],
         "checks": [

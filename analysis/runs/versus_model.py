@@ -5,18 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from ..errors import UnstableError
-from ..measure.intervals import (
-    Interval,
-    chance_to_decide,
-    mean_interval,
-    paired_difference,
-    tail_interval,
-    viewings_needed,
-)
-from ..measure.simulated_runs import SimulatedRuns
+from ..measure.intervals import Interval
 from ..model.prediction import Prediction
 from ..predict import predict
-from ..simulate.repeats import MAX_VIEWINGS, simulate_runs
 from ..viewers import viewers_of
 from .agreement import MODEL_TOLERANCE, REPLAY_RULE, Agreement, agreement
 from .arm import MeasuredArm
@@ -24,6 +15,7 @@ from .calibration import Calibration
 from .file_formats import ArmSpec
 from .playback import measured_playback, measured_quality
 from .results import ArmResult, ArmWarning, Comparison
+from .sampling import Sampling, sampling_of
 
 NEAR_REPLAY_SHARE = 0.9
 MAX_REPLAY_ERROR, MIN_STALLED = 0.5, 20  # as a part of the error of predicting no stall, over so many viewings or more
@@ -33,9 +25,12 @@ MAX_PLAYLIST_RATIO = 0.1
 
 def judge_together(arms: dict[ArmSpec, MeasuredArm], grid_s: list[float]) -> tuple[list[ArmResult], list[Comparison]]:
     """Arms on the same arrivals, and each pair of the valid ones. `grid_s` must hold their threshold."""
-    judged = [(_judge(spec, arm, grid_s, runs), runs) for spec, arm in arms.items() for runs in [_simulated(arm)]]
-    pairs = combinations([(arm, runs) for arm, runs in judged if arm.usable], 2)
-    return [arm for arm, _ in judged], [_compare(*first, *second) for first, second in pairs]
+    judged = [(_judge(spec, arm, grid_s, own), own) for spec, arm in arms.items() for own in [sampling_of(arm)]]
+    pairs = combinations([(arm, own) for arm, own in judged if arm.usable], 2)
+    return [arm for arm, _ in judged], [
+        one.compared(two, (first.name, second.name), float(first.predicted.sigma_s[0]))  # type: ignore[arg-type]
+        for (first, one), (second, two) in pairs
+    ]
 
 
 def under_other_distributions(arm: ArmResult, calibration: Calibration, used: str) -> dict[str, Prediction]:
@@ -56,25 +51,20 @@ def under_other_distributions(arm: ArmResult, calibration: Calibration, used: st
     return predictions
 
 
-def _simulated(arm: MeasuredArm) -> SimulatedRuns | None:
-    if not 0 < len(arm.counted) <= MAX_VIEWINGS:
-        return None
-    return simulate_runs(arm.system, arm.plan, len(arm.counted), warmup=int(arm.sessions["warmup"].argmin()))
-
-
-def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: SimulatedRuns | None) -> ArmResult:
+def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], sampling: Sampling) -> ArmResult:
     sigma_s, stalls = arm.record.sigma_s, arm.counted["stall_s"].to_numpy()
-    curve = predict(arm.system, arm.plan, grid_s)
+    curve = predict(arm.system, arm.plan, grid_s, effect_at_s=sigma_s if arm.system.period else None)
+    effect = getattr(curve, "effect", None)
     predicted = curve.at(sigma_s)
     sdtp = float(predicted.sdtp[0])
-    tails = {each_s: tail_interval(stalls, each_s, simulated=runs) for each_s in grid_s if len(stalls)}
+    tails = {each_s: sampling.share(each_s) for each_s in grid_s if len(stalls)}
     measured = tails.get(sigma_s)
     agreed = agreement(arm.counted, measured, sdtp, arm.system.segment_s)
     browsers, warnings = arm.counted[arm.counted["client"] == "browser"], _check_warnings(arm)
     if measured and not any(check.invalidates for check in arm.checks):
-        warnings += _disagreements(agreed, measured, sdtp)
+        warnings += _disagreements(agreed, measured, sdtp, bool(arm.rehearsal))
     if measured:
-        warnings += _too_short(stalls, sigma_s, sdtp, runs)
+        warnings += _too_short(stalls, sigma_s, sdtp, sampling, "repeats" if arm.system.period else "viewings")
     return ArmResult(
         **spec.model_dump(),
         speed_up=arm.record.speed_up,
@@ -86,9 +76,9 @@ def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: Simulated
         sessions=arm.sessions,
         counted=arm.counted,
         measured=measured,
-        any_stall=tail_interval(stalls, 0, simulated=runs) if measured else None,
-        mean_stall=mean_interval(stalls, simulated=runs) if measured else None,
-        clustering="simulated" if runs else "measured",
+        any_stall=sampling.share(0) if measured else None,
+        mean_stall=sampling.mean_stall() if measured else None,
+        clustering=sampling.clustering,
         predicted=predicted,
         curve=curve,
         measured_curve=list(tails.values()),
@@ -102,17 +92,9 @@ def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], runs: Simulated
         quality=measured_quality(arm.counted, arm.system),
         replay_quality=measured_quality(arm.counted, arm.system, "replay_"),
         browsers=agreement(browsers, measured, sdtp, arm.system.segment_s) if len(browsers) else None,
+        rehearsal=arm.rehearsal,
+        predicted_timeline=effect and effect.timeline,
     )
-
-
-def _compare(
-    first: ArmResult, first_runs: SimulatedRuns | None, second: ArmResult, second_runs: SimulatedRuns | None
-) -> Comparison:
-    one, two = (arm.counted["stall_s"].to_numpy() for arm in (first, second))
-    sigma_s, runs = float(first.predicted.sigma_s[0]), (first_runs, second_runs) if first_runs and second_runs else None
-    sdtp, any_stall, mean_s = (paired_difference(one, two, at_s, simulated=runs) for at_s in (sigma_s, 0, None))
-    chance = chance_to_decide(runs, sigma_s) if runs and not sdtp.excludes_zero else None
-    return Comparison(first.name, second.name, len(one), sdtp, any_stall, mean_s, chance)
 
 
 def _check_warnings(arm: MeasuredArm) -> list[ArmWarning]:
@@ -130,7 +112,9 @@ def _check_warnings(arm: MeasuredArm) -> list[ArmWarning]:
     return warnings
 
 
-def _disagreements(agreed: Agreement, measured: Interval, predicted: float) -> list[ArmWarning]:
+def _disagreements(
+    agreed: Agreement, measured: Interval, predicted: float, is_rehearsal: bool = False
+) -> list[ArmWarning]:
     warnings = []
     if not agreed.within_error:
         text = (
@@ -140,7 +124,8 @@ def _disagreements(agreed: Agreement, measured: Interval, predicted: float) -> l
         warnings.append(ArmWarning("valid, but the predicted SDTP is outside the measured interval", text))
     replay_s, no_stall_s = agreed.replay_error_s or 0, agreed.no_stall_error_s or 0
     is_little_better = agreed.stalled >= MIN_STALLED and replay_s > MAX_REPLAY_ERROR * no_stall_s
-    if is_little_better or agreed.near_replay < NEAR_REPLAY_SHARE * agreed.stalled:
+    # In a rehearsal's overload, which viewer is unlucky is a matter of milliseconds.
+    if is_little_better or (agreed.near_replay < NEAR_REPLAY_SHARE * agreed.stalled and not is_rehearsal):
         text = (
             f"Over {agreed.stalled:,} stalled viewings the replay is off by {replay_s:.2g} s on average, and "
             f"predicting no stall by {no_stall_s:.2g} s; {agreed.near_replay:,} are {REPLAY_RULE}. "
@@ -150,8 +135,8 @@ def _disagreements(agreed: Agreement, measured: Interval, predicted: float) -> l
     return warnings
 
 
-def _too_short(stalls: np.ndarray, sigma_s: float, predicted: float, runs: SimulatedRuns | None) -> list[ArmWarning]:
-    needed = viewings_needed(stalls, sigma_s, expected=predicted, simulated=runs)
+def _too_short(stalls: np.ndarray, sigma_s: float, predicted: float, sampling: Sampling, key: str) -> list[ArmWarning]:
+    needed = sampling.viewings_needed(sigma_s, predicted)
     if needed <= len(stalls):
         return []
     amount = f"about {needed:,}" if needed < MAX_USEFUL_VIEWINGS else f"over {MAX_USEFUL_VIEWINGS:,}"
@@ -159,4 +144,4 @@ def _too_short(stalls: np.ndarray, sigma_s: float, predicted: float, runs: Simul
         f"Too short for its threshold: {int((stalls > sigma_s).sum()):,} of {len(stalls):,} viewings stalled for over "
         f"{sigma_s:g} s. Measuring the SDTP to within ±50% needs {amount} viewings."
     )
-    return [ArmWarning("too short to measure the SDTP to within ±50%; raise `viewings`", text)]
+    return [ArmWarning(f"too short to measure the SDTP to within ±50%; raise `{key}`", text)]

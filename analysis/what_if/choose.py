@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..experiment.experiment import Experiment
-from ..schema import suggest
+from ..experiment.settings import Settings
+from ..schema import Place, suggest
 from ..strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
 from ..viewers import viewers_of
 
@@ -19,6 +20,9 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
     has_network = settings.has_network or settings.period
     possible = list(planners) if has_streams and not (has_ladder or has_network) else without_streams
     for name in asked:
+        if name in planners and (missing := experiment.missing_levers(name)):
+            problem = f"--strategy '{name}' {missing}. Choose another, or {missing.other_server}."
+            raise experiment.document.refusal(_server_place(settings, missing.cache), problem)
         if name in ("all", *possible):
             continue
         if name not in STRATEGIES:
@@ -36,4 +40,13 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
         usual = ["fasttrack", *STRONG_RULES]
     if not all(site.proxy for site in settings.sites):
         possible, usual = ([name for name in names if name not in BY_URL] for names in (possible, usual))
-    return possible if "all" in asked else list(dict.fromkeys(asked or [*settings.strategies, *usual]))
+    chosen = possible if "all" in asked else dict.fromkeys(asked or [*settings.strategies, *usual])
+    return [name for name in chosen if not experiment.missing_levers(name)]
+
+
+def _server_place(settings: Settings, cache: str | None) -> Place:
+    for at, site in enumerate(settings.sites):
+        for index, one in enumerate(site.caches):
+            if one.name == cache:
+                return ["sites", at, "caches", index, "server"]
+    return ["shield", "server"]

@@ -159,7 +159,7 @@ class WhatIf:
 
     def summary(self) -> dict[str, Any]:
         return {
-            "format": LATEST_FORMAT if self.system.has_format_3_keys else 1,
+            "format": LATEST_FORMAT if self.system.has_format_3_model else 1,
             "kind": "predicted",
             "name": self.name,
             "analysed_by": code_version(),

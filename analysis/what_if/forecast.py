@@ -10,7 +10,7 @@ from ..experiment.experiment import Experiment
 from ..experiment.later_demand import as_later_stretch
 from ..experiment.point import Point
 from ..experiment.question import Question
-from ..model.carry_over import UNKNOWN, check_same_cdn, earlier_titles
+from ..model.carry_over import UNKNOWN, check_same_cdn, earlier_titles, server_changes
 from ..model.distributions import Floats
 from ..model.system import System
 from ..viewers import viewers_of
@@ -67,6 +67,8 @@ def as_in(other: Experiment, experiment: Experiment, links: LinkSource) -> TrueD
     forecast = links.system(experiment.points[None])
     point, system, warnings = as_later_stretch(other.points[None], links.system(other.points[None]), forecast)
     check_same_cdn(forecast, system)
+    for change in server_changes(forecast, system):
+        raise InputError(f"{second.path}: {change} here. Make it the same as in {first.path}, whose plans are judged.")
 
     def note(forecast: System, true: System) -> str:
         made = f"Plans were made for {first.path.name}, and are judged on {second.path.name}."

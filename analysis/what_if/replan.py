@@ -12,6 +12,7 @@ from ..interfaces.planner import Goal, Planned
 from ..model.carry_over import OtherCdnError, carried_over, carried_pins, check_runs_on, check_same_cdn
 from ..model.plan import Plan, check_plan
 from ..model.prefix_bytes import PrefixBytes
+from ..model.server_limits import missing_levers, without_missing_levers
 from ..model.system import System
 from ..optimize import Optimized
 from ..players.replan.policy import PlanPolicy
@@ -106,7 +107,10 @@ def replan(earlier: EarlierPlan, question: Question, segment_bytes: float, budge
         raise OtherCdnError("give `player` both here and where the earlier plan was made, or in neither.")
     sizes = PrefixBytes(system, segment_bytes)
     if earlier.plan.has_format_2_keys:
-        found, policy = replan_pins(earlier.plan, made_for, system, earlier.policy, sizes, budget_bytes)
+        start = without_missing_levers(system, earlier.plan)
+        found, policy = replan_pins(start, made_for, system, earlier.policy, sizes, budget_bytes)
+    elif missing := missing_levers(system, earlier.plan):
+        raise OtherCdnError(f"the earlier plan has streams, and so {missing}. Plan afresh, or {missing.other_server}.")
     else:
         goal = Goal("fasttrack", question.sigma_s, question.objective, question.seed, question.effort)
         try:
@@ -134,7 +138,7 @@ class _WithPlans(Question):
 
 
 def predict_replan(earlier: EarlierPlan, plan: Plan, question: Question, wanted: Wanted) -> list[PredictedArm]:
-    """Each with its moves done. The earlier plan is left out if the caches have become too small for it."""
+    """Each with its moves done. The earlier plan is left out if the caches can no longer run it."""
     system, plans = question.system, dict[str, Plan | UnstableError]()
     try:
         plans[EARLIER] = carried_over(earlier.plan, earlier.system, system)

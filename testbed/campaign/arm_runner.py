@@ -19,6 +19,8 @@ from fasttrack.analysis.runs.checks.causes import machine_faults
 from fasttrack.analysis.runs.clients.browser import browser_versions
 from fasttrack.analysis.runs.file_formats import ArmSpec
 
+from ..clients.probes import PROBE_BYTES, PROBE_SEGMENTS
+from ..experiment.rehearsed import is_rehearsal
 from ..experiment.runnable import RunnableExperiment
 from ..nodes.inventory import MIN_STORE_MB, ServerLimits, store_mb
 from ..providers.node_check import require_disk
@@ -26,7 +28,6 @@ from .arms import make_plan, run_arm
 from .calibrate import CalibrationStore, calibrated_system
 from .controller import Controller, StoppedEarlyError
 from .forecast import extra_seconds
-from .probes import PROBE_BYTES, PROBE_SEGMENTS
 from .provenance import record_nodes
 from .retries import FailedTryError, GaveUpError, Retries, SpeedUps
 from .retry_limits import RetryLimits
@@ -52,6 +53,7 @@ class ArmRunner:
         self._experiment, self._workspace, self._controller = experiment, workspace, controller
         controller.limits = reduce(or_, map(_limits_for_any_plan, experiment.points.values()))
         controller.has_browsers = experiment.settings.has_browsers
+        controller.rehearses = is_rehearsal(experiment.settings)
         self._require_disk(controller.limits)
         self._retries = Retries(limits, workspace, controller)
         self._calibrations = CalibrationStore(workspace, controller, afresh, self._retries)
@@ -151,7 +153,9 @@ class ArmRunner:
 def _limits_for_any_plan(point: Point, speed_up: float | None = None) -> ServerLimits:
     caches, catalogue = point.settings.caches, point.catalogue
     segments = catalogue.whole_segments
-    held = min(math.ceil(segments), max(catalogue.room_of(cache.capacity) for cache in caches))
+    held = min(
+        math.ceil(segments), max(catalogue.room_of(one.capacity) for one in (*caches, point.settings.shield) if one)
+    )
     held_bytes = 1.5 * held * catalogue.mean_bytes / (speed_up or point.settings.speed_up or highest_speed_up([point]))
     return ServerLimits(
         max(cache.hit_streams or 0 for cache in caches),

@@ -8,6 +8,7 @@ import numpy as np
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.experiment.point import TYPICAL_SIZES, Point
 from fasttrack.analysis.files import write_json
+from fasttrack.analysis.model.cache_servers import USUAL_SERVER
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.calibration import Calibration, read_calibration
 from fasttrack.analysis.runs.check import Check
@@ -21,8 +22,14 @@ from fasttrack.analysis.viewers import viewers_of
 
 from ..clients.schedule import Schedule, staggered
 from ..digest import digest
+from ..experiment.rehearsed import is_rehearsal
+from ..experiment.topology import cache_node
 from ..nodes.delays import delays_of
+from ..nodes.inventory import FRONT_END
 from ..nodes.workload import TrafficClass, Workload, sped_up
+from ..rehearsal.front_end import FrontEnd
+from ..rehearsal.nodes import say_all_loaded
+from ..servers.haproxy import RoutedCache
 from .controller import Controller
 from .retries import FailedTryError, Retries, short_of_cpu
 from .workspace import Workspace
@@ -67,7 +74,7 @@ def _shares(whole_link_ms: float, segment_ms: float) -> list[float]:
 
 
 class CalibrationStore:
-    """Calibrates only where no earlier calibration passed its check on these machines, links, sizes and speed-up."""
+    """Calibrates only where none has passed its check with these machines, servers, links, sizes and speed-up."""
 
     def __init__(
         self, workspace: Workspace, controller: Controller, afresh: bool, retries: Retries | None = None
@@ -109,20 +116,38 @@ class CalibrationStore:
             typical_bytes=tuple((point.catalogue.typical_sizes(TYPICAL_SIZES) / speed_up).round(1).tolist()),
         )
         decisive = [record.model_dump(), point.settings.calibration.model_dump(), self._machines]
+        if set(servers := [cache.server for cache in point.settings.caches]) != {USUAL_SERVER}:
+            decisive.append(servers)  # only then, so that earlier releases' calibrations keep their keys
+        if is_rehearsal(point.settings):
+            decisive.append(FRONT_END)
         return record.model_copy(update={"key": digest(decisive)})
 
     def _measure(self, point: Point, record: CalibrationRecord) -> Path:
         run, schedule = self._workspace.run, calibration_schedule(point, record.speed_up)
         name = str(max(map(int, run.calibration_names()), default=0) + 1)
         log.info("Calibrating %d links at speed-up %g", 2 * len(record.caches), record.speed_up)
-        self._controller.configure(schedule.workload)
+        self._controller.configure(schedule.workload, players=int(is_rehearsal(point.settings)))  # the front end's
         with self._workspace.drafting(run.calibration(name)) as draft:
             self._controller.run_load(schedule, draft)
+            if is_rehearsal(point.settings):
+                added_ms = self._front_ends_ms(schedule.workload)
+                record = record.model_copy(update={"format": 2, "front_end_ms": added_ms})
             write_json(draft / "calibration.json", record.model_dump(mode="json"))
             if self._retries:
                 self._retries.require_undisturbed("calibration", draft)
             _require_sound(draft, [cache.name for cache in record.caches])
         return run.calibration(name)
+
+    def _front_ends_ms(self, workload: Workload) -> tuple[float, ...]:
+        """What its site's front end adds to a request, for each cache."""
+        shells, added_ms = self._controller.shells, dict[str, float]()
+        for cache, (client, *_) in enumerate(self._controller.cache_clients):
+            if client not in added_ms:
+                say_all_loaded(shell := shells[cache_node(cache)])
+                routed = RoutedCache(shell.node.name, shell.node.address, "", 1)
+                added_ms[client] = FrontEnd(shells[client]).added_ms(routed, workload)
+        log.info("  a front end adds up to %.2f ms to a request", max(added_ms.values()))
+        return tuple(added_ms[clients[0]] for clients in self._controller.cache_clients)
 
 
 def _failed_checks(folder: Path) -> list[Check]:

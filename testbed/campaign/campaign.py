@@ -23,6 +23,7 @@ from .arm_runner import ArmRunner
 from .controller import open_controller
 from .retries import GaveUpError
 from .retry_limits import RetryLimits
+from .scale_model import predict_full_size
 from .workspace import arms_to_run, open_workspace, refuse_other_work
 
 log = logging.getLogger(__name__)
@@ -77,8 +78,9 @@ def run_campaign(
                     log.warning("%s", fault)
                 raise
             fault = "\n".join(filter(None, [gave_up, None if testbed else _take_down(name)]))
-        log.info("Writing the report")
         try:
+            predict_full_size(experiment, run)
+            log.info("Writing the report")
             finished = build_report(out)
         except BaseException:
             if fault:

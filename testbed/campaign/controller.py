@@ -4,18 +4,18 @@ import logging
 import math
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import astuple
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from fasttrack.analysis.csv_files import write_csv
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_json, write_text
+from fasttrack.analysis.model.arrivals import UNROUTED
 from fasttrack.analysis.report.wording import duration
 from fasttrack.analysis.runs.check import Check
 from fasttrack.analysis.runs.checks.machines import cannot_pass, check_all_cpus
@@ -36,8 +36,9 @@ from ..clients.jmeter_players import JMeterPlayers
 from ..clients.jmeter_streams import JMeterStreams
 from ..clients.schedule import PlayerSchedule, Schedule
 from ..digest import digest
-from ..experiment.topology import cache_node
+from ..experiment.topology import ORIGIN, SHIELD, cache_node
 from ..nodes.access_log import clear_access_log, save_access_log
+from ..nodes.daemon import NodeDaemon
 from ..nodes.delays import LinkDelay, round_trip_ms
 from ..nodes.inventory import CACHE_PLAIN_PORT, DAEMON, HOME, ORIGIN_PLAIN_PORT, ServerLimits, inventory, limits_for
 from ..nodes.monitor import (
@@ -55,7 +56,10 @@ from ..nodes.playbook import Playbook, open_playbook
 from ..nodes.shaping import HtbClass, htb_classes
 from ..nodes.workload import Workload
 from ..providers.base import Testbed
-from ..providers.ssh import Shell
+from ..providers.ssh import Shell, on_all
+from ..rehearsal.front_end import FrontEnd
+from ..rehearsal.nodes import PACKAGES, RehearsalNodes
+from ..rehearsal.timeline import NodeTimeline
 
 log = logging.getLogger(__name__)
 
@@ -71,8 +75,6 @@ OVERRUN_FACTOR, OVERRUN_S = 1.5, 60
 # Clients get a second's notice of the start, and more for each thread that they must make. A node whose round trip
 # is longer than a local one's is that much slower at everything.
 NOTICE_S, NOTICE_PER_THREAD_S, MAX_NOTICE_S, LOCAL_ROUND_TRIP_MS = 1.0, 0.01, 120, 3
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 Counters = dict[str, dict[int, ClassCounter]]
 
 
@@ -91,20 +93,20 @@ class Controller:
         """`cache_clients` names each cache's clients."""
         self.testbed, self.shells, self.cache_clients, self.playbook = testbed, shells, cache_clients, playbook
         self.clients = self._clients("jmeter-streams") + self._clients("browser")  # those that may be running
-        self.has_browsers = False
+        self.has_browsers = self.rehearses = False
         self.servers = [shell for shell in shells.values() if shell.node.role != "client"]
         self.limits = ServerLimits(0, 0, 0)  # they only grow, so that most arms need no new server configuration
         self._installed: ServerLimits | None = None
         self._had_delays = True  # an earlier command may have left some
 
     def facts(self) -> list[dict[str, Any]]:
-        return _on_all(node_facts, self.shells.values())
+        return on_all(node_facts, self.shells.values())
 
     def busy_at_rest(self) -> float:
-        return max(_on_all(busy_at_rest, self._machines))
+        return max(on_all(busy_at_rest, self._machines))
 
     def steal_at_work(self) -> float:
-        return max(_on_all(steal_at_work, self._machines))
+        return max(on_all(steal_at_work, self._machines))
 
     @cached_property
     def _machines(self) -> list[Shell]:
@@ -120,6 +122,8 @@ class Controller:
         installs = {client.name: client.ansible_variables() for client in self._clients("jmeter-streams")}
         for client in self._clients("browser") if self.has_browsers else []:
             installs[client.name] |= client.ansible_variables()
+        for node in self.testbed.nodes if self.rehearses else ():
+            installs.setdefault(node.name, {})["base_rehearsal_packages"] = PACKAGES.get(node.role, "")
         addresses = [node.address for node in self.testbed.nodes]
         stamp = digest([source_digest("playbooks"), addresses, self.cache_clients, installs])
         installed = self._installed or self._limits_on_nodes(stamp)
@@ -150,7 +154,13 @@ class Controller:
             log.info("  the nodes have changed since they were set up, so they are set up again")
             return None
 
-    def run_load(self, schedule: Schedule | PlayerSchedule, folder: Path, may_stop: bool = False) -> LoadRecord:
+    def run_load(
+        self,
+        schedule: Schedule | PlayerSchedule,
+        folder: Path,
+        may_stop: bool = False,
+        rehearsal: RehearsalNodes | None = None,
+    ) -> LoadRecord:
         """Run a schedule whose workload is configured, and write its raw records into `folder`.
 
         With `may_stop`, it raises StoppedEarlyError as soon as the machines' samples rule out a valid arm.
@@ -158,10 +168,12 @@ class Controller:
         write_csv(schedule.jobs_table(), folder / "jobs.csv")
         write_csv(schedule.workload.sizes_table(), folder / "sizes.csv")
         limit_s = OVERRUN_FACTOR * schedule.duration_s + OVERRUN_S
+        if rehearsal:
+            rehearsal.prepare(folder, limit_s)
         before, round_trips_ms = self._counters(), self._round_trips_ms(schedule.workload)
         caches = [shell for shell in self.servers if shell.node.role == "cache"]
-        with_logs = caches if schedule.has_access_logs else []
-        _on_all(clear_access_log, with_logs)
+        with_logs = [shell for shell in caches if schedule.has_access_logs and shell.node.name != SHIELD]
+        on_all(clear_access_log, with_logs)
         by_node = schedule.deal(self.cache_clients)
         dealt = {
             CLIENTS[kind](self.shells[name]): (kind, own)
@@ -170,23 +182,27 @@ class Controller:
             for kind, own in schedule.by_kind(by_node[name]).items()
         }
         self.clients = list(dealt)
-        _on_all(lambda one: one.prepare(schedule, dealt[one][1], self._caches_of(one), limit_s), self.clients)
+        on_all(lambda one: one.prepare(schedule, dealt[one][1], self._caches_of(one), limit_s), self.clients)
         clocks = {client: measure_clock(client.shell) for client in self.clients}
-        monitors = _on_all(CpuMonitor, self._machines)
-        cache_monitors = _on_all(CacheCpuMonitor, caches)
+        monitors = on_all(CpuMonitor, self._machines)
+        cache_monitors = on_all(CacheCpuMonitor, [*caches, *(rehearsal.front_ends if rehearsal else [])])
         slowness = max(1.0, max(clock.round_trip_ms for clock in clocks.values()) / LOCAL_ROUND_TRIP_MS)
         notice_s = min(slowness * (NOTICE_S + NOTICE_PER_THREAD_S * schedule.threads), MAX_NOTICE_S)
         started = time.time() + notice_s
         starts_ms = {client: round(1000 * started + clock.offset_ms) for client, clock in clocks.items()}
-        _on_all(lambda client: client.start(starts_ms[client]), self.clients)
+        on_all(lambda client: client.start(starts_ms[client]), self.clients)
+        if rehearsal:
+            rehearsal.start(started)
         log.info("  sending load for about %s", duration(notice_s + schedule.duration_s))
         stopped = self._wait(monitors, cache_monitors, notice_s + schedule.duration_s, notice_s + limit_s, may_stop)
         for monitor in (*monitors, *cache_monitors):
             monitor.stop()
         cpu, cache_cpu = _samples(monitors, cache_monitors)
-        finished = _on_all(lambda client: client.collect(folder), self.clients)
+        finished = on_all(lambda client: client.collect(folder), self.clients)
+        if rehearsal:
+            rehearsal.collect(folder)
         after = self._counters()
-        _on_all(lambda cache: save_access_log(cache, folder), with_logs)
+        on_all(lambda cache: save_access_log(cache, folder), with_logs)
         sharing = {name for names in self.cache_clients if len(names) > 1 for name in names}
         later = {client: measure_clock(client.shell).offset_ms for client in self.clients if client.name in sharing}
         delays = tuple(
@@ -232,13 +248,18 @@ class Controller:
                 log.warning("The logs of %s were not saved: %s", name, error)
 
     def stop_load(self) -> None:
-        for client in self.clients:
-            with suppress(TestbedError):  # a client that cannot be reached ends at its own time limit
-                client.stop()
+        def stop(program: Client | NodeDaemon) -> None:
+            with suppress(TestbedError):  # one that cannot be reached ends at its own time limit
+                program.stop()
+
+        on_all(stop, self.clients)
+        front_ends = [FrontEnd(shell) for shell in self.shells.values() if shell.node.role == "client"]
+        on_all(stop, [*map(NodeTimeline, self.shells.values()), *front_ends])
 
     def _caches_of(self, client: Client) -> dict[int, str]:
         own = [cache for cache, names in enumerate(self.cache_clients) if client.name in names]
-        return {cache: self.shells[cache_node(cache)].node.address for cache in own}
+        names = {cache: cache_node(cache) for cache in own} | {UNROUTED: self.cache_clients[own[0]][0]}
+        return {cache: self.shells[name].node.address for cache, name in names.items()}
 
     def _wait(
         self,
@@ -271,7 +292,7 @@ class Controller:
 
     def _round_trips_ms(self, workload: Workload) -> list[tuple[LinkDelay, float | None]]:
         def measure(link: LinkDelay, asker: str) -> float | None:
-            port = CACHE_PLAIN_PORT if link.side == "edge" else ORIGIN_PLAIN_PORT
+            port = ORIGIN_PLAIN_PORT if link.sender == ORIGIN else CACHE_PLAIN_PORT
             return round_trip_ms(self.shells[asker], self.shells[link.sender].node.address, port)
 
         return [
@@ -279,17 +300,17 @@ class Controller:
         ]
 
     def _counters(self) -> Counters:
-        return dict(zip([shell.node.name for shell in self.servers], _on_all(read_counters, self.servers), strict=True))
+        return dict(zip([shell.node.name for shell in self.servers], on_all(read_counters, self.servers), strict=True))
 
     def _on_every_node(self, command: str, stdin: bytes = b"") -> list[str]:
-        return _on_all(lambda shell: shell.run_as_root(command, stdin), self.shells.values())
+        return on_all(lambda shell: shell.run_as_root(command, stdin), self.shells.values())
 
 
 @contextmanager
 def open_controller(testbed: Testbed, cache_clients: list[list[str]], logs: Path) -> Iterator[Controller]:
     logs.mkdir(parents=True, exist_ok=True)
     with ExitStack() as opened:
-        connected = _on_all(lambda node: opened.enter_context(Shell(node, testbed.known_hosts)), testbed.nodes)
+        connected = on_all(lambda node: opened.enter_context(Shell(node, testbed.known_hosts)), testbed.nodes)
         shells = {shell.node.name: shell for shell in connected}
         playbook = opened.enter_context(open_playbook(testbed, logs / "ansible.log"))
         controller = Controller(testbed, shells, cache_clients, playbook)
@@ -304,14 +325,6 @@ def _samples(
 ) -> tuple[tuple[CpuRecord, ...], CacheCpuRecord]:
     busy = {monitor.node: monitor.samples() for monitor in cache_monitors}
     return tuple(monitor.samples() for monitor in monitors), CacheCpuRecord(busy=busy)
-
-
-def _on_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    pool = ThreadPoolExecutor(32)
-    try:
-        return list(pool.map(work, items))
-    finally:  # after Ctrl-C, the closing of their connections ends the other threads
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _serves(shell: Shell) -> bool:

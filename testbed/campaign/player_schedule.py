@@ -18,20 +18,28 @@ from fasttrack.analysis.runs.load import video_folder
 from fasttrack.analysis.simulate.replay import replay_fetches
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
+from ..clients.probes import (
+    OPEN_PROBES,
+    PROBE_GAP_SEGMENTS,
+    PROBE_S,
+    PROBE_SEGMENTS,
+    STREAM_PROBES,
+    ProbeSegments,
+    begin_after_ms,
+)
 from ..clients.schedule import TEST_BYTES_PER_S, TEST_REQUESTS_PER_S, PlayerSchedule
-from ..nodes.cache_rules import VideoRule, cache_rules
+from ..clients.viewers import are_browsers, last_end_s, most_at_once, threads_for
+from ..experiment.rehearsed import peak_segments_per_s
 from ..nodes.delays import delays_of
 from ..nodes.workload import TrafficClass, Workload, master_playlists, player_classes, served_videos
-from .probes import PROBE_S, PROBE_SEGMENTS, begin_after_ms, probe_bytes
+from ..servers.rules import VideoRule, cache_rules
 
-# On an open link, test viewers come a few segments' time apart, so each first segment meets the others' later ones.
-OPEN_PROBES, STREAM_PROBES, PROBE_GAP_SEGMENTS = 4, 2, 2.3
 SPARE_PLAYERS = 50  # an arm with more than the servers were set up for runs the whole playbook again
 MIN_PROBED_VIEWINGS = 0.05  # a stream that expects fewer may be too thin to test in any useful time
 
 
 @dataclass(frozen=True)
-class Probe:
+class Probe(ProbeSegments):
     cache: int
     name: str  # of its class, and for an open one "hit" or "miss"
     viewers: int
@@ -40,25 +48,12 @@ class Probe:
     least_s: float = PROBE_S  # for one segment
 
     @property
-    def size(self) -> int:
-        return probe_bytes(self.bytes_per_s, self.least_s)
-
-    @property
-    def folder(self) -> str:
-        return f"probe-{self.name}-{self.size}"
-
-    @property
     def total_bytes(self) -> int:
         return self.viewers * PROBE_SEGMENTS * self.size
 
 
-def threads_for(viewers: float) -> int:
-    """A viewing that finds no free thread starts late, so there are more than a simulation needed."""
-    return math.ceil(1.5 * viewers + 20)
-
-
 def players_for_any_plan(point: Point) -> int:
-    return threads_for(2 * point.catalogue.segments_per_s * point.catalogue.segment_s) + SPARE_PLAYERS
+    return threads_for(2 * peak_segments_per_s(point) * point.catalogue.segment_s) + SPARE_PLAYERS
 
 
 def player_arm(
@@ -76,12 +71,12 @@ def player_arm(
         part="viewing",
         folder=viewings["video"].map(video_folder),
         count=system.segments[viewings["video"]],
-        client=np.where(_are_browsers(point, viewings), "browser", PlayerSchedule.client_kind),
+        client=np.where(are_browsers(point, viewings), "browser", PlayerSchedule.client_kind),
     )
     jobs = pd.concat([tests, watched], ignore_index=True).assign(first=1).rename_axis("job").reset_index()
     ends_s = replay_fetches(system, plan, viewings).groupby("viewing")["done_s"].max().to_numpy()
     peaks = [
-        max(_most_at_once(viewings["arrival_s"].to_numpy()[own], ends_s[own]), (tests["cache"] == cache).sum())
+        max(most_at_once(viewings["arrival_s"].to_numpy()[own], ends_s[own]), (tests["cache"] == cache).sum())
         for cache in range(len(plan.caches))
         for own in [viewings["cache"].to_numpy() == cache]
     ]
@@ -89,7 +84,8 @@ def player_arm(
         workload=workload,
         jobs=jobs[["job", "at_ms", "part", "folder", "first", "count", "session", "cache", "client"]],
         cache_threads=list(map(threads_for, peaks)),
-        duration_s=begin_ms / 1000 + _last_s(point, system, viewings, ends_s) / speed_up,
+        duration_s=begin_ms / 1000
+        + last_end_s(point, system, viewings.assign(segments=watched["count"]), ends_s) / speed_up,
         speed_up=speed_up,
         segment_s=system.segment_s,
         startup_s=system.startup_s,
@@ -108,19 +104,6 @@ def _viewings(point: Point, system: System, plan: Plan, seed: int) -> pd.DataFra
     viewings = viewings[viewings["arrival_s"] <= viewings["arrival_s"][end - 1] + system.longest_viewing_s]
     counted = viewings["session"].between(point.warmup, end - 1)
     return viewings.assign(arrival_s=viewings["arrival_s"].round(DECIMALS), warmup=(~counted).astype(int))
-
-
-def _are_browsers(point: Point, viewings: pd.DataFrame) -> np.ndarray:
-    """Evenly spread over each site's arrivals, and so the same viewings in every arm."""
-    parts = np.array([site.browsers for site in point.settings.sites])[viewings["site"]]
-    before = viewings.groupby("site").cumcount().to_numpy()
-    return np.ceil(np.round((before + 1) * parts, 9)) > np.ceil(np.round(before * parts, 9))
-
-
-def _last_s(point: Point, system: System, viewings: pd.DataFrame, ends_s: np.ndarray) -> float:
-    """A browser goes on after its last segment, until it has played its buffer."""
-    left_s = np.minimum(system.buffer_s + system.segment_s, system.segments[viewings["video"]] * system.segment_s)
-    return float((ends_s + left_s * _are_browsers(point, viewings)).max())
 
 
 def _probes(system: System, plan: Plan, classes: list[TrafficClass], length_s: float) -> Iterator[Probe]:
@@ -144,7 +127,7 @@ def _workload(
         tested = {probe.folder: probe.rule for probe in probes if probe.cache == number}
         rules.append(replace(planned, videos=planned.videos | tested))
     videos |= {probe.folder: np.full(PROBE_SEGMENTS, probe.size) for probe in probes}
-    prefixes = [{folder: rule.cached or 0 for folder, rule in own.videos.items()} for own in rules]
+    prefixes = [{folder: rule.pinned for folder, rule in own.videos.items()} for own in rules]
     playable, segment_ms = point.settings.has_browsers, 1000 * system.segment_s / speed_up
     masters = master_playlists(point) if playable or system.ladder else {}
     return Workload(segment_ms, videos, prefixes, classes, rules, delays_of(point, speed_up), masters, playable)
@@ -166,7 +149,3 @@ def _probe_jobs(probes: list[Probe]) -> tuple[pd.DataFrame, float]:
     return jobs.assign(part="probe", count=PROBE_SEGMENTS, session=-1, client=PlayerSchedule.client_kind), max(
         ends_s.values()
     )
-
-
-def _most_at_once(starts_s: np.ndarray, ends_s: np.ndarray) -> int:
-    return int((np.arange(1, len(starts_s) + 1) - np.searchsorted(np.sort(ends_s), starts_s)).max(initial=0))

@@ -56,12 +56,15 @@ def speed_up_for_lateness(point: Point, late_ms: float) -> float:
 def players_lateness_ms(controller: Controller, point: Point, calibration: Calibration, folder: Path) -> float:
     """JMeter's, with the first segments of every video, under a plan that needs no search."""
     settings, catalogue, speed_up = point.settings, point.catalogue, calibration.record.speed_up
-    sites = tuple(site.model_copy(update={"browsers": 0}) for site in settings.sites)
-    short = replace(
-        point,
-        settings=settings.model_copy(update={"viewings": VIEWINGS, "warmup_viewings": 0, "sites": sites}),
+    sites = tuple(site.model_copy(update={"browsers": 0, "uplink": None}) for site in settings.sites)
+    plain = {"sites": sites, "shield": None, "origin": None, "period": None}
+    short = Point(
+        value=point.value,
+        settings=settings.model_copy(update={"viewings": VIEWINGS, "warmup_viewings": 0, **plain}),
         catalogue=replace(
             catalogue,
+            watched=None,
+            retention=None,
             sizes_bytes=[sizes[:SEGMENTS] for sizes in catalogue.sizes_bytes],
             lower_bytes=catalogue.lower_bytes and [sizes[:, :SEGMENTS] for sizes in catalogue.lower_bytes],
         ),

@@ -21,6 +21,7 @@ from fasttrack.analysis.schema import Record, load_json
 
 from ..clients.schedule import Job, Schedule
 from ..experiment.pace import lowest_speed_up, speed_up_limit
+from ..experiment.rehearsed import peak_segments_per_s
 from ..experiment.runnable import RunnableExperiment
 from ..nodes.workload import TrafficClass
 from .calibrate import FOLDER, CalibrationStore, calibration_schedule
@@ -61,14 +62,20 @@ def highest_speed_up(points: Iterable[Point]) -> float:
     points = list(points)
     limits = [
         limit
-        for catalogue in (point.catalogue for point in points)
+        for point in points
         for limit in (
-            catalogue.segment_s / SHORTEST_SEGMENT_S,
-            catalogue.mean_bytes / SMALLEST_SEGMENT_BYTES,
-            MAX_REQUESTS_PER_S / catalogue.segments_per_s,
+            point.catalogue.segment_s / SHORTEST_SEGMENT_S,
+            _decisive_bytes(point) / SMALLEST_SEGMENT_BYTES,
+            MAX_REQUESTS_PER_S / peak_segments_per_s(point),
         )
     ]
     return _round_down(min(max(1.0, min(limits)), *(speed_up_limit(point.settings) for point in points)))
+
+
+def _decisive_bytes(point: Point) -> float:
+    """Of a mean segment. Viewers who stall on links of their own are at the lowest rung."""
+    ladder = point.catalogue.ladder if point.viewer_links else ()
+    return point.catalogue.mean_bytes * (ladder[0] / ladder[-1] if ladder else 1)
 
 
 def speed_up_for_fixed_cost(point: Point, fixed_ms: float) -> float:
@@ -98,7 +105,7 @@ def choose_speed_up(
     saved, points = workspace.run.calibration("speed-up.json"), experiment.points.values()
     if saved.exists():
         return load_json(Choice, saved).speed_up
-    busiest = max(points, key=lambda point: point.catalogue.segments_per_s)
+    busiest = max(points, key=peak_segments_per_s)
     speed_up = highest_speed_up(points)
     first = retries.run(arm, SpeedUps([speed_up]), partial(calibrations.unchecked, busiest))
     bearable = min(speed_up_for_fixed_cost(point, first.fixed_ms) for point in points)
@@ -123,7 +130,7 @@ def _require_holding(point: Point, calibration: Calibration, workspace: Workspac
     speed_up = calibration.record.speed_up
     log.info("Trying the busiest load at speed-up %g", speed_up)
     with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}")) as draft:
-        trial = run_trial(controller, point, calibration, point.catalogue.segments_per_s * speed_up, draft)
+        trial = run_trial(controller, point, calibration, peak_segments_per_s(point) * speed_up, draft)
         drift = f"Segment times were {trial.drift:+.1%} from the calibration (limit ±{MAX_DRIFT:.0%})."
         busy = f"The busiest machine or cache had a median CPU use of {trial.busy:.0%} (limit {MAX_BUSY:.0%})."
         checks = [

@@ -10,10 +10,10 @@ from fasttrack.analysis.runs.arm import DECIMALS
 from fasttrack.analysis.runs.load import video_folder
 from fasttrack.analysis.simulate.viewings import draw_viewings
 
+from ..clients.probes import PROBE_BYTES, PROBE_S, PROBE_SEGMENTS, begin_after_ms, probe_bytes
 from ..clients.schedule import Job, Schedule, staggered
 from ..nodes.delays import delays_of
 from ..nodes.workload import Workload, served_videos, stream_classes
-from .probes import PROBE_BYTES, PROBE_S, PROBE_SEGMENTS, begin_after_ms, probe_bytes
 
 MIN_IDLE_BITS_PER_S = 1000
 

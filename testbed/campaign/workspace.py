@@ -120,6 +120,7 @@ def _begin(experiment: RunnableExperiment, run: RunFolder) -> None:
     manifest = experiment.manifest()
     if run.manifest_file.exists() and run.manifest().fingerprint != manifest.fingerprint:
         shutil.rmtree(run.path / "unstable", ignore_errors=True)
+        shutil.rmtree(run.full_sizes, ignore_errors=True)
         Workspace(run).set_aside(run.tries)
         run.calibration("speed-up.json").unlink(missing_ok=True)
     write_json(run.manifest_file, manifest.model_dump(mode="json"))

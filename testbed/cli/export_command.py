@@ -1,12 +1,14 @@
-"""`export`."""
+"""`fasttrack export` and `fasttrack deploy`."""
 
 import logging
 from collections.abc import Callable
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from fasttrack.analysis import units
 from fasttrack.analysis.cli import what_if_commands
 from fasttrack.analysis.cli.model_commands import PlanFile, SystemFile
 from fasttrack.analysis.cli.output import JsonFlag, print_json
@@ -22,42 +24,96 @@ def export(
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write.")] = Path("export"),
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a plan as rules for tc, Traffic Server and HAProxy, with the segments to preload."""
+    """Write a plan as files for Traffic Server or nginx, HAProxy and tc, with the segments to pin."""
     from fasttrack.analysis.files import require_writable_folder, sparing
     from fasttrack.analysis.model.plan import load_plan
     from fasttrack.analysis.model.system import load_system
     from fasttrack.analysis.viewers import viewers_of
 
-    from ..experiment.unsupported import unsupported_in_plan, unsupported_in_system
     from ..export.deployment import load_deployment
-    from ..export.export import export_plan, rates_disagree
+    from ..export.export import export_of, write_export
 
     require_writable_folder(out)
     system = load_system(system_file)
-    if system.ladder:
-        raise InputError(f"{system_file}: a plan for a ladder cannot be exported yet, since paths name no rung.")
-    if keys := unsupported_in_system(system):
-        raise InputError(
-            f"{system_file}: an export has no rules for {', '.join(keys)} yet. Remove them from a copy of the system "
-            "to export the rules for its caches alone."
-        )
     plan = load_plan(plan_file, system)
-    if lacking := unsupported_in_plan(plan):
-        raise InputError(f"{plan_file}: it needs {lacking}, which cannot be exported yet. Plan with another strategy.")
-    nodes = load_deployment(deployment, system)
+    made = export_of(system, plan, load_deployment(deployment, system))
     if caveat := viewers_of(system).caveat:
         log.warning("%s Plan with `player` first.", caveat)
-    if rates_disagree(system, nodes):
-        log.warning(
-            "The link rates in %s are not in the system's proportions, so the plan may not suit them.", deployment
-        )
+    for warning in made.warnings:
+        log.warning("%s", warning)
     with sparing([system_file, plan_file, deployment]):
-        files = export_plan(system, plan, nodes, out)
+        write_export(made, out)
     if as_json:
-        print_json({"files": [str(out / name) for name in files]})
+        print_json({"files": [str(out / name) for name in made.files], "notes": made.notes})
     else:
-        print(f"Wrote {len(files)} files. {out / 'README.txt'} says where each goes, and what does not carry over.")
+        print(*made.notes, sep="\n")
+        print(f"Wrote {len(made.files)} files. {out / 'README.txt'} says how to deploy them.")
 
 
+class DeployAction(StrEnum):
+    APPLY = "apply"
+    CHECK = "check"
+    ROLLBACK = "rollback"
+    REMOVE = "remove"
+
+
+def _bitrate(text: str) -> float:
+    try:
+        if (rate := units.parse_bitrate(text)) < 1000:
+            raise ValueError("give 1 kbit/s or more.")
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    return rate
+
+
+def deploy(
+    action: Annotated[DeployAction, typer.Argument(help="`apply` also resumes. `check` changes nothing.")],
+    folder: Annotated[Path, typer.Argument(help="An export.")] = Path("export"),
+    rate: Annotated[
+        float | None,
+        typer.Option(
+            parser=_bitrate, metavar="BITRATE", help="At which each cache loads. By default a quarter of its link."
+        ),
+    ] = None,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Restart caches, one at a time, for a change that needs it.")
+    ] = False,
+    drop_first: Annotated[
+        bool, typer.Option("--drop-first", help="Drop the old pins first, where both plans' do not fit.")
+    ] = False,
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Leave out a machine that is down, as in cache-2.")
+    ] = None,
+    ssh_config: Annotated[Path | None, typer.Option(metavar="FILE", help="In place of ~/.ssh/config.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Remove without asking.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Bring an export into force over SSH, check it, go back to the plan before, or remove it."""
+    from ..deploy.rollout import Rollout, RolloutOptions
+
+    rollout = Rollout(folder, RolloutOptions(rate, restart, drop_first, tuple(without or ()), ssh_config))
+    differences: dict[str, list[str]] = {}
+    if action == DeployAction.CHECK:
+        differences = rollout.check()
+    elif action == DeployAction.REMOVE:
+        if not (yes or typer.confirm("Stop FastTrack's servers on these machines, and delete their stores?", err=True)):
+            raise InputError("Nothing was removed.")
+        rollout.remove()
+    else:
+        (rollout.apply if action == DeployAction.APPLY else rollout.roll_back)()
+    if as_json:
+        print_json({"action": action, "differences": differences})
+    else:
+        print("\n".join(f"{name}: {line}" for name, lines in differences.items() for line in lines) or _DONE[action])
+    if differences:
+        raise typer.Exit(1)
+
+
+_DONE = {
+    DeployAction.APPLY: "The plan is in force.",
+    DeployAction.CHECK: "Every machine is as planned.",
+    DeployAction.ROLLBACK: "The plan before is in force.",
+    DeployAction.REMOVE: "Removed.",
+}
 PANEL = what_if_commands.PANEL
-COMMANDS: list[Callable[..., None]] = [export]
+COMMANDS: list[Callable[..., None]] = [export, deploy]

@@ -50,6 +50,7 @@ for module in (
     for command in module.COMMANDS:
         # One that drives machines says its own progress, and must clean up after Ctrl-C however long that takes.
         drives_machines = module in (run_commands, testbed_commands) and command is not run_commands.report
+        drives_machines |= command is export_command.deploy
         app.command(rich_help_panel=module.PANEL)(command if drives_machines else watched()(command))
 
 

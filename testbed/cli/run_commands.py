@@ -76,8 +76,8 @@ def init(
         raise InputError(f"{out} exists already. Choose another file with --out.")
     write_text(out, texts[example])
     print(out)
-    to_run = "" if "For predictions only." in texts[example] else f"; or fasttrack run {out} --out runs/{out.stem}"
-    log.info("Next: fasttrack what-if %s, to predict%s", out, to_run)
+    scale = " --scale auto" * ("add `--scale auto`" in texts[example])
+    log.info("Next: fasttrack what-if %s, to predict; or fasttrack run %s%s --out runs/%s", out, out, scale, out.stem)
 
 
 def run(
@@ -87,6 +87,14 @@ def run(
     redo: Annotated[list[str] | None, typer.Option(metavar="ARM", help="Run this arm again, alone.")] = None,
     recalibrate: Annotated[bool, typer.Option("--recalibrate", help="Reuse no earlier calibration.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the arms, their traffic and time.")] = False,
+    scale: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PART",
+            help="Shrink viewers, links and catalogue together: 10%, 0.1, 1/10, or `auto` for what the machines hold.",
+            show_default="100%, or that of the run that goes on",
+        ),
+    ] = None,
     tries: Annotated[
         int,
         typer.Option(
@@ -111,15 +119,25 @@ def run(
 
     from ..campaign.campaign import ReportedRunError, run_campaign
     from ..campaign.provenance import has_arms_from_first_release
-    from ..experiment.runnable import load_runnable
+    from ..campaign.scale_model import check_machines, choose_scale, scale_note
+    from ..experiment.runnable import RunnableExperiment
+    from ..experiment.scale import parse_scale
 
-    out = out or Path("runs") / experiment.stem
-    loaded = load_runnable(experiment, as_first_release=has_arms_from_first_release(RunFolder(out)))
+    out, wanted = out or Path("runs") / experiment.stem, parse_scale(scale)
+    folder = RunFolder(out)
+    full = RunnableExperiment.load(experiment, as_first_release=has_arms_from_first_release(folder))
+    loaded = full.at_scale(choose_scale(full, folder, wanted))
+    is_size_chosen = wanted or loaded.scale < 1 or any(out.glob("arms/*"))
+    check_machines(loaded, may_refuse=not (dry_run or is_size_chosen))
     limits = _retry_limits(loaded, tries, retry_time)
     if dry_run:
         _forecast(loaded, out, limits, testbed, redo or [], as_json)
         return
     require_writable(out)
+    if loaded.scale < 1:
+        log.info("%s", scale_note(loaded))
+    elif wanted == "auto":
+        log.info("The run is at the full size.")
     try:
         with sparing(loaded.input_files):
             result, page = run_campaign(loaded, out, limits, testbed, redo or [], recalibrate)
@@ -177,12 +195,15 @@ def _forecast(
     redo: list[str],
     as_json: bool,
 ) -> None:
-    from fasttrack.analysis.report.wording import duration
+    from fasttrack.analysis.report.wording import duration, number
     from fasttrack.analysis.runs.folder import RunFolder
+    from fasttrack.analysis.viewers import viewers_of
 
     from ..campaign.campaign import own_testbed_name
     from ..campaign.forecast import forecast
+    from ..campaign.scale_model import scale_note
     from ..campaign.workspace import arms_to_run, refuse_other_work
+    from ..experiment.scale import busiest_load, full_size_needs
     from ..experiment.topology import node_specs
     from ..lifecycle import check_testbed
 
@@ -191,20 +212,28 @@ def _forecast(
     arms, total_s = forecast(experiment, arms_to_run(experiment, folder, redo))
     name = testbed or own_testbed_name(folder)
     changes = check_testbed(name, settings.provider, settings.provider_settings, node_specs(settings))
+    full_points, can_shrink = experiment.full_size.points.values(), viewers_of(settings).can_have_period
     if as_json:
-        retries = {"tries": limits.tries, "retry_time_s": limits.seconds}
-        print_json({"testbed": changes, "arms": [vars(arm) for arm in arms], "seconds": total_s} | retries)
+        content = {"testbed": changes, "arms": [vars(arm) for arm in arms], "seconds": total_s}
+        content |= {"tries": limits.tries, "retry_time_s": limits.seconds, "scale": experiment.scale}
+        if can_shrink:
+            content["load"] = busiest_load(experiment.points.values()).summary()
+            content["full_size"] = busiest_load(full_points).summary()
+        print_json(content)
         return
     print(*changes, sep="\n", end="\n\n")
+    if experiment.scale < 1:
+        print(scale_note(experiment), end="\n\n")
     print_table(
-        ["arm", "viewings", "speed-up", "requests/s", "Mbit/s", "time"],
+        ["arm", "viewings", "counted", "speed-up", "requests/s", "Mbit/s", "time"],
         [
             [
                 arm.name,
                 f"{arm.viewings:,}",
+                f"{arm.counted_viewings:,}",
                 f"{arm.speed_up:g}",
-                f"{arm.requests_per_s:.3g}",
-                f"{arm.bits_per_s / 1e6:.3g}",
+                number(arm.requests_per_s),
+                number(arm.bits_per_s / 1e6),
                 duration(arm.seconds),
             ]
             for arm in arms
@@ -213,6 +242,8 @@ def _forecast(
     slower = "" if settings.speed_up else ", or longer if a trial shows that this speed-up is too high"
     print(f"\nAbout {duration(total_s)} once the nodes are up, calibration included{slower}.")
     print(limits)
+    if can_shrink:
+        print(full_size_needs(full_points))
 
 
 def _show(result: "RunResult", page: Path, as_json: bool, error: str = "") -> None:
@@ -238,6 +269,8 @@ def _show(result: "RunResult", page: Path, as_json: bool, error: str = "") -> No
         return
     if result.arms:
         _print_arms(result)
+    if any(arm.full_size for arm in result.arms):
+        _print_both_sizes(result)
     if result.failed_tries:
         _print_failed_tries(result)
     if repeated.summary:
@@ -272,6 +305,33 @@ def _print_arms(result: "RunResult") -> None:
             ]
             for arm in result.arms
         ],
+    )
+
+
+def _print_both_sizes(result: "RunResult") -> None:
+    from fasttrack.analysis.measure.intervals import Interval
+    from fasttrack.analysis.report.wording import percent
+
+    from ..experiment.scale import scale_text
+
+    def cells(sdtp: str, bits_per_s: float | None, hit_ratio: float | None) -> list[str]:
+        bitrate = [f"{bits_per_s / 1e6:.3g}" if bits_per_s else "–"] * result.has_ladder
+        return [sdtp, *bitrate, "–" if hit_ratio is None else percent(hit_ratio)]
+
+    scale, rows = scale_text(result.manifest.scale), []
+    for arm in result.arms:
+        if not (full := arm.full_size):
+            continue
+        quality, use = arm.predicted.quality, arm.predicted.use
+        means = quality.mean_bits_per_s if quality else None, use.byte_hit_ratio if use else None
+        rows.append([arm.name, scale, *cells(sdtp_text(Interval(*arm.predicted.first), ""), *means)])
+        sdtp = sdtp_text(full.sdtp, full.status) + ", undecided" * bool(full.sdtp and full.status == "undecided")
+        rows.append(["", "full", *cells(sdtp, full.mean_bits_per_s, full.byte_hit_ratio)])
+    print()
+    print_table(["arm", "size", "predicted SDTP (95%)", *["mean Mbit/s"] * result.has_ladder, "byte hit ratio"], rows)
+    print(
+        f"\nThe run was a scale model at {scale}. A small system stalls more, and loses more bitrate, by chance: "
+        "compare the measurements with its own prediction, and judge the CDN by the full size's."
     )
 
 

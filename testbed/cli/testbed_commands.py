@@ -30,11 +30,11 @@ def up(
 ) -> None:
     """Make an experiment's nodes, or finish making them, and leave them up."""
     from .. import lifecycle
-    from ..experiment.runnable import load_runnable
+    from ..experiment.runnable import RunnableExperiment
     from ..experiment.topology import node_specs
     from ..setup.prepare import require_set_up
 
-    settings = load_runnable(experiment).settings
+    settings = RunnableExperiment.load(experiment).settings
     wanted = (name, settings.provider, settings.provider_settings, node_specs(settings))
     if dry_run:
         print(*lifecycle.check_testbed(*wanted), sep="\n")

@@ -22,7 +22,10 @@ class Client(ABC, Generic[AnySchedule]):
 
     @abstractmethod
     def prepare(self, schedule: AnySchedule, jobs: list[int], cache_addresses: dict[int, str], limit_s: float) -> None:
-        """Get ready for these jobs, at these caches. Once started, it must end by itself within about `limit_s`."""
+        """Get ready for these jobs. Once started, it must end by itself within about `limit_s`.
+
+        `cache_addresses` has its site's front end too, under UNROUTED.
+        """
 
     @abstractmethod
     def start(self, at_ms: int) -> None:

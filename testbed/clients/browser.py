@@ -3,16 +3,17 @@
 import json
 from pathlib import Path
 
+from fasttrack.analysis.files import finite
 from fasttrack.analysis.runs.clients.browser import record_file
 
+from ..nodes.daemon import NodeDaemon
 from ..nodes.inventory import HOME
-from ..nodes.shaping import CACHE_PLAYERS_PORT
 from ..setup.browser import hls_js
-from .daemon import DaemonClient
+from .base import Client
 from .schedule import PlayerSchedule
 
 
-class Browser(DaemonClient[PlayerSchedule]):
+class Browser(NodeDaemon, Client[PlayerSchedule]):
     daemon, program = "browser", "The browser"
 
     def ansible_variables(self) -> dict[str, str]:
@@ -21,18 +22,12 @@ class Browser(DaemonClient[PlayerSchedule]):
     def prepare(
         self, schedule: PlayerSchedule, jobs: list[int], cache_addresses: dict[int, str], limit_s: float
     ) -> None:
-        own, content, real_ms = (
-            schedule.jobs[schedule.jobs["job"].isin(jobs)],
-            schedule.workload,
-            1000 / schedule.speed_up,
-        )
+        root, real_ms = schedule.workload.content_id, 1000 / schedule.speed_up
         # A host name for each viewing gives it connections of its own, which a browser limits to six a name.
         viewings = [
-            {"job": job, "session": session, "at_ms": at_ms}
-            | {"url": f"http://v{job}.cache{cache}.test:{CACHE_PLAYERS_PORT}/{content.content_id}/{folder}/master.m3u8"}
-            for job, session, at_ms, cache, folder in own[
-                ["job", "session", "at_ms", "cache", "folder"]
-            ].values.tolist()
+            {key: job[key] for key in ("job", "session", "at_ms", "count", "timeout_ms")}
+            | {"url": f"http://v{job['job']}.cache{job['cache']}.test:{job['port']}/{root}/{job['folder']}/master.m3u8"}
+            for job in schedule.for_client(jobs).to_dict("records")
         ]
         plan = {
             "viewings": viewings,
@@ -40,6 +35,8 @@ class Browser(DaemonClient[PlayerSchedule]):
             "speed_up": schedule.speed_up,
             "startup_ms": schedule.startup_s * real_ms,
             "buffer_ms": schedule.buffer_s * real_ms,
+            "patience_ms": finite(schedule.patience_s * real_ms),
+            "failover_ms": schedule.failover_s and schedule.failover_s * real_ms,
         }
         command = ["python3", "-B", f"{HOME}/browser/etc/serve_page.py"]
         self._run_until_ready(command, {"plan.json": json.dumps(plan)}, limit_s)

@@ -7,15 +7,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from fasttrack.analysis.model.packets import PACKET_BYTES
-
 from ..folders import shipped
+from ..nodes.daemon import NodeDaemon
 from ..nodes.inventory import HOME
 from ..nodes.workload import WARM_UP_SIZES, Workload
 from ..providers.ssh import Shell
 from ..setup.jmeter_home import client_archive
-from .base import AnySchedule
-from .daemon import DaemonClient
+from .base import AnySchedule, Client
+from .schedule import usual_timeout_ms
 
 # The quick compiler alone and a collector without pauses keep the JVM's own delays short.
 JAVA_OPTIONS = ["-XX:MaxRAMPercentage=50", "-XX:TieredStopAtLevel=1", "-XX:+UseZGC", "-Djava.awt.headless=true"]
@@ -23,13 +22,11 @@ JAVA_OPTIONS = ["-XX:MaxRAMPercentage=50", "-XX:TieredStopAtLevel=1", "-XX:+UseZ
 OLD_JAVA_OPTIONS = ["-XX:+UnlockExperimentalVMOptions", "-XX:+IgnoreUnrecognizedVMOptions"]
 # A cold JVM's delays matter more the shorter a segment is: 2,000 requests warm it up for segments of 50 ms.
 WARM_UP_REQUESTS_TIMES_MS, WARM_UP_REQUESTS = 100_000, (25, 2000)
-# A request times out after 30 s of silence, or two packets' time on the slowest class if that is longer.
-MIN_TIMEOUT_S, TIMEOUT_BYTES = 30, 2 * PACKET_BYTES
 # JMeter keeps only so much of an answer, which must hold the longest playlist.
 PLAYLIST_HEAD_BYTES, PLAYLIST_BYTES_PER_SEGMENT = 200, 40
 
 
-class JMeter(DaemonClient[AnySchedule]):
+class JMeter(NodeDaemon, Client[AnySchedule]):
     daemon, program = "client", "JMeter"
     plan: ClassVar[str]  # names its files in jmeter/, its thread group, and the property with the number of threads
 
@@ -46,12 +43,11 @@ class JMeter(DaemonClient[AnySchedule]):
     ) -> None:
         """JMeter warms up and then waits for `start`. `settings` become its properties."""
         warm_up_requests = np.clip(WARM_UP_REQUESTS_TIMES_MS / workload.segment_ms, *WARM_UP_REQUESTS)
-        slowest_bytes_per_s = min(shaped.bytes_per_s for shaped in workload.classes)
         longest = max(map(len, workload.content.values()))
         properties: dict[str, object] = {
             self.plan: threads,
             "warm_up_rounds": math.ceil(warm_up_requests / len(WARM_UP_SIZES)),
-            "timeout_ms": round(1000 * max(MIN_TIMEOUT_S, TIMEOUT_BYTES / slowest_bytes_per_s)),
+            "timeout_ms": usual_timeout_ms(workload),
             "httpsampler.max_bytes_to_store_per_request": PLAYLIST_HEAD_BYTES + PLAYLIST_BYTES_PER_SEGMENT * longest,
             **settings,
         }

@@ -1,5 +1,6 @@
 """What the clients are to fetch, and when."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,14 +10,19 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from fasttrack.analysis.model.adaptation import DecisionTable
+from fasttrack.analysis.model.arrivals import UNROUTED
+from fasttrack.analysis.model.packets import PACKET_BYTES
 from fasttrack.analysis.runs.file_formats import ClientKind
 
 from ..nodes.workload import TrafficClass, Workload
+from ..servers.cache_server import CACHE_PORT
 
 HEADER_BYTES = 300  # only for estimates of how long a schedule takes
 # Test traffic is spread out to these rates, which a small machine shapes accurately.
 TEST_REQUESTS_PER_S = 200
 TEST_BYTES_PER_S = 150e6 / 8
+# A request times out after 30 s of silence, or two packets' time on the slowest class if that is longer.
+MIN_TIMEOUT_S, TIMEOUT_BYTES = 30, 2 * PACKET_BYTES
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ class PlayerSchedule:
     client_kind: ClassVar[ClientKind] = "jmeter-players"
     has_access_logs: ClassVar[bool] = True
     workload: Workload
-    jobs: pd.DataFrame  # job, at_ms, part, folder, first, count, session, cache, client
+    jobs: pd.DataFrame  # job, at_ms, part, folder, first, count, session, cache, client; and maybe port and timeout_ms
     cache_threads: list[int]  # more than each cache will have viewers at once
     duration_s: float
     speed_up: float
@@ -104,6 +110,9 @@ class PlayerSchedule:
     startup_s: float
     buffer_s: float
     decisions: DecisionTable | None = None  # where they adapt
+    patience_s: float = math.inf
+    # With this, viewings go to the front end of their `cache`, and a request that fails is made again after so long.
+    failover_s: float | None = None
 
     @property
     def threads(self) -> int:
@@ -130,7 +139,18 @@ class PlayerSchedule:
         return dict(found)
 
     def jobs_table(self) -> pd.DataFrame:
-        return self.jobs
+        is_routed_late = (self.jobs["part"] == "viewing") & (self.failover_s is not None)
+        return self.jobs.assign(cache=self.jobs["cache"].mask(is_routed_late, UNROUTED))
+
+    def for_client(self, jobs: list[int]) -> pd.DataFrame:
+        """These rows of `jobs_table`, each with its `port` and `timeout_ms`."""
+        usual = {"port": CACHE_PORT, "timeout_ms": usual_timeout_ms(self.workload)}
+        table = self.jobs_table()
+        return table[table["job"].isin(jobs)].assign(**{key: usual[key] for key in usual.keys() - set(table)})
+
+
+def usual_timeout_ms(workload: Workload) -> int:
+    return round(1000 * max(MIN_TIMEOUT_S, TIMEOUT_BYTES / workload.slowest_bytes_per_s))
 
 
 def _row(number: int, job: Job) -> dict[str, Any]:

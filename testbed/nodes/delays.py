@@ -36,10 +36,11 @@ class LinkDelay:
     side: Literal["edge", "origin"]
     cache: int
     ms: float  # on the clock
+    upstream: str = ORIGIN  # or the shield
 
     @property
     def sender(self) -> str:
-        return cache_node(self.cache) if self.side == "edge" else ORIGIN
+        return cache_node(self.cache) if self.side == "edge" else self.upstream
 
     def askers(self, cache_clients: list[list[str]]) -> list[str]:
         return cache_clients[self.cache] if self.side == "edge" else [cache_node(self.cache)]
@@ -60,10 +61,10 @@ class Delays:
         return nodes
 
 
-def delays_of(point: Point, speed_up: float) -> Delays:
+def delays_of(point: Point, speed_up: float, upstream: str = ORIGIN) -> Delays:
     sides: tuple[Literal["edge", "origin"], ...] = ("edge", "origin")
     links = [
-        LinkDelay(side, number, round(1000 * delay_s / speed_up, 4))
+        LinkDelay(side, number, round(1000 * delay_s / speed_up, 4), upstream)
         for number, cache in enumerate(point.settings.caches)
         for side in sides
         if (delay_s := getattr(cache, f"{side}_delay"))

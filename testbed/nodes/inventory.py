@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..digest import digest
-from ..experiment.topology import ORIGIN, cache_node
+from ..experiment.topology import ORIGIN, SHIELD, cache_node
 from ..providers.base import Testbed
-from .cache_rules import CacheRules
-from .segment_paths import SegmentPaths
-from .shaping import CACHE_PLAYERS_PORT, FIRST_PORT, htb_classes
+from ..servers.cache_server import OnTestbed, Upstream
+from ..servers.registry import SERVERS
+from ..servers.rules import CacheRules
+from .cache_files import cache_files
+from .shaping import FIRST_PORT, htb_classes
 from .workload import Workload
 
 HOME = "/opt/fasttrack"
 DAEMON = f"{HOME}/bin/daemon"
+FRONT_END = "front-end"  # its daemon
 CACHE_PLAIN_PORT = 8000  # unshaped, for filling the cache and warming JMeter up
 ORIGIN_PLAIN_PORT = 8080
 MIN_STORE_MB = 256
@@ -51,7 +54,7 @@ def limits_for(workload: Workload, players: int = 0) -> ServerLimits:
         for held in workload.prefixes
     ]
     if not workload.rules:
-        return ServerLimits(hits, misses, max(stores))
+        return ServerLimits(hits, misses, max(stores), players)
     filled = [_most_held(workload, rules) for rules in workload.rules]
     stores = [
         held + store_mb(sizes.sum(), len(sizes)) - MIN_STORE_MB for held, sizes in zip(stores, filled, strict=True)
@@ -67,18 +70,6 @@ def _most_held(workload: Workload, rules: CacheRules) -> np.ndarray:
     return sizes[densest_first][rooms[densest_first].cumsum() <= rules.capacity * bool(rules.eviction)]
 
 
-def _rules_text(workload: Workload, cache: int, address: str, origin: str) -> str:
-    """plan.lua. A cache restarts when it changes, so one that fills itself gets a new one each time, to start empty."""
-    if not workload.rules:
-        return "return {}\n"
-    rules, paths = (
-        workload.rules[cache],
-        SegmentPaths(f"/{workload.content_id}/{{video}}/{{segment}}.{workload.suffix}"),
-    )
-    text = rules.as_lua(cache, paths, purges_from=address, origin=origin, origin_port=ORIGIN_PLAIN_PORT)
-    return text + f"-- {uuid.uuid4()}\n" * bool(rules.eviction)
-
-
 def inventory(
     testbed: Testbed,
     clients: list[list[str]],
@@ -88,7 +79,7 @@ def inventory(
     had_delays: bool,
 ) -> dict[str, Any]:
     """`clients` names each cache's clients, and `client_variables` has what each needs to be installed."""
-    address = {node.name: node.address for node in testbed.nodes}
+    nodes, address = {node.name: node for node in testbed.nodes}, {node.name: node.address for node in testbed.nodes}
     shared = {"shaping_opens_firewall": testbed.settings.get("open_firewall", True)}
     hosts: dict[str, dict[str, Any]] = {
         node.name: {"ansible_user": _text(node.ssh.user), "base_role": node.role, "shaping_classes": [], **shared}
@@ -101,8 +92,12 @@ def inventory(
         hosts[shaped.node]["shaping_classes"].append(shaped.for_tc(peer, workload.rules))
     origin_ports = _ports("origin", limits.miss_streams)
     caches = [address[cache_node(cache)] for cache in range(len(clients))]
+    stores = {cache_node(cache): [address[name] for name in own] for cache, own in enumerate(clients)}
+    stores |= {SHIELD: caches} if SHIELD in nodes else {}
+    for name, bits_per_s in workload.rehearsed.slowest_bits_per_s.items() if workload.rehearsed else ():
+        hosts[name]["shaping_slowest_bits_per_s"] = bits_per_s
     hosts[ORIGIN] |= {
-        "shaping_peers": caches,
+        "shaping_peers": [address[name] for name in stores],
         "origin_content_id": workload.content_id,
         "origin_segment_s": workload.segment_ms / 1000,
         "origin_videos": {folder: " ".join(map(str, sizes)) for folder, sizes in workload.content.items()},
@@ -110,39 +105,43 @@ def inventory(
         "origin_playable": workload.playable,
         "origin_ports": [ORIGIN_PLAIN_PORT, *origin_ports],
         "origin_connections": len(clients) * (limits.miss_streams + 2) + min(limits.players, MAX_ORIGIN_THREADS),
-        "origin_allowed": caches,
+        "origin_allowed": [address[name] for name in stores],
     }
-    for cache, own_clients in enumerate(clients):
+    for cache, (store, askers) in enumerate(stores.items()):
         rates = [[traffic_class.name, traffic_class.rates] for traffic_class in workload.classes]
-        hosts[cache_node(cache)] |= {
-            "shaping_peers": [address[client] for client in own_clients],
-            "cache_address": address[cache_node(cache)],
-            "cache_clients": [address[client] for client in own_clients],
-            "cache_origin": address[ORIGIN],
-            "cache_plain_port": CACHE_PLAIN_PORT,
-            "cache_config_folder": f"{HOME}/cache/etc",
-            "cache_players": limits.players,
-            "cache_players_port": CACHE_PLAYERS_PORT,
-            "cache_rules": _text(_rules_text(workload, cache, address[cache_node(cache)], address[ORIGIN])),
-            "cache_hit_ports": _ports("hit", limits.hit_streams),
-            "cache_miss_ports": _ports("miss", limits.miss_streams),
-            "cache_origin_ports": origin_ports,
-            "cache_origin_plain_port": ORIGIN_PLAIN_PORT,
-            "cache_store_mb": limits.store_mb,
-            "cache_plan_digest": digest([workload.content_id, workload.held(cache), rates, str(workload.delays.links)]),
-            "cache_content_id": workload.content_id,
-            "cache_prefixes": workload.held(cache),
-            "cache_masters": list(workload.masters),
-            "cache_playable": workload.playable,
+        node = nodes[store]
+        limited = OnTestbed(
+            address=node.address,
+            clients=tuple(askers),
+            plain_port=CACHE_PLAIN_PORT,
+            hit_ports=tuple(_ports("hit", limits.hit_streams)),
+            miss_ports=dict(zip(_ports("miss", limits.miss_streams), origin_ports, strict=True)),
+            players=limits.players,
+            store_mb=limits.store_mb,
+            segment_ms=workload.segment_ms,
+            has_separate_fills=bool(workload.rehearsed and workload.rehearsed.has_separate_fills),
+        )
+        # A calibration times each cache's own links, and so passes the shield by.
+        shield = address.get(SHIELD) if workload.rehearsed and store != SHIELD else None
+        upstream = Upstream(address[ORIGIN], ORIGIN_PLAIN_PORT, shield=shield)
+        files = cache_files(workload, cache, node, upstream, f"{HOME}/cache", limited)
+        # A cache restarts when this changes, and one that fills itself must start empty each time.
+        fresh = str(uuid.uuid4()) if any(own.eviction for own in (workload.rules or [])[cache : cache + 1]) else ""
+        hosts[node.name] |= {
+            "shaping_peers": list(limited.clients),
+            "base_server_packages": list(SERVERS[node.server].packages),
+            "cache_files": {name: _text(text) for name, text in files.items()},
+            "cache_plan_digest": digest([rates, str(workload.delays.links), fresh]),
         }
     if workload.delays.links or had_delays:
         for name, delays in workload.delays.variables(address, clients).items():
             hosts[name] |= delays
     for client, variables in client_variables.items():
         hosts[client] |= {name: _text(value) for name, value in variables.items()}
+    groups = {node.name: SHIELD if node.name == SHIELD else node.role for node in testbed.nodes}
     return {
-        f"{role}s": {"hosts": {node.name: hosts[node.name] for node in testbed.nodes if node.role == role}}
-        for role in ("origin", "cache", "client")
+        f"{group}s": {"hosts": {name: hosts[name] for name, own in groups.items() if own == group}}
+        for group in ("origin", SHIELD, "cache", "client")
     }
 
 

@@ -7,25 +7,28 @@ from typing import Any
 
 import numpy as np
 
+from fasttrack.analysis.model.cache_servers import CACHE_SERVERS
 from fasttrack.analysis.runs.file_formats import CpuRecord
+from fasttrack.analysis.runs.rehearsal.node_records import bits_per_s_of
 
 from ..providers.ssh import SSH_FAULTS, Shell
-from .inventory import HOME
+from ..servers.registry import SERVERS
+from .inventory import FRONT_END, HOME
 
 SAMPLE_S = 2
 CLOCK_PROBES = 10
-_RATE_UNITS = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _PRINT_CPU = 'read -r line < /proc/stat && echo "$line"'
 _FACTS = """
 cat /proc/sys/kernel/random/boot_id; nproc; awk '/^MemTotal/ { print int($2 / 1024) }' /proc/meminfo; uname -r
 . /etc/os-release; echo "$PRETTY_NAME"
-dpkg-query -W -f='${Package} ${Version}\\n' apache2-bin trafficserver iproute2 'openjdk-*-jre-headless' || :
+servers='apache2-bin trafficserver nginx haproxy iproute2'
+dpkg-query -W -f='${Package} ${Version}\\n' $servers 'openjdk-*-jre-headless' || :
 cat /opt/fasttrack/debian-12/version 2>/dev/null || :
 """
 _PROGRAMS = {
     "origin": {"apache2-bin": "Apache", "iproute2": "tc"},
-    "cache": {"trafficserver": "Traffic Server", "iproute2": "tc"},
-    "client": {"openjdk": "Java"},
+    "cache": {"iproute2": "tc"},
+    "client": {"openjdk": "Java", "haproxy": "HAProxy"},
 }
 
 
@@ -45,6 +48,8 @@ def node_facts(shell: Shell) -> dict[str, Any]:
     """Nodes with one `boot_id` share a kernel, and so their CPUs."""
     boot_id, cpus, memory_mb, kernel, system, *packages = shell.run(_FACTS).splitlines()
     node, installed = shell.node, [fields for line in packages if len(fields := line.split()) == 2]
+    server = {SERVERS[node.server].packages[0]: CACHE_SERVERS[node.server].title} if node.role == "cache" else {}
+    programs = server | _PROGRAMS[node.role]
     return {
         "name": node.name,
         "role": node.role,
@@ -57,7 +62,7 @@ def node_facts(shell: Shell) -> dict[str, Any]:
         "system": system,
         "versions": {
             program: version
-            for start, program in _PROGRAMS[node.role].items()
+            for start, program in programs.items()
             for package, version in installed
             if package.startswith(start)
         },
@@ -66,10 +71,8 @@ def node_facts(shell: Shell) -> dict[str, Any]:
 
 def read_counters(shell: Shell) -> dict[int, ClassCounter]:
     listing = shell.run_as_root(f'read -r name _ < {HOME}/shaping/interface; tc -s class show dev "$name"')
-    found = re.findall(r"class htb fa57:(\w+) .*? ceil ([\d.]+)([KMGT]?)bit .*\n\s*Sent (\d+) bytes", listing)
-    return {
-        int(number, 16): ClassCounter(float(rate) * _RATE_UNITS[unit], int(sent)) for number, rate, unit, sent in found
-    }
+    found = re.findall(r"class htb fa57:(\w+) .*? ceil (\S+) .*\n\s*Sent (\d+) bytes", listing)
+    return {int(number, 16): ClassCounter(bits_per_s_of(rate), int(sent)) for number, rate, sent in found}
 
 
 def measure_clock(shell: Shell) -> ClockOffset:
@@ -148,17 +151,18 @@ class CpuMonitor(_Sampler):
 
 
 class CacheCpuMonitor(_Sampler):
-    """Traffic Server's own CPU time."""
+    """The own CPU time of a cache's server, or of a front end. One that is down uses none."""
 
     TICKS_PER_S = 100  # Linux's USER_HZ
     UPTIME, USER, SYSTEM = 0, 12, 13  # in a line of the uptime and then /proc/PID/stat from its third field
 
     def __init__(self, shell: Shell) -> None:
-        reads = (
-            "read -r pid _ < /run/fasttrack/cache.pid && read -r stat < /proc/$pid/stat && read -r up _ < /proc/uptime"
-        )
-        super().__init__(shell, reads + ' && echo "$up ${stat##*) }"')
+        name, no_use = "cache" if shell.node.role == "cache" else FRONT_END, " 0" * self.SYSTEM
+        worker = 'pid=$(pgrep --parent "$pid" --full "^(nginx: worker|haproxy)" || echo "$pid")'
+        finds = f'[ -e "/proc/${{pid:-none}}" ] || {{ read -r pid _ < /run/fasttrack/{name}.pid && {worker}; }}'
+        reads = f"{{ {finds}; read -r stat < /proc/${{pid:-none}}/stat || stat='{no_use}'; }} 2>/dev/null"
+        super().__init__(shell, reads + '; read -r up _ < /proc/uptime && echo "$up ${stat##*) }"')
 
     def samples(self) -> tuple[float, ...]:
         passed_s, user, system = _steps(self._output.decode(), [self.UPTIME, self.USER, self.SYSTEM]).T
-        return tuple(((user + system) / self.TICKS_PER_S / passed_s).round(3).tolist())
+        return tuple((np.maximum(user + system, 0) / self.TICKS_PER_S / passed_s).round(3).tolist())

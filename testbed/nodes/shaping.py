@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..experiment.topology import ORIGIN, cache_node
-from .cache_rules import FIRST_ORIGIN_PORT, CacheRules, Mark
+from ..servers.cache_server import CACHE_PORT
+from ..servers.marks import FIRST_ORIGIN_PORT, Mark
+from ..servers.rules import CacheRules
 from .workload import TrafficClass
 
-CACHE_PLAYERS_PORT = 7999
 FIRST_PORT = {"hit": 8001, "miss": 8501, "origin": FIRST_ORIGIN_PORT}
 # Connections are spread by port over HTB children, and two in one child share its turn. A node's marks share a budget
 # of children, within these limits. tc's time grows with the square of their number.
@@ -29,22 +30,30 @@ class HtbClass:
 
     def for_tc(self, peer: str | None, rules: list[CacheRules] | None) -> dict[str, Any]:
         """As the shaping module takes it. `peer` is the address at the link's other end, or None for any."""
+        if rules:
+            return self.by_marks(peer, [own.marks for own in rules])
         own = self.traffic_class
-        shaped = {"number": self.number, "peer": peer, "bits_per_s": own.rates[self.side]}
-        if not rules:
-            return shaped | {"port": port_of(own) if self.side == "edge" else FIRST_PORT["origin"] + own.index}
-        marks = len(rules[own.cache].marks)
+        return self._link(peer) | {"port": port_of(own) if self.side == "edge" else FIRST_PORT["origin"] + own.index}
+
+    def by_marks(self, peer: str | None, marks: list[dict[str, Mark]]) -> dict[str, Any]:
+        """For players, who share a port. `marks` has every cache's."""
+        own = marks[self.traffic_class.cache]
+        on_node = len(own)
         if self.side == "origin":
-            marks = sum(mark.origin_port is not None for each in rules for mark in each.marks.values())
-        return shaped | {
-            "marks": list(map(self._match, rules[own.cache].marks_of(own.name))),
-            "children": int(np.clip(2 ** int(math.log2(CHILDREN_PER_NODE / marks)), *CHILDREN)),
+            on_node = sum(mark.origin_port is not None for each in marks for mark in each.values())
+        in_class = own.values() if self.traffic_class.kind == "open" else [own[self.traffic_class.name]]
+        return self._link(peer) | {
+            "marks": list(map(self._match, in_class)),
+            "children": int(np.clip(2 ** int(math.log2(CHILDREN_PER_NODE / on_node)), *CHILDREN)),
         }
+
+    def _link(self, peer: str | None) -> dict[str, Any]:
+        return {"number": self.number, "peer": peer, "bits_per_s": self.traffic_class.rates[self.side]}
 
     def _match(self, mark: Mark) -> dict[str, Any]:
         if self.side == "origin":
             return {"port": mark.origin_port, "priority": mark.priority}
-        return {"port": CACHE_PLAYERS_PORT, "dscp": mark.dscp, "priority": mark.priority}
+        return {"port": CACHE_PORT, "dscp": mark.dscp, "priority": mark.priority}
 
 
 def port_of(traffic_class: TrafficClass) -> int:

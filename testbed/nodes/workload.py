@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from fasttrack.analysis.experiment.model_videos import bytes_of_videos
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.settings import LinkRates
 from fasttrack.analysis.model.adaptation import MasterPlaylist
@@ -17,7 +18,7 @@ from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.load import rung_folder, video_folder
 
 from ..digest import digest
-from .cache_rules import CacheRules
+from ..servers.rules import CacheRules
 from .delays import Delays
 
 WARM_UP_FOLDER = "warm-up"
@@ -51,6 +52,15 @@ class TrafficClass:
         return GOODPUT * min(self.rates.values()) / 8
 
 
+@dataclass(frozen=True)
+class RehearsedLoad:
+    """Its links are shaped only once the caches are warm. A shield has the last of the `prefixes` and the `rules`."""
+
+    slowest_bits_per_s: dict[str, float]  # of any link or viewer that each server sends to
+    ranks: dict[str, int]  # of each video's folders, in the order in which a cache loads them again
+    has_separate_fills: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Workload:
     segment_ms: float  # real time
@@ -62,6 +72,7 @@ class Workload:
     # By a video's folder: the variants in its master playlist, in order.
     masters: dict[str, list[Variant]] = field(default_factory=dict)
     playable: bool = False  # by a browser; otherwise segments hold only zeros
+    rehearsed: RehearsedLoad | None = None
 
     @property
     def suffix(self) -> str:
@@ -77,8 +88,14 @@ class Workload:
         sizes = {folder: sizes.tolist() for folder, sizes in self.content.items()}
         return digest([self.segment_ms, sizes, *[self.masters, self.playable] * bool(self.masters)])
 
+    @property
+    def slowest_bytes_per_s(self) -> float:
+        if self.rehearsed:
+            return GOODPUT * min(self.rehearsed.slowest_bits_per_s.values()) / 8
+        return min(shaped.bytes_per_s for shaped in self.classes)
+
     def held(self, cache: int) -> dict[str, int]:
-        return self.prefixes[cache] | {WARM_UP_FOLDER: len(WARM_UP_SIZES)}
+        return (self.prefixes[cache] if cache < len(self.prefixes) else {}) | {WARM_UP_FOLDER: len(WARM_UP_SIZES)}
 
     def sizes_table(self) -> pd.DataFrame:
         lengths = [len(sizes) for sizes in self.videos.values()]
@@ -98,9 +115,8 @@ def sped_up(sizes_bytes: np.ndarray, speed_up: float) -> np.ndarray:
 def served_videos(point: Point, speed_up: float) -> dict[str, np.ndarray]:
     """By folder: each video's, or with a ladder the lowest rung of each, then the next rung of each, and so on."""
     catalogue = point.catalogue
-    rows = {
-        video_folder(index): sped_up(catalogue.rung_bytes(index), speed_up) for index in range(len(catalogue.names))
-    }
+    videos = bytes_of_videos(catalogue, _premieres(point))
+    rows = {video_folder(index): sped_up(sizes, speed_up) for index, sizes in enumerate(videos)}
     if not catalogue.ladder:
         return {folder: sizes[0] for folder, sizes in rows.items()}
     return {rung_folder(name, rung): own[rung] for rung in range(len(catalogue.ladder)) for name, own in rows.items()}
@@ -108,7 +124,7 @@ def served_videos(point: Point, speed_up: float) -> dict[str, np.ndarray]:
 
 def master_playlists(point: Point) -> dict[str, list[Variant]]:
     """They tell a browser what the simulated players know."""
-    catalogue, folders = point.catalogue, map(video_folder, range(len(point.catalogue.names)))
+    catalogue, folders = point.catalogue, map(video_folder, range(len(point.catalogue.names) + _premieres(point)))
     if not catalogue.ladder:
         rate = round(8 * catalogue.mean_bytes / catalogue.segment_s)
         return {name: [(rate, rate, name)] for name in folders}
@@ -116,6 +132,10 @@ def master_playlists(point: Point) -> dict[str, list[Variant]]:
     peaks = master.peak_bits_per_s or averages
     rungs = sorted(range(len(averages)), key=lambda at: at != master.first_variant)
     return {name: [(round(peaks[at]), round(averages[at]), rung_folder(name, at)) for at in rungs] for name in folders}
+
+
+def _premieres(point: Point) -> int:
+    return len(point.period.premieres) if point.period else 0
 
 
 def stream_classes(links: Sequence[LinkRates], system: System, plan: Plan) -> dict[tuple[int, str, int], TrafficClass]:

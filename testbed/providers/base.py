@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from fasttrack.analysis.model.cache_servers import USUAL_SERVER, ServerName
 from fasttrack.analysis.schema import Record
 
 Role = Literal["origin", "cache", "client"]
@@ -17,6 +18,7 @@ class NodeSpec(Record):
     role: Role
     label: str  # the user's own text: the cache's name, "origin", or the client's site
     site: str | None = None
+    server: ServerName = USUAL_SERVER  # of a cache
 
 
 class SshRoute(Record):

@@ -10,6 +10,7 @@ import yaml
 from fasttrack.analysis.errors import TestbedError
 
 from ..folders import shipped
+from ..servers.registry import SERVERS
 from .base import ProviderName
 from .ssh import Shell
 
@@ -49,6 +50,7 @@ def require_disk(shell: Shell, needed_mb: int, purpose: str, provider: ProviderN
 def _look_at(shell: Shell) -> Facts:
     base = shipped("playbooks") / "roles/base"
     wanted = yaml.safe_load((base / "defaults/main.yml").read_text())["base_packages_by_role"][shell.node.role]
+    wanted = [*SERVERS[shell.node.server].packages] * (shell.node.role == "cache") + wanted
     parts = [f"wanted='{' '.join(wanted)}'", (base / "files/packages").read_text()]
     script = "\n".join([*parts, Path(__file__).with_suffix(".sh").read_text()])
     facts: Facts = defaultdict(list)

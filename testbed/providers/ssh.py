@@ -8,11 +8,13 @@ import socket
 import subprocess
 import threading
 import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import paramiko
 
@@ -31,6 +33,10 @@ OUTPUT_BEGINS = "fasttrack-output-begins"
 # paramiko logs a traceback for every refused attempt while a node boots.
 logging.getLogger("paramiko").addHandler(logging.NullHandler())
 _logins: dict[tuple[object, ...], threading.Semaphore] = {}
+
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Shell:
@@ -93,12 +99,14 @@ class Shell:
 
     def start(self, command: str, stdin: bytes | None = b"") -> paramiko.Channel:
         """With `stdin` None, the command's input stays open."""
+        # If a command ends at once, paramiko may end its input after closing the channel, and then sshd hangs up.
+        no_input = "exec < /dev/null; " * (stdin == b"")
         try:
             channel = _transport(self._client).open_session(timeout=CONNECT_TIMEOUT_S)
             channel.settimeout(CONNECT_TIMEOUT_S)
-            channel.exec_command(for_any_login_shell(f"echo {OUTPUT_BEGINS}; {command}"))
+            channel.exec_command(for_any_login_shell(f"echo {OUTPUT_BEGINS}; {no_input}{command}"))
             self._skip_greeting(channel)
-            if stdin is not None:
+            if stdin:
                 channel.sendall(stdin)
                 channel.shutdown_write()
         except SSH_FAULTS as error:
@@ -168,6 +176,14 @@ class Shell:
 
     def __exit__(self, kind: type[BaseException] | None, error: object, trace: TracebackType | None) -> None:
         self.close()
+
+
+def on_all(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    pool = ThreadPoolExecutor(32)
+    try:
+        return list(pool.map(work, items))
+    finally:  # after Ctrl-C, the closing of their connections ends the other threads
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def for_any_login_shell(command: str) -> str:

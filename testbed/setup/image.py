@@ -17,9 +17,11 @@ PACKAGES = (
     "apache2-bin",
     "curl",
     "default-jre-headless",
-    "haproxy",  # with curl, to try an exported plan
+    "haproxy",
     "iproute2",
     "mount",
+    "nftables",
+    "nginx",
     "openssh-server",
     "procps",
     "python3",

@@ -14,12 +14,12 @@ from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.runs.calibration import SIDES, Line, _fit_line, _of_link, read_calibration
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign import player_trial, speed_up
-from fasttrack.testbed.campaign.calibrate import CalibrationStore
-from fasttrack.testbed.campaign.probes import PROBE_S, probe_time_s
+from fasttrack.testbed.campaign.calibrate import CalibrationStore, calibrated_system
 from fasttrack.testbed.campaign.retries import GaveUpError, Retries, SpeedUps
 from fasttrack.testbed.campaign.retry_limits import RetryLimits
 from fasttrack.testbed.campaign.speed_up import Trial, choose_speed_up, speed_up_for_fixed_cost
 from fasttrack.testbed.campaign.workspace import Workspace
+from fasttrack.testbed.clients.probes import PROBE_S, probe_time_s
 from fasttrack.testbed.experiment.runnable import load_runnable
 
 
@@ -32,7 +32,7 @@ class Recorded:
     def facts(self):
         return [{"boot_id": "one boot"}]
 
-    def configure(self, workload):
+    def configure(self, workload, players=0):
         pass
 
     def run_load(self, schedule, folder):
@@ -70,6 +70,17 @@ def calibrate(experiment, workspace, finished_run):
 
 def test_a_calibration_serves_later_starts_unless_they_recalibrate(calibrate):
     assert [calibrate(True), calibrate(), calibrate(True, afresh=True), calibrate()] == ["1", "1", "2", "2"]
+
+
+def test_one_of_another_cache_server_is_not_used(calibrate, experiment, workspace, finished_run):
+    point = experiment.points[None]
+    (site,) = point.settings.sites
+    site = site.model_copy(update={"caches": tuple(one.model_copy(update={"server": "nginx"}) for one in site.caches)})
+    on_nginx = replace(point, settings=point.settings.model_copy(update={"sites": (site,)}))
+    assert calibrate(True) == "1"
+    store = CalibrationStore(workspace, Recorded(finished_run / "calibration/1", True), afresh=False)
+    assert (found := store.calibration(on_nginx, 20)).name == "2"
+    assert {cache.server for cache in calibrated_system(on_nginx, found).caches} == {"nginx"}
 
 
 def test_one_that_fails_its_check_is_kept_and_measured_again(calibrate, workspace, caplog):

@@ -8,11 +8,11 @@ import pytest
 from real_runs import cache, fasttrack, write_experiment
 
 from fasttrack.analysis.errors import InputError, UnstableError
-from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.simulate.viewings import draw_viewings
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
 from fasttrack.testbed.campaign.stream_schedule import arm_schedule
+from fasttrack.testbed.experiment.rehearsed import is_rehearsal
 from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.folders import shipped
@@ -30,10 +30,28 @@ def edited(tmp_path, old, new, encoding="utf-8"):
 
 @pytest.mark.parametrize("example", sorted(shipped("examples").glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_loads(example):
-    if "For predictions only." in example.read_text(encoding="utf-8"):
-        assert all(point.nominal_system().period for point in Experiment.load(example).points.values())
-    else:
-        assert load_runnable(example).arms()
+    is_large = "add `--scale auto`" in example.read_text(encoding="utf-8")
+    assert load_runnable(example, scale=0.05 if is_large else 1).arms()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"origin": {"uplink": "50 Mbit/s"}},
+        {"shield": {"capacity": "30%", "edge_link": "50 Mbit/s", "origin_link": "50 Mbit/s"}},
+        {"viewer_links": {"rate": "8 Mbit/s"}},
+        {"player": {"buffer": "8 s", "patience": "60 s"}},
+        {"strategies": ["url-hashed"]},
+    ],
+    ids=lambda keys: next(iter(keys)),
+)
+def test_a_key_of_format_3_makes_a_rehearsal_with_a_size_for_each_segment(tmp_path, keys):
+    sites = [{"name": "site", "arrival_rate": "0.15 /s", "caches": [cache("edge", hit_streams=0, miss_streams=0)]}]
+    plain = {"sites": sites, "player": {"buffer": "8 s"}}
+    assert not is_rehearsal(load_runnable(write_experiment(tmp_path / "plain.yaml", **plain)).settings)
+    (point,) = load_runnable(write_experiment(tmp_path / "new.yaml", **plain | keys)).points.values()
+    assert is_rehearsal(point.settings)
+    assert len(point.catalogue.sizes_bytes) == 6
 
 
 def test_the_papers_testbed_has_its_eight_nodes():

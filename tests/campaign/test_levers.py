@@ -81,6 +81,17 @@ def test_a_plan_runs_as_its_replay_does(arms, monkeypatch, name):
     assert ((filled["hit"] == 0) & filled.duplicated(["video", "segment"])).sum() > 20, "it really evicts"
 
 
+def test_a_missing_segment_takes_no_room(arms):
+    """At the cache that filled itself in the last arm."""
+    shells = arms.controller.shells
+    content_id = shells["origin"].run("ls /opt/fasttrack/origin/www").strip()
+    folder = f"http://{shells['cache-2'].node.address}:7999/{content_id}/v1"
+    heads = shells["client-1"].run(
+        f"curl -s -D - {folder}/1.ts '{folder}/[100-200].ts' {folder}/1.ts | grep -a X-Served"
+    )
+    assert re.findall(r"lookup=(\w+)", heads)[1:] == ["miss"] * 101 + ["hit"]
+
+
 def test_a_short_warm_up_is_flagged(arms):
     folder = arms.run.arm("open")
     schedule = read_csv(folder / "schedule.csv")

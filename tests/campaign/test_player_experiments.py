@@ -9,7 +9,7 @@ from fasttrack.analysis.optimize import optimize
 from fasttrack.testbed.campaign.arms import make_plan
 from fasttrack.testbed.campaign.player_schedule import player_arm
 from fasttrack.testbed.experiment.runnable import load_runnable
-from fasttrack.testbed.nodes.cache_rules import lua
+from fasttrack.testbed.servers.lua import lua
 
 PLAYER = {"player": {"buffer": "30 s"}}
 

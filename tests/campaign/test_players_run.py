@@ -16,7 +16,7 @@ pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 
 ODD = '=<b>"Zürich" {{ 7 * 7 }} ${x}'
 SETTINGS = {
-    "sites": [{"name": "site", "arrival_rate": "0.5 /s", "caches": [cache(ODD), cache("other")]}],
+    "sites": [{"name": "site", "arrival_rate": "0.5 /s", "caches": [cache(ODD), cache("other", server="nginx")]}],
     "catalogue": {"videos": 12, "duration": "24 s to 32 s", "segment_duration": "4 s", "bitrate": "2 Mbit/s"},
     "player": {"buffer": "12 s"},
     "strategies": ["fasttrack", "hashed"],

@@ -66,7 +66,7 @@ class Machine:
     def facts(self):
         return [{"boot_id": "one boot"}]
 
-    def configure(self, workload):
+    def configure(self, workload, players=0):
         pass
 
 

@@ -16,7 +16,11 @@ ODD = '=<b>"Zürich" {{ 7 * 7 }} ${x}'
 SECRET = "a-password-of-this-test"
 SITES = [
     {"name": "a & b", "arrival_rate": "0.25 /s", "caches": [cache(ODD), cache("slow", edge_link="12 Mbit/s")]},
-    {"name": "other", "arrival_rate": "0.1 /s", "caches": [cache("third", hit_streams=2, miss_streams=2)]},
+    {
+        "name": "other",
+        "arrival_rate": "0.1 /s",
+        "caches": [cache("third", hit_streams=2, miss_streams=2, server="nginx")],
+    },
 ]
 SETTINGS = {"sites": SITES, "strategies": ["fasttrack", "pea"], "viewings": 60}
 

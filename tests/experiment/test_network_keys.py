@@ -5,19 +5,15 @@ import json
 import numpy as np
 import pytest
 import yaml
-from export.export_case import PLAN, write_case
 
 from fasttrack.analysis import api
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.audiences import AUDIENCES
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model.packets import GOODPUT
-from fasttrack.analysis.model.plan import Plan
-from fasttrack.analysis.model.plan_records import open_cache
 from fasttrack.analysis.model.scaling import with_demand
 from fasttrack.analysis.players.planner.rules import hashed, plan_everywhere_by
 from fasttrack.analysis.players.simulator.period import play_period
-from fasttrack.testbed.experiment.runnable import load_runnable
 
 PLAIN = """
 sites:
@@ -176,48 +172,9 @@ def test_a_stored_period_past_the_limit_is_refused_too(write):
 
 
 @pytest.mark.parametrize(("key", "text"), NEW_KEYS.items(), ids=NEW_KEYS)
-def test_the_papers_queues_and_the_testbed_refuse_each_key(write, key, text):
+def test_the_papers_queues_refuse_each_key(write, key, text):
     with pytest.raises(InputError, match=rf"line \d+: {key}: the paper's queues have no such thing\. Add `player"):
         Experiment.load(write(text, "player: removed", "strategies: fasttrack"))
-    with pytest.raises(InputError, match=rf"line \d+: {key}: the testbed.* remove it for a run"):
-        load_runnable(write(text))
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("player: {buffer: 30 s, patience: 60 s}", "player.patience: the testbed's players never give up"),
-        ("strategies: [hashed, bounded-load]", r"strategies\[1\]: 'bounded-load' needs bounded-load routing"),
-        ("strategies: url-hashed", r"strategies\[0\]: 'url-hashed' needs url-hashed routing"),
-    ],
-)
-def test_the_testbed_refuses_a_player_or_a_rule_that_it_lacks(write, text, message):
-    with pytest.raises(InputError, match=message):
-        load_runnable(write(text))
-
-
-@pytest.mark.parametrize(
-    ("routing", "keys", "message"),
-    [
-        ("bounded-load", {"access": []}, "bounded-load routing"),
-        ("url-hashed", {"access": []}, "url-hashed routing"),
-        ("random", {"admission": "second-hit"}, "second-hit admission"),
-        ("random", {"cached_segments": [1, 0, 0]}, "a cache that pins some segments and fills the rest itself"),
-    ],
-)
-def test_an_export_refuses_a_rule_that_it_lacks(tmp_path, run, routing, keys, message):
-    caches = [open_cache(part.name, part.access, 0, "lru").model_copy(update=keys) for part in PLAN.caches]
-    with pytest.raises(InputError, match=rf"plan\.json: it needs {message}, which cannot be exported yet"):
-        run("export", *write_case(tmp_path, plan=Plan(routing=routing, caches=caches)), "--out", tmp_path / "out")
-    assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize("text", NEW_KEYS.values(), ids=NEW_KEYS)
-def test_an_export_refuses_a_network_and_a_period(write, tmp_path, run, text):
-    files = write_case(tmp_path)
-    api.save_system(*systems(write(text)), files[0])
-    with pytest.raises(InputError, match=r"system\.json: an export has no rules for \w+ yet"):
-        run("export", *files, "--out", tmp_path / "out")
 
 
 @pytest.mark.parametrize(

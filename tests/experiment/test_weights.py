@@ -53,6 +53,8 @@ def test_some_viewing_must_count(save):
         weights(save(GENERATED + "  weights: {video-1: 0, video-2: 0, video-3: 0}", "a.yaml"))
 
 
-def test_a_run_refuses_weights(save):
-    with pytest.raises(InputError, match=r"catalogue\.weights: a run's measurements count every viewing alike"):
-        load_runnable(save(GENERATED + "  weights: {video-2: 3}", "a.yaml"))
+def test_a_run_of_the_papers_queues_refuses_weights(save):
+    queues = GENERATED.replace("player: {buffer: 30 s}\n", "").replace("hashed", "fasttrack")
+    queues = queues.replace("20%", "20%, hit_streams: 1, miss_streams: 1")
+    with pytest.raises(InputError, match=r"catalogue\.weights: a run of the paper's queues counts every viewing"):
+        load_runnable(save(queues + "  weights: {video-2: 3}", "a.yaml"))

@@ -1,8 +1,11 @@
 """Whole runs on another system, and on many machines."""
 
 import json
+import shutil
+from pathlib import Path
 
 import pytest
+import yaml
 from real_runs import arms_of, fasttrack, faults_of, write_experiment
 from rooms import open_room, sites_of
 from root_file_systems import MIRROR_PORT, debian_13
@@ -66,3 +69,14 @@ def test_24_machines_behind_a_distant_jump_host_are_set_up_three_times_of_three(
                 assert controller.configure(workload) >= 24
             assert [node["state"] for node in json.loads(fasttrack("status", "--json").stdout)["nodes"]] == ["up"] * 24
             take_down(testbed)
+
+
+def test_a_rehearsal_leaves_the_machines_as_they_were(tmp_path_factory, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "rehearsal", tmp_path, dirs_exist_ok=True)
+    experiment = tmp_path / "short.yaml"
+    with open_room(tmp_path_factory.mktemp("room"), node_specs(load_runnable(experiment).settings)) as room:
+        before = room.condition()
+        experiment.write_text(experiment.read_text() + yaml.safe_dump({"provider": "hosts", "hosts": room.settings()}))
+        fasttrack("run", experiment, "--out", tmp_path / "run")
+        assert room.condition() == before
+    assert faults_of(arms_of(tmp_path / "run")["hashed"]) == []

@@ -36,7 +36,7 @@ def test_reading_a_run_writes_nothing(finished_run):
 @pytest.mark.slow
 def test_a_sweep_predicts_once_an_arm_and_gives_each_warning_once(sweep, run, monkeypatch, caplog):
     predict, calls = versus_model.predict, []
-    monkeypatch.setattr(versus_model, "predict", lambda *given: calls.append(1) or predict(*given))
+    monkeypatch.setattr(versus_model, "predict", lambda *given, **named: calls.append(1) or predict(*given, **named))
     summary = run("report", sweep, "--json")
     assert len(calls) == 10 + 2 * 3, "three other distributions, for one arm of each strategy"
     assert all(any("Too short" in text for text in arm["warnings"]) for arm in summary["arms"])

@@ -176,3 +176,13 @@ def test_a_hash_splits_by_edge_speed_and_moves_only_a_dead_caches_part(routing):
     assert np.bincount(found[0]) / count == pytest.approx([0.1, 0.3, 0.6], abs=0.025)
     assert np.bincount(found[1]) / count == pytest.approx([0.25, 0.75], abs=0.025)
     assert set(found[0][found[0] != found[1]]) == {2}
+
+
+@pytest.mark.parametrize(("server", "later_s"), [("traffic-server", 2.0), ("nginx", 2.2 + 0.25)])
+def test_nginx_sends_a_later_viewer_nothing_until_the_fill_is_whole(server, later_s):
+    """The fill takes 2 s. One who asks at 0.2 s looks again every 0.5 s, and then needs 0.25 s on its own link."""
+    system = cdn(origins=[0.5], links=[4])
+    system = system.model_copy(update={"caches": [system.caches[0].model_copy(update={"server": server})]})
+    done_s, causes, carried = play(system, video=1, arrival_s=[0, 0.2])
+    assert done_s == pytest.approx([2, later_s])
+    assert (causes, carried[ORIGIN_A]) == ([ORIGIN_A] * 2, 1)

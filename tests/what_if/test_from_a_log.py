@@ -13,7 +13,6 @@ from player_cases import thin_origin
 from real_runs import FASTTRACK, TIMEOUT_S
 
 from fasttrack.analysis import api
-from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.retention import retention_of
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
 from fasttrack.examples import own_logs
@@ -48,13 +47,6 @@ def test_the_busy_hours_rate_and_the_viewers_leaving_are_carried_over(folder):
     assert system.rates_per_s.sum() == pytest.approx(max(own_logs.HOURLY_RATES_PER_S), rel=0.05)
     staying = np.append(1, (1 - own_logs.LEAVING) ** np.arange(own_logs.SEGMENTS - 1))
     assert system.segments_per_viewing == pytest.approx(staying.sum(), rel=0.04)
-
-
-@pytest.mark.slow
-def test_a_run_refuses_viewers_who_leave(folder):
-    with pytest.raises(InputError, match=r"catalogue\.watched: the testbed's players watch to the end"):
-        load_runnable(folder / "today.yaml")
-    assert "its players watch to the end" in (folder / "what-if/today/report.html").read_text()
 
 
 def test_a_rare_video_borrows_from_the_others():

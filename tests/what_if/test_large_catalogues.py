@@ -149,7 +149,6 @@ def test_a_catalogue_that_makes_no_sense_is_refused_with_its_line(tmp_path, cata
     ("catalogue", "changes", "words"),
     [
         (GENERATED | {"retention": FALLING}, {}, "only players leave early"),
-        (GENERATED | {"retention": FALLING}, {"player": PLAYER}, "the testbed's players watch to the end"),
         (TITLES, {}, "a table of `titles`.*is for `what-if` and `capacity`"),
         (GENERATED | {"videos": 1000, "duration": "3 h"}, {}, "over 2,000,000 segments, is for `what-if`"),
     ],

@@ -139,7 +139,7 @@ def _without_each_lever(system: System, plan: Plan) -> Iterator[tuple[str, Plan]
         yield "caches that fill themselves, by LRU", rules.filled_by_lru(plan)
     if any(part.urgent_segments for part in plan.caches):
         yield "no urgent segments", changed(urgent_segments=0)
-    if system.ladder:
+    if system.ladder or not any(cache.marks_responses for cache in system.caches):
         return
     if all(part.is_open for part in plan.caches):
         yield "reserved shares, and so no urgent segments", rules.with_reserved_shares(system, plan)

@@ -179,7 +179,7 @@ class PeriodRace:
 
     def _play(self, design: Design, number: int) -> Outcome:
         system, plan = self._system, self.plan(design)
-        if number % NEW_TITLES_EVERY == 1 and system.has_format_3_keys:
+        if number % NEW_TITLES_EVERY == 1 and system.has_format_3_model:
             # A rule is judged as if it knew them, which is its best case.
             system, is_rule = self._scenarios.with_new_titles, isinstance(design, Everywhere)
             plan = design(system) if is_rule else carried_over(plan, self._system, system)

@@ -14,7 +14,7 @@ from ...parallel import stop_if_cancelled
 from ..simulator.demand import premiere_videos
 from .balance import serving_caches
 from .busy_demand import MAX_SHARE_OF_A_CACHE, busy_rates, importance, stepped_down, whole_sizes
-from .rules import edge_speeds, hashed, least_loaded, plan_of, single_site
+from .rules import URGENCY, edge_speeds, hashed, least_loaded, plan_of, single_site, urgent_at
 
 FIRST_SEGMENTS_ROOM = 0.05  # at most this part of what a cache pins is titles' first segments alone
 PIN_KEYS = ("cached_segments", "cached_by_rung")
@@ -41,6 +41,7 @@ class Pinned:
     # With the routes of `hashed` in place of copies, and one neighbour as the fallback for all of a cache's titles.
     # Where edge links are short whatever is done, an even load makes everyone stall, and an uneven one only some.
     is_hashed: bool = False
+    urgency: str = URGENCY  # what becomes of `urgent_segments` on the system's servers, in words
 
     def __str__(self) -> str:
         words = "the most requested pinned" + " rung by rung" * (self.wanted_rungs.shape[1] > 1)
@@ -51,7 +52,7 @@ class Pinned:
         words += ", a fallback cache for the rest" * bool(self.failure_weight)
         words += f", {self.self_filled:.0%} of each cache left to LRU" * bool(self.self_filled)
         words += " with second-hit admission" * (self.admission == "second-hit")
-        return words + f", with {'urgent first segments and ' * bool(self.urgent_segments)}least-busy routing"
+        return words + f", with {self.urgency * bool(self.urgent_segments)}least-busy routing"
 
     def __call__(self, system: System) -> Plan:
         blocks, rates, ratios = demand_blocks(system), busy_rates(system), rung_ratios(system)
@@ -66,9 +67,8 @@ class Pinned:
                 keys = self._holding(system, held, self.self_filled) | {
                     "fallback": standing_in.tolist() * bool(standing_in.any())
                 }
-                parts[cache.name] = open_cache(cache.name, own.tolist(), self.urgent_segments, "lru").model_copy(
-                    update=keys
-                )
+                part = open_cache(cache.name, own.tolist(), urgent_at(cache, self.urgent_segments), "lru")
+                parts[cache.name] = part.model_copy(update=keys)
             if system.shield:
                 missed += worth * (1 - system.prefix_sizes(np.max(pins, axis=0)) / whole_sizes(system))
             stop_if_cancelled()

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from ...errors import InputError, UnstableError
 from ...interfaces.planner import Goal, Planned, Planner
+from ...model.cache_servers import USUAL_SERVER
 from ...model.plan import check_plan
+from ...model.server_limits import MissingLevers, missing_levers
 from ...model.system import System
 from ..capacity import check_players_capacity
 from ..simulator.loads import stable_loads
@@ -44,6 +46,11 @@ class ByRule(_ForPlayers):
 
     rule: Rule
 
+    def missing_levers(self, system: System) -> MissingLevers | None:
+        if all(cache.server == USUAL_SERVER for cache in system.caches):  # a large system's plan takes a while
+            return None
+        return missing_levers(system, plan_everywhere_by(system, self.rule))
+
     def _unchecked_plan(self, system: System, goal: Goal) -> Planned:
         return Planned(plan_everywhere_by(system, self.rule), [])
 
@@ -53,6 +60,9 @@ class BySearch(_ForPlayers):
     """It tunes a plan where the effort allows that, and otherwise picks from a shortlist."""
 
     only_simple_plans: bool = False
+
+    def missing_levers(self, system: System) -> None:
+        """It makes do with those that each cache has."""
 
     def likely_designs(self, system: System, effort: float) -> list[Design]:
         """A few that are often near the best, and cost no search."""

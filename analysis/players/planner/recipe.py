@@ -10,7 +10,7 @@ from ...model.system import System
 from .balance import serving_caches
 from .ladder import with_any_ladder
 from .placement import mean_retention, prefixes
-from .rules import edge_speeds, filled_by_lru, hashed, hottest_first, open_plan
+from .rules import edge_speeds, filled_by_lru, hashed, hottest_first, open_plan, with_urgent_segments
 
 MAX_SHARE_OF_A_LINK = 0.5  # a video with more traffic than this is always copied
 
@@ -57,7 +57,8 @@ class Recipe:
             prefixes(worth * own, by_place, lengths * (own > 0), 1, room)
             for own, room in zip(access, rooms, strict=True)
         ]
-        return open_plan(site, "least-busy", access, np.array(cached), round(self.urgent_segments))
+        plan = open_plan(site, "least-busy", access, np.array(cached))
+        return with_urgent_segments(site, plan, round(self.urgent_segments))
 
     def _copies(self, site: System, traffic: Floats) -> Ints:
         caches, order = len(site.caches), hottest_first(site)

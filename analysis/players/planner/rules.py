@@ -1,7 +1,7 @@
 """Plans for players that follow a simple rule, site by site."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from inspect import isfunction
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from ...compiling import compiled
 from ...model.distributions import Floats, Ints
 from ...model.plan_records import CachePlan, Eviction, Plan, Reloading, Routing, ShieldPlan, open_cache
-from ...model.system import System
+from ...model.system import Cache, System
 from ..simulator.loads import player_loads
 from .ladder import Rule, with_any_ladder
 
 COPIED_VIDEOS = (0, 1, 3, 8, 20, 50)
 EQUAL_SPEEDS = 0.005  # links this near are taken as equal
+URGENCY = "urgent first segments and "
 
 
 def single_site(system: System, site: int) -> System:
@@ -71,6 +72,22 @@ def url_hashed(site: System) -> Plan:
     return plan_of("url-hashed", [open_cache(cache.name, [], 0, "lru") for cache in site.caches])
 
 
+def urgent_at(cache: Cache, urgent_segments: int) -> int:
+    return urgent_segments if cache.marks_responses else 0
+
+
+def with_urgent_segments(site: System, plan: Plan, count: int) -> Plan:
+    """At the caches whose server has them."""
+    pairs = zip(site.caches, plan.caches, strict=True)
+    parts = [part.model_copy(update={"urgent_segments": urgent_at(cache, count)}) for cache, part in pairs]
+    return plan.model_copy(update={"caches": parts})
+
+
+def urgency_in_words(system: System) -> str:
+    can = [cache.marks_responses for cache in system.caches]
+    return URGENCY if all(can) else "urgent first segments where the server has them, and " * any(can)
+
+
 def rule_name(rule: Rule) -> str:
     return f"the rule {rule.__name__.replace('_', '-')}" if isfunction(rule) else str(rule)
 
@@ -95,11 +112,12 @@ class SimpleRule:
 
     copied: int
     holds_first_segments: bool
+    urgency: str = field(default=URGENCY, compare=False)  # what the site's servers leave of that, in words
 
     def __str__(self) -> str:
         copies = f"the hottest {self.copied} on every cache" if self.copied else "each video on one cache"
         held = ", and every first segment held" * self.holds_first_segments
-        return f"{copies}{held}, with urgent first segments and least-busy routing"
+        return f"{copies}{held}, with {self.urgency}least-busy routing"
 
     def __call__(self, site: System) -> Plan:
         return with_any_ladder(site, self._plan, hashed)
@@ -111,7 +129,7 @@ class SimpleRule:
             hottest_held(site, own > 0, cache.capacity_segments, self.holds_first_segments)
             for own, cache in zip(access, site.caches, strict=True)
         ]
-        return open_plan(site, "least-busy", access, np.array(held), urgent_segments=1)
+        return with_urgent_segments(site, open_plan(site, "least-busy", access, np.array(held)), 1)
 
 
 @dataclass(frozen=True)
@@ -127,18 +145,24 @@ class Reserved:
 SIMPLE_RULES = [SimpleRule(copied, first) for copied in COPIED_VIDEOS for first in (False, True)]
 
 
+def simple_rules_at(site: System) -> list[SimpleRule]:
+    return [replace(rule, urgency=urgency_in_words(site)) for rule in SIMPLE_RULES]
+
+
 def filled_by_lru(plan: Plan) -> Plan:
     changes = {"eviction": "lru", "cached_segments": [], "cached_by_rung": []}
     return plan.model_copy(update={"caches": [part.model_copy(update=changes) for part in plan.caches]})
 
 
 def with_reserved_shares(system: System, plan: Plan) -> Plan:
+    """At the caches whose server has them."""
     use, parts = player_loads(system, plan).use, []
-    for part, traffic, missed in zip(plan.caches, use.traffic, use.missed, strict=True):
+    for cache, part, traffic, missed in zip(system.caches, plan.caches, use.traffic, use.missed, strict=True):
         share, choice = float(np.clip(missed / (traffic or 1), 0.01, 0.99)), [[1.0]] * len(system.videos)
         streams = {"hit_choice": choice, "miss_choice": choice, "origin_share": [1.0]}
         streams |= {"hit_share": [1 - share], "miss_share": [share]}
-        parts.append(part.model_copy(update={"sharing": "reserved", "urgent_segments": 0, **streams}))
+        reserved = part.model_copy(update={"sharing": "reserved", "urgent_segments": 0, **streams})
+        parts.append(reserved if cache.marks_responses else part)
     return plan.model_copy(update={"caches": parts})
 
 

@@ -30,14 +30,14 @@ FEW_STEP_DOWN, MANY_STEP_DOWN = 0.25, 0.6
 class Shortlist:
     """Each list has the likeliest winners first.
 
-    A system with no key of format 3 gets no plan with one, since the testbed and the export cannot run those.
+    A system with no model of format 3 gets no plan of format 3, since the testbed cannot run those.
     """
 
     def __init__(self, system: System) -> None:
-        self._system, self._fixed = system, Pinned(usual_rungs(system))
+        self._system, self._fixed = system, Pinned(usual_rungs(system), urgency=rules.urgency_in_words(system))
 
     def likely(self, is_simple: bool) -> Design:
-        return self._start if self._system.has_format_3_keys and not is_simple else self.simple_plans()[1]
+        return self._start if self._system.has_format_3_model and not is_simple else self.simple_plans()[1]
 
     def simple_plans(self) -> list[Design]:
         return [
@@ -50,13 +50,13 @@ class Shortlist:
         system = self._system
         by_hash = [rules.bounded_load, *[rules.url_hashed] * system.may_route_by_url]
         return [
-            Everywhere(rule) for rule in (rules.hashed, *(by_hash if system.has_format_3_keys else [rules.least_busy]))
+            Everywhere(rule) for rule in (rules.hashed, *(by_hash if system.has_format_3_model else [rules.least_busy]))
         ]
 
     def finalists(self, scenarios: Scenarios, effort: float) -> list[Design]:
         """The plan that analysis favours, and variants in what analysis cannot see: chance, and how players react."""
         system = self._system
-        if not system.has_format_3_keys:
+        if not system.has_format_3_model:
             can_tune = not (system.ladder or system.segments.sum() > MOST_TUNED_SEGMENTS)
             return [*self.simple_plans(), *[Everywhere(STARTS[1]), Everywhere(STARTS[4])] * can_tune]
         best, is_fixed_rate = Screen(*scenarios.for_analysis()).best(self._start, effort), not system.ladder

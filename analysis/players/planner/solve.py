@@ -73,25 +73,25 @@ def best_simple_plan(system: System, sigma_s: float, seed: int, effort: float) -
     sites, chosen = rules.sites_with_caches(system), []
     with in_parts(len(sites)) as parts:
         for site, part in zip(sites, parts, strict=True):
-            ranked = []
+            ranked, simple = [], rules.simple_rules_at(site)
             if site.rates_per_s.any():
                 with as_part(part):
                     own, own_effort = _as_searched(site, effort / math.sqrt(len(sites)))
-                    ranked = _raced(own, rules.SIMPLE_RULES, sigma_s, 3 * seed, own_effort * SIMPLE)
-            chosen.append(ranked[0][1].rule if ranked else rules.SIMPLE_RULES[0])
+                    ranked = _raced(own, simple, sigma_s, 3 * seed, own_effort * SIMPLE)
+            chosen.append(ranked[0][1].rule if ranked else simple[0])
     design = BySite(chosen)
     return DesignedPlan(design(system), [], design)
 
 
 def _search(site: System, sigma_s: float, seed: int, effort: float) -> tuple[Rule, Rule, np.ndarray]:
     """The best rule, the best simple one, and the best score before tuning and after."""
-    fallback = rules.SIMPLE_RULES[0]
+    fallback = rules.simple_rules_at(site)[0]
     if not site.rates_per_s.any():
         return fallback, fallback, np.zeros(2)
     site, effort = _as_searched(site, effort)
     with in_parts(4) as stages:
         with as_part(stages[0]):
-            simple = _raced(site, rules.SIMPLE_RULES, sigma_s, 3 * seed, effort * SIMPLE)
+            simple = _raced(site, rules.simple_rules_at(site), sigma_s, 3 * seed, effort * SIMPLE)
         with as_part(stages[1]):
             starts = _raced(site, LADDER_STARTS if site.ladder else STARTS, sigma_s, 3 * seed, effort * STARTING)
         if not (simple or starts):
@@ -103,7 +103,7 @@ def _search(site: System, sigma_s: float, seed: int, effort: float) -> tuple[Rul
                 finalists += tuned(site, [entry for _, entry in starts], sigma_s, 3 * seed + 1, effort * TUNING)
         if site.ladder:
             finalists += [rules.hashed, rules.least_busy]  # the simple plans have urgent segments, and these have none
-        elif all(cache.hit_streams and cache.miss_streams for cache in site.caches):
+        elif _may_reserve_shares(site):
             finalists.append(rules.Reserved(finalists[-1]))
         log.info("  choosing among the best %d plans", len(finalists))
         with as_part(stages[3]):
@@ -115,6 +115,11 @@ def _search(site: System, sigma_s: float, seed: int, effort: float) -> tuple[Rul
         )
     first = min(ranked[0][0] for ranked in (simple, starts) if ranked)
     return winner.rule, simple[0][1].rule if simple else fallback, np.array([first, best])
+
+
+def _may_reserve_shares(site: System) -> bool:
+    marking = [cache for cache in site.caches if cache.marks_responses]
+    return bool(marking) and all(cache.hit_streams and cache.miss_streams for cache in marking)
 
 
 def _as_searched(site: System, effort: float) -> tuple[System, float]:

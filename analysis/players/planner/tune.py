@@ -81,6 +81,7 @@ def _free_numbers(site: System) -> list[str]:
     """Those that can change this site's plan."""
     caches, origins = len(site.caches), [cache.origin_link.work_s for cache in site.caches]
     matters = {"copied": caches > 1, "spread": caches > 2, "anywhere": caches > 1, "self_filling": bool(site.ladder)}
+    matters["urgent_segments"] = any(cache.marks_responses for cache in site.caches)
     spreads = {"edge_skew": edge_speeds(site), "origin_skew": np.array(origins), "weight_skew": site.weights}
     matters |= {name: values.max() > 1.05 * values.min() for name, values in spreads.items()}
     return [name for name in RANGES if matters.get(name, True)]

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from ...model.arrivals import random_generators
+from ...model.arrivals import NO_STREAM, UNROUTED, Viewings, random_generators
 from ...model.distributions import Floats, Ints
 from ...model.period import Period
 from ...model.system import System
@@ -91,6 +91,12 @@ class ViewingDraws:
         viewings["segments"] = self._leaving.segments(video, rng.random(len(video)))
         viewings["number"], viewings["quantile"] = np.arange(len(video)), rng.random(len(video), np.float32)
         return viewings
+
+
+def unrouted(viewings: Records) -> Viewings:
+    """The kernel routes each as it comes."""
+    none, arrivals_s = np.full(len(viewings), NO_STREAM), np.ascontiguousarray(viewings["arrival_s"])
+    return Viewings(arrivals_s, viewings["site"], viewings["video"], np.full_like(none, UNROUTED), none, none)
 
 
 def premiere_videos(system: System) -> list[int]:

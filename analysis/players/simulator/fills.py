@@ -5,7 +5,7 @@ import numpy as np
 from ...compiling import step
 from .clocks import begin, end_first, set_idle, set_rate
 from .records import GONE, NONE, SENDING, SENT, TO_START, Counts, Edges, Fills, Stores
-from .stores import bucket_of, is_sampled, look_up
+from .stores import bucket_of, has_only_noted, is_sampled, look_up
 
 ROUTES_PER_CACHE = 4
 
@@ -45,11 +45,13 @@ def ask_for_fill(
     # Pins are loaded, and a premiere is filled, as often for a sample of the viewers as for all.
     fill["weight"] = 1.0 if slot != at and is_sampled(stores, video) else stores.stores[at]["scale"]
     fill["first_waiter"] = fill["first_follower"] = fill["leader"] = NONE
-    _enter(fills, stores, 2 * slot, at, wanted)
+    # A server passes on what it does not admit, and nobody else can wait for that.
+    if slot == at or not has_only_noted(stores, at, video, wanted):
+        _enter(fills, stores, 2 * slot, at, wanted)
     if shield != NONE:
         leader = fill_on_its_way(fills, stores, shield, wanted)
         to_origin = not look_up(stores, shield, video, segment, rung, wanted, False) and leader == NONE
-        if to_origin:
+        if to_origin and not has_only_noted(stores, shield, video, wanted):
             _enter(fills, stores, 2 * slot + 1, shield, wanted)
         elif leader != NONE:
             follow(fills, slot, leader)

@@ -15,6 +15,7 @@ from .records import (
     CAPPED,
     FETCH,
     GONE,
+    HELD,
     HIT,
     NONE,
     SENDING,
@@ -117,12 +118,13 @@ def play(
             viewer["stage"] = TO_ASK
             # Where nothing can change meanwhile, asking ahead of time saves an event.
             if ask_s <= now_s or caches[viewer["at"]]["asks_early"]:
-                wait_s = _route(part, viewer, caches, routes, fills, len(catalogue.bits_per_s))
+                wait_s = _route(part, viewer, caches, routes, fills, len(catalogue.bits_per_s), fetches)
                 ask_s += wait_s or _ask(
                     part, viewer, asker, caches, routes, traces, stores, fills, catalogue, ask_s, fetches
                 )
                 counts.requests[viewer["rung"]] += wait_s == 0
-            wake_at(part, viewers, asker, ask_s)
+            if viewer["stage"] != HELD:
+                wake_at(part, viewers, asker, ask_s)
         if changed != NONE:
             share(edges, traces, changed, now_s)
         if fills_changed:
@@ -157,13 +159,21 @@ def _arrive(
 
 
 @step
-def _route(part: Any, viewer: Any, caches: Records, routes: Routes, fills: Fills, rungs: int) -> float:
-    """Returns the wait before it can ask."""
-    before = viewer["at"]
-    if before != NONE and part["routing"] != URL_HASHED:
-        return 0.0
+def _route(
+    part: Any, viewer: Any, caches: Records, routes: Routes, fills: Fills, rungs: int, fetches: Records
+) -> float:
+    """Returns the wait before it can ask. A replay may be told where a real front end sent the request."""
+    before, to = viewer["at"], NONE
     wanted = (viewer["first_object"] + viewer["segment"]) * rungs + viewer["rung"]
-    move(caches, viewer, choose_cache(part, caches, routes, viewer, wanted))
+    if len(routes.sent_to):
+        to = routes.sent_to[viewer["site"], wanted] - 1
+    elif len(fetches):
+        to = fetches[viewer["first_fetch"] + viewer["segment"]]["sent_to"] - 1
+    if to == NONE or caches[to]["is_down"]:
+        if before != NONE and part["routing"] != URL_HASHED:
+            return 0.0
+        to = choose_cache(part, caches, routes, viewer, wanted)
+    move(caches, viewer, to)
     if viewer["at"] != NONE:
         return caches[viewer["at"]]["connect_s"] if before == NONE else 0.0
     wait_s = max(part["failover_s"], SHORTEST_RETRY_S)
@@ -210,6 +220,8 @@ def _ask(
     else:
         in_class = (viewer["hit_class"] if hit else viewer["miss_class"]) - (HIT - URGENT_HIT) * is_urgent
     viewer["in_class"], viewer["stage"] = cache["first_class"] + in_class, TO_START
+    if hit and viewer["fill"] != NONE and cache["fill_poll_s"]:
+        viewer["stage"] = HELD
     viewer["asked_s"], viewer["fetch_size"], viewer["hit"] = now_s, size, hit
     if len(fetches):
         fetch = fetches[viewer["first_fetch"] + segment]
@@ -296,6 +308,11 @@ def _hand_over(
         if viewer["stage"] == SENT:
             blame(part, viewer, fill["link"], now_s - viewer["since_s"])
             wake_at(part, viewers, waiter, now_s)
+        elif viewer["stage"] == HELD:
+            cache, viewer["stage"] = caches[viewer["at"]], TO_START
+            waited_s = np.ceil((now_s - viewer["asked_s"]) / cache["fill_poll_s"]) * cache["fill_poll_s"]
+            blame(part, viewer, fill["link"], waited_s)
+            wake_at(part, viewers, waiter, max(viewer["asked_s"] + waited_s + cache["hit_shift_s"], now_s))
         waiter = viewer["next_waiter"]
     follower = fill["first_follower"]
     while follower != NONE:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model.distributions import Floats, Ints
+from ...model.failures import loading_order
 from ...model.links import fill_path, network_links
 from ...model.plan import CachePlan, Plan
 from ...model.plan_records import BY_HASH, Holding
@@ -155,7 +156,8 @@ class KernelLayout:
         access = np.array(self._access[members].T if by_plan else np.zeros((0, 0)), np.float32, order="C")
         for at, number in enumerate(members if by_plan else ()):
             access[np.flatnonzero(self.plan.caches[number].fallback), at] = -1
-        return Routes(spans, access, self._ranks if self.plan.while_reloading == "loaded-videos" else self._ranks[:0])
+        ranks = self._ranks if self.plan.while_reloading == "loaded-videos" else self._ranks[:0]
+        return Routes(spans, access, ranks, np.zeros((0, 0), np.int32))
 
     def _lay_out_cache(self, record: Records, number: int) -> Records:
         """Returns its classes."""
@@ -180,6 +182,7 @@ class KernelLayout:
             origin_speed=origin,
             connect_s=cache.connect_s,
             slow_start_s=cache.slow_start_s,
+            fill_poll_s=cache.poll_for_fills_s,
             weight=edge,
             number=number,
             loaded_ranks=len(system.videos),
@@ -212,13 +215,8 @@ class KernelLayout:
     @cached_property
     def _loading_order(self) -> Ints:
         """The most viewed first, for a cache that comes back after a failure."""
-        system, period = self.system, self.system.period
-        if not (period and period.failures):
-            return np.zeros(0, np.int64)
-        viewings, names = system.rates_per_s.sum(axis=0) * period.duration_s, [video.name for video in system.videos]
-        for premiere in period.premieres:
-            viewings[names.index(premiere.video)] += premiere.viewings
-        return np.argsort(-viewings, kind="stable")
+        period = self.system.period
+        return loading_order(self.system) if period and period.failures else np.zeros(0, np.int64)
 
     @cached_property
     def _ranks(self) -> Ints:

@@ -87,6 +87,10 @@ class PlayerNetwork:
         """Mean segments so far, by link."""
         return self._counts.carried.copy()
 
+    def place_in_part(self, cache: Ints) -> Ints:
+        """NONE for UNROUTED."""
+        return self._index_in_part[cache]
+
     def batch(self, viewings: Viewings) -> Batch:
         """Numbered from 0, with each video's own sizes, and on the first of its site's viewers' links."""
         video, cache, records = viewings.video, viewings.cache, np.zeros(len(viewings.video), VIEWING)

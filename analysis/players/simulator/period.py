@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...model.arrivals import NO_STREAM, UNROUTED, Viewings, random_generators
+from ...model.arrivals import random_generators
 from ...model.distributions import Floats
 from ...model.links import link_count
 from ...model.plan import Plan
 from ...model.system import System
-from .demand import ViewingDraws
+from .demand import ViewingDraws, unrouted
 from .network import PlayerNetwork, join
 from .period_limits import why_too_large
 from .records import Records
@@ -84,12 +84,8 @@ class _Run:
                 usual_s = system.segments_per_viewing * system.segment_s / SCALED_STEPS_PER_VIEWING
                 self._step_s = max(usual_s, system.segment_s, (self._end_s - self._now_s) / MOST_SCALED_STEPS)
             viewings = viewings[sample]
-        self._arrivals_s = np.ascontiguousarray(viewings["arrival_s"])
-        none = np.full(len(viewings), NO_STREAM)
-        drawn = Viewings(
-            self._arrivals_s, viewings["site"], viewings["video"], np.full_like(none, UNROUTED), none, none
-        )
-        self._batch = self.network.random_batch(drawn, chances)
+        drawn = unrouted(viewings)
+        self._arrivals_s, self._batch = drawn.arrival_s, self.network.random_batch(drawn, chances)
         self._batch.viewings["number"], self._batch.viewings["segments"] = viewings["number"], viewings["segments"]
         self._arrived, self._left, self._finished = 0, len(self._counted(viewings)), list[Records]()
         self._failures_s = np.array([at_s for one in self._period.failures for at_s in (one.from_s, one.until_s)])

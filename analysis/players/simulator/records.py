@@ -18,7 +18,8 @@ URGENT_HIT, URGENT_MISS, HIT, MISS = range(4)  # the classes of a JOINED cache
 TIERS = 2  # of a CAPPED cache: the urgent transfers, and the others
 BY_ACCESS, LEAST_BUSY, BOUNDED_LOAD, URL_HASHED = range(4)
 # A viewer waits for room in its buffer, for its request's delay, for the edge link, and last for a fill.
-GONE, TO_ASK, TO_START, SENDING, SENT = range(5)
+# Where the server sends nothing of a segment until another viewer's fill is whole, it waits for that first.
+GONE, TO_ASK, TO_START, SENDING, SENT, HELD = range(6)
 ALL_LOADED = np.iinfo(np.int64).max
 
 
@@ -43,16 +44,20 @@ VIEWING = _record(
     (np.int64, "number"),
     (np.int32, "site cache"),
 )
-# `turn` orders the requests that a part gets at the same instant.
+# `turn` orders the requests that a part gets at the same instant. `sent_to` is given: a cache in the part, from 1.
 FETCH = _record(
-    (np.float64, "asked_s done_s"), (np.int64, "turn"), (np.int32, "cache"), (np.bool_, "hit"), (np.uint8, "rung")
+    (np.float64, "asked_s done_s"),
+    (np.int64, "turn"),
+    (np.int32, "cache sent_to"),
+    (np.bool_, "hit"),
+    (np.uint8, "rung"),
 )
 PART = _record(
     (np.float64, "segment_s startup_s buffer_s patience_s failover_s noticeable_s"),
     (np.int64, "routing salt has_fills timers free_slots arrived finished turn"),
 )
 CACHE = _record(
-    (np.float64, "hit_shift_s miss_shift_s edge_speed origin_speed connect_s slow_start_s weight"),
+    (np.float64, "hit_shift_s miss_shift_s edge_speed origin_speed connect_s slow_start_s fill_poll_s weight"),
     # `number` is its index in the system, and so that of its edge link. A CAPPED cache has tiers of `tier_classes`.
     (np.int64, "number origin_link sharing first_class end_class tier_classes next_class"),
     # It has loaded its pins of the videos whose rank is under `loaded_ranks`.
@@ -159,6 +164,7 @@ class Routes(NamedTuple):
     site_caches: Ints  # each site's first cache in the part, and the one after its last
     access: NDArray[np.float32]  # as [video, cache], and below 0 at a video's fallback caches
     ranks: Ints  # in the order of loading, if a cache that comes back serves only the videos that it has loaded
+    sent_to: Indices  # as [site, object], where a real proxy's hash is known: a cache in the part, from 1
 
 
 class ViewerSlots(NamedTuple):

@@ -107,6 +107,13 @@ def request(stores: Stores, store: int, key: int, warm_key: int, room: float) ->
     return is_held
 
 
+@step
+def has_only_noted(stores: Stores, store: int, video: int, wanted: int) -> bool:
+    """Whether it has just missed this for the first time, and admits it only on a second hit."""
+    seen_once = stores.stores[store]["seen_once"]
+    return seen_once != NONE and not is_sampled(stores, video) and holds_either(stores, seen_once, wanted, NONE)
+
+
 @called
 def holds_either(stores: Stores, store: int, key: int, warm_key: int) -> bool:
     return _find(stores, store, key) != NONE or (warm_key != NONE and _find(stores, store, warm_key) != NONE)

@@ -16,10 +16,15 @@ class LinkTable:
         self._rows: list[tuple[int, int, int]] = []
         self._steps = [np.zeros(0, STEP)]
         self._lengths_s: list[float] = []
+        self._traces: list[Trace] = []
         audiences = [site.viewer_links or system.viewer_links for site in system.sites]
         added = {key: self._add(one) for key, one in {id(one): one for one in audiences}.items()}
         self._first_rows, self._limits, self.caps = zip(*(added[id(one)] for one in audiences), strict=True)
         self.links, self.steps = np.array(self._rows, VIEWER_LINK), np.concatenate(self._steps)
+
+    def trace_of(self, row: int) -> Trace:
+        """A fixed rate is a trace of one step. A viewer with no link of its own has an infinite one."""
+        return self._traces[row]
 
     def first_rows(self, site: Ints) -> Ints:
         return np.array(self._first_rows)[site]
@@ -41,6 +46,7 @@ class LinkTable:
             if rate:
                 self._rows.append((rates.index(rate), 0, 0))
                 self._lengths_s.append(0.0)
+                self._traces.append(Trace.model_construct(durations_s=(1.0,), bits_per_s=(rate,)))
                 shares.append(share)
             for trace in traces or ():
                 self._add_trace(trace, in_class=len(rates))
@@ -53,4 +59,5 @@ class LinkTable:
         steps["latency_s"], steps["ends_s"] = trace.latencies_s or 0.0, steps["duration_s"].cumsum()
         self._rows.append((in_class, first, first + len(steps)))
         self._steps.append(steps)
+        self._traces.append(trace)
         self._lengths_s.append(steps["ends_s"][-1])

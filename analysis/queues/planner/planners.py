@@ -4,6 +4,8 @@ import logging
 from dataclasses import dataclass, replace
 
 from ...interfaces.planner import Goal, Planned, Planner
+from ...model.cache_servers import RESERVED
+from ...model.server_limits import MissingLevers
 from ...model.system import System
 from .baselines import Baseline
 from .solve import solve
@@ -19,6 +21,12 @@ class WithStreams(Planner):
 
     def objective(self, asked: str) -> str:
         return asked if self.baseline.t is None else "paper-bound"
+
+    def missing_levers(self, system: System) -> MissingLevers | None:
+        for cache in system.caches if system.needs_marks else []:
+            if not cache.marks_responses:
+                return MissingLevers(cache.name, cache.server, [RESERVED])
+        return None
 
     def plan(self, system: System, goal: Goal) -> Planned:
         if (objective := self.objective(goal.objective)) != goal.objective:

@@ -31,7 +31,7 @@ def buffer_over_time(result: RunResult) -> Chart | None:
         viewing = typical_stalled_viewing(arm)
         fetched = arm.segments[arm.segments["session"] == viewing["session"]]
         for source, (done, began, style) in _LINES.items():
-            done_s = fetched[done].to_numpy() - viewing[began]
+            done_s = fetched[done].dropna().to_numpy() - viewing[began]
             time_s, buffer_s = buffer_levels(done_s, arm.system.segment_s, arm.system.startup_s)
             axes.plot(time_s, buffer_s, **style)
             line = {"session": viewing["session"], "source": source, "time_s": time_s, "buffer_s": buffer_s}

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -20,13 +19,13 @@ from ...plot.style import GUIDE
 from ...what_if.compare import WhatIf
 from ..quantities import load, time_unit
 from .effects import COSTS, cost, costs_of, labels
+from .events import EVENT_COLORS, event_patches, event_spans_s, shade_events
 from .marks import Chart, add_footnote, strategy_style
 from .predicted import source_key
 
 MOST_LINKS = 24
 _FULL_COLOR = "#8b0a1a"
 _TARGET_LINE: dict[str, Any] = {"color": "black", "linewidth": 0.7}
-_EVENT_COLORS = {"premiere’s rush": "#f5e6a8", "a cache is down": "#dcdcdc"}
 
 
 def period_over_time(result: WhatIf) -> Chart | None:
@@ -72,11 +71,8 @@ def _period_figure(result: WhatIf, lines: Mapping[str, Timeline], leading: str, 
                 axes.fill_between(middles, low, high, color=style.color, alpha=0.18, lw=0)
     for axes, title in zip(panels, titles, strict=True):
         set_title(axes, title + ", by start time" * (axes in costs))
-        axes.set_xlim(0, period.duration_s / unit_s)
         axes.set_xlabel(f"Time ({unit})" if axes in panels[-columns:] else "")
-        for name, spans in _events(period).items():
-            for span_s in spans:
-                axes.axvspan(*np.divide(span_s, unit_s), color=_EVENT_COLORS[name], alpha=0.7, lw=0.6, zorder=0)
+        shade_events(axes, period, unit_s)
     viewers.set_ylim(0, 1.08 * max(line.viewers.max() for line in lines.values()) or 1)
     viewers.yaxis.set_major_formatter("{x:,.10g}")
     loads.set_ylim(0, 1.08)
@@ -84,16 +80,17 @@ def _period_figure(result: WhatIf, lines: Mapping[str, Timeline], leading: str, 
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     for axes, level in ((loads, 1), *((axes, 0) for axes in costs)):
         axes.axhline(level, color=GUIDE, linewidth=0.4)
-    marks: list[Artist] = [
-        Patch(color=_EVENT_COLORS[name], label=name) for name, spans in _events(period).items() if spans
-    ]
     limits = {check.figure: check.limit for check in result.standings[leading].checks}
     targets = [
         axes.axhline(limits[field] * COSTS[field][1], label="target", **_TARGET_LINE)
         for axes, field in zip(costs, fields, strict=True)
         if field in limits
     ]
-    add_legend(figure, [*viewers.get_legend_handles_labels()[0], *targets[:1], *marks], columns=4 if wide else 2)
+    add_legend(
+        figure,
+        [*viewers.get_legend_handles_labels()[0], *targets[:1], *event_patches(period)],
+        columns=4 if wide else 2,
+    )
     key = f"{source_key(result)} Added and lost are against the same viewings on an unlimited CDN."
     key += " The target is for all viewings together." * bool(targets)
     add_footnote(figure, f"{key} Shading: the 95% interval of {leading}; the CSV has all.", [])
@@ -135,19 +132,13 @@ def link_loads_over_time(result: WhatIf) -> Chart | None:
 
 def _mark_events_above(figure: Figure, axes: Axes, period: Period, unit_s: float) -> None:
     handles = []
-    for row, (name, spans) in enumerate(_events(period).items()):
+    for row, (name, spans) in enumerate(event_spans_s(period).items()):
         bars = [(from_s / unit_s, (until_s - from_s) / unit_s) for from_s, until_s in spans]
-        look: dict[str, Any] = {"facecolor": _EVENT_COLORS[name], "edgecolor": GUIDE, "linewidth": 0.4}
+        look: dict[str, Any] = {"facecolor": EVENT_COLORS[name], "edgecolor": GUIDE, "linewidth": 0.4}
         axes.broken_barh(bars, (-1.1 + 0.5 * row, 0.45), **look)
         handles += [Patch(label=name, **look)] * bool(spans)
     if handles:
         add_legend(figure, handles)
-
-
-def _events(period: Period) -> dict[str, list[tuple[float, float]]]:
-    premieres = [(one.at_s, one.at_s + one.over_s) for one in period.premieres]
-    failures = [(one.from_s, min(one.until_s, period.duration_s)) for one in period.failures]
-    return dict(zip(_EVENT_COLORS, (premieres, failures), strict=True))
 
 
 def _step_columns(strategy: str, line: Timeline, step: int) -> dict[str, object]:

@@ -46,6 +46,11 @@ def load_table(result: RunResult) -> Table:
         "Measured over the counted viewings. The byte hit ratio is the part of the bytes sent to viewers that came "
         "from the cache. A link’s load is their bytes on it, over what it could carry while they arrived."
     )
+    if result.is_rehearsal:
+        caption = (
+            "From tc’s counters, while the counted viewings arrived. The byte hit ratio is 1 − the bytes filled ÷ the "
+            "bytes delivered. In a period, each link’s load is at its peak: of this one period, or of the mean of many."
+        )
     return Table("Hit ratios and loads", caption, ["Arm", "Cache", *headings], rows, text_columns=2)
 
 

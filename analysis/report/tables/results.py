@@ -1,5 +1,6 @@
 """The tables of what was measured and predicted."""
 
+from ...measure.intervals import Interval
 from ...model.prediction import Quality
 from ...runs.agreement import MODEL_RULE, Agreement
 from ...runs.results import ArmResult, RunResult
@@ -91,7 +92,7 @@ def comparison_table(result: RunResult) -> Table:
                 difference_cell(pair.sdtp),
                 difference_cell(pair.any_stall),
                 difference_cell(pair.mean_stall_s),
-                *_quality_differences(quality[pair.first], quality[pair.second]),
+                *_quality_differences(quality[pair.first], quality[pair.second], pair.bits_per_s),
                 "–" if pair.chance_to_decide is None else f"{pair.chance_to_decide:.0%}",
             ]
         )
@@ -108,11 +109,13 @@ def comparison_table(result: RunResult) -> Table:
     return Table("Strategies in pairs", caption, headings, rows, text_columns=2)
 
 
-def _quality_differences(first: Quality | None, second: Quality | None) -> list[str]:
+def _quality_differences(first: Quality | None, second: Quality | None, paired: Interval | None) -> list[Cell | str]:
     if not (first and second):
         return []
-    bits_per_s = first.mean_bits_per_s - second.mean_bits_per_s
-    return [signed(bits_per_s / 1e6), signed(first.switches_per_viewing - second.switches_per_viewing)]
+    rate: Cell | str = signed((first.mean_bits_per_s - second.mean_bits_per_s) / 1e6)
+    if paired:
+        rate = difference_cell(Interval(*(value / 1e6 for value in paired)))
+    return [rate, signed(first.switches_per_viewing - second.switches_per_viewing)]
 
 
 def _replay_cells(arm: ArmResult) -> list[Cell]:

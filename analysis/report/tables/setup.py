@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from ...model.links import network_links
+from ...model.packets import GOODPUT
 from ...model.rungs import cached_prefixes, held_segments
 from ...model.streams import cache_rates, streams_of
+from ...model.system import System
 from ...runs.results import ArmResult, LinkFits, RunResult
 from ...viewers import viewers_of
 from ..arms import at_point
+from ..system_text import period_text
 from ..wording import DISTRIBUTION_NAMES, bitrate, count, listing, number, percent, setting
 from .table import Cell, Row, Table
 
@@ -37,7 +41,14 @@ def workload(result: RunResult) -> dict[str, str]:
         f"Start-up delay{place}": f"{setting(system.startup_s)} s",
         f"Viewers{place}": _viewers(arm),
         "Relay of misses": system.relay,
+        **({f"Period{place}": period_text(system.period)} if system.period else {}),
+        **({f"Shared links{place}": shared} if (shared := _shared_links(system)) else {}),
     }
+
+
+def _shared_links(system: System) -> str:
+    links = [link for link in network_links(system)[2 * len(system.caches) :] if np.isfinite(link.speed)]
+    return "; ".join(f"{link.name}, {bitrate(link.speed * (system.segment_bits or 0) / GOODPUT)}" for link in links)
 
 
 def _viewers(arm: ArmResult) -> str:
@@ -119,14 +130,16 @@ def plan_table(arm: ArmResult) -> Table:
 def _open_plan_table(arm: ArmResult) -> Table:
     system, rows = arm.system, []
     for index, (cache, part) in enumerate(zip(system.caches, arm.plan.caches, strict=True)):
-        at_site = system.rates_per_s[system.cache_sites[index]].sum()
+        at_site = arm.predicted.viewings_per_s[system.cache_sites == system.cache_sites[index]].sum()
         if part.eviction:
-            holds = Cell(f"{cache.capacity_segments:,}", f"filled by {part.eviction.upper()}")
+            pinned = f"{held_segments(system, part):,.0f} pinned, and the rest " * bool(held_segments(system, part))
+            second_hit = " on a second hit" * (part.admission == "second-hit")
+            holds = Cell(f"{cache.capacity_segments:,}", f"{pinned}filled by {part.eviction.upper()}{second_hit}")
         else:
             videos = count(int(cached_prefixes(system, part).any(axis=0).sum()), "video")
             holds = Cell(f"{held_segments(system, part):,.0f} of {cache.capacity_segments:,}", f"of {videos}")
         share = percent(arm.predicted.viewings_per_s[index] / at_site) if at_site else "–"
-        served = f"{np.count_nonzero(part.access):,} of {len(system.videos):,}"
+        served = f"{np.count_nonzero(part.access) if part.access else len(system.videos):,} of {len(system.videos):,}"
         cells: list[Cell | str] = [Cell(cache.name, cache.site), Cell(share, f"{arm.plan.routing} routing")]
         rows.append(Row([*cells, served, holds, "open", str(part.urgent_segments)]))
     headings = ["Cache", "Its site’s viewings", "Videos served", "Segments cached", "Sharing", "Urgent first segments"]

@@ -5,9 +5,19 @@ from collections.abc import Collection, Sequence
 from ..check import Check
 
 CPU_CHECKS = {"CPU", "cache CPU", "steal"}
-TIMING_CHECKS = {"lateness", "browser lateness", "page CPU", "drift", "calibration", "clocks", "delay"}
+TIMING_CHECKS = {
+    "lateness",
+    "browser lateness",
+    "page CPU",
+    "drift",
+    "calibration",
+    "clocks",
+    "delay",
+    "rate changes",
+    "health checks",
+}
 # A wrong set-up fails these too, so they are the machine's fault only where it was also short of CPU.
-RATE_CHECKS = {"shaping", "fairness", "urgent segments"}
+RATE_CHECKS = {"shaping", "fairness", "urgent segments", "uplinks", "viewers' links", "failures"}
 
 
 def explained_by_machine(failed: Collection[str]) -> set[str]:

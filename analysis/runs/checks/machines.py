@@ -16,7 +16,7 @@ MAX_CLOCK_DRIFT = 0.05  # of a segment's duration
 def check_servers(record: LoadRecord) -> Check:
     if record.stopped_servers:
         return Check("servers", "failed", f"The server had stopped on {', '.join(record.stopped_servers)}.")
-    return Check("servers", "passed", "Apache and every Traffic Server were still running.")
+    return Check("servers", "passed", "Apache and every cache server were still running.")
 
 
 def check_cpu(record: LoadRecord) -> Check:
@@ -24,10 +24,10 @@ def check_cpu(record: LoadRecord) -> Check:
 
 
 def check_cache_cpu(record: CacheCpuRecord | None) -> Check:
-    """Traffic Server runs on one thread, so it can be saturated on a machine that is mostly idle."""
+    """A cache server runs on one thread, so it can be saturated on a machine that is mostly idle."""
     if record is None:
         return Check("cache CPU", "not measured", "The version that ran this arm did not record it.", required=False)
-    return _check_busy("cache CPU", "The one core that Traffic Server can use on", record.busy)
+    return _check_busy("cache CPU", "The one core that the server can use on", record.busy)
 
 
 def check_steal(record: LoadRecord) -> Check:

@@ -1,7 +1,5 @@
 """Did each player go to its cache, get its class, and find there what the plan says that the cache holds?"""
 
-from collections import OrderedDict
-
 import numpy as np
 import pandas as pd
 
@@ -9,10 +7,9 @@ from ...model.plan import Plan
 from ...model.rungs import cached_prefixes, rung_rooms
 from ...model.system import System
 from ..check import Check
+from .eviction import check_eviction, followed
 from .traffic import check_hits
 
-# JMeter's times are whole milliseconds, so two requests may have reached the cache in the other order.
-MAX_SURPRISES, SURPRISES_BY_CHANCE = 0.005, 2
 MAX_COLD_MISSES = 0.02
 
 
@@ -67,49 +64,13 @@ def check_contents(
     if fills.any():
         answered = [abandoned[abandoned["served_by"] >= 0]] if len(abandoned) else []
         fetched = pd.concat([viewed[viewed["ok"]], *answered], ignore_index=True).sort_values("asked_ms", kind="stable")
-        followed = pd.concat(
-            _follow(
-                fetched[fetched["cache"] == at],
-                system.caches[at].capacity_segments,
-                rung_rooms(system),
-                plan.caches[at].eviction,
-            )
-            for at in np.flatnonzero(fills)
+        found = pd.concat(
+            followed(fetched[fetched["cache"] == at], one.server, part, one.capacity_segments, rung_rooms(system))
+            for at, (one, part) in enumerate(zip(system.caches, plan.caches, strict=True))
+            if part.eviction
         )
-        checks += [_check_eviction(followed, names), _check_warm_up(followed[followed["warmup"] == 0], names)]
+        checks += [check_eviction(found, names), _check_warm_up(found[found["warmup"] == 0], names)]
     return checks
-
-
-def _follow(fetched: pd.DataFrame, capacity: int, rooms: np.ndarray, eviction: str | None) -> pd.DataFrame:
-    """With `held`, whether the policy would have had each segment, and `full`, whether it had run out of room."""
-    held: OrderedDict[tuple[int, int, int], int] = OrderedDict()
-    found, free, is_full = np.zeros((len(fetched), 2), bool), capacity * int(rooms[-1]), False
-    for row, segment in enumerate(zip(*(fetched[key].tolist() for key in ("rung", "video", "segment")), strict=True)):
-        is_full |= free < rooms[segment[0]]
-        found[row] = segment in held, is_full
-        if segment not in held:
-            held[segment] = int(rooms[segment[0]])
-            free -= held[segment]
-        if eviction == "lru":
-            held.move_to_end(segment)
-        while free < 0:
-            free += held.popitem(last=False)[1]
-    return fetched.assign(held=found[:, 0], full=found[:, 1])
-
-
-def _check_eviction(followed: pd.DataFrame, names: list[str]) -> Check:
-    if followed.empty:
-        return Check("eviction", "not measured", "No segment was fetched.")
-    kept, lost = followed["hit"] > followed["held"], followed["hit"] < followed["held"]
-    counts = pd.DataFrame({"kept": kept, "lost": lost, "all": 1}).groupby(followed["cache"]).sum()
-    excess = (counts["kept"] + counts["lost"]) / (MAX_SURPRISES * counts["all"] + SURPRISES_BY_CHANCE)
-    worst = counts.iloc[int(excess.argmax())]
-    detail = (
-        f"'{names[counts.index[int(excess.argmax())]]}' was furthest from its policy: of {worst['all']:,} segments, "
-        f"{worst['kept']:,} were hits that it should have evicted, and {worst['lost']:,} were misses that it should "
-        f"have held (limit {MAX_SURPRISES:.1%} + {SURPRISES_BY_CHANCE} in all)."
-    )
-    return Check.of("eviction", bool(excess.max() <= 1), detail)
 
 
 def _check_warm_up(counted: pd.DataFrame, names: list[str]) -> Check:

@@ -95,7 +95,7 @@ def _stream_speeds(part: CachePlan, edge: float, origin: float) -> Iterator[tupl
         yield f"miss-{index}", min(share * edge, origin_share * origin)
 
 
-def check_probe_rates(timed: pd.DataFrame, planned: pd.DataFrame, names: list[str]) -> Check:
+def check_probe_rates(timed: pd.DataFrame, planned: pd.DataFrame, names: list[str], name: str = "shaping") -> Check:
     probes, wanted = (table[table["part"] == "probe"].groupby(["cache", "folder"]) for table in (timed, planned))
     found = probes[["due", "bytes", "slack"]].median()  # one pause of the machine does not move it
     wrong = found[(found["due"] - found["bytes"]).abs() > PROBE_TOLERANCE * found["bytes"] + found["slack"]]
@@ -105,14 +105,14 @@ def check_probe_rates(timed: pd.DataFrame, planned: pd.DataFrame, names: list[st
             f"{len(wrong)} of {len(found)} tests did not run at their planned rate: the median segment of {folder} on "
             f"'{names[cache]}' took {due / got:.2f} times as long as it should."
         )
-        return Check("shaping", "failed", detail)
+        return Check(name, "failed", detail)
     if untested := wanted.ngroups - len(found):
-        return Check("shaping", "not measured", f"The segments of {untested} tests did not arrive.")
+        return Check(name, "not measured", f"The segments of {untested} tests did not arrive.")
     detail = (
         f"Before the viewings, the median segment in each of {len(found)} tests took within {PROBE_TOLERANCE:.0%} + "
         f"{BURST_MS:g} ms of its planned time."
     )
-    return Check("shaping", "passed", detail)
+    return Check(name, "passed", detail)
 
 
 def check_viewing_rates(timed: pd.DataFrame, names: list[str]) -> Check:

@@ -23,6 +23,7 @@ FETCH_COLUMNS = [
     "asked_ms",  # real time after the schedule's zero
     "done_ms",
     "hit",
+    "pinned",  # the hit came from the store of pins
     "success",
     "abandoned",  # the player gave it up, or fetched the segment again, and played another fetch instead
 ]

@@ -1,6 +1,5 @@
 """The record of hls.js in a browser: a JSON line for each viewing, and some for the page. Times are ms after zero."""
 
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...text import read_text
 from ..check import Check
 from ..file_formats import ClientRecord
+from ..json_lines import read_json_lines
 from .base import FETCH_COLUMNS, STALL_COLUMNS, ClientOutput, Pace
 from .jmeter import MAX_LATENESS
 from .served import with_what_was_served
@@ -41,15 +39,7 @@ def read_entries(folder: Path, client: ClientRecord, kind: str) -> list[dict[str
 
 
 def _entries(path: Path, kind: str) -> list[dict[str, Any]]:
-    entries = []
-    # What follows the last line break was cut short.
-    for number, line in enumerate(read_text(path).split("\n")[:-1] if path.stat().st_size else [], start=1):
-        try:
-            entry = json.loads(line)
-            entries += [entry] * (entry["kind"] == kind)
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path}, line {number}: not as the browser wrote it. Run this arm again.") from None
-    return entries
+    return [entry for entry in read_json_lines(path) if entry["kind"] == kind]
 
 
 class BrowserOutput(ClientOutput):
@@ -69,7 +59,7 @@ class BrowserOutput(ClientOutput):
     def read_stalls(self, folder: Path, client: ClientRecord) -> tuple[pd.DataFrame, list[int]]:
         entries = read_entries(folder, client, "viewing")
         rows = [(entry["viewing"], *stall) for entry in entries for stall in stalls_in(entry["events"])]
-        ended = [entry["viewing"] for entry in entries if entry["outcome"] == "ended"]
+        ended = [entry["viewing"] for entry in entries if entry["outcome"] in ("ended", "gave up")]
         return pd.DataFrame(rows, columns=STALL_COLUMNS, dtype=float).astype({"viewing": np.int64}), ended
 
     def check_completion(self, clients: Sequence[ClientRecord]) -> Check:
@@ -111,7 +101,7 @@ def stalls_in(events: list[list[Any]]) -> Iterator[tuple[float, float]]:
     for name, at_ms, position_ms in events:
         if name == "waiting" and since is None:
             since = (max(position_ms, 1) if has_played else 0, at_ms)
-        elif name == "playing":
+        elif name in ("playing", "gave up"):
             if since:
                 yield since[0], at_ms - since[1]
             since, has_played = None, True

@@ -31,6 +31,7 @@ def read_samples(folder: Path, client: ClientRecord, variables: list[str]) -> pd
         job=pd.to_numeric(samples["job"], errors="coerce").fillna(-1).astype(np.int64),
         is_playlist=samples["label"].astype(str).str.endswith("playlist").astype(bool),
         rung=0,
+        pinned=np.nan,
         abandoned=False,
         bytes=samples["bytes"].astype(float),
         asked_ms=asked_ms,

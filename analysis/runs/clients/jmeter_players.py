@@ -41,7 +41,9 @@ def usual_lateness_ms(jobs: pd.DataFrame, fetches: pd.DataFrame, pace: Pace) -> 
 
 def off_the_rule_ms(jobs: pd.DataFrame, fetches: pd.DataFrame, pace: Pace) -> "pd.Series[float]":
     """How early or late each of the viewings' requests was, given when the earlier ones really ended."""
-    own = fetches[fetches["viewing"] >= 0].sort_values(["job", "segment"])
+    first_asked_ms = fetches.groupby(["job", "segment"])["asked_ms"].transform("min")  # of one that was made again
+    own = fetches.assign(asked_ms=first_asked_ms)[(fetches["viewing"] >= 0) & ~fetches["abandoned"]]
+    own = own.sort_values(["job", "segment"])
     began_ms, is_segment = own.groupby("job")["asked_ms"].transform("first"), own["segment"] > 0
     download_ms = (own["done_ms"] - began_ms).where(is_segment, 0)
     stall_ms = stall_so_far(own["job"], download_ms, (own["segment"] - 1).clip(0) * pace.segment_ms, pace.startup_ms)

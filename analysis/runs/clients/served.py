@@ -18,4 +18,5 @@ def with_what_was_served(requests: pd.DataFrame) -> pd.DataFrame:
         traffic_class=served["traffic_class"].fillna("none"),
         connection=served["connection"],
         hit=served["lookup"].isin(["hit"]).astype(float),
+        pinned=requests["served"].astype(str).str.contains("store=pinned").astype(float),
     )

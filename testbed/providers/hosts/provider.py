@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from fasttrack.analysis.errors import FastTrackError, InputError, TestbedError
 from fasttrack.analysis.files import write_text
+from fasttrack.analysis.model.cache_servers import CACHE_SERVERS
 from fasttrack.analysis.schema import validate
 
 from ..base import Leftover, Node, NodeSpec, Provider, Testbed
@@ -29,9 +30,9 @@ MARK_FILE = f"{HOME}/testbed"
 MARK = re.compile(r"fasttrack/1 testbed=(\S+) id=(\S+) user=(.+)")
 CHANGES = {
     "origin": "install Apache if missing, serve on ports 8080 and 9001 up, and replace the interface's queueing rules",
-    "cache": "install Traffic Server if missing, serve on ports 8001 up and 8501 up, "
-    "and replace the interface's queueing rules",
-    "client": "install Java if missing, and run JMeter",
+    "cache": "install {server} if missing, serve on ports 8001 up and 8501 up, "
+    "and replace the interface's queueing rules; for a rehearsal, also add a table to nftables for ports 20480 up",
+    "client": "install Java if missing, and run JMeter; for a rehearsal, also HAProxy on ports 7999 and 20480 up",
 }
 
 
@@ -67,7 +68,8 @@ class HostsProvider(Provider):
             "; add routes with cubic to the other nodes" + " and open firewalld to them" * self._settings.open_firewall
         )
         return [
-            f"{machine.host} becomes {spec.name} at {address}: write to {HOME}, {CHANGES[spec.role]}"
+            f"{machine.host} becomes {spec.name} at {address}: write to {HOME}, "
+            + CHANGES[spec.role].format(server=CACHE_SERVERS[spec.server].title)
             + routes * (spec.role != "client")
             for spec, machine, address in zip(specs, machines, addresses, strict=True)
         ]

@@ -31,11 +31,11 @@
   environment:
     NEEDRESTART_SUSPEND: "1" # or it may restart the owner's services
 
-- name: Keep the stock Traffic Server from starting at the next boot # noqa: command-instead-of-module
+- name: Keep a stock server from starting at the next boot # noqa: command-instead-of-module
   ansible.builtin.command:
-    cmd: systemctl disable trafficserver
+    cmd: systemctl disable {{ item }}
     removes: /run/systemd/system
-  when: "'trafficserver' in base_chosen.stdout"
+  loop: "{{ base_chosen.stdout.split() | intersect(base_server_packages[:1] + ['haproxy']) }}"
 
 - name: Unpack Debian 12's Traffic Server, which this system does not have
   ansible.builtin.command: /opt/fasttrack/bin/packages unpack_debian_12

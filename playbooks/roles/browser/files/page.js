@@ -21,6 +21,38 @@ function settings(plan) {
   return { ...scaled, maxBufferLength: buffer, maxMaxBufferLength: buffer, enableWorker: false };
 }
 
+// A request that fails is made again after the failover time, and one that gets no answer is given up.
+function retries(viewing, plan) {
+  if (!plan.failover_ms) return {};
+  const again = (ms) => ({ maxNumRetry: 1000, retryDelayMs: ms, maxRetryDelayMs: ms, backoff: "linear" });
+  const limits = { maxTimeToFirstByteMs: viewing.timeout_ms, maxLoadTimeMs: viewing.timeout_ms + 120000 / plan.speed_up };
+  const policy = { default: { ...limits, timeoutRetry: again(0), errorRetry: again(plan.failover_ms) } };
+  return { manifestLoadPolicy: policy, playlistLoadPolicy: policy, fragLoadPolicy: policy };
+}
+
+// A viewer who leaves early sees a video that ends there.
+function playlistLoader(count) {
+  return class extends Hls.DefaultConfig.loader {
+    load(context, config, callbacks) {
+      const onSuccess = (response, ...rest) => {
+        const parts = response.data.split("#EXTINF");
+        if (parts.length > count + 1) response.data = parts.slice(0, count + 1).join("#EXTINF") + "#EXT-X-ENDLIST\n";
+        callbacks.onSuccess(response, ...rest);
+      };
+      super.load(context, config, { ...callbacks, onSuccess });
+    }
+  };
+}
+
+function stalledMs(events) {
+  let total = 0, since = null;
+  for (const [name, atMs] of events) {
+    if (name === "waiting") since ??= atMs;
+    if (name === "playing") [total, since] = [total + atMs - (since ?? atMs), null];
+  }
+  return total + now() - (since ?? now());
+}
+
 function follow(xhr, url, requests) {
   const request = { url: url.split("?")[0], asked_ms: now(), done_ms: null, bytes: 0, outcome: "unfinished", served: "" };
   let headerBytes = 0;
@@ -47,7 +79,8 @@ async function watch(viewing, plan) {
   const video = document.body.appendChild(document.createElement("video"));
   const requests = [], events = [], errors = [];
   const cmcd = { sessionId: String(viewing.job), contentId: new URL(viewing.url).pathname.split("/").slice(1, -1).join("/") };
-  const hls = new Hls({ ...settings(plan), cmcd, xhrSetup: (xhr, url) => follow(xhr, url, requests) });
+  const own = { cmcd, pLoader: playlistLoader(viewing.count), xhrSetup: (xhr, url) => follow(xhr, url, requests) };
+  const hls = new Hls({ ...settings(plan), ...retries(viewing, plan), ...own });
   video.muted = true;
   for (const name of ["waiting", "playing", "ended"]) {
     video.addEventListener(name, () => events.push([name, now(), Math.round(1000 * video.currentTime)]));
@@ -57,6 +90,12 @@ async function watch(viewing, plan) {
     hls.on(Hls.Events.ERROR, (_, error) => {
       errors.push([error.details, now()]);
       if (error.fatal) resolve("failed");
+    });
+    hls.on(Hls.Events.FRAG_LOADED, () => {
+      if (plan.patience_ms && stalledMs(events) >= plan.patience_ms) {
+        events.push(["gave up", now(), Math.round(1000 * video.currentTime)]);
+        resolve("gave up");
+      }
     });
     const began = now();
     hls.loadSource(viewing.url);

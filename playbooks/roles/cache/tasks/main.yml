@@ -1,54 +1,23 @@
 ---
-- name: Make Traffic Server's folders
-  ansible.builtin.file:
-    path: /opt/fasttrack/cache/{{ item }}
-    state: directory
-    mode: "0755"
-  loop: [etc, log, store]
-
-- name: Install the script that runs it
-  ansible.builtin.copy:
-    src: traffic-server
-    dest: /opt/fasttrack/bin/
-    mode: "0755"
-
-- name: Configure Traffic Server
-  ansible.builtin.template:
-    src: "{{ item }}.j2"
-    dest: /opt/fasttrack/cache/etc/{{ item }}
-    mode: "0644"
-  loop: [records.config, remap.config, storage.config, ip_allow.yaml]
-
-- name: Install the script that applies a plan for players, and the format of their log
-  ansible.builtin.copy:
-    src: "{{ item }}"
-    dest: /opt/fasttrack/cache/etc/{{ item }}
-    mode: "0644"
-  loop: [players.lua, videos.lua, cache.config, logging.yaml]
-  when: cache_players > 0
-
-- name: Give that script its plan
-  ansible.builtin.copy:
-    content: "{{ cache_rules }}"
-    dest: /opt/fasttrack/cache/etc/plan.lua
-    mode: "0644"
-  when: cache_players > 0
+# testbed/servers writes the files, as it does for an export.
+- name: Configure the cache server
+  folder_of_files:
+    path: /opt/fasttrack/cache/etc
+    files: "{{ cache_files }}"
   tags: [plan]
 
 # A new plan gets an empty store, and new connections to the origin that follow its new shaping.
-- name: Run Traffic Server
+- name: Run the cache server
   ansible.builtin.command:
-    argv: [/opt/fasttrack/bin/daemon, ensure, cache, "{{ cache_plan_digest }}", /opt/fasttrack/bin/traffic-server, --clear_cache]
+    argv: [/opt/fasttrack/bin/daemon, ensure, cache, "{{ cache_plan_digest }}", /bin/sh, /opt/fasttrack/cache/etc/start.sh]
   register: cache_daemon
   changed_when: "'started' in cache_daemon.stdout"
   tags: [plan]
 
-- name: Fill the cache with each video's first segments, and check them
-  cached_prefixes:
-    address: "{{ cache_address }}"
-    port: "{{ cache_plain_port }}"
-    content_id: "{{ cache_content_id }}"
-    prefixes: "{{ cache_prefixes }}"
-    masters: "{{ cache_masters }}"
-    playable: "{{ cache_playable }}"
+- name: Pin the playlists and each video's first segments, and check them
+  ansible.builtin.command:
+    argv: [python3, -B, -m, fasttrack_node.loader, pins.jsonl]
+    chdir: /opt/fasttrack/cache/etc
+  register: cache_loader
+  changed_when: cache_loader.stdout != "fetched 0"
   tags: [plan]

@@ -3,6 +3,7 @@
   htb_streams:
     towards: "{{ shaping_peers[0] }}"
     classes: "{{ shaping_classes }}"
+    slowest_bits_per_s: "{{ shaping_slowest_bits_per_s | default(omit) }}"
     state_folder: /opt/fasttrack/shaping
   tags: [plan]
 

@@ -1,0 +1,1 @@
+"""Programs that run on the nodes in a rehearsal, with Python's standard library alone."""
