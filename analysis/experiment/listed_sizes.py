@@ -15,9 +15,9 @@ def with_listed_sizes(point: Point) -> Point:
     if not catalogue.drawn or catalogue.lengths.sum() > MAX_LISTED_SEGMENTS:
         return point
     system = point.nominal_system()
-    places, table = first_places(system), np.maximum(sizes_at_caches(system)[0] * catalogue.mean_bytes, 1)
-    if places is None:  # the paper's queues
+    if (places := first_places(system)) is None:  # the paper's queues
         return point
+    table = np.maximum(sizes_at_caches(system)[0] * catalogue.mean_bytes, 1)
     rows = [
         table[:, at : at + length].round().astype(np.int64)
         for at, length in zip(places, catalogue.lengths, strict=False)

@@ -10,19 +10,16 @@ from typing import TypeVar
 import numpy as np
 
 from ..model.arrivals import random_generators
-from ..model.period import ListedArrivals, Period, Premiere
-from ..schema import Record
+from ..model.period import ListedArrivals, Period
+from ..model.scaling import times, with_premieres_times
 from .catalogue import Catalogue
 from .catalogue_settings import Capacity
 from .fewer_titles import TitleGroups, with_fewer_titles
 from .network_settings import ShieldSettings
-from .period_settings import PremiereSettings
 from .point import Point
 from .settings import CacheSettings, Settings
 
-Part = TypeVar("Part", bound=Record)
 Store = TypeVar("Store", CacheSettings, ShieldSettings)
-Crowd = TypeVar("Crowd", Premiere, PremiereSettings)
 
 # With fewer, the hottest title overloads the cache that it hashes to, and a premiere takes too much of a cache.
 FEWEST_TITLES = 300
@@ -50,35 +47,27 @@ def _settings(settings: Settings, scale: float, full: Catalogue, fewer: Catalogu
     def store(one: Store) -> Store:
         room = math.floor(full.room_of(one.capacity) * (fewer.whole_segments / full.whole_segments))
         capacity = one.capacity if one.capacity.fraction is not None else Capacity(segments=room)
-        return _times(one, scale, "edge_link", "origin_link").model_copy(update={"capacity": capacity})
+        return times(one, scale, "edge_link", "origin_link").model_copy(update={"capacity": capacity})
 
     sites = [
-        _times(site, scale, "arrival_rate", "uplink").model_copy(update={"caches": tuple(map(store, site.caches))})
+        times(site, scale, "arrival_rate", "uplink").model_copy(update={"caches": tuple(map(store, site.caches))})
         for site in settings.sites
     ]
     period, catalogue = settings.period, settings.catalogue
-    return _times(settings, scale, "total_arrival_rate").model_copy(
+    return times(settings, scale, "total_arrival_rate").model_copy(
         update={
             "sites": tuple(sites),
             "shield": settings.shield and store(settings.shield),
-            "origin": settings.origin and _times(settings.origin, scale, "uplink"),
-            "period": period and period.model_copy(update={"premieres": _premieres(period.premieres, scale)}),
+            "origin": settings.origin and times(settings.origin, scale, "uplink"),
+            "period": period and with_premieres_times(period, scale),
             "catalogue": catalogue.model_copy(update={"videos": len(fewer.names)}) if catalogue.videos else catalogue,
         }
     )
 
 
-def _times(record: Part, scale: float, *keys: str) -> Part:
-    return record.model_copy(update={key: value * scale for key in keys if (value := getattr(record, key))})
-
-
-def _premieres(premieres: tuple[Crowd, ...], scale: float) -> tuple[Crowd, ...]:
-    return tuple(one.model_copy(update={"viewings": max(round(one.viewings * scale), 1)}) for one in premieres)
-
-
 def _period(period: Period, scale: float, groups: TitleGroups, seed: int) -> Period:
     arrivals = period.arrivals and _thinned(period.arrivals, scale, groups, seed)
-    return period.model_copy(update={"premieres": _premieres(period.premieres, scale), "arrivals": arrivals})
+    return with_premieres_times(period, scale).model_copy(update={"arrivals": arrivals})
 
 
 def _thinned(listed: ListedArrivals, scale: float, groups: TitleGroups, seed: int) -> ListedArrivals:

@@ -34,7 +34,7 @@ def expected_viewers(system: System) -> ExpectedViewers:
     # The mean time watched by each age of a viewing, as [age, video].
     ages_s = np.linspace(0, longest_s, AGES + 1)
     places = np.linspace(0, system.segments.max(), LENGTHS + 1).round().astype(np.int64)
-    watched_s = system.segment_s * system.prefix_sizes(places[:, None] + 0 * system.segments)
+    watched_s = system.segment_s * system.prefix_segments(places[:, None] + 0 * system.segments)
 
     def watched_by(age_s: Floats, viewings: Floats) -> Floats:
         return np.interp(age_s, places * system.segment_s, watched_s @ viewings)

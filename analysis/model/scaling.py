@@ -6,13 +6,14 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError
+from ..schema import Record
 from .adaptation import decision_table
 from .distance import slow_start_at_other_speed
 from .distributions import Floats
 from .network import Shield
-from .system import Cache, Link, Site, System
+from .system import Cache, Link, System
 
-Scaled = TypeVar("Scaled", Site, Shield, System)
+Scaled = TypeVar("Scaled", bound=Record)
 Store = TypeVar("Store", Cache, Shield)
 
 
@@ -32,8 +33,15 @@ def with_demand(system: System, factor: float) -> System:
         return scaled
     if period.arrivals:
         raise InputError("a period's listed arrivals cannot be scaled. Give arrival rates and a demand curve instead.")
-    premieres = [one.model_copy(update={"viewings": max(round(one.viewings * factor), 1)}) for one in period.premieres]
-    return scaled.model_copy(update={"period": period.model_copy(update={"premieres": tuple(premieres)})})
+    return scaled.model_copy(update={"period": with_premieres_times(period, factor)})
+
+
+def with_premieres_times(period: Scaled, factor: float) -> Scaled:
+    """A system's period, or an experiment's."""
+    premieres = [
+        one.model_copy(update={"viewings": max(round(one.viewings * factor), 1)}) for one in dict(period)["premieres"]
+    ]
+    return period.model_copy(update={"premieres": tuple(premieres)})
 
 
 def with_link_speed(system: System, key: str, factor: float) -> System:
@@ -43,20 +51,20 @@ def with_link_speed(system: System, key: str, factor: float) -> System:
 
 def with_uplink_speed(system: System, factor: float) -> System:
     """Of the sites that have one."""
-    return system.model_copy(update={"sites": [_times(site, "uplink_bits_per_s", factor) for site in system.sites]})
+    return system.model_copy(update={"sites": [times(site, factor, "uplink_bits_per_s") for site in system.sites]})
 
 
 def with_origin_uplink_speed(system: System, factor: float) -> System:
-    return _times(system, "origin_uplink_bits_per_s", factor)
+    return times(system, factor, "origin_uplink_bits_per_s")
 
 
 def with_shield_speed(system: System, key: str, factor: float) -> System:
     """`key` is "edge_bits_per_s" or "origin_bits_per_s"."""
-    return system.model_copy(update={"shield": system.shield and _times(system.shield, key, factor)})
+    return system.model_copy(update={"shield": system.shield and times(system.shield, factor, key)})
 
 
-def _times(record: Scaled, key: str, factor: float) -> Scaled:
-    return record.model_copy(update={key: (value := getattr(record, key)) and value * factor})
+def times(record: Scaled, factor: float, *keys: str) -> Scaled:
+    return record.model_copy(update={key: value * factor for key in keys if (value := getattr(record, key))})
 
 
 def with_room(system: System, factor: float) -> System:

@@ -253,10 +253,17 @@ class System(NumberRecord, ReadOnlyRecord):
 
     def prefix_sizes(self, segments: ArrayLike) -> Floats:
         """What a mean viewing fetches of so many of each video's first segments. The last axis is the videos'."""
-        if not (self.has_sizes or derived(self.videos, _list_retention)):
-            first = np.minimum(segments, self.segments)
-            return self.retention.fetched(first, self.segments, self.segment_s) if self.retention else first * 1.0
-        lengths, totals = self.segments, np.append(0, (self.all_sizes * self.all_retention).cumsum())
+        return self._fetched(self.all_sizes, segments) if self.has_sizes else self.prefix_segments(segments)
+
+    def prefix_segments(self, segments: ArrayLike) -> Floats:
+        """As `prefix_sizes`, with every segment counted as one."""
+        if derived(self.videos, _list_retention):
+            return self._fetched(1.0, segments)
+        first = np.minimum(segments, self.segments)
+        return self.retention.fetched(first, self.segments, self.segment_s) if self.retention else first * 1.0
+
+    def _fetched(self, sizes: Floats | float, segments: ArrayLike) -> Floats:
+        lengths, totals = self.segments, np.append(0, (sizes * self.all_retention).cumsum())
         starts = lengths.cumsum() - lengths
         return totals[starts + np.minimum(segments, lengths)] - totals[starts]
 

@@ -90,11 +90,13 @@ class Calibration:
     def shared_cost(self, cache: int, side: str) -> float:
         """What a byte costs on a link that players keep busy, over what it cost a stream that was alone.
 
-        HTB sends a segment's last packet on credit, and a lone stream repays that while it waits out the link's delay.
+        HTB sends a segment's last packet on credit, and a lone stream repays that while it waits out the link's delay
+        or a slow machine's fixed cost.
         """
         setting, line = self.record.caches[cache], self.lines[side][cache]
-        idle_ms = 1000 * (setting.edge_delay_s + setting.origin_delay_s * (side == "origin")) / self.record.speed_up
-        if not idle_ms:
+        delay_s = setting.edge_delay_s + setting.origin_delay_s * (side == "origin")
+        fixed_ms = self.lines["edge"][cache].shift_ms + line.shift_ms * (side == "origin")
+        if not (idle_ms := max(1000 * delay_s / self.record.speed_up, fixed_ms)):
             return 1.0
         rows = _of_link(self.segments, cache, side)
         free_bytes = np.minimum(idle_ms * rows[f"{side}_share"] / line.ms_per_byte, PACKET_BYTES)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fasttrack.analysis.experiment.point import Point
+from fasttrack.analysis.model.audience import expected_viewers
 from fasttrack.analysis.model.distributions import Floats
 from fasttrack.analysis.model.network import ViewerLink
 from fasttrack.analysis.model.packets import GOODPUT
-
-from .rehearsed import viewers_through_time
 
 # A local testbed, for each core of this machine. All its nodes share them. Requests are by the clock.
 CORE_BITS_PER_S, CORE_REQUESTS_PER_S, CORE_BROWSERS = 100e6, 120, 6
@@ -32,7 +31,7 @@ class MachineLoad:
     @classmethod
     def of(cls, point: Point) -> "MachineLoad":
         settings, catalogue = point.settings, point.catalogue
-        expected, rates = viewers_through_time(point), catalogue.rates_per_s.sum(axis=1)
+        expected, rates = expected_viewers(point.nominal_system()), catalogue.rates_per_s.sum(axis=1)
         viewers = (expected.usual + np.outer(expected.premieres.sum(axis=1), rates / rates.sum())).max(axis=0)
         top, links = 8 * catalogue.mean_bytes / catalogue.segment_s, point.viewer_links
         each = [_mean_bits_per_s(links.get(site.name) or links.get(None), top) for site in settings.sites]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.settings import Settings
-from fasttrack.analysis.model.audience import ExpectedViewers, expected_viewers
+from fasttrack.analysis.model.audience import expected_viewers
 from fasttrack.analysis.model.plan_records import BY_HASH
 from fasttrack.analysis.schema import Place
 
@@ -19,19 +19,10 @@ def is_rehearsal(settings: Settings) -> bool:
     return "player" in stated and bool(has_key or is_routed_late or settings.has_network or settings.period)
 
 
-def viewers_through_time(point: Point) -> ExpectedViewers:
-    """With listed sizes, a viewer would count by the size of the segment that it is at."""
-    system = point.nominal_system()
-    if system.has_sizes:
-        videos = [video.model_copy(update={"sizes": None, "lower_sizes": None}) for video in system.videos]
-        system = system.model_copy(update={"videos": videos})
-    return expected_viewers(system)
-
-
 def peak_segments_per_s(point: Point) -> float:
     if not is_rehearsal(point.settings):
         return point.catalogue.segments_per_s
-    return float(viewers_through_time(point).total.max()) / point.catalogue.segment_s
+    return float(expected_viewers(point.nominal_system()).total.max()) / point.catalogue.segment_s
 
 
 def unusable_keys(point: Point) -> Iterator[tuple[Place, str]]:

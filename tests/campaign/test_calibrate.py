@@ -177,18 +177,19 @@ def test_test_segments_grow_with_the_fixed_cost_and_the_noise(finished_run):
     assert probe_time_s(slow) == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("delay_ms", [0, 4, 40])
-def test_players_get_the_rate_of_a_busy_link_whatever_a_lone_stream_got_free(finished_run, delay_ms):
+@pytest.mark.parametrize(("delay_ms", "slow_ms"), [(0, 0), (4, 0), (40, 0), (0, 40)])
+def test_players_get_the_rate_of_a_busy_link_whatever_a_lone_stream_got_free(finished_run, delay_ms, slow_ms):
     real, ms_per_byte = read_calibration(finished_run / "calibration/1"), 1e-4
     rows = real.segments.assign(bytes=real.segments["bytes"] / real.segments["bytes"].mean() * 100_000)
     share = rows["edge_share"].where(rows["kind"] == "hit", rows["origin_share"])
-    saved_ms = (1514 * ms_per_byte / share).clip(upper=delay_ms)
-    rows = rows.assign(time_ms=1 + delay_ms + rows["bytes"] * ms_per_byte / share - saved_ms)
+    saved_ms = (1514 * ms_per_byte / share).clip(upper=delay_ms + slow_ms)
+    rows = rows.assign(time_ms=delay_ms + slow_ms + rows["bytes"] * ms_per_byte / share - saved_ms)
     delay = {"edge_delay_s": delay_ms / 1000 * real.record.speed_up}
     record = real.record.model_copy(update={"caches": [one.model_copy(update=delay) for one in real.record.caches]})
     lines = {side: [_fit_line(_of_link(rows, at, side), side) for at in range(len(record.caches))] for side in SIDES}
+    lines["origin"] = [replace(line, shift_ms=0) for line in lines["origin"]]  # the edge link has all the fixed delay
     delayed = replace(real, record=record, segments=rows, lines=lines)
     whole_s = (sum(record.typical_bytes) / len(record.typical_bytes) + real.header_bytes) * ms_per_byte / 1000
     (alone, _), (shared, origin) = delayed.links("gamma")[0], delayed.links("gamma", kept_busy=True)[0]
     assert [shared.work_s, origin.work_s] == pytest.approx([whole_s * record.speed_up] * 2, rel=0.001)
-    assert (alone.work_s < 0.995 * shared.work_s) == (delay_ms > 0)
+    assert (alone.work_s < 0.995 * shared.work_s) == (delay_ms + slow_ms > 0)

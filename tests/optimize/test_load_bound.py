@@ -98,3 +98,11 @@ def test_the_expected_viewers_are_the_simulated_ones():
     expected = expected_viewers(system)
     fetching = expected.total * (1 - 1 / system.segments_per_viewing)  # the last segment is only played
     assert np.interp(np.linspace(0, 300, 11), expected.at_s, fetching) == pytest.approx(played, rel=0.1)
+
+
+def test_a_viewer_of_large_segments_is_one_viewer():
+    system = ample(SURGE | PREMIERE)
+    videos = [video.model_copy(update={"sizes": (3.0,) * video.segments}) for video in system.videos]
+    assert expected_viewers(system.model_copy(update={"videos": videos})).total == pytest.approx(
+        expected_viewers(system).total
+    )
