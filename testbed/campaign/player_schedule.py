@@ -28,11 +28,10 @@ from ..clients.probes import (
     begin_after_ms,
 )
 from ..clients.schedule import TEST_BYTES_PER_S, TEST_REQUESTS_PER_S, PlayerSchedule
-from ..clients.viewers import are_browsers, last_end_s, most_at_once, threads_for
+from ..clients.viewers import are_browsers, last_end_s, threads_by_cache, threads_for
 from ..experiment.rehearsed import peak_segments_per_s
-from ..nodes.delays import delays_of
-from ..nodes.workload import TrafficClass, Workload, master_playlists, player_classes, served_videos
-from ..servers.rules import VideoRule, cache_rules
+from ..nodes.workload import TrafficClass, Workload, player_classes, player_workload
+from ..servers.rules import VideoRule
 
 SPARE_PLAYERS = 50  # an arm with more than the servers were set up for runs the whole playbook again
 MIN_PROBED_VIEWINGS = 0.05  # a stream that expects fewer may be too thin to test in any useful time
@@ -75,15 +74,10 @@ def player_arm(
     )
     jobs = pd.concat([tests, watched], ignore_index=True).assign(first=1).rename_axis("job").reset_index()
     ends_s = replay_fetches(system, plan, viewings).groupby("viewing")["done_s"].max().to_numpy()
-    peaks = [
-        max(most_at_once(viewings["arrival_s"].to_numpy()[own], ends_s[own]), (tests["cache"] == cache).sum())
-        for cache in range(len(plan.caches))
-        for own in [viewings["cache"].to_numpy() == cache]
-    ]
     schedule = PlayerSchedule(
         workload=workload,
         jobs=jobs[["job", "at_ms", "part", "folder", "first", "count", "session", "cache", "client"]],
-        cache_threads=list(map(threads_for, peaks)),
+        cache_threads=threads_by_cache(watched, tests, viewings["arrival_s"].to_numpy(), ends_s, len(plan.caches)),
         duration_s=begin_ms / 1000
         + last_end_s(point, system, viewings.assign(segments=watched["count"]), ends_s) / speed_up,
         speed_up=speed_up,
@@ -121,16 +115,9 @@ def _probes(system: System, plan: Plan, classes: list[TrafficClass], length_s: f
 def _workload(
     point: Point, system: System, plan: Plan, classes: list[TrafficClass], probes: list[Probe], speed_up: float
 ) -> Workload:
-    videos, rules = served_videos(point, speed_up), []
-    for number, (cache, part) in enumerate(zip(system.caches, plan.caches, strict=True)):
-        planned = cache_rules(system, cache, part, list(videos))
-        tested = {probe.folder: probe.rule for probe in probes if probe.cache == number}
-        rules.append(replace(planned, videos=planned.videos | tested))
-    videos |= {probe.folder: np.full(PROBE_SEGMENTS, probe.size) for probe in probes}
-    prefixes = [{folder: rule.pinned for folder, rule in own.videos.items()} for own in rules]
-    playable, segment_ms = point.settings.has_browsers, 1000 * system.segment_s / speed_up
-    masters = master_playlists(point) if playable or system.ladder else {}
-    return Workload(segment_ms, videos, prefixes, classes, rules, delays_of(point, speed_up), masters, playable)
+    tested = [{probe.folder: probe.rule for probe in probes if probe.cache == at} for at in range(len(plan.caches))]
+    sizes = {probe.folder: np.full(PROBE_SEGMENTS, probe.size) for probe in probes}
+    return replace(player_workload(point, system, plan, speed_up, sizes, tested), classes=classes)
 
 
 def _probe_jobs(probes: list[Probe]) -> tuple[pd.DataFrame, float]:

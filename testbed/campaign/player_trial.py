@@ -2,8 +2,10 @@
 
 import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import pandas as pd
 
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.players.planner import rules
@@ -25,6 +27,19 @@ VIEWINGS, SEGMENTS = 10, 6  # at least so many, of so many segments each
 USED = 0.6  # of the lateness that an arm is allowed, since a trial's may be the lower
 # Players' transfers are timed one by one, so one on a whole link must far outlast a fixed cost above a few ms.
 HIDDEN_FIXED_MS, TRANSFER_FIXED_COSTS = 4, 10
+MAX_START_COST = 0.05  # of a segment's duration. All of it goes into the stall of a viewing that starts late
+
+
+@dataclass(frozen=True)
+class PlayerDelays:
+    """What the machines add for a player. No calibration sees these, and no speed-up shortens them."""
+
+    late_ms: float  # of 95% of the requests
+    start_ms: float  # the median for connecting and reading the playlist, beyond the links' delays
+
+    def bearable_speed_up(self, segment_s: float) -> float:
+        parts = (USED * MAX_LATENESS / max(self.late_ms, 1e-6), MAX_START_COST / max(self.start_ms, 1e-6))
+        return 1000 * segment_s * min(parts)
 
 
 def speed_up_for_transfers(point: Point, fixed_ms: float) -> float:
@@ -41,19 +56,19 @@ def try_players(
     speed_up = calibration.record.speed_up
     log.info("Trying players at speed-up %g", speed_up)
     with workspace.drafting(workspace.run.calibration(f"trial-{speed_up:g}-players")) as draft:
-        late_ms = players_lateness_ms(controller, point, calibration, draft)
-        if (bearable := speed_up_for_lateness(point, late_ms)) < speed_up:
+        delays = player_delays(controller, point, calibration, draft)
+        if (bearable := delays.bearable_speed_up(point.catalogue.segment_s)) < speed_up:
             retries.require_undisturbed("trial", draft)
-            log.info("  requests are up to %.0f ms late here, which needs a speed-up under %.3g", late_ms, bearable)
+            log.info(
+                "  requests are up to %.0f ms late here, and a start takes %.0f ms, which needs a speed-up under %.3g",
+                delays.late_ms,
+                delays.start_ms,
+                bearable,
+            )
     return bearable
 
 
-def speed_up_for_lateness(point: Point, late_ms: float) -> float:
-    """No speed-up shortens a client's own delays."""
-    return 1000 * point.catalogue.segment_s * USED * MAX_LATENESS / max(late_ms, 1e-6)
-
-
-def players_lateness_ms(controller: Controller, point: Point, calibration: Calibration, folder: Path) -> float:
+def player_delays(controller: Controller, point: Point, calibration: Calibration, folder: Path) -> PlayerDelays:
     """JMeter's, with the first segments of every video, under a plan that needs no search."""
     settings, catalogue, speed_up = point.settings, point.catalogue, calibration.record.speed_up
     sites = tuple(site.model_copy(update={"browsers": 0, "uplink": None}) for site in settings.sites)
@@ -75,4 +90,14 @@ def players_lateness_ms(controller: Controller, point: Point, calibration: Calib
     controller.run_load(schedule, folder)
     load, real_ms = read_load(folder), 1000 / speed_up
     pace = Pace(calibration.segment_ms, real_ms * system.startup_s, real_ms * system.buffer_s)
-    return max(usual_lateness_ms(load.jobs, load.fetches, pace) or [math.inf])
+    late_ms = max(usual_lateness_ms(load.jobs, load.fetches, pace) or [math.inf])
+    return PlayerDelays(late_ms, start_ms(load.fetches, [real_ms * cache.connect_s for cache in system.caches]))
+
+
+def start_ms(fetches: pd.DataFrame, connect_ms: list[float]) -> float:
+    """`connect_ms` is what the model has, for each cache."""
+    playlists, firsts = (
+        fetches.query(f"viewing >= 0 and segment == {number}").groupby("job").first() for number in (0, 1)
+    )
+    took_ms = firsts["asked_ms"] - playlists["asked_ms"] - firsts["cache"].map(dict(enumerate(connect_ms)))
+    return float(took_ms.median()) if took_ms.notna().any() else math.inf

@@ -27,6 +27,17 @@ def last_end_s(point: Point, system: System, viewings: pd.DataFrame, ends_s: np.
     return float((ends_s + left_s * are_browsers(point, viewings)).max())
 
 
+def threads_by_cache(
+    watched: pd.DataFrame, tests: pd.DataFrame, starts_s: np.ndarray, ends_s: np.ndarray, caches: int
+) -> list[int]:
+    """Enough for each cache's viewings, and for the test jobs that come before them."""
+    return [
+        threads_for(max(most_at_once(starts_s[own], ends_s[own]), (tests["cache"] == cache).sum()))
+        for cache in range(caches)
+        for own in [watched["cache"].to_numpy() == cache]
+    ]
+
+
 def most_at_once(starts: np.ndarray, ends: np.ndarray) -> int:
     """`starts` are in order."""
     return int((np.arange(1, len(starts) + 1) - np.searchsorted(np.sort(ends), starts)).max(initial=0))

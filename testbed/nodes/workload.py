@@ -1,7 +1,7 @@
 """What the servers need for one load: the content, each cache's prefixes, and the shaped classes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +18,9 @@ from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.load import rung_folder, video_folder
 
 from ..digest import digest
-from ..servers.rules import CacheRules
-from .delays import Delays
+from ..experiment.topology import ORIGIN, SHIELD
+from ..servers.rules import CacheRules, VideoRule, cache_rules, shield_rules
+from .delays import Delays, delays_of
 
 WARM_UP_FOLDER = "warm-up"
 WARM_UP_SIZES = np.full(24, 16_000)
@@ -106,6 +107,31 @@ class Workload:
                 "body": np.concatenate(list(self.videos.values())),
             }
         )
+
+
+def player_workload(
+    point: Point,
+    system: System,
+    plan: Plan,
+    speed_up: float,
+    test_videos: dict[str, np.ndarray],
+    test_rules: list[dict[str, VideoRule]],
+) -> Workload:
+    """With no classes yet. `test_rules` are by cache, and then the shield's."""
+    videos, playable = served_videos(point, speed_up), point.settings.has_browsers
+    planned = [cache_rules(system, *pair, list(videos)) for pair in zip(system.caches, plan.caches, strict=True)]
+    planned += [shield_rules(system, plan, list(videos))] if system.shield else []
+    rules = [replace(own, videos=own.videos | tested) for own, tested in zip(planned, test_rules, strict=True)]
+    return Workload(
+        segment_ms=1000 * system.segment_s / speed_up,
+        videos=videos | test_videos,
+        prefixes=[{folder: rule.pinned for folder, rule in own.videos.items()} for own in rules],
+        classes=[],
+        rules=rules,
+        delays=delays_of(point, speed_up, SHIELD if system.shield else ORIGIN),
+        masters=master_playlists(point) if playable or system.ladder else {},
+        playable=playable,
+    )
 
 
 def sped_up(sizes_bytes: np.ndarray, speed_up: float) -> np.ndarray:

@@ -23,12 +23,10 @@ from fasttrack.analysis.runs.rehearsal.links import wire_rates
 
 from ..clients.probes import MIN_PAUSE_MS, PROBE_SEGMENTS
 from ..clients.schedule import PlayerSchedule, usual_timeout_ms
-from ..clients.viewers import are_browsers, last_end_s, most_at_once, threads_for
+from ..clients.viewers import are_browsers, last_end_s, threads_by_cache
 from ..experiment.topology import ORIGIN, SHIELD, cache_node
-from ..nodes.delays import delays_of
-from ..nodes.workload import RehearsedLoad, Workload, master_playlists, served_videos
+from ..nodes.workload import RehearsedLoad, Workload, player_workload
 from ..servers.cache_server import CACHE_PORT
-from ..servers.rules import cache_rules, shield_rules
 from .probes import ProbeStage, probe_jobs, probe_stages
 from .viewer_ports import longest_silence_s, ports_for
 
@@ -90,16 +88,11 @@ def plan_rehearsal(point: Point, system: System, plan: Plan, seed: int, speed_up
         own = jobs[jobs["is_shaped"] & (sites[jobs["cache"]] == site)]
         taken, ports[site] = ports_for(own["at_ms"].to_numpy() - RATE_AHEAD_MS, own["until_ms"].to_numpy())
         jobs.loc[own.index, "port"] = taken
-    peaks = [
-        max(most_at_once(arrivals_s[own], ends_s[own]), (tests["cache"] == cache).sum())
-        for cache in range(len(plan.caches))
-        for own in [watched["cache"].to_numpy() == cache]
-    ]
     columns = ["job", "at_ms", "part", "folder", "first", "count", "session", "cache", "client", "port", "timeout_ms"]
     schedule = PlayerSchedule(
         workload=workload,
         jobs=jobs.rename_axis("job").reset_index()[columns],
-        cache_threads=list(map(threads_for, peaks)),
+        cache_threads=threads_by_cache(watched, tests, arrivals_s, ends_s, len(plan.caches)),
         duration_s=begin_ms / 1000 + last_end_s(point, system, viewings, ends_s) / speed_up,
         speed_up=speed_up,
         segment_s=system.segment_s,
@@ -133,25 +126,10 @@ def _slowest(system: System, rates: Floats, viewings: pd.DataFrame, links: list[
 def _workload(
     point: Point, system: System, plan: Plan, stages: list[ProbeStage], speed_up: float, slowest: dict[str, float]
 ) -> Workload:
-    videos, rules = served_videos(point, speed_up), []
-    for number, (cache, part) in enumerate(zip(system.caches, plan.caches, strict=True)):
-        planned = cache_rules(system, cache, part, list(videos))
-        tested = {stage.folder: stage.rule for stage in stages if number in stage.caches}
-        rules.append(replace(planned, videos=planned.videos | tested))
-    if system.shield:
-        planned = shield_rules(system, plan, list(videos))
-        rules.append(replace(planned, videos=planned.videos | {stage.folder: stage.shield_rule for stage in stages}))
-    ranks = dict(zip(videos, np.resize(np.argsort(loading_order(system)), len(videos)).tolist(), strict=True))
-    videos |= {stage.folder: np.full(PROBE_SEGMENTS, stage.size) for stage in stages}
-    playable = point.settings.has_browsers
-    return Workload(
-        segment_ms=1000 * system.segment_s / speed_up,
-        videos=videos,
-        prefixes=[{folder: rule.pinned for folder, rule in own.videos.items()} for own in rules],
-        classes=[],
-        rules=rules,
-        delays=delays_of(point, speed_up, SHIELD if system.shield else ORIGIN),
-        masters=master_playlists(point) if playable or system.ladder else {},
-        playable=playable,
-        rehearsed=RehearsedLoad(slowest, ranks, system.has_separate_fills),
-    )
+    tested = [{one.folder: one.rule for one in stages if at in one.caches} for at in range(len(plan.caches))]
+    tested += [{one.folder: one.shield_rule for one in stages}] * bool(system.shield)
+    sizes = {stage.folder: np.full(PROBE_SEGMENTS, stage.size) for stage in stages}
+    workload = player_workload(point, system, plan, speed_up, sizes, tested)
+    folders = [folder for folder in workload.videos if folder not in sizes]
+    ranks = dict(zip(folders, np.resize(np.argsort(loading_order(system)), len(folders)).tolist(), strict=True))
+    return replace(workload, rehearsed=RehearsedLoad(slowest, ranks, system.has_separate_fills))

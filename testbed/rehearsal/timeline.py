@@ -47,6 +47,7 @@ def port_table(address: str, ports: range, port: int) -> str:
         f"table {TABLE} {{\n"
         f"chain viewers {{ type nat hook prerouting priority dstnat; {viewers}; }}\n"
         "chain arriving { type filter hook input priority filter; }\n"
+        "chain refusing { tcp flags & rst == 0 reject with tcp reset; }\n"  # loads its kernel module in good time
         "chain leaving { type filter hook output priority filter; }\n"
         "}"
     )

@@ -153,11 +153,22 @@ def test_a_high_fixed_cost_leads_straight_to_a_speed_up_that_bears_it(tmp_path, 
     assert choose(queues, fixed_ms=250) == 0.8
 
 
-@pytest.mark.parametrize(("late_ms", "expected"), [(3, 62), (272, 2), (1500, 0.4), (math.inf, None)])
-def test_players_that_are_late_get_a_speed_up_that_bears_it(tmp_path, choose, monkeypatch, late_ms, expected):
-    """An emulated guest's JMeter was 272 ms late at a speed-up of 9, which its links and its CPU held."""
+def test_a_start_counts_from_the_playlist_to_the_first_request_beyond_what_the_model_has():
+    rows = [(0, -1, 0, 0, 0), (0, -1, 0, 1, 900)]  # test traffic
+    rows += [(job, job, job % 2, at, 1000 * job + at * (100 + 80 * (job % 2))) for job in (1, 2) for at in range(3)]
+    fetches = pd.DataFrame(rows, columns=["job", "viewing", "cache", "segment", "asked_ms"])
+    assert player_trial.start_ms(fetches, [0, 80]) == 100
+    assert player_trial.start_ms(fetches[:2], [0, 80]) == math.inf
+
+
+@pytest.mark.parametrize(
+    ("delays_ms", "expected"),
+    [((3, 2), 62), ((272, 2), 2), ((200, 115), 1), ((1500, 115), 0.4), ((math.inf, math.inf), None)],
+)
+def test_players_that_are_late_get_a_speed_up_that_bears_it(tmp_path, choose, monkeypatch, delays_ms, expected):
+    """An emulated guest's JMeter was 272 ms late where its links and its CPU held, and took 115 ms to start."""
     players = load_runnable(write_experiment(tmp_path / "players.yaml", speed_up="auto", player={"buffer": "8 s"}))
-    monkeypatch.setattr(player_trial, "players_lateness_ms", lambda *_: late_ms)
+    monkeypatch.setattr(player_trial, "player_delays", lambda *_: player_trial.PlayerDelays(*delays_ms))
     if expected is None:
         with pytest.raises(TestbedError, match="too slow to follow the player's rule"):
             choose(players)

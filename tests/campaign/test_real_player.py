@@ -19,7 +19,7 @@ from fasttrack.analysis.runs.clients.browser import browser_versions, record_fil
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.analysis.runs.playback import stalls_by_rule
 from fasttrack.testbed.campaign.calibrate import calibration_schedule
-from fasttrack.testbed.campaign.player_trial import players_lateness_ms
+from fasttrack.testbed.campaign.player_trial import player_delays
 from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.nodes.delays import round_trip_ms
 from fasttrack.testbed.setup.browser import set_up_browser
@@ -155,9 +155,10 @@ def test_jmeter_follows_a_sliding_median_and_each_rung_takes_its_room(arms):
 
 
 def test_the_trial_for_auto_plays_short_viewings_in_jmeter(arms, tmp_path):
-    late_ms = players_lateness_ms(arms.controller, arms.point, arms.calibration(), tmp_path)
+    delays = player_delays(arms.controller, arms.point, arms.calibration(), tmp_path)
     load = read_load(tmp_path)
-    assert 0 < late_ms < math.inf
+    assert 0 < delays.late_ms < math.inf
+    assert -2 < delays.start_ms < math.inf  # JMeter has whole milliseconds
     assert (list(load.clients), load.segments["ok"].all(), load.segments["segment"].max()) == (
         ["jmeter-players"],
         True,

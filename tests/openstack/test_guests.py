@@ -57,6 +57,15 @@ def test_queues_and_players_run_from_nothing_to_valid_arms(lab, tmp_path):
     assert all(f"changed: [{node}]" in installed for node in ("origin", "cache-1", "client-1"))
 
 
+def test_a_period_with_a_failure_gives_valid_arms_and_leaves_nothing(lab, tmp_path):
+    before, run = lab.contents(), tmp_path / "run"
+    subprocess.run([FASTTRACK, "run", EXPERIMENT.with_name("rehearsal.yaml"), "--out", run], check=True)
+    for name, arm in arms_of(run).items():
+        assert arm["valid"], name
+        assert {"failures", "health checks", "viewers' links", "uplinks"} <= {check["name"] for check in arm["checks"]}
+    assert (list(arms_of(run)), lab.contents(), lifecycle.saved_names()) == (["fasttrack", "hashed"], before, [])
+
+
 def test_only_ssh_is_open_and_only_to_the_chosen_range(lab):
     settings = {"image": "debian-12", "ssh_from": "172.24.4.1", "ssh_timeout_s": 1200}
     testbed = lab.up(specs=lab.specs()[:1], **settings)

@@ -28,7 +28,7 @@ def resumed(state, tmp_path_factory):
         campaign.until("Arm 1", "sending load")
         testbed = lifecycle.load_testbed(*lifecycle.saved_names())
         with Shell(testbed.nodes[1], testbed.known_hosts) as cache:
-            cache.run("until nft list ruleset | grep -q reject && ! pgrep TS_MAIN; do sleep 0.05; done")
+            cache.run("until nft list ruleset | grep -q jump && ! pgrep TS_MAIN; do sleep 0.05; done")
         campaign.process.send_signal(signal.SIGKILL)
     assert not list(run.glob("arms/*"))
     assert "Calibrating" not in fasttrack("run", EXPERIMENT, "--out", run).stderr

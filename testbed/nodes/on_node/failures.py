@@ -27,6 +27,15 @@ def nft(commands: str) -> None:
     subprocess.run(["nft", "--file", "-"], input=commands + "\n", text=True, check=True)
 
 
+def nft_at(clock: ScheduleClock, at_ms: float, commands: str) -> None:
+    """It is started beforehand, which takes a slow guest half a second."""
+    with subprocess.Popen(["nft", "--file", "-"], stdin=subprocess.PIPE, text=True) as waiting:
+        clock.wait_until(at_ms)
+        waiting.communicate(commands + "\n")
+    if waiting.returncode:
+        raise subprocess.CalledProcessError(waiting.returncode, waiting.args)
+
+
 class FailingCache:
     def __init__(self, home: Path, daemon: str, port: int) -> None:
         self._home, self._daemon, self._port = home, daemon, port
@@ -37,25 +46,22 @@ class FailingCache:
 
     def fail(self, clock: ScheduleClock, failures: list[dict[str, Any]]) -> None:
         for number, failure in enumerate(failures, start=1):
-            clock.wait_until(failure["from_ms"])
-            self._block(failure["silent"])
+            nft_at(clock, failure["from_ms"], self._blocking(failure["silent"]))
             clock.note("down")
             subprocess.run([self._daemon, "stop", "cache"], check=True)
             self.say_loaded(0)
             clock.wait_until(failure["restart_ms"])
             subprocess.run([self._daemon, "ensure", "cache", "-", "/bin/sh", self._home / "etc/start.sh"], check=True)
             wait_for_port(self._port)
-            clock.wait_until(failure["until_ms"])
-            nft(UNBLOCK)
+            nft_at(clock, failure["until_ms"], UNBLOCK)
             clock.note("back")
             self._reload(clock, failures[number]["from_ms"] if number < len(failures) else math.inf)
 
-    def _block(self, is_silent: bool) -> None:
+    def _blocking(self, is_silent: bool) -> str:
         arriving = f"add rule {TABLE} arriving iifname != lo tcp dport {self._port}"
         if is_silent:
-            nft(f"{arriving} drop; add rule {TABLE} leaving oifname != lo tcp sport {self._port} drop")
-        else:
-            nft(f"{arriving} tcp flags & rst == 0 reject with tcp reset")
+            return f"{arriving} drop; add rule {TABLE} leaving oifname != lo tcp sport {self._port} drop"
+        return f"{arriving} jump refusing"
 
     def _reload(self, clock: ScheduleClock, until_ms: float) -> None:
         """One fill at a time, as the model has it."""
