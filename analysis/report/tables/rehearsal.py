@@ -25,7 +25,8 @@ def replay_table(result: RunResult) -> Table:
     names = ("Total stall\u00a0(s)", "Mean bitrate\u00a0(Mbit/s)", "Byte hit ratio", "Viewers who gave up")
     caption = (
         "Over the counted viewings. The simulator replays the same viewings on the same links, from the same warm "
-        "caches. It is told where the front end sent each request, and no download time."
+        "caches. It is told where the front end sent each request, and no download time. This hit ratio leaves "
+        "out the pins that a cache loads again."
     )
     headings: list[Cell | str] = ["Arm", "Viewers at the peak", *(Cell(name, "replayed") for name in names)]
     return Table("Measured and replayed", caption, headings, rows)
