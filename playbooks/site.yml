@@ -15,6 +15,13 @@
   roles:
     - shaping
 
+- name: Keep connections apart on the links, before the caches open any
+  hosts: shields:caches:clients
+  become: "{{ ansible_user != 'root' }}"
+  gather_facts: false
+  roles:
+    - ports
+
 - name: Serve the catalogue
   hosts: origins
   become: "{{ ansible_user != 'root' }}"

@@ -73,6 +73,7 @@ class Room:
     def condition(self):
         """All that FastTrack may change while a testbed is up."""
         look = "ls -A /opt; ls -d /run/fasttrack; tc qdisc; ip -details link; ip route; ss -Hltn"
+        look += "; cat /proc/sys/net/ipv4/ip_local_port_range /proc/sys/net/ipv4/tcp_max_tw_buckets"
         look += "; nft list tables; pgrep -l 'apache|TS_|java|haproxy|python'; :"
         traffic = re.compile(r"direct_packets_stat \d+")
         return {node.role: traffic.sub("", self.run(node.role, look)) for node in self.machines.nodes}

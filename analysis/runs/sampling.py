@@ -66,7 +66,8 @@ class RehearsalSampling:
     def compared(self, other: Self, names: tuple[str, str], sigma_s: float) -> Comparison:
         one, two = self.period, other.period
         sdtp, any_stall = (one.share_minus(two, at_s) for at_s in (sigma_s, 0))
-        bits_per_s = one.minus(two, spread.bitrate) if self.has_ladder else None
+        # In whole bits, or two arms with the same bitrates would differ by their rounding errors.
+        bits_per_s = Interval(*np.round(one.minus(two, spread.bitrate)).tolist()) if self.has_ladder else None
         return Comparison(*names, len(one.measured), sdtp, any_stall, one.minus(two, spread.stall), None, bits_per_s)
 
 

@@ -14,6 +14,7 @@ from ..servers.cache_server import OnTestbed, Upstream
 from ..servers.registry import SERVERS
 from ..servers.rules import CacheRules
 from .cache_files import cache_files
+from .local_ports import port_counts
 from .shaping import FIRST_PORT, htb_classes
 from .workload import Workload
 
@@ -80,7 +81,7 @@ def inventory(
 ) -> dict[str, Any]:
     """`clients` names each cache's clients, and `client_variables` has what each needs to be installed."""
     nodes, address = {node.name: node for node in testbed.nodes}, {node.name: node.address for node in testbed.nodes}
-    shared = {"shaping_opens_firewall": testbed.settings.get("open_firewall", True)}
+    shared = {"shaping_opens_firewall": testbed.settings.get("open_firewall", True), "ports_count": 0}
     hosts: dict[str, dict[str, Any]] = {
         node.name: {"ansible_user": _text(node.ssh.user), "base_role": node.role, "shaping_classes": [], **shared}
         for node in testbed.nodes
@@ -90,6 +91,8 @@ def inventory(
         peers = clients[cache] if shaped.side == "edge" else [cache_node(cache)]
         peer = address[peers[0]] if len(peers) == 1 else None  # the cache answers no others on these ports
         hosts[shaped.node]["shaping_classes"].append(shaped.for_tc(peer, workload.rules))
+    for name, count in port_counts(workload, clients, limits.players).items():
+        hosts[name]["ports_count"] = count
     origin_ports = _ports("origin", limits.miss_streams)
     caches = [address[cache_node(cache)] for cache in range(len(clients))]
     stores = {cache_node(cache): [address[name] for name in own] for cache, own in enumerate(clients)}

@@ -13,9 +13,10 @@ from fasttrack.analysis.model.packets import PACKET_BYTES, PAYLOAD_BYTES
 from ..providers.ssh import Shell
 from ..servers.marks import Mark
 from .inventory import HOME
+from .shaping import TABLE_SIZE
 
 HANDLE = "fa57"
-FIRST_LEAF, TABLE_SIZE = 0x1000, 256
+FIRST_LEAF = 0x1000
 BURST_S = 0.002
 OVERLOAD = 1.5  # sharing stays fair with so many times the viewers that a link can serve
 BORROWING = "rate 800bit burst 1"

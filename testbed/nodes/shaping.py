@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..experiment.topology import ORIGIN, cache_node
+from ..experiment.topology import ORIGIN, SHIELD, cache_node
 from ..servers.cache_server import CACHE_PORT
 from ..servers.marks import FIRST_ORIGIN_PORT, Mark
 from ..servers.rules import CacheRules
 from .workload import TrafficClass
 
 FIRST_PORT = {"hit": 8001, "miss": 8501, "origin": FIRST_ORIGIN_PORT}
-# Connections are spread by port over HTB children, and two in one child share its turn. A node's marks share a budget
-# of children, within these limits. tc's time grows with the square of their number.
+# Connections are spread by port over HTB children. A node's marks share a budget of children, within these limits.
+# tc's time grows with the square of their number.
 CHILDREN_PER_NODE, CHILDREN = 4096, (32, 1024)
+TABLE_SIZE = 256  # the most that a u32 hash table holds
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,14 @@ class HtbClass:
     def by_marks(self, peer: str | None, marks: list[dict[str, Mark]]) -> dict[str, Any]:
         """For players, who share a port. `marks` has every cache's."""
         own = marks[self.traffic_class.cache]
-        on_node = len(own)
-        if self.side == "origin":
-            on_node = sum(mark.origin_port is not None for each in marks for mark in each.values())
         in_class = own.values() if self.traffic_class.kind == "open" else [own[self.traffic_class.name]]
-        return self._link(peer) | {
-            "marks": list(map(self._match, in_class)),
-            "children": int(np.clip(2 ** int(math.log2(CHILDREN_PER_NODE / on_node)), *CHILDREN)),
-        }
+        return self._link(peer) | {"marks": list(map(self._match, in_class)), "children": self.children(marks)}
+
+    def children(self, marks: list[dict[str, Mark]]) -> int:
+        """For each of its marks."""
+        if self.side == "origin":
+            return _children_of_each(sum(mark.origin_port is not None for each in marks for mark in each.values()))
+        return _children_of_each(len(marks[self.traffic_class.cache]))
 
     def _link(self, peer: str | None) -> dict[str, Any]:
         return {"number": self.number, "peer": peer, "bits_per_s": self.traffic_class.rates[self.side]}
@@ -54,6 +55,17 @@ class HtbClass:
         if self.side == "origin":
             return {"port": mark.origin_port, "priority": mark.priority}
         return {"port": CACHE_PORT, "dscp": mark.dscp, "priority": mark.priority}
+
+
+def fill_tables(rules: list[CacheRules], caches: int) -> dict[str, int]:
+    """By a rehearsal's sender of fills, its tables for each mark of each asker. A shield has the last of `rules`."""
+    marks = [len(own.marks) for own in rules]
+    on_node = {ORIGIN: marks[-1], SHIELD: caches * marks[-1]} if len(rules) > caches else {ORIGIN: sum(marks)}
+    return {sender: math.ceil(_children_of_each(count) / TABLE_SIZE) for sender, count in on_node.items()}
+
+
+def _children_of_each(marks_on_node: int) -> int:
+    return int(np.clip(2 ** int(math.log2(CHILDREN_PER_NODE / marks_on_node)), *CHILDREN))
 
 
 def port_of(traffic_class: TrafficClass) -> int:

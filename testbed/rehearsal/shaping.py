@@ -3,21 +3,18 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from fasttrack.analysis.model.links import fill_path
 from fasttrack.analysis.model.rungs import rung_ratios
 
 from ..experiment.topology import ORIGIN, SHIELD, cache_node
 from ..nodes.inventory import ORIGIN_PLAIN_PORT
 from ..nodes.link_classes import LinkClasses, ShapedInterface
+from ..nodes.shaping import fill_tables
 from ..servers.cache_server import CACHE_PORT
 from ..servers.haproxy import LATENCIES, SERVER_TIMEOUT_S, SILENCES
 from ..servers.marks import Mark
 from .schedule import RATE_AHEAD_MS, Rehearsal, falls_silent
 from .viewer_ports import latency_changes, rate_changes
-
-MOST_TABLES, TABLES_PER_NODE = 4, 16  # for one cache's fills, and for all
 
 
 def edge_classes(
@@ -50,7 +47,7 @@ def fill_classes(
     if system.shield:
         paths = {shield: paths[0][3:]} if sender == ORIGIN else {cache: path[:3] for cache, path in paths.items()}
     marks = {asker: _urgent_first(rehearsal, shield if sender == SHIELD else asker) for asker in paths}
-    tables = int(np.clip(2 ** math.floor(math.log2(TABLES_PER_NODE / sum(map(len, marks.values())))), 1, MOST_TABLES))
+    tables = fill_tables(rehearsal.schedule.workload.rules or [], len(system.caches))[sender]
     for asker, path in paths.items():
         links = [link for link in reversed(path) if math.isfinite(rehearsal.rates[link])]
         classes.add_links(links)

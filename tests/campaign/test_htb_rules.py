@@ -1,7 +1,12 @@
 """tc's rules as text, with no root."""
 
+import pytest
+
 from fasttrack.analysis.runs.checks.timing import BURST_MS
 from fasttrack.playbooks.roles.shaping.library.htb_streams import BURST_S, tc_batch
+from fasttrack.testbed.nodes.local_ports import port_counts
+from fasttrack.testbed.nodes.workload import RehearsedLoad, Workload
+from fasttrack.testbed.servers.rules import CacheRules
 
 
 def test_each_class_has_its_rate_a_burst_of_2_ms_and_a_filter():
@@ -38,3 +43,15 @@ def test_a_players_class_spreads_its_connections_over_children_by_mark():
         "match ip dsfield 0x8 0xfc match ip dport 0 0x200 hashkey mask 0x1fe at 20 link 3:",
         "match ip dsfield 0x8 0xfc match ip dport 512 0x200 hashkey mask 0x1fe at 20 link 4:",
     ]
+
+
+@pytest.mark.parametrize(
+    ("stores", "players", "expected"),
+    [(3, 100, [1024] * 3), (4, 100, [1024] * 3 + [2048]), (3, 5000, [5384] * 3)],
+    ids=["two tables each", "a shield has four", "more players than ports"],
+)
+def test_a_rehearsals_stores_have_two_ports_for_each_child(stores, players, expected):
+    rules = [CacheRules(marks=dict.fromkeys(["urgent", "open"]))] * stores
+    workload = Workload(1000, {}, [], [], rules, rehearsed=RehearsedLoad({}, {}, True))
+    counts = port_counts(workload, [["client-1"]] * 3, players)
+    assert counts == dict(zip(["cache-1", "cache-2", "cache-3", "shield"], expected, strict=False))

@@ -21,6 +21,15 @@ CHANGE_CHILDREN = (
     """tc class show dev eth0 | awk '$4 == "parent" {{n++; print "class change dev eth0 parent", $5, "classid", $3, """
     """"htb rate 800bit burst 1 ceil 40mbit cburst 20000 quantum 3028 prio", {priority}}}' | tc -batch -"""
 )
+# Prints the ports of 400 connections that are open at once, after 3,000 others have come and gone.
+OPEN_MANY = """
+import socket, sys
+def connected():
+    return socket.create_connection((sys.argv[1], int(sys.argv[2])))
+for _ in range(3000):
+    connected().close()
+print(*[one.getsockname()[1] for one in [connected() for _ in range(400)]])
+"""
 
 
 @pytest.fixture(scope="module")
@@ -118,6 +127,14 @@ def test_wrong_priorities_are_flagged(arms, monkeypatch, node, priority, check, 
     found = results(play_briefly(arms, node))[check]
     assert found.failed
     assert words in found.detail
+
+
+@pytest.mark.parametrize(("asker", "server", "port"), [("client-1", "cache-1", 7999), ("cache-2", "origin", 9001)])
+def test_no_two_connections_share_a_child(arms, asker, server, port):
+    """Under the open plan of the last arms, each class has 1,024."""
+    shells = arms.controller.shells
+    ports = shells[asker].run(f"python3 - {shells[server].node.address} {port}", OPEN_MANY.encode()).split()
+    assert len({int(one) // 2 % 1024 for one in ports}) == len(ports) == 400
 
 
 @pytest.mark.parametrize(

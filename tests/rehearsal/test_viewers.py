@@ -15,6 +15,7 @@ from fasttrack.analysis.players.rehearsal.replay import replay_rehearsal
 from fasttrack.analysis.players.rehearsal.viewings import draw_rehearsal
 from fasttrack.analysis.players.simulator.network import PlayerNetwork
 from fasttrack.analysis.runs.rehearsal.fair_rates import ENDED, fair_totals
+from fasttrack.analysis.runs.sampling import RehearsalSampling
 from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.rehearsal.viewer_ports import longest_silence_s, ports_for, rate_changes
@@ -161,3 +162,11 @@ def test_intervals_hold_the_truth_though_whole_periods_are_better_or_worse():
         held.append([interval.low <= truth <= interval.high for interval, truth in found])
         assert found[0][0].high - found[0][0].low < 0.3
     assert (np.mean(held, axis=0) >= 0.9).all()
+
+
+def test_arms_that_differ_by_a_rounding_error_have_the_same_bitrate():
+    def sampled(bits_per_s):
+        table = pd.DataFrame({"stall_s": [0.0, 3.0], "weight": 1.0, "segments": 5, "mean_bits_per_s": bits_per_s})
+        return RehearsalSampling(spread.SampledPeriod(table, [table] * 12), has_ladder=True)
+
+    assert sampled(300_000.01).compared(sampled(300_000.0), ("one", "two"), 2).bits_per_s == (0, 0, 0)

@@ -38,11 +38,11 @@ def test_a_load_of_100_samples_is_hopeless_only_once_an_idle_rest_cannot_save_it
     [
         *[([name], True) for name in ("CPU", "cache CPU", "steal", "lateness", "drift", "clocks", "delay")],
         (["browser lateness", "page CPU", "calibration"], True),
-        (["shaping", "steal", "fairness", "urgent segments"], True),
-        *[([name, "drift"], False) for name in ("shaping", "fairness", "urgent segments")],
+        (["shaping", "steal", "fairness", "urgent segments", "eviction"], True),
+        *[([name, "drift"], False) for name in ("shaping", "fairness", "urgent segments", "eviction")],
         *[
             (["CPU", name], False)
-            for name in ("hits", "routing", "classes", "warm-up", "eviction", "servers", "tc counters", "viewings")
+            for name in ("hits", "routing", "classes", "warm-up", "servers", "tc counters", "viewings")
         ],
     ],
 )

@@ -17,13 +17,14 @@ TIMING_CHECKS = {
     "health checks",
 }
 # A wrong set-up fails these too, so they are the machine's fault only where it was also short of CPU.
-RATE_CHECKS = {"shaping", "fairness", "urgent segments", "uplinks", "viewers' links", "failures"}
+# Rates then fall short, and requests reach a cache out of order, which changes later evictions.
+SET_UP_CHECKS = {"shaping", "fairness", "urgent segments", "uplinks", "viewers' links", "failures", "eviction"}
 
 
 def explained_by_machine(failed: Collection[str]) -> set[str]:
     """Those of one load's failed checks that a busy or slow machine explains."""
-    rates = RATE_CHECKS if CPU_CHECKS.intersection(failed) else set()
-    return (CPU_CHECKS | TIMING_CHECKS | rates).intersection(failed)
+    with_cpu = SET_UP_CHECKS if CPU_CHECKS.intersection(failed) else set()
+    return (CPU_CHECKS | TIMING_CHECKS | with_cpu).intersection(failed)
 
 
 def machine_faults(checks: Sequence[Check]) -> list[Check]:

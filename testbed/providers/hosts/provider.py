@@ -71,6 +71,7 @@ class HostsProvider(Provider):
             f"{machine.host} becomes {spec.name} at {address}: write to {HOME}, "
             + CHANGES[spec.role].format(server=CACHE_SERVERS[spec.server].title)
             + routes * (spec.role != "client")
+            + "; for players, narrow ip_local_port_range and lower tcp_max_tw_buckets" * (spec.role != "origin")
             for spec, machine, address in zip(specs, machines, addresses, strict=True)
         ]
 
