@@ -21,6 +21,10 @@ class UnsettledError(UnstableError):
     """No load is surely over 1, and yet a simulation found no steady state. `predict` calls that undecided."""
 
 
+class PluginError(InputError):
+    """A user's own code cannot be loaded, failed, or gave what cannot be used."""
+
+
 class TestbedError(FastTrackError):
     """A machine, a cloud or a tool failed."""
 

@@ -1,0 +1,61 @@
+"""A user's function or class, once it is loaded, and its errors."""
+
+import sysconfig
+import traceback
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import PluginError, UnstableError
+from .code_record import CodeRecord
+
+_NOT_THE_USERS = (
+    str(Path(__file__).parents[1]),
+    "<frozen",
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plugin:
+    code: CodeRecord
+    target: Any
+    files: tuple[str, ...]  # that are known to hold its code
+    loader: tuple[Callable[..., "Plugin"], tuple[Any, ...]]  # loads the same code in another process
+
+    def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[Any, ...]]:
+        return self.loader
+
+    def __call__(self, *arguments: Any) -> Any:
+        with self.running():
+            return self.target(*arguments)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with naming_its_line(str(self.code), self.files):
+            yield
+
+    def refusal(self, problem: str) -> PluginError:
+        """For what it returned, where no line raised an error. It names the line on which the function begins."""
+        function = getattr(self.target, "py_func", self.target)  # numba's
+        code = getattr(getattr(function, "func", function), "__code__", None)  # functools.partial's
+        place = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
+        return PluginError(f"{place}{self.code} {problem}")
+
+
+@contextmanager
+def naming_its_line(subject: str, files: tuple[str, ...] = ()) -> Iterator[None]:
+    try:
+        yield
+    except (PluginError, UnstableError, CancelledError):
+        raise
+    except SyntaxError as error:
+        raise PluginError(f"{error.filename}, line {error.lineno}: {subject} is not Python: {error.msg}.") from error
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [one for one in frames if one.filename in files or not one.filename.startswith(_NOT_THE_USERS)]
+        place = f"{own[-1].filename}, line {own[-1].lineno}: " if own else ""
+        raise PluginError(f"{place}{subject} failed with {type(error).__name__}: {error}") from error
