@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, reduce
+from functools import cache
 from importlib.machinery import PathFinder
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
@@ -158,7 +158,9 @@ def _import(kind: PluginKind, name: str, reference: str) -> tuple[ModuleType, An
     subject = f"{kind_in_words(kind)} '{name}' ({reference})"
     with naming_its_line(subject):
         module = importlib.import_module(module_name)
-    target = reduce(lambda holder, part: getattr(holder, part, None), path.split("."), module)
+    target: Any = module
+    for part in path.split("."):
+        target = getattr(target, part, None)
     if not callable(target):
         raise PluginError(f"{subject}: {getattr(module, '__file__', module_name)} has no function or class '{path}'.")
     return module, target
