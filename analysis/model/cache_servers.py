@@ -41,9 +41,12 @@ def eviction_lever(eviction: Eviction) -> str:
 
 
 def lacking_levers(server: str, part: Holding, needs_marks: bool = True) -> list[str]:
-    """In words. `needs_marks` is the system's: every server can give the paper's queues a port for each stream."""
+    """In words. `needs_marks` is the system's: every server can give the paper's queues a port for each stream.
+
+    A user's own policy is only ever simulated, and so no server lacks it.
+    """
     levers, lacking = CACHE_SERVERS[server], []
-    if part.eviction and part.eviction not in levers.evictions:
+    if isinstance(part.eviction, str) and part.eviction not in levers.evictions:
         lacking.append(eviction_lever(part.eviction))
     if needs_marks and isinstance(part, CachePlan) and not levers.marks_responses:
         lacking += [URGENT] * bool(part.urgent_segments) + [RESERVED] * (not part.is_open)

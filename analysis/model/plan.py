@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError, UnstableError
 from ..files import json_text, write_text
+from ..plugins.code_record import CodeRecord
 from ..schema import load_json
 from .arguments import require_type
 from .capacity import check_capacity
@@ -40,7 +41,7 @@ def plan_json(plan: Plan) -> str:
     _require_plan(plan)
     content = plan.model_dump(mode="json")
     is_large = content["format"] > 1 and count_values(content) > MAX_PLAIN_VALUES
-    return json_text(packed(content) | {"format": 3} if is_large else content)
+    return json_text(packed(content) | {"format": max(content["format"], 3)} if is_large else content)
 
 
 def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> None:
@@ -113,6 +114,7 @@ def _check_keys(system: System, plan: Plan, part: CachePlan) -> None:
         (system.ladder, "players that adapt their bitrate need"),
         (system.has_separate_fills, "viewers' links, uplinks, a shield and a period need"),
         (plan.routing in BY_HASH, f"{plan.routing} routing needs"),
+        (isinstance(plan.routing, CodeRecord), f"the {plan.routing} needs"),
     ):
         if applies and not part.is_open:
             raise InputError(f"{subject} open sharing; set sharing to 'open'.")

@@ -2,8 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    TypeAdapter,
+    model_serializer,
+    model_validator,
+)
 
+from ..plugins.code_record import CodeRecord, PluginKind, kind_in_words
 from ..schema import Record, in_format, without_defaults
 from .packing import unpacked
 from .values import MAX_SEGMENTS, Name
@@ -19,14 +27,33 @@ BY_HASH = ("bounded-load", "url-hashed")  # these choose among all of a site's c
 STREAM_KEYS = ("hit_choice", "miss_choice", "hit_share", "miss_share", "origin_share")
 
 
+def _word_or_code(kind: PluginKind, words: Any) -> BeforeValidator:
+    """A union alone would report each mistake twice."""
+    known: TypeAdapter[str] = TypeAdapter(words)
+
+    def check(value: Any) -> Any:
+        if not isinstance(value, dict | CodeRecord):
+            return known.validate_python(value)
+        if (code := CodeRecord.model_validate(value)).kind != kind:
+            raise ValueError(f"the {code} is no {kind_in_words(kind)}.")
+        return code
+
+    return BeforeValidator(check)
+
+
+AnyEviction = Annotated[Eviction | CodeRecord, _word_or_code("eviction", Eviction)]
+AnyAdmission = Annotated[Admission | CodeRecord, _word_or_code("admission", Admission)]
+AnyRouting = Annotated[Routing | CodeRecord, _word_or_code("routing", Routing)]
+
+
 class CachePlan(Record):
     name: Name
     access: list[Fraction] = Field(default=[])
     fallback: list[Annotated[int, Field(ge=0, le=1)]] = Field(default=[])  # 1: it serves a video whose caches are down
     sharing: Literal["reserved", "open"] = "reserved"
     urgent_segments: Segments = 0
-    eviction: Eviction | None = None  # how it fills the room that `cached_segments` leave. None: it does not
-    admission: Admission = "always"
+    eviction: AnyEviction | None = None  # how it fills the room that `cached_segments` leave. None: it does not
+    admission: AnyAdmission = "always"
     cached_segments: list[Segments]  # with a ladder, of every rung
     cached_by_rung: list[list[Segments]] = Field(default=[])  # in its place: a row for each rung, lowest first
     hit_choice: list[list[Fraction]]
@@ -62,8 +89,8 @@ class CachePlan(Record):
 class ShieldPlan(Record):
     """What the shield holds, in the terms of a cache's plan."""
 
-    eviction: Eviction | None = "lru"
-    admission: Admission = "always"
+    eviction: AnyEviction | None = "lru"
+    admission: AnyAdmission = "always"
     cached_segments: list[Segments] = Field(default=[])
     cached_by_rung: list[list[Segments]] = Field(default=[])
 
@@ -72,11 +99,23 @@ Holding = CachePlan | ShieldPlan
 
 
 class Plan(Record):
-    format: Literal[1, 2, 3] = 1
-    routing: Routing = "random"
+    format: Literal[1, 2, 3, 4] = 1
+    routing: AnyRouting = "random"
     while_reloading: Reloading = "any-video"
     caches: list[CachePlan]
     shield: ShieldPlan = ShieldPlan()
+
+    @property
+    def own_code(self) -> list[CodeRecord]:
+        """The users' policies that it names, each once."""
+        stores: list[Holding] = [*self.caches, self.shield]
+        policies = [*(part.eviction for part in stores), *(part.admission for part in stores), self.routing]
+        return [policy for policy in dict.fromkeys(policies) if isinstance(policy, CodeRecord)]
+
+    @property
+    def oldest_format(self) -> int:
+        """That can hold it."""
+        return 4 if self.own_code else 3 if self.has_format_3_keys else 2 if self.has_format_2_keys else 1
 
     @property
     def has_format_3_keys(self) -> bool:
@@ -91,15 +130,14 @@ class Plan(Record):
     @model_validator(mode="before")
     @classmethod
     def _unpack(cls, content: object) -> object:
-        return unpacked(content) if isinstance(content, dict) and content.get("format") == 3 else content
+        return unpacked(content) if isinstance(content, dict) and content.get("format") in (3, 4) else content
 
     @model_serializer(mode="wrap")
     def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         content = dump(self)
         if self.shield == ShieldPlan():
             content.pop("shield", None)
-        number = 3 if self.has_format_3_keys else 2 if self.has_format_2_keys else 1
-        return in_format(number, without_defaults(self, content, ["routing", "while_reloading"]))
+        return in_format(self.oldest_format, without_defaults(self, content, ["routing", "while_reloading"]))
 
 
 def open_cache(name: str, access: list[float], urgent_segments: int, holds: list[int] | Eviction) -> CachePlan:

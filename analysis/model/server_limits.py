@@ -52,7 +52,7 @@ def without_missing_levers(system: System, plan: Plan) -> Plan:
 
 def _replacements(server: str, part: Holding) -> dict[str, Any]:
     lacking, changes = lacking_levers(server, part), dict[str, Any]()
-    if part.eviction and eviction_lever(part.eviction) in lacking:
+    if isinstance(part.eviction, str) and eviction_lever(part.eviction) in lacking:
         changes["eviction"] = CACHE_SERVERS[server].evictions[0]
     if URGENT in lacking or RESERVED in lacking:
         changes |= {"urgent_segments": 0, "sharing": "open", **{key: [] for key in STREAM_KEYS}}
