@@ -84,6 +84,9 @@ def _require_plan(plan: object) -> None:
 
 
 def _check_loads(system: System, plan: Plan) -> None:
+    if plan.routing == "shortest-queue":  # only its simulator finds its loads
+        check_capacity(system)
+        return
     try:
         check_stable(system, streams_of(system, plan))
     except UnstableError as overload:
@@ -95,6 +98,8 @@ def _check_loads(system: System, plan: Plan) -> None:
 
 
 def _check_routing(system: System, plan: Plan) -> None:
+    if plan.routing == "shortest-queue" and system.player:
+        raise InputError("shortest-queue routing is for the paper's queues; for players, route by least-busy.")
     if plan.routing in BY_HASH and plan.while_reloading != "any-video":
         raise InputError(f"{plan.routing} routing does not know what a cache has loaded; remove while_reloading.")
     for site in system.sites:

@@ -20,7 +20,7 @@ Fraction = Annotated[float, Field(ge=0)]
 Segments = Annotated[int, Field(ge=0, le=MAX_SEGMENTS)]
 Eviction = Literal["lru", "fifo"]
 Admission = Literal["always", "second-hit"]
-Routing = Literal["random", "least-busy", "bounded-load", "url-hashed"]
+Routing = Literal["random", "least-busy", "bounded-load", "url-hashed", "shortest-queue"]
 # Which viewings a cache that has come back is sent, until it has loaded all that it pins.
 Reloading = Literal["any-video", "loaded-videos"]
 BY_HASH = ("bounded-load", "url-hashed")  # these choose among all of a site's caches, and need no `access`
@@ -115,7 +115,9 @@ class Plan(Record):
     @property
     def oldest_format(self) -> int:
         """That can hold it."""
-        return 4 if self.own_code else 3 if self.has_format_3_keys else 2 if self.has_format_2_keys else 1
+        if self.own_code or self.routing == "shortest-queue":
+            return 4
+        return 3 if self.has_format_3_keys else 2 if self.has_format_2_keys else 1
 
     @property
     def has_format_3_keys(self) -> bool:
@@ -125,7 +127,8 @@ class Plan(Record):
     @property
     def has_format_2_keys(self) -> bool:
         """Whether it uses anything that the paper's queues do not have."""
-        return self.routing != "random" or any(part.is_open or part.eviction for part in self.caches)
+        is_for_players = self.routing not in ("random", "shortest-queue")
+        return is_for_players or any(part.is_open or part.eviction for part in self.caches)
 
     @model_validator(mode="before")
     @classmethod

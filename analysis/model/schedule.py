@@ -33,6 +33,11 @@ def read_schedule(system: System, plan: Plan, table: "pd.DataFrame") -> Viewings
     import pandas as pd  # slow to import
 
     check_plan(system, plan, require_stable=False)
+    if plan.routing == "shortest-queue":
+        raise InputError(
+            "shortest-queue routing cannot be replayed, since a segment's time depends on the stream that it finds. "
+            "Use `simulate`."
+        )
     require_type("viewings", table, pd.DataFrame, "`draw_viewings` gives one.")
     if missing := [field.name for field in fields(Viewings) if field.name not in table]:
         raise InputError(f"the viewings lack these columns: {', '.join(missing)}.")

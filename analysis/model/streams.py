@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import UnstableError
+from ..errors import InputError, UnstableError
 from .distributions import Floats, Ints, ServiceTime
 from .plan_records import BY_HASH, CachePlan, Plan
 from .system import System
@@ -56,6 +56,11 @@ class Stream:
 
 def access_of(system: System, plan: Plan) -> Floats:
     """As [cache, video]. Where a hash chooses, it is each cache's due part, which follows its edge link's speed."""
+    if plan.routing == "shortest-queue":
+        raise InputError(
+            "shortest-queue routing chooses by the queues that each viewing finds, so its routes cannot be known "
+            "beforehand. Only `predict` and `simulate` can follow this plan; use those, or another strategy."
+        )
     if plan.routing not in BY_HASH:
         return np.array([part.access for part in plan.caches])
     speeds, sites = np.array([1 / cache.edge_link.work_s for cache in system.caches]), system.cache_sites
