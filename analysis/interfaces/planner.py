@@ -26,6 +26,7 @@ class Planned:
 
 class Planner(ABC):
     uses_streams: ClassVar[bool]  # if so it needs the caches' numbers of streams, and plans for one bitrate
+    why_not_on_a_testbed: ClassVar[str] = ""  # follows its name in a refusal; empty if its plans can run there
 
     @abstractmethod
     def objective(self, asked: str) -> str:

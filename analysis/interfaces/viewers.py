@@ -97,7 +97,7 @@ class Viewers(ABC):
 
     @abstractmethod
     def ordinary_players(self, system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers | None:
-        """None where the viewers are players themselves, or too many to simulate."""
+        """None where the viewers are players themselves, or players are too many or cannot follow the plan."""
 
     @abstractmethod
     def describe(self, system: System) -> str:

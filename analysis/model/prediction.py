@@ -72,7 +72,7 @@ class Prediction(ABC):
     mean_stall_s: float
     video_sdtp: Floats
     video_mean_stall_s: Floats  # [video]
-    busiest_load: float  # the highest ρ of any stream or open link
+    busiest_load: float  # the highest ρ of any stream or open link, or of streams that pool their requests
     viewings_per_s: Floats  # [cache]
     # Released names. The bounds are NaN where none is proved, and `players` is None for the queues.
     lower: Floats

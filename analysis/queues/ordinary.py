@@ -13,7 +13,9 @@ BUDGET = SegmentBudget(1.5e6, 30e6)
 
 
 def ordinary_players(system: System, plan: Plan, sigma_s: float) -> OrdinaryPlayers | None:
-    """None if they are too many to simulate. A rough figure shows that by its interval."""
+    """None if they are too many to simulate, or cannot follow the plan. A rough figure shows that by its interval."""
+    if plan.routing == "shortest-queue":
+        return None
     # The figure shows what the queues' assumption is worth under the plan's shares, whichever server keeps those.
     caches = [cache.model_copy(update={"server": USUAL_SERVER}) for cache in system.caches]
     with_players = system.with_player(ORDINARY_PLAYER).model_copy(update={"caches": caches})

@@ -6,22 +6,23 @@ from ..interfaces.viewers import TextTable
 
 CAVEAT = "These plans assume the paper’s queues, which real players do not obey."
 _FIGURES = {"sdtp": "SDTP", "lower": "lower bound", "upper": "upper bound", "paper_bound": "paper's bound"}
+_SIMULATED_FIGURES = {"sdtp": "SDTP", "ci_low": "95% from", "ci_high": "to"}
 
 
 def describe_prediction(summary: dict[str, Any]) -> list[TextTable | str]:
+    shown = _SIMULATED_FIGURES if "ci_low" in summary else _FIGURES
     rows = [
-        [f"{sigma_s:g}", *(f"{summary[key][at]:.4g}" for key in _FIGURES)]
-        for at, sigma_s in enumerate(summary["sigma_s"])
+        [f"{sigma_s:g}", *(f"{summary[key][at]:.4g}" for key in shown)] for at, sigma_s in enumerate(summary["sigma_s"])
     ]
-    return [TextTable(["σ (s)", *_FIGURES.values()], rows), _means(summary)]
+    return [TextTable(["σ (s)", *shown.values()], rows), _means(summary), *_how_simulated(summary)]
 
 
 def describe_plan(summary: dict[str, Any]) -> list[TextTable | str]:
     worst = summary["worst_video"]
-    figures = [
-        [name, *(f"{own[key]:.4g}" for key in _FIGURES)]
-        for name, own in (("average", summary), (f"worst-off video, {worst['name']}", worst))
-    ]
+    shown, subjects = _FIGURES, {"average": summary, f"worst-off video, {worst['name']}": worst}
+    if "ci_low" in summary:  # the worst-off video of a simulation is a rare one that had bad luck
+        shown, subjects = _SIMULATED_FIGURES, {"average": summary}
+    figures = [[name, *(f"{own[key]:.4g}" for key in shown)] for name, own in subjects.items()]
     headings = [
         "cache",
         "requests a second",
@@ -42,15 +43,24 @@ def describe_plan(summary: dict[str, Any]) -> list[TextTable | str]:
         for cache in summary["caches"]
     ]
     return [
-        TextTable([f"predicted at σ = {summary['sigma_s']:g} s", *_FIGURES.values()], figures),
+        TextTable([f"predicted at σ = {summary['sigma_s']:g} s", *shown.values()], figures),
         TextTable(headings, caches),
         _means(summary),
+        *_how_simulated(summary),
         *([_ordinary_players(summary["ordinary_players"])] if "ordinary_players" in summary else []),
     ]
 
 
 def _means(summary: dict[str, Any]) -> str:
-    return f"Mean stall: {summary['mean_stall_s']:.4g} s. The busiest stream's load is {summary['busiest_load']:.3g}."
+    load = "highest load of a site's hit or miss streams together" if "ci_low" in summary else "busiest stream's load"
+    return f"Mean stall: {summary['mean_stall_s']:.4g} s. The {load} is {summary['busiest_load']:.3g}."
+
+
+def _how_simulated(summary: dict[str, Any]) -> list[str]:
+    if "ci_low" not in summary:
+        return []
+    how = f"Each viewing joins the shortest queue, so no bound holds. {summary['viewings']:,} viewings were simulated."
+    return [how, *([f"Undecided: {summary['undecided']}"] if summary["undecided"] else [])]
 
 
 def _ordinary_players(players: dict[str, Any]) -> str:

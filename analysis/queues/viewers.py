@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, UnstableError
 from ..interfaces.ordinary_players import OrdinaryPlayers
-from ..interfaces.viewers import SegmentBudget, TextTable, Viewers
+from ..interfaces.viewers import USUAL_BUDGET, SegmentBudget, TextTable, Viewers
 from ..measure.tally import Simulation
 from ..model.capacity import check_capacity
 from ..model.distributions import Floats
@@ -39,6 +39,8 @@ class QueuedViewers(Viewers):
 
     def check_predictable(self, system: System, plan: Plan) -> None:
         check_plan(system, plan)
+        if plan.routing == "shortest-queue" and (undecided := self.predict(system, plan, [0]).undecided):
+            raise UnstableError(undecided)
 
     def predict(
         self,
@@ -48,10 +50,18 @@ class QueuedViewers(Viewers):
         budget: SegmentBudget | None = None,
         effect_at_s: float | None = None,
     ) -> Prediction:
-        """By analysis, so it meets any budget. These viewers have no unlimited CDN to be compared with."""
+        """Analysis meets any budget. These viewers have no unlimited CDN to be compared with."""
+        if plan.routing == "shortest-queue":
+            from .shortest_queue.predict import predict_shortest_queue
+
+            return predict_shortest_queue(system, plan, sigmas_s, budget or USUAL_BUDGET, effect_at_s)
         return predict_queues(system, plan, sigmas_s)
 
     def simulate(self, system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:
+        if plan.routing == "shortest-queue":
+            from .shortest_queue.predict import simulate_shortest_queue
+
+            return simulate_shortest_queue(system, plan, sigmas_s, requests, seed)
         from .simulator.simulate import simulate_queues
 
         return simulate_queues(system, plan, sigmas_s, requests, seed)

@@ -1,6 +1,6 @@
 """The simulator's inner loop, compiled."""
 
-from ...compiling import compiled
+from ...compiling import compiled, inlined
 from ...model.distributions import Floats, Ints
 
 
@@ -25,14 +25,9 @@ def serve(
     for viewing in range(len(arrival_s)):
         if count[viewing] > 0:
             queue = stream[viewing]
-            floor, scale, start = floor_s[queue], scale_s[queue], first[viewing]
-            done = max(free_s[queue] - arrival_s[viewing], 0.0)
-            ready = 0.0
-            for segment in range(count[viewing]):
-                done += floor + scale * draws[start + segment]
-                ready = max(ready, done - segment * segment_s)
-            free_s[queue] = arrival_s[viewing] + done
-            ready_s[viewing] = ready
+            ready_s[viewing] = serve_part(
+                arrival_s[viewing], queue, count[viewing], first[viewing], draws, floor_s, scale_s, segment_s, free_s
+            )
 
 
 @compiled
@@ -51,16 +46,55 @@ def relay(
     """`serve` for two queues in tandem. Row 0 of each table is the origin leg, and row 1 the edge leg."""
     for viewing in range(len(arrival_s)):
         if count[viewing] > 0:
-            queue = stream[viewing]
-            origin_floor, origin_scale, origin_start = floor_s[0, queue], scale_s[0, queue], first[0, viewing]
-            floor, scale, start = floor_s[1, queue], scale_s[1, queue], first[1, viewing]
-            fetched = max(free_s[0, queue] - arrival_s[viewing], 0.0)
-            done = free_s[1, queue] - arrival_s[viewing]
-            ready = 0.0
-            for segment in range(count[viewing]):
-                fetched += origin_floor + origin_scale * draws[origin_start + segment]
-                done = max(done, fetched) + (floor + scale * draws[start + segment])
-                ready = max(ready, done - segment * segment_s)
-            free_s[0, queue] = arrival_s[viewing] + fetched
-            free_s[1, queue] = arrival_s[viewing] + done
-            ready_s[viewing] = ready
+            queue, starts = stream[viewing], (first[0, viewing], first[1, viewing])
+            ready_s[viewing] = relay_part(
+                arrival_s[viewing], queue, count[viewing], starts, draws, floor_s, scale_s, segment_s, free_s
+            )
+
+
+@inlined
+def serve_part(
+    arrival_s: float,
+    queue: int,
+    count: int,
+    start: int,
+    draws: Floats,
+    floor_s: Floats,
+    scale_s: Floats,
+    segment_s: float,
+    free_s: Floats,
+) -> float:
+    floor, scale = floor_s[queue], scale_s[queue]
+    done = max(free_s[queue] - arrival_s, 0.0)
+    ready = 0.0
+    for segment in range(count):
+        done += floor + scale * draws[start + segment]
+        ready = max(ready, done - segment * segment_s)
+    free_s[queue] = arrival_s + done
+    return ready
+
+
+@inlined
+def relay_part(
+    arrival_s: float,
+    queue: int,
+    count: int,
+    starts: tuple[int, int],
+    draws: Floats,
+    floor_s: Floats,
+    scale_s: Floats,
+    segment_s: float,
+    free_s: Floats,
+) -> float:
+    origin_floor, origin_scale, origin_start = floor_s[0, queue], scale_s[0, queue], starts[0]
+    floor, scale, start = floor_s[1, queue], scale_s[1, queue], starts[1]
+    fetched = max(free_s[0, queue] - arrival_s, 0.0)
+    done = free_s[1, queue] - arrival_s
+    ready = 0.0
+    for segment in range(count):
+        fetched += origin_floor + origin_scale * draws[origin_start + segment]
+        done = max(done, fetched) + (floor + scale * draws[start + segment])
+        ready = max(ready, done - segment * segment_s)
+    free_s[0, queue] = arrival_s + fetched
+    free_s[1, queue] = arrival_s + done
+    return ready

@@ -42,9 +42,9 @@ class Network:
         self._system = system
         self._lengths = system.segments
         self._cached = np.array([part.cached_segments for part in plan.caches], dtype=np.int64)
-        self._width = max(1, *(max(len(part.hit_share), len(part.miss_share)) for part in plan.caches))
+        self.width = max(1, *(max(len(part.hit_share), len(part.miss_share)) for part in plan.caches))
         self._tandem = system.relay == "store-and-forward"
-        shape = (2 + self._tandem, len(plan.caches) * self._width)
+        shape = (2 + self._tandem, len(plan.caches) * self.width)
         self.floor_s, self.scale_s = np.zeros(shape), np.ones(shape)
         self._free_s = np.zeros(shape)
         self.laws: dict[Distribution, int] = {}
@@ -56,7 +56,7 @@ class Network:
                 self.distribution_of[place] = self.laws.setdefault(time.law, len(self.laws))
 
     def queue(self, cache: Ints | int, stream: Ints | int) -> Ints:
-        return np.multiply(cache, self._width) + np.maximum(stream, 0)
+        return np.multiply(cache, self.width) + np.maximum(stream, 0)
 
     def route(self, viewings: Viewings) -> tuple[Ints, Ints]:
         """The queue and the number of segments, each as [leg, viewing]."""
@@ -104,12 +104,16 @@ def run_twice(
         done += len(batch.video)
 
 
+def batch_size(system: System) -> int:
+    return int(np.clip(SEGMENTS_PER_BATCH / system.segments_per_viewing, 16, 16_384))
+
+
 def _batches(
     network: Network, system: System, plan: Plan, viewings: int, seed: int
 ) -> Iterator[tuple[Viewings, tuple[Ints, Ints, Ints, Floats]]]:
     """Viewings, with the other arguments of `Network.serve`."""
     arrivals, (rng,) = Arrivals(system, plan, seed), random_generators(seed, purpose=1, count=1)
-    size = int(np.clip(SEGMENTS_PER_BATCH / system.segments_per_viewing, 16, 16_384))
+    size = batch_size(system)
     for start in range(0, viewings, size):
         batch = arrivals.draw(min(size, viewings - start))
         queue, count = network.route(batch)

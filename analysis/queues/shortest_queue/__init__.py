@@ -1,0 +1,1 @@
+"""Routing by the shortest queue, which the paper sets its probabilistic scheduling against."""
