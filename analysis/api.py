@@ -1,25 +1,32 @@
 """FastTrack's public Python interface. docs/reference/python-api.md describes it."""
 
-from .errors import FastTrackError, InputError, UnstableError
+from .errors import FastTrackError, InputError, PluginError, UnstableError
 from .measure.demand.demand import demand
 from .measure.fit.fitting import fit
 from .measure.stalls.stalls import stalls
-from .model.plan import load_plan, save_plan
+from .model.plan import Plan, load_plan, save_plan
 from .model.system import System, load_system, save_system
 from .optimize import optimize
 from .predict import predict
 from .read.jtl import read_jtl
 from .read.video_sizes import read_videos
 from .simulate.simulate import simulate
+from .workflows.experiments import load_experiment
+from .workflows.runs import load_run
+from .workflows.what_if import what_if
 
 __all__ = [
     "FastTrackError",
     "InputError",
+    "Plan",
+    "PluginError",
     "System",
     "UnstableError",
     "demand",
     "fit",
+    "load_experiment",
     "load_plan",
+    "load_run",
     "load_system",
     "optimize",
     "predict",
@@ -29,4 +36,5 @@ __all__ = [
     "save_system",
     "simulate",
     "stalls",
+    "what_if",
 ]

@@ -22,7 +22,7 @@ from .players.planner.explanation import Explanation
 from .players.planner.planners import ByRule
 from .predict import predict
 from .schema import suggest
-from .strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for, simple_rules
+from .strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRONG_RULES, planners_for, simple_rules, strategy_names
 from .viewers import viewers_of
 
 OBJECTIVES = ("tail", "paper-bound")
@@ -130,10 +130,14 @@ def optimize(
     about in proportion to `effort`. Raises an UnstableError if the strategy finds no stable plan.
     """
     require_system(system)
-    _check_arguments(sigma_s, strategy, objective, seed, effort)
-    planner = _planner(system, strategy)
-    planned = planner.plan(system, Goal(strategy, sigma_s, objective, seed, effort))
-    return Optimized(system, sigma_s, strategy, planner.objective(objective), planned)
+    return plan_with(system, Goal(strategy, sigma_s, objective, seed, effort))
+
+
+def plan_with(system: System, goal: Goal, planner: Planner | None = None) -> Optimized:
+    """By default the planner is the registered one of the goal's strategy."""
+    _check_arguments(goal, strategy_names() + [goal.strategy] * bool(planner))
+    planner = planner or _planner(system, goal.strategy)
+    return Optimized(system, goal.sigma_s, goal.strategy, planner.objective(goal.objective), planner.plan(system, goal))
 
 
 def _planner(system: System, strategy: str) -> Planner:
@@ -150,8 +154,9 @@ def _planner(system: System, strategy: str) -> Planner:
     return planners[strategy]
 
 
-def _check_arguments(sigma_s: float, strategy: str, objective: str, seed: int, effort: float) -> None:
-    for key, value, known in (("strategy", strategy, list(STRATEGIES)), ("objective", objective, OBJECTIVES)):
+def _check_arguments(goal: Goal, strategies: list[str]) -> None:
+    sigma_s, seed, effort = goal.sigma_s, goal.seed, goal.effort
+    for key, value, known in (("strategy", goal.strategy, strategies), ("objective", goal.objective, OBJECTIVES)):
         if value not in known:
             raise InputError(f"there is no {key} '{value}'. {suggest(value, known)}")
     if not 0 <= sigma_s <= LONGEST_S:

@@ -23,7 +23,7 @@ class Record(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, content: Any) -> Any:
         if isinstance(content, dict) and cls.model_config.get("extra") == "forbid":
-            known = [field.alias or name for name, field in cls.model_fields.items()]
+            known = list(dict.fromkeys(field.alias or name for name, field in cls.model_fields.items()))
             for key in content:
                 if key not in known:
                     context = {"key": str(key), "hint": suggest(str(key), known)}

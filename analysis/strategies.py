@@ -2,8 +2,10 @@
 
 from .interfaces.planner import Planner
 from .interfaces.viewers import Viewers
+from .own_planners import Installed
 from .players.planner import rules
 from .players.planner.planners import ByRule, BySearch
+from .plugins.loading import installed_names
 from .queues.planner import baselines
 from .queues.planner.planners import WithStreams
 
@@ -42,8 +44,13 @@ KNOWS_NO_NETWORK = "plans streams, which know no viewers' links, uplinks, shield
 
 
 def planners_for(viewers: Viewers) -> dict[str, Planner]:
-    """By the name of each strategy that can serve them."""
-    return {name: planners[viewers.name] for name, planners in STRATEGIES.items() if viewers.name in planners}
+    """By the name of each strategy that can serve them. Those of installed packages come last."""
+    built_in = {name: planners[viewers.name] for name, planners in STRATEGIES.items() if viewers.name in planners}
+    return built_in | {name: Installed(name) for name in installed_names("strategy") if name not in STRATEGIES}
+
+
+def strategy_names() -> list[str]:
+    return list(dict.fromkeys([*STRATEGIES, *installed_names("strategy")]))
 
 
 def simple_rules(viewers: Viewers) -> dict[str, rules.Rule]:

@@ -13,9 +13,9 @@ from typing import Any
 
 from fasttrack.analysis.errors import FastTrackError, InputError, TestbedError
 from fasttrack.analysis.files import write_json, write_text
+from fasttrack.analysis.folders import locked, state_folder
 from fasttrack.analysis.schema import load_json
 
-from .folders import locked, state_folder
 from .providers.base import Node, NodeSpec, Provider, ProviderName, Testbed
 from .providers.node_check import require_fit
 from .providers.openssh import openssh_config

@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 from urllib.parse import unquote
 
-from fasttrack.testbed.folders import cache_folder
-from fasttrack.testbed.setup.image import _host_apt_options, _host_debian_sources
+from fasttrack.analysis.folders import cache_folder
+from fasttrack.testbed.tools.image import _host_apt_options, _host_debian_sources
 
 # A cloud image's, and what some owners add.
 PACKAGES = "ca-certificates dbus firewalld iproute2 mount needrestart openssh-server procps python3 sudo tcsh"

@@ -14,7 +14,7 @@ from real_runs import fasttrack
 
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.version import PACKAGES
-from fasttrack.testbed.setup import image
+from fasttrack.testbed.tools import image
 
 ROOT = Path(__file__).parents[1]
 VERSION = re.compile(

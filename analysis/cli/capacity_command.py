@@ -9,19 +9,13 @@ import typer
 
 from ..errors import InputError
 from ..progress import working_on
-from .options import (
-    QUICK_EFFORT,
-    CalibratedRun,
-    Effort,
-    ExperimentFile,
-    Strategies,
-    precision_and_seconds,
-)
+from ..workflows.arguments import QUICK_EFFORT, precision_and_seconds
+from .options import CalibratedRun, Effort, ExperimentFile, MaxLostBitrate, Strategies, TargetSdtp
 from .output import JsonFlag, print_json
-from .target_options import MaxLostBitrate, TargetSdtp, target_of
 
 if TYPE_CHECKING:
     from ..experiment.experiment import Experiment
+    from ..runs.sweep_record import SweepPoint
     from ..what_if.links import LinkSource
     from ..what_if.target import Target
     from ..what_if.variants import Variants
@@ -77,6 +71,7 @@ def capacity(
     from ..what_if.choose import strategies_to_compare
     from ..what_if.links import link_source
     from ..what_if.unused import warn_of_unused_settings
+    from ..workflows.target import target_of
     from .capacity_output import show_capacity
     from .cheapest_output import show_cheapest
 
@@ -133,7 +128,7 @@ def _check_prices(loaded: "Experiment") -> None:
 
 def _variants(
     loaded: "Experiment",
-    value: float | None,
+    value: "SweepPoint",
     links: "LinkSource",
     effort: float,
     any_one_cache: bool,

@@ -9,6 +9,7 @@ from ..files import finite
 from ..interfaces.viewers import Viewers
 from ..model.prediction import Quality, quality_summary
 from ..players.text import scale_sentence
+from ..runs.sweep_record import Sweep
 from ..what_if.capacity import CapacityLimit
 from ..what_if.confirmed_changes import ConfirmedChanges
 from ..what_if.variants import Variants
@@ -58,12 +59,13 @@ def _answer(variants: Variants, varied: Varied, answer: ConfirmedChanges) -> dic
 
 
 def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) -> None:
-    varied, rows, sweep = VARIED[result["vary"]], result["limits"], result["sweep"]
+    varied, rows = VARIED[result["vary"]], result["limits"]
+    sweep = result["sweep"] and Sweep.model_validate(result["sweep"])
     print(f"Predicted, not measured, from {result['links']}. {target_sentence(result)}\n")
     adapts = any("mean_bits_per_s" in row for row in rows)
     print_table(
         [
-            *([sweep["setting"]] if sweep else []),
+            *([one.setting for one in sweep.settings] if sweep else []),
             "strategy",
             varied.heading,
             "÷ stated",
@@ -76,7 +78,7 @@ def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) ->
         ],
         [
             [
-                *([f"{row['point']:g} {sweep['unit']}"] if sweep else []),
+                *([one.text(value) for one, value in sweep.values(row["point"]).items()] if sweep else []),
                 row["strategy"],
                 *_answer_cells(varied, row),
                 _interval(varied, row),

@@ -12,7 +12,7 @@ import typer
 from ..errors import InputError
 from ..files import require_writable, require_writable_folder, sparing
 from ..units import parse_fraction
-from .options import parsed, seconds
+from ..workflows.arguments import parsed, seconds
 from .output import JsonFlag
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,8 @@ import typer
 from ..errors import InputError, UnstableError
 from ..files import finite
 from ..progress import working_on
-from .options import Precision, TimeLimit, precision_and_seconds, seconds
+from ..workflows.arguments import precision_and_seconds, seconds
+from .options import Precision, TimeLimit
 from .output import JsonFlag, print_blocks, print_json, print_table
 
 SystemFile = Annotated[Path, typer.Argument(metavar="SYSTEM", help="A system.json.")]

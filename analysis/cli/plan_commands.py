@@ -9,8 +9,8 @@ import typer
 
 from ..errors import InputError
 from ..files import require_writable
+from ..workflows.arguments import seconds
 from .model_commands import SystemFile, naming
-from .options import seconds
 from .output import JsonFlag, print_blocks, print_json, print_table
 from .plan_output import show_explanation
 

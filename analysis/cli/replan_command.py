@@ -11,17 +11,9 @@ import typer
 from ..errors import InputError, UnstableError
 from ..progress import working_on
 from ..units import parse_bytes
-from .forecast_options import naming_the_other
-from .options import (
-    QUICK_EFFORT,
-    CalibratedRun,
-    Precision,
-    TimeLimit,
-    parsed,
-    precision_and_seconds,
-)
+from ..workflows.arguments import QUICK_EFFORT, parsed, precision_and_seconds
+from .options import CalibratedRun, Precision, TimeLimit
 from .output import JsonFlag, print_json
-from .target_options import target_of
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +52,8 @@ def replan(
     from ..what_if.replan import EARLIER, REPLANNED, predict_replan, replan
     from ..what_if.replan_folder import plan_folder, read_earlier, refuse_other_results, write_replan
     from ..what_if.stored_plan import PLAN_FILES
+    from ..workflows.target import target_of
+    from ..workflows.true_demand import naming_the_other
     from .replan_output import show_replan
 
     budget_bytes, wanted = parsed("--move", move, parse_bytes), Wanted(*precision_and_seconds(precision, time_limit))

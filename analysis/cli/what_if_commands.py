@@ -1,32 +1,42 @@
 """Answers from the experiment file alone."""
 
-import logging
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..errors import InputError, UnstableError
-from ..progress import working_on
+from ..errors import UnstableError
+from ..workflows.arguments import QUICK_EFFORT
 from .capacity_command import capacity
-from .forecast_options import Churn, JudgeOn, NewTitles, folder_ending, naming_the_other, wrong_forecast
 from .options import (
-    QUICK_EFFORT,
     CalibratedRun,
+    Captions,
+    Cluster,
     Effort,
     ExperimentFile,
+    MaxLostBitrate,
     Precision,
     Strategies,
+    TargetSdtp,
     TimeLimit,
-    precision_and_seconds,
 )
 from .output import JsonFlag, print_json
 from .replan_command import replan
-from .target_options import MaxLostBitrate, TargetSdtp, target_of
 
-log = logging.getLogger(__name__)
+Churn = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE", help="Judge the plans after this share of the top ten swap places with other titles."
+    ),
+]
+NewTitles = Annotated[
+    str | None,
+    typer.Option(metavar="SHARE", help="Judge the plans after unknown titles replace this share of the top ten."),
+]
+JudgeOn = Annotated[
+    Path | None, typer.Option(metavar="EXPERIMENT", help="Judge the plans on this one: the same CDN, other demand.")
+]
 
 
 def what_if(
@@ -47,65 +57,39 @@ def what_if(
     churn: Churn = None,
     new_titles: NewTitles = None,
     judge_on: JudgeOn = None,
+    cluster: Cluster = None,
+    captions: Captions = True,
 ) -> None:
     """Predict every strategy's stalls from the experiment file alone, with no testbed and no setup."""
-    from ..experiment.experiment import Experiment
-    from ..files import require_writable_folder, sparing
-    from ..players.analytic.bound import load_bound
-    from ..report.what_if import write_what_if
-    from ..runs.file_formats import arm_name
-    from ..what_if.choose import strategies_to_compare
-    from ..what_if.compare import Observed, Wanted, WhatIf, predict_strategies, predict_without_shield
-    from ..what_if.folder import refuse_other_files
-    from ..what_if.hardware import Hardware
-    from ..what_if.links import link_source
-    from ..what_if.unused import warn_of_unused_settings
+    from ..workflows import what_if as workflow
     from .what_if_output import show_what_if
 
-    wanted = Wanted(*precision_and_seconds(precision, time_limit))
-    ending = folder_ending(churn, new_titles, judge_on)
-    out = out or Path("what-if") / f"{experiment.stem}{ending}"
-    require_writable_folder(out)
-    with working_on(f"reading {experiment}"):
-        loaded, links = Experiment.load(experiment), link_source(calibration)
-    strategies, arms = strategies_to_compare(loaded, strategy or []), []
-    if compare_shield and (loaded.sweep or not loaded.settings.shield):
-        raise InputError(f"--compare-shield needs a `shield`, and no `sweep`, in {experiment}.")
-    refuse_other_files(out, [arm_name(name, value) for value in loaded.points for name in strategies])
-    true = wrong_forecast(loaded, links, churn, new_titles, judge_on)
-    warnings = [*true.experiment.demand_warnings(), *true.warnings, *warn_of_unused_settings(loaded)]
-    for number, point in enumerate(loaded.points.values(), start=1):
-        if loaded.sweep:
-            log.info("Point %d of %d", number, len(loaded.points))
-        question = true.judged(point.question(links.system(point), effort))
-        aim = target_of(loaded.settings, question.system, target, max_lost_bitrate)
-        # An explanation simulates some twenty variants, and a period is too long for that.
-        with naming_the_other(judge_on):
-            arms += predict_strategies(question, strategies, not (loaded.sweep or question.system.period), wanted)
-    point = true.point or point
-    watched, stated, observed = point.catalogue.watched, true.experiment.settings, None
-    if watched is not None and not true.is_made_up:
-        observed = Observed.of(watched, stated.startup_delay, stated.threshold)
-    if observed and len(set(question.system.weights)) > 1:
-        log.info("The log's own SDTP is left out, since it counts every viewing alike and the titles have weights.")
-        observed = None
-    result = WhatIf(loaded.name, question.system, str(links), loaded.sweep, arms, observed, warnings)
-    forecast_note = true.note(question.forecast, question.system) if question.forecast else ""
-    arguments = [str(judge_on or experiment), *(["--calibration", str(calibration)] if calibration else [])]
-    hardware = Hardware.stated(point, result.system)
-    result = replace(result, target=aim, forecast_note=forecast_note, hardware=hardware, arguments=arguments)
-    if not loaded.sweep:
-        result = replace(result, bound=load_bound(result.system))
-    if result.leading and result.system.shield and (not strategy if compare_shield is None else compare_shield):
-        result = replace(result, without_shield=predict_without_shield(result.system, result.leading, wanted))
-    with sparing([*loaded.input_files, *true.experiment.input_files]), working_on("writing the report"):
-        page = write_what_if(result, out).absolute()
+    # So that such a prediction does not replace the one whose plans are in use.
+    endings = {"-churn": churn, "-new-titles": new_titles, f"-on-{judge_on.stem if judge_on else ''}": judge_on}
+    ending = "".join(ending for ending, value in endings.items() if value is not None)
+    result = workflow.what_if(
+        experiment,
+        out=out or Path("what-if") / f"{experiment.stem}{ending}",
+        strategies=strategy,
+        calibration=calibration,
+        effort=effort,
+        precision=precision,
+        time_limit=time_limit,
+        compare_shield=compare_shield,
+        target=target,
+        max_lost_bitrate=max_lost_bitrate,
+        churn=churn,
+        new_titles=new_titles,
+        judge_on=judge_on,
+        cluster=cluster,
+        captions=captions,
+    )
     if as_json:
-        print_json(result.summary() | {"report": str(page)})
+        print_json(result.summary())
     else:
-        show_what_if(result)
-        print(f"Report: {page}")
-    if not any(arm.plan for arm in arms):
+        show_what_if(result._found)
+        print(f"Report: {result.report}")
+    if not any(arm.plan for arm in result._found.arms):
         raise UnstableError(f"{experiment}: no strategy can carry this load; `fasttrack capacity` finds one that can.")
 
 

@@ -64,7 +64,7 @@ class Catalogues:
 
     def of(self, settings: Settings) -> Catalogue:
         rates = [site.arrival_rate for site in settings.sites], settings.total_arrival_rate
-        decisive = settings.catalogue, settings.seed, rates
+        decisive = settings.catalogue, settings.seed, rates, settings.adaptation
         if not (self._last and self._last[0] == decisive):
             self._last = decisive, self._build(settings)
         check_least_bitrate(self._document, settings, self._last[1].ladder)
@@ -86,7 +86,6 @@ class Catalogues:
             raise document.refusal(["sites"], "no site has requests; give one an arrival rate above 0.")
         if settings.total_arrival_rate:
             rates *= settings.total_arrival_rate / rates.sum()
-        adaptation = settings.player and settings.player.adaptation
         return Catalogue(
             media.names,
             media.sizes_bytes,
@@ -98,7 +97,7 @@ class Catalogues:
             arrivals,
             media.drawn,
             media.retention,
-            as_read_by(adaptation, media.master) if adaptation else None,
+            as_read_by(settings.adaptation, media.master) if settings.adaptation else None,
             media.other_names,
             title_weights(document, wanted, media.names, media.other_names, media.weights, rates),
         )

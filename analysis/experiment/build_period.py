@@ -12,7 +12,7 @@ from .listed_arrivals import listed_arrivals, listed_demand, listed_duration_s
 from .model_videos import premiere_name
 from .period_settings import PeriodSettings
 from .settings import Settings
-from .yaml_file import Document, plain_key
+from .yaml_file import Document
 
 
 class PeriodSource:
@@ -55,8 +55,8 @@ class PeriodSource:
 
 
 def _check_rates_decide_nothing(document: Document, settings: Settings) -> None:
-    if settings.sweep and plain_key(settings.sweep.setting).endswith("arrival_rate"):
-        place = ["sweep", "setting"]
+    if swept := [place for place, sweep in settings.sweeps if sweep.path[-1].endswith("arrival_rate")]:
+        place = [*swept[0], "setting"]
     elif settings.total_arrival_rate:
         place = ["total_arrival_rate"]
     else:

@@ -1,27 +1,33 @@
 """An experiment file, read whole, with its point or its sweep's points."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from ..errors import InputError
+from ..interfaces.planner import Planner
 from ..model.server_limits import MissingLevers, levers_left_out
 from ..model.system import System
+from ..own_planners import code_of
 from ..players.simulator.period_limits import why_too_large
+from ..plugins.code_record import CodeRecord, kind_in_words
 from ..read.demand_table import IRREGULAR_ARRIVALS
 from ..read.traces.trace_files import trace_files
-from ..runs.file_formats import Sweep
+from ..runs.sweep_record import Sweep, SweepPoint, arm_name
 from ..schema import validate
 from ..strategies import planners_for
 from ..viewers import viewers_of
 from .build_catalogue import Catalogues
 from .build_period import PeriodSource
 from .build_viewer_links import ViewerLinkSource
+from .from_python import changed_document
 from .no_effect import settings_with_no_effect
+from .own_code import OwnCode, own_code
 from .point import Point
 from .settings import Settings
 from .sweep import sweep_points
@@ -33,44 +39,44 @@ log = logging.getLogger(__name__)
 POINTS_KEPT = 16
 
 
-class Points(Mapping[float | None, Point]):
+class Points(Mapping[SweepPoint, Point]):
     """Each is built when it is asked for, since a long sweep's catalogues would not fit in memory together."""
 
-    def __init__(self, document: Document, settings: dict[float | None, Settings], catalogues: Catalogues) -> None:
+    def __init__(self, document: Document, settings: dict[SweepPoint, Settings], catalogues: Catalogues) -> None:
         viewer_links, periods = ViewerLinkSource(document), PeriodSource(document)
 
         @lru_cache(POINTS_KEPT)
-        def point(value: float | None) -> Point:
+        def point(value: SweepPoint) -> Point:
             own = settings[value]
-            catalogue = catalogues.of(own)
-            built = Point(value, own, catalogue, viewer_links.of(own), periods.of(own, catalogue))
+            catalogue, code = catalogues.of(own), own_code(document, own)
+            built = Point(value, own, catalogue, viewer_links.of(own), periods.of(own, catalogue), code)
             if built.period and (problem := why_too_large(built.nominal_system())):
                 raise document.refusal(["period"], problem)
             return built
 
-        self._values, self._point = list(settings), point
+        self.settings, self._point = settings, point
 
     def changed(self, change: Callable[[Point], Point]) -> "Points":
         others = copy(self)
         others._point = lru_cache(POINTS_KEPT)(lambda value: change(self[value]))
         return others
 
-    def __getitem__(self, value: float | None) -> Point:
+    def __getitem__(self, value: SweepPoint) -> Point:
         return self._point(value)
 
-    def __iter__(self) -> Iterator[float | None]:
-        return iter(self._values)
+    def __iter__(self) -> Iterator[SweepPoint]:
+        return iter(self.settings)
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self.settings)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Experiment:
     document: Document
     settings: Settings
     sweep: Sweep | None
-    points: Mapping[float | None, Point]
+    points: Points
 
     settings_type: ClassVar[type[Settings]] = Settings
 
@@ -80,12 +86,15 @@ class Experiment:
 
         `as_first_release` lets a run that it began go on: with the same sizes, and with a warning for such a setting.
         """
-        document = read_document(path)
-        settings = validate(cls.settings_type, document.content, path, document.line_of)
+        return cls.of(read_document(path), as_first_release)
+
+    @classmethod
+    def of(cls, document: Document, as_first_release: bool = False) -> Self:
+        settings = validate(cls.settings_type, document.content, document.path, document.line_of)
         sweep = None
-        swept: dict[float | None, Settings] = {None: settings}
+        swept: dict[SweepPoint, Settings] = {None: settings}
         if settings.sweep:
-            sweep, swept = sweep_points(document, settings.sweep)
+            sweep, swept = sweep_points(document, settings)
         for each in swept.values():
             check_viewers(document, each)
         experiment = cls(document, settings, sweep, Points(document, swept, Catalogues(document, as_first_release)))
@@ -99,22 +108,65 @@ class Experiment:
             if not as_first_release:
                 raise InputError(ignored)
             log.warning("%s", ignored)
+        experiment._check_own_names()
         for warning in experiment.demand_warnings():
             log.warning("%s", warning)
-        if settings.has_other_servers and (left_out := levers_left_out(experiment._any_system)):
+        for left_out in filter(None, dict.fromkeys(map(levers_left_out, experiment._with_other_servers))):
             log.info("%s", left_out)
         return experiment
 
-    def missing_levers(self, strategy: str) -> MissingLevers | None:
-        """Those that it needs and a cache's server lacks."""
-        if not self.settings.has_other_servers:
-            return None
-        return planners_for(viewers_of(self.settings))[strategy].missing_levers(self._any_system)
+    def changed(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
+        """A checked copy. Keys are named as in a sweep, such as "player.buffer", and None removes one."""
+        return self.of(changed_document(self.document, {**(changes or {}), **keys}))
+
+    def __repr__(self) -> str:
+        points = f", at {len(self.points):,} points" * bool(self.sweep)
+        return f"<Experiment '{self.name}': {', '.join(self.settings.strategies)}{points}>"
 
     @cached_property
-    def _any_system(self) -> System:
-        """No sweep changes a server."""
-        return next(iter(self.points.values())).nominal_system()
+    def code(self) -> list[CodeRecord]:
+        """The user's own that it names."""
+        return self.code_for(self.settings.strategies)
+
+    def code_for(self, strategies: Iterable[str]) -> list[CodeRecord]:
+        """That of these strategies, and the own adaptation rule of any point."""
+        planners, rules = self.planners, [one.adaptation.code for one in self._own_code if one.adaptation]
+        return list(dict.fromkeys([*(code for name in strategies for code in code_of(planners[name])), *rules]))
+
+    @property
+    def planners(self) -> dict[str, Planner]:
+        """Of every strategy that it may use: its own, and the registered ones that can serve its viewers."""
+        return planners_for(viewers_of(self.settings)) | dict(self._own_code[0].planners)
+
+    @cached_property
+    def _own_code(self) -> list[OwnCode]:
+        return [own_code(self.document, settings) for settings in self.points.settings.values()]
+
+    def _check_own_names(self) -> None:
+        """Each must stand for one thing in the results."""
+        arms = [arm_name(name, point) for name in self.settings.strategies for point in self.points]
+        for names, fix in (
+            ([f"{kind_in_words(code.kind)} '{code.name}'" for code in self.code], "Give each its own name."),
+            ([f"arm '{name.lower()}'" for name in arms], "Rename a strategy."),
+        ):
+            for name, count in Counter(names).most_common(1):
+                if count > 1:
+                    raise self.document.refusal(["strategies"], f"there is more than one {name}. {fix}")
+
+    def missing_levers(self, strategy: str) -> MissingLevers | None:
+        """Those that it needs and a cache's server lacks."""
+        found = (self.planners[strategy].missing_levers(system) for system in self._with_other_servers)
+        return next(filter(None, found), None)
+
+    @cached_property
+    def _with_other_servers(self) -> list[System]:
+        """One for each choice of servers that is not the usual one."""
+        choices = {
+            tuple(store.server for store in (*settings.caches, settings.shield) if store): value
+            for value, settings in self.points.settings.items()
+            if settings.has_other_servers
+        }
+        return [self.points[value].nominal_system() for value in choices.values()]
 
     @property
     def name(self) -> str:
@@ -126,6 +178,7 @@ class Experiment:
         traces = [group.traces for _, _, groups in self.settings.viewer_groups for group in groups if group.traces]
         return [
             self.document.path,
+            *(self.document.beside(one.plan) for one in self.settings.own_strategies.values() if one.plan),
             *([self.document.beside(period.arrivals)] if (period := self.settings.period) and period.arrivals else []),
             *(file for name in traces for file in trace_files(self.document.beside(name))),
             *map(

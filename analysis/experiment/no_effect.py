@@ -6,14 +6,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..errors import InputError
+from ..model.adaptation import keys_read_by
 from ..read.playlists import Playlist
 from ..read.video_sizes import video_files
+from ..runs.sweep_record import SweepPoint, SweptValue, values_of
 from ..schema import Place
 from ..viewers import viewers_of
 from .catalogue import Catalogue
+from .catalogue_settings import MASTER_KEYS
 from .point import Point
 from .settings import Settings
-from .yaml_file import Document, plain_key
+from .yaml_file import Document
 
 
 def settings_with_no_effect(document: Document, settings: Settings, points: Iterable[Point]) -> list[InputError]:
@@ -31,7 +34,8 @@ def settings_with_no_effect(document: Document, settings: Settings, points: Iter
 
 def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> Iterator[tuple[Place, str]]:
     catalogue = settings.catalogue
-    if catalogue.size_law == "gamma" and not any(each.catalogue.size_variation for each in swept):
+    is_gamma = any(each.catalogue.size_law == "gamma" for each in swept)
+    if is_gamma and not any(each.catalogue.size_variation for each in swept):
         yield ["catalogue", "size_law"], "it has no effect, since `size_variation` is 0. Remove one of the two."
     if catalogue.files and catalogue.bitrate and not _has_master_playlist(document, catalogue.files):
         yield ["catalogue", "bitrate"], "it only picks a master playlist's variant, and `files` has none. Remove it."
@@ -44,9 +48,14 @@ def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> I
         yield ["target", "lost_bitrate"], "it has no effect without a `ladder` in the catalogue. Remove it."
     if (least := viewers_of(settings).smallest_sdtp) > ((settings.target and settings.target.stalls) or 1):
         yield ["target", "stalls"], f"give {least:.2%} or more, which is the least that can be simulated."
-    objectives = {planner.objective(settings.objective) for planner in settings.planners.values()}
-    if "objective" in settings.model_fields_set and settings.objective not in objectives:
-        yield ["objective"], f"it has no effect, since these strategies always use {objectives.pop()}. Remove it."
+    for objective in {each.objective for each in swept if "objective" in each.model_fields_set}:
+        used = {planner.objective(objective) for planner in settings.planners.values()} or {"tail"}
+        if objective not in used:
+            yield ["objective"], f"it has no effect, since these strategies always use {used.pop()}. Remove it."
+    rules = [each.adaptation for each in swept if each.adaptation]
+    for key in catalogue.model_fields_set.intersection(MASTER_KEYS) if _is_swept(settings, "adaptation") else ():
+        if not any(MASTER_KEYS[key] in keys_read_by(rule) for rule in rules):
+            yield ["catalogue", key], "every swept adaptation rule ignores it. Remove it."
 
 
 def _has_master_playlist(document: Document, names: tuple[str, ...]) -> bool:
@@ -54,23 +63,33 @@ def _has_master_playlist(document: Document, names: tuple[str, ...]) -> bool:
     return any(isinstance(content, Playlist) and content.variants for content in contents)
 
 
-def _false_sweep(settings: Settings, effects: dict[float | None, str]) -> Iterator[tuple[Place, str]]:
-    if not settings.sweep:
-        return
-    setting = settings.sweep.setting
-    if plain_key(setting.split(".")[-1]) == "arrival_rate" and settings.total_arrival_rate:
-        problem = f"`total_arrival_rate` would scale every value of {setting} away. Remove it, or sweep it instead."
-        yield ["sweep", "setting"], problem
-        return
-    if plain_key(setting.split(".")[-1]) == "failover" and (not settings.period or settings.period.failures == ()):
-        yield ["sweep", "setting"], f"{setting} has no effect, since no cache fails. Add `failures` to a `period`."
-        return
-    seen: dict[str, float | None] = {}
-    for value, effect in effects.items():
-        if (earlier := seen.setdefault(effect, value)) != value:
-            problem = f"{setting} gives the very same experiment at {earlier:g} and at {value:g}."
-            yield ["sweep"], f"{problem} Choose values further apart, or another setting."
-            return
+def _false_sweep(settings: Settings, effects: dict[SweepPoint, str]) -> Iterator[tuple[Place, str]]:
+    for at, (place, sweep) in enumerate(settings.sweeps):
+        setting, key = sweep.setting, sweep.path[-1]
+        if key == "arrival_rate" and (settings.total_arrival_rate or _is_swept(settings, "total_arrival_rate")):
+            problem = f"`total_arrival_rate` would scale every value of {setting} away. Remove it, or sweep it instead."
+            yield [*place, "setting"], problem
+        elif key == "failover" and (not settings.period or settings.period.failures == ()):
+            yield [*place, "setting"], f"{setting} has no effect, since no cache fails. Add `failures` to a `period`."
+        elif alike := _values_alike(effects, at):
+            problem = f"{setting} gives the very same experiment at {alike[0]} and at {alike[1]}."
+            yield place, f"{problem} Choose values further apart, or another setting."
+
+
+def _is_swept(settings: Settings, key: str) -> bool:
+    return any(sweep.path[-1] == key for _, sweep in settings.sweeps)
+
+
+def _values_alike(effects: dict[SweepPoint, str], at: int) -> list[str]:
+    """Two values of one swept setting that differ at no value of the others."""
+    by_value: dict[SweptValue, list[str]] = {}
+    for point, effect in effects.items():
+        by_value.setdefault(values_of(point)[at], []).append(effect)
+    seen: dict[tuple[str, ...], SweptValue] = {}
+    for value, own in by_value.items():
+        if (earlier := seen.setdefault(tuple(own), value)) != value:
+            return [one if isinstance(one, str) else f"{one:g}" for one in (earlier, value)]
+    return []
 
 
 def _effect(settings: Settings, catalogue: Catalogue, sizes_digest: str) -> str:

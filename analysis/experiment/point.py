@@ -2,24 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from ..errors import UnstableError
 from ..model.adaptation import decision_table
 from ..model.cache_servers import CACHE_SERVERS
 from ..model.distance import connect_s, slow_start_s
 from ..model.failures import with_any_one_cache_down
 from ..model.network import Shield
+from ..model.own_adaptation import OwnAdaptation, tabulated
 from ..model.packets import GOODPUT
 from ..model.period import Period
 from ..model.system import Cache, Ladder, Link, Player, Site, System
+from ..own_planners import without_policies
+from ..players.planner.planners import BySearch
 from ..players.planner.rules import plan_everywhere_by
 from ..runs.file_formats import CacheSetting
+from ..runs.sweep_record import SweepPoint
 from ..strategies import simple_rules
 from ..viewers import viewers_of
 from .build_viewer_links import LinksBySite
 from .catalogue import Catalogue
 from .model_videos import catalogue_keys
+from .own_code import OwnCode
 from .question import Question
 from .settings import MAX_REPEATS, Settings, SiteSettings
 
@@ -30,11 +37,12 @@ TYPICAL_SIZES = 500  # so many stand for the catalogue when a distribution is fi
 class Point:
     """The settings at one value of the sweep."""
 
-    value: float | None
+    value: SweepPoint
     settings: Settings
     catalogue: Catalogue
     viewer_links: LinksBySite = field(default_factory=dict)
     period: Period | None = None
+    own: OwnCode = field(default_factory=OwnCode)
 
     def system(self, links: Sequence[tuple[Link, Link]], header_bytes: float = 0, speed_up: float = 1) -> System:
         """The model of this point, given each cache's edge link and origin link, and what a segment carries besides."""
@@ -57,6 +65,7 @@ class Point:
             player=player
             and Player(
                 buffer_s=player.buffer,
+                own_adaptation=self._own_adaptation,
                 adaptation=player.adaptation,
                 patience_s=player.patience,
                 failover_s=player.failover,
@@ -64,7 +73,7 @@ class Point:
             ladder=ladder,
             segment_s=catalogue.segment_s,
             startup_s=self.settings.startup_delay,
-            relay="cut-through",
+            relay=self.settings.relay,
             **catalogue_keys(catalogue, header_bytes, mean_bytes, bool(player), premiere_weights),
             sites=[
                 Site(
@@ -113,14 +122,20 @@ class Point:
         )
 
     @property
+    def _own_adaptation(self) -> OwnAdaptation | None:
+        if not (self.own.adaptation and self.settings.player):
+            return None
+        catalogue = self.catalogue
+        return tabulated(self.own.adaptation, catalogue.ladder, catalogue.segment_s, self.settings.player.buffer)
+
+    @property
     def _first_bytes(self) -> float:
         """The mean size of a viewing's first segment."""
         ladder, player = self.catalogue.ladder, self.settings.player
         if not (player and player.adaptation):
             return self.catalogue.mean_bytes
-        table = decision_table(
-            player.adaptation, ladder, self.catalogue.segment_s, player.buffer, self.catalogue.master
-        )
+        own, segment_s, master = self._own_adaptation, self.catalogue.segment_s, self.catalogue.master
+        table = own.table if own else decision_table(player.adaptation, ladder, segment_s, player.buffer, master)
         return self.catalogue.mean_bytes * ladder[table.first_rung] / ladder[-1]
 
     def with_edge_rates(self, factor: float) -> "Point":
@@ -134,7 +149,8 @@ class Point:
 
     def question(self, system: System, effort: float = 1.0) -> Question:
         settings = self.settings
-        return Question(system, settings.threshold, settings.objective, settings.seed, effort, self.value)
+        asked = settings.threshold, settings.objective, settings.seed, effort, self.value
+        return Question(system, *asked, own_planners=self.own.planners)
 
     def cache_settings(self) -> tuple[CacheSetting, ...]:
         return tuple(
@@ -160,8 +176,12 @@ class Point:
         plans = [
             plan_everywhere_by(system, rule)
             for name, rule in simple_rules(viewers).items()
-            if name in settings.strategies
+            if name in settings.bases.values()
         ]
+        for name, planner in self.own.planners.items():
+            with suppress(UnstableError):
+                if not isinstance(without_policies(planner), BySearch):
+                    plans.append(self.question(system).optimized(name).plan)
         return max(settings.viewings // 10, math.ceil(viewers.settling_viewings(system, plans)))
 
     def arrival_seed(self, repeat: int) -> int:

@@ -1,14 +1,17 @@
 """One system, and how its plans are to be made."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from ..errors import UnstableError
-from ..interfaces.planner import Planned, Planner
+from ..interfaces.planner import Goal, Planned, Planner
 from ..model.carry_over import carried_over
 from ..model.plan import check_plan
 from ..model.system import System
-from ..optimize import Optimized, optimize
+from ..optimize import Optimized, plan_with
+from ..own_planners import without_policies
 from ..players.planner.planners import ByRule
+from ..runs.sweep_record import SweepPoint
 from ..strategies import planners_for
 from ..viewers import viewers_of
 
@@ -20,18 +23,20 @@ class Question:
     objective: str = "tail"  # for the plans that are made for the paper's queues
     seed: int = 0
     effort: float = 1.0
-    point: float | None = None  # of a sweep
+    point: SweepPoint = None
     forecast: System | None = None  # what searched plans are made for, if that is not `system`
+    own_planners: Mapping[str, Planner] = field(default_factory=dict)  # the experiment's
 
     def planner(self, strategy: str) -> Planner:
-        return planners_for(viewers_of(self.system))[strategy]
+        return self.own_planners.get(strategy) or planners_for(viewers_of(self.system))[strategy]
 
     def optimized(self, strategy: str) -> Optimized:
         """A plain rule needs no forecast, so it is always built for the true demand."""
         planner = self.planner(strategy)
-        made_for = self.system if self.forecast is None or isinstance(planner, ByRule) else self.forecast
-        objective = planner.objective(self.objective)
-        result = optimize(made_for, self.sigma_s, strategy, objective, self.seed, effort=self.effort)
+        is_rule = isinstance(without_policies(planner), ByRule)
+        made_for = self.system if self.forecast is None or is_rule else self.forecast
+        goal = Goal(strategy, self.sigma_s, planner.objective(self.objective), self.seed, self.effort)
+        result = plan_with(made_for, goal, self.own_planners.get(strategy))
         if made_for is self.system:
             return result
         plan = carried_over(result.plan, made_for, self.system)

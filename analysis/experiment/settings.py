@@ -7,16 +7,18 @@ from pydantic import Field, field_validator, model_validator
 
 from .. import units
 from ..interfaces.planner import Planner
-from ..model.adaptation import ADAPTATION_RULES
+from ..model.cache import Relay
 from ..model.cache_servers import USUAL_SERVER
 from ..model.distributions import DistributionName
 from ..model.system import USUAL_FAILOVER_S
-from ..schema import Place, Record, suggest
-from ..strategies import STRATEGIES, planners_for
+from ..schema import Place, Record
+from ..strategies import planners_for
 from ..viewers import viewers_of
 from .catalogue_settings import CapacitySetting, CatalogueSettings
+from .code_settings import CodeSettings, OwnAdaptationSetting, OwnStrategySettings, StrategySettings, name_in
 from .network_settings import CdnBitrate, OriginSettings, ShieldSettings, ViewerLinkSettings, ViewerLinksSetting
 from .period_settings import PeriodSettings
+from .sweep_settings import SweepSetting, SweepSettings, with_places
 from .target_and_prices import PriceSettings, TargetSetting
 from .values import Bitrate, Duration, Fraction, Frequency, Listed, Name, Server, Whole, Word, parse_whole, written
 
@@ -31,16 +33,9 @@ def _speed_up(text: str) -> float | None:
     return None if text.lower() == "auto" else units.parse_number(text.rstrip("x× "))
 
 
-def _strategy(text: str) -> str:
-    if text.lower() not in STRATEGIES:
-        raise ValueError(f"there is no strategy {text!r}. {suggest(text, list(STRATEGIES))}")
-    return text.lower()
-
-
-def _adaptation(text: str) -> str:
-    if (name := text.lower().replace("hlsjs", "hls.js")) not in ADAPTATION_RULES:
-        raise ValueError(f"there is no adaptation rule {text!r}. {suggest(text, list(ADAPTATION_RULES))}")
-    return name
+def _also_from(key: str, default: object) -> Any:
+    """A second field for a key. The first holds its names, and this one the keys of those that are the user's own."""
+    return Field(default=default, alias=key, exclude=True)
 
 
 class LinkRates(Record):
@@ -73,7 +68,8 @@ class SiteSettings(Record):
 
 class PlayerSettings(Record):
     buffer: Annotated[Duration, Field(gt=0)]
-    adaptation: Annotated[str, written(_adaptation)] | None = None
+    adaptation: Annotated[str, name_in("adaptation")] | None = None
+    own_adaptation: OwnAdaptationSetting = _also_from("adaptation", None)
     min_mean_bitrate: Annotated[float, Field(le=1e12), written(units.parse_bitrate)] | None = None
     patience: Annotated[Duration, Field(gt=0)] | None = None
     failover: Duration = USUAL_FAILOVER_S
@@ -89,21 +85,6 @@ class CalibrationSettings(Record):
         if not 3 <= len(set(shares)) == len(shares) <= 20 or sum(shares) > 1 + 1e-9:
             raise ValueError("give 3 to 20 different shares that sum to 100% at most, as in [5%, 15%, 45%].")
         return shares
-
-
-class SweepSettings(Record):
-    setting: str
-    values: Annotated[tuple[str, ...], Listed] = ()
-    first: str | None = Field(default=None, alias="from")
-    last: str | None = Field(default=None, alias="to")
-    step: str | None = None
-
-    @model_validator(mode="after")
-    def _has_values(self) -> Self:
-        given = [end is not None for end in (self.first, self.last, self.step)]
-        if any(given) if self.values else not all(given):
-            raise ValueError("give either `values`, or all of `from`, `to` and `step`.")
-        return self
 
 
 class Settings(Record):
@@ -125,7 +106,9 @@ class Settings(Record):
     startup_delay: Duration
     threshold: Duration
 
-    strategies: Annotated[tuple[Annotated[str, written(_strategy)], ...], Listed, Field(min_length=1)]
+    strategies: Annotated[tuple[Annotated[str, name_in("strategy")], ...], Listed, Field(min_length=1)]
+    strategy_settings: OwnStrategySettings = _also_from("strategies", ())
+    relay: Annotated[Relay, Word] = "cut-through"
     objective: Annotated[Literal["tail", "paper-bound"], Word] = "tail"
     law: Annotated[DistributionName, Word] = "exponential"
     viewings: Annotated[Whole, Field(ge=1, le=10_000_000)] = 1000
@@ -134,7 +117,7 @@ class Settings(Record):
     seed: Whole = 1
     speed_up: Annotated[Annotated[float, Field(ge=0.01, le=10_000)] | None, written(_speed_up)] = None  # None: auto
     calibration: CalibrationSettings = CalibrationSettings()
-    sweep: SweepSettings | None = None
+    sweep: SweepSetting | None = None
     # Left out of every dump, so that a run may go on after they have changed.
     target: TargetSetting | None = Field(default=None, exclude=True)
     prices: PriceSettings | None = Field(default=None, exclude=True)
@@ -175,17 +158,40 @@ class Settings(Record):
         return bool(self.network_keys)
 
     @property
+    def adaptation(self) -> str | None:
+        return self.player.adaptation if self.player else None
+
+    @property
+    def own_adaptation(self) -> CodeSettings | None:
+        return self.player.own_adaptation if self.player else None
+
+    @property
+    def sweeps(self) -> list[tuple[Place, SweepSettings]]:
+        """Each swept setting, after its place."""
+        return with_places(self.sweep)
+
+    @property
+    def own_strategies(self) -> dict[str, StrategySettings]:
+        return {one.name: one for one in self.strategy_settings if one}
+
+    @property
+    def bases(self) -> dict[str, str]:
+        """For each strategy, the registered one that makes its plan. One with its own plan or code has none."""
+        own = self.own_strategies
+        return {name: base for name in self.strategies if (base := own[name].base if name in own else name)}
+
+    @property
     def planners(self) -> dict[str, Planner]:
-        """Of those of its strategies that can serve its viewers."""
+        """Of those of `bases` that can serve its viewers."""
         possible = planners_for(viewers_of(self))
-        return {name: possible[name] for name in self.strategies if name in possible}
+        return {name: possible[base] for name, base in self.bases.items() if base in possible}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         for key, names in (
             ("sites", [site.name for site in self.sites]),
             ("caches", [cache.name for cache in self.caches]),
-            ("strategies", list(self.strategies)),
+            ("strategies", [name.lower() for name in self.strategies]),
         ):
             name, count = Counter(names).most_common(1)[0]
             if count > 1:

@@ -1,18 +1,25 @@
 """The settings at each point of a sweep."""
 
 import copy
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from .. import units
-from ..runs.file_formats import Sweep
-from ..schema import suggest, validate
+from ..runs.sweep_record import Sweep, SweepPoint, SweptSetting, SweptValue, point_of, values_of
+from ..schema import Place, Record, first_problem, suggest, validate
+from .catalogue_settings import CatalogueSettings
+from .key_paths import NAMED, NUMBERED, KeyPath
+from .network_settings import ShieldSettings
 from .period_settings import parse_factor
-from .settings import Settings, SweepSettings
+from .settings import CacheSettings, PlayerSettings, Settings
+from .sweep_settings import SweepSettings
 from .viewer_checks import check_swept_section
-from .yaml_file import Document, plain_key
+from .yaml_file import Document
 
 MAX_POINTS = 1000
 
@@ -52,42 +59,83 @@ SWEEPABLE = {
     "period.premieres": {"at": SECONDS, "over": SECONDS, "viewings": NUMBER},
     "period.failures": {"from": SECONDS, "until": SECONDS},
 }
-NAMED = ("sites", "caches")
-NUMBERED = ("viewer_links", "period.demand", "period.premieres", "period.failures")
+# Those whose values are words, each with the record that reads it.
+SWEEPABLE_WORDS: dict[tuple[str, str], type[Record]] = {
+    **{("", key): Settings for key in ("relay", "law", "objective")},
+    ("catalogue", "size_law"): CatalogueSettings,
+    ("player", "adaptation"): PlayerSettings,
+    ("caches", "server"): CacheSettings,
+    ("shield", "server"): ShieldSettings,
+}
 
 
-def sweep_points(document: Document, sweep: SweepSettings) -> tuple[Sweep, dict[float | None, Settings]]:
-    section, _, key = _swept(document, sweep)
-    check_swept_section(document, section)
-    unit = _unit(sweep, section, key)
-    points: dict[float | None, Settings] = {}
-    for value in _values(document, sweep, unit):
-        source = f"{document.path}, with {sweep.setting} swept to {value:g} {unit.name}".strip()
-        points[value] = validate(Settings, content_at(document, sweep, value), source)
-    return Sweep(setting=sweep.setting, unit=unit.name), points
+@dataclass(frozen=True)
+class _Axis:
+    place: Place
+    path: KeyPath
+    record: SweptSetting
+    typed: dict[SweptValue, Any]  # for each value, what the file would hold
 
 
-def content_at(document: Document, sweep: SweepSettings, value: float) -> Any:
-    """A copy of the file's, with this value written in."""
-    (section, name, key), content = _swept(document, sweep), copy.deepcopy(document.content)
-    for holder in _holders(document, content, section, name):
-        holder[key] = f"{value:.12g} {_unit(sweep, section, key).name}".strip()
-        if key == "share":
-            _share_the_rest(document, content[section], holder)
+def sweep_points(document: Document, settings: Settings) -> tuple[Sweep, dict[SweepPoint, Settings]]:
+    """Every combination of the values, with the last setting's changing fastest."""
+    axes = _axes(document, settings)
+    sweep, points = Sweep(settings=tuple(axis.record for axis in axes)), {}
+    for values in itertools.product(*(axis.typed for axis in axes)):
+        swept_to = [f"{one.setting} swept to {one.text(value)}" for one, value in sweep.values(values).items()]
+        source = f"{document.path}, with {' and '.join(swept_to)}"
+        points[point_of(values)] = validate(Settings, _written_in(document, axes, values), source)
+    return sweep, points
+
+
+def content_at(document: Document, settings: Settings, point: SweepPoint) -> Any:
+    """A copy of the file's, with this point's values written in."""
+    return _written_in(document, _axes(document, settings) if point is not None else [], values_of(point))
+
+
+def _written_in(document: Document, axes: list[_Axis], values: tuple[SweptValue, ...]) -> Any:
+    content = copy.deepcopy(document.content)
+    for axis, value in zip(axes, values, strict=True):
+        try:
+            axis.path.write(content, axis.typed[value])
+        except ValueError as error:
+            raise document.refusal([*axis.place, "setting"], str(error)) from None
     return content
 
 
-def _swept(document: Document, sweep: SweepSettings) -> tuple[str, str, str]:
-    """`setting` is KEY, SECTION.KEY, or, for one of several, SECTION.NAME.KEY, or SECTION.NUMBER.KEY from 1."""
-    *before, key = sweep.setting.split(".")
-    if len(before) > 1 and plain_key(before[0]) == "period":
-        before[:2] = [".".join(map(plain_key, before[:2]))]
-    section, name, key = plain_key(before[0]) if before else "", ".".join(before[1:]), plain_key(key)
-    if key not in SWEEPABLE.get(section, {}) or (name and section not in NAMED + NUMBERED):
-        known = [f"{part}.{setting}".lstrip(".") for part, settings in SWEEPABLE.items() for setting in settings]
-        problem = f"'{sweep.setting}' cannot be swept. {suggest(sweep.setting, known)}"
-        raise document.refusal(["sweep", "setting"], problem)
-    return section, name, key
+def _axes(document: Document, settings: Settings) -> list[_Axis]:
+    axes = [_axis(document, place, sweep) for place, sweep in settings.sweeps]
+    for earlier, axis in itertools.combinations(axes, 2):
+        if axis.path.overlaps(earlier.path):
+            problem = f"'{axis.record.setting}' would overwrite '{earlier.record.setting}'. Sweep one of them."
+            raise document.refusal([*axis.place, "setting"], problem)
+        if axis.path.key == earlier.path.key == "share":
+            raise document.refusal([*axis.place, "setting"], "one group's share changes the others'. Sweep only one.")
+    if (count := math.prod(len(axis.typed) for axis in axes)) > MAX_POINTS:
+        raise document.refusal(["sweep"], f"its values make {count:,} combinations. Give {MAX_POINTS:,} at most.")
+    return axes
+
+
+def _axis(document: Document, place: Place, sweep: SweepSettings) -> _Axis:
+    section, name, key = path = KeyPath.parse(sweep.setting)
+    known = [*((part, one) for part, settings in SWEEPABLE.items() for one in settings), *SWEEPABLE_WORDS]
+    if (section, key) not in known or (name and section not in NAMED + NUMBERED):
+        hint = suggest(sweep.setting, [".".join(filter(None, parts)) for parts in known])
+        raise document.refusal([*place, "setting"], f"'{sweep.setting}' cannot be swept. {hint}")
+    check_swept_section(document, place, section)
+    typed: dict[SweptValue, Any]
+    try:
+        if (section, key) in SWEEPABLE_WORDS:
+            words = _words(sweep, path)
+            typed = dict(zip(words, sweep.values, strict=True))
+            return _Axis(place, path, SweptSetting(setting=sweep.setting, unit="", words=tuple(words)), typed)
+        if not all(isinstance(text, str) for text in sweep.values):
+            raise ValueError("`values` is a plain list, as in [1, 2, 4].")
+        unit = _unit(sweep, section, key)
+        typed = {value: f"{value:.12g} {unit.name}".strip() for value in _numbers(sweep, unit)}
+    except ValueError as error:
+        raise document.refusal(place, str(error)) from None
+    return _Axis(place, path, SweptSetting(setting=sweep.setting, unit=unit.name), typed)
 
 
 def _unit(sweep: SweepSettings, section: str, key: str) -> Unit:
@@ -97,60 +145,35 @@ def _unit(sweep: SweepSettings, section: str, key: str) -> Unit:
     return SEGMENTS if "segment" in first.lower() else GIGABYTES if units.names_a_size(first) else PERCENT
 
 
-def _values(document: Document, sweep: SweepSettings, unit: Unit) -> list[float]:
-    try:
-        values = [unit.parse(text) for text in sweep.values]
-        if sweep.first and sweep.last and sweep.step:
-            first, last, step = (unit.parse(text) for text in (sweep.first, sweep.last, sweep.step))
-            if step <= 0 or last < first:
-                raise ValueError("`to` must be at least `from`, and `step` above 0.")
-            count = math.floor(min((last - first) / step, MAX_POINTS) + 1e-9) + 1
-            values = [first + index * step for index in range(count)]
-        rounded = sorted(float(f"{value:.10g}") for value in values)
-        if len(set(rounded)) < len(rounded):
-            raise ValueError("a value is listed twice. To run each again, set `repeats`.")
-        if not 1 <= len(rounded) <= MAX_POINTS:
-            raise ValueError(f"give 1 to {MAX_POINTS:,} values.")
-    except ValueError as error:
-        raise document.refusal(["sweep"], str(error)) from None
+def _numbers(sweep: SweepSettings, unit: Unit) -> list[float]:
+    values = [unit.parse(text) for text in sweep.values]
+    if sweep.first and sweep.last and sweep.step:
+        first, last, step = (unit.parse(text) for text in (sweep.first, sweep.last, sweep.step))
+        if step <= 0 or last < first:
+            raise ValueError("`to` must be at least `from`, and `step` above 0.")
+        count = math.floor(min((last - first) / step, MAX_POINTS) + 1e-9) + 1
+        values = [first + index * step for index in range(count)]
+    rounded = sorted(float(f"{value:.10g}") for value in values)
+    _check_values(rounded)
     return rounded
 
 
-def _holders(document: Document, content: Any, section: str, name: str) -> Iterator[dict[str, Any]]:
-    if section in NUMBERED:
-        yield _numbered(document, content, section, name)
-        return
-    if section not in NAMED:
-        yield content.setdefault(section, {}) if section else content
-        return
-    items = content["sites"] if section == "sites" else [cache for site in content["sites"] for cache in site["caches"]]
-    names = [item["name"] for item in items]
-    if name and name not in names:
-        raise document.refusal(["sweep", "setting"], f"none of the {section} is named '{name}'. {suggest(name, names)}")
-    yield from (item for item in items if name in ("", item["name"]))
+def _words(sweep: SweepSettings, path: KeyPath) -> list[str]:
+    """As the setting itself reads them, so that `ats` and `traffic-server` are one."""
+    if not sweep.values:
+        raise ValueError(f"{sweep.setting} takes words. List them as `values`.")
+    field = SWEEPABLE_WORDS[path.section, path.key].model_fields[path.key]
+    reader: TypeAdapter[str] = TypeAdapter(field.rebuild_annotation())
+    try:
+        words = [reader.validate_python(value) for value in sweep.values]
+    except ValidationError as error:
+        raise ValueError(f"{first_problem(error).rstrip('.')}.") from None
+    _check_values([word.lower() for word in words])
+    return words
 
 
-def _numbered(document: Document, content: Any, section: str, number: str) -> dict[str, Any]:
-    for step in section.split("."):
-        content = content.get(step, {})
-    if isinstance(content, str):
-        problem = f"`{content}` has no times to sweep. Write {{cache: {content}, from: 5 min, until: 15 min}}."
-        raise document.refusal(["sweep", "setting"], problem)
-    items = content if isinstance(content, list) else [content] * bool(content)
-    if not items:
-        raise document.refusal(["sweep", "setting"], f"this experiment has no `{section}`. Add it.")
-    if (number or "1" * (len(items) == 1)) not in map(str, range(1, len(items) + 1)):
-        problem = f"say which of the {len(items)} in `{section}`, counting from 1, as in {section}.1.KEY."
-        raise document.refusal(["sweep", "setting"], problem)
-    return items[int(number or 1) - 1]
-
-
-def _share_the_rest(document: Document, groups: Any, swept: dict[str, Any]) -> None:
-    """The other groups keep their proportions."""
-    others = [group for group in groups if group is not swept] if isinstance(groups, list) else []
-    shares = [units.parse_fraction(group["share"]) for group in others]
-    if not any(shares):
-        raise document.refusal(["sweep", "setting"], "no other group has a share that could take the rest. Add one.")
-    rest = max(1 - units.parse_fraction(swept["share"]), 0)
-    for group, share in zip(others, shares, strict=True):
-        group["share"] = f"{100 * rest * share / sum(shares):.9f}%"
+def _check_values(values: Sequence[SweptValue]) -> None:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is listed twice. To run each again, set `repeats`.")
+    if not 1 <= len(values) <= MAX_POINTS:
+        raise ValueError(f"give 1 to {MAX_POINTS:,} values.")

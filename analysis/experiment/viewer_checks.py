@@ -1,6 +1,7 @@
 """Do the strategies and the streams suit the kind of viewer?"""
 
 from ..model.adaptation import ADAPTATION_RULES
+from ..schema import Place
 from ..strategies import BY_URL, KNOWS_NO_NETWORK
 from ..viewers import viewers_of
 from .catalogue_settings import MASTER_KEYS
@@ -21,15 +22,20 @@ def check_viewers(document: Document, settings: Settings) -> None:
     for key in ("origin", "shield", "viewer_links", "period"):
         if (key,) in document.lines and not getattr(settings, key):
             raise document.refusal([key], "it is empty. Indent its keys under it, or remove it.")
+    if settings.player and settings.relay != "cut-through":
+        raise document.refusal(["relay"], "a cache passes a player's miss on as it comes. Remove this, or `player`.")
     for index, name in enumerate(settings.strategies):
-        if name not in settings.planners:
-            raise document.refusal(["strategies", index], f"'{name}' {viewers_of(settings).only_for_others}.")
+        own, base = settings.own_strategies.get(name), settings.bases.get(name)
+        if base and name not in settings.planners:
+            raise document.refusal(["strategies", index], f"'{base}' {viewers_of(settings).only_for_others}.")
+        for kind in own.policies if own and not settings.player else ():
+            raise document.refusal(["strategies", index, kind], "it is for players. Add `player: {buffer: 30 s}`.")
     for site in settings.sites:
         for index, name in enumerate(settings.strategies):
-            if name in BY_URL and not site.proxy:
+            if settings.bases.get(name) in BY_URL and not site.proxy:
                 problem = f"'{name}' needs a proxy, and site '{site.name}' has `proxy: false`. Remove one of the two."
                 raise document.refusal(["strategies", index], problem)
-    if settings.player and settings.objective != "tail" and "fasttrack" in settings.strategies:
+    if settings.player and settings.objective != "tail" and "fasttrack" in settings.bases.values():
         problem = "the paper's bound does not hold for players. Remove it, or use `queued` in place of `fasttrack`."
         raise document.refusal(["objective"], problem)
     for key in ("watched", "retention"):
@@ -41,11 +47,11 @@ def check_viewers(document: Document, settings: Settings) -> None:
             raise document.refusal(["sites", index, "browsers"], "a browser is a player. Add `player: {buffer: 30 s}`.")
 
 
-def check_swept_section(document: Document, section: str) -> None:
+def check_swept_section(document: Document, place: Place, section: str) -> None:
     if section == "player" and "player" not in document.content:
-        raise document.refusal(["sweep", "setting"], "this experiment has no `player`. Add it, with `buffer: 30 s`.")
+        raise document.refusal([*place, "setting"], "this experiment has no `player`. Add it, with `buffer: 30 s`.")
     if section in ("shield", "period") and section not in document.content:
-        raise document.refusal(["sweep", "setting"], f"this experiment has no `{section}`. Add it.")
+        raise document.refusal([*place, "setting"], f"this experiment has no `{section}`. Add it.")
 
 
 def check_least_bitrate(document: Document, settings: Settings, ladder: tuple[float, ...]) -> None:
@@ -75,7 +81,7 @@ def _check_adaptation(document: Document, settings: Settings) -> None:
         raise document.refusal(["catalogue", "ladder"], problem)
     for key in _master_keys(settings):
         readers = [name for name, rule in ADAPTATION_RULES.items() if MASTER_KEYS[key] in rule.reads]
-        if player.adaptation not in readers:
+        if player.adaptation not in readers and not any(one.path[-1] == "adaptation" for _, one in settings.sweeps):
             problem = f"`{player.adaptation}` ignores it. Remove it, or set `adaptation` to {' or '.join(readers)}."
             raise document.refusal(["catalogue", key], problem)
     if settings.has_browsers and player.adaptation != "hls.js":
@@ -87,16 +93,17 @@ def _check_adaptation(document: Document, settings: Settings) -> None:
 
 
 def check_streams(document: Document, settings: Settings) -> None:
-    if not _with_streams(settings):
+    planned = _with_streams(settings)
+    if settings.player and not (planned or settings.own_strategies):
         return
-    reason = f" '{_with_streams(settings)[0]}' plans with streams." if settings.player else ""
+    reason = f" '{planned[0]}' plans with streams." if settings.player and planned else ""
     for site_index, site in enumerate(settings.sites):
         for index, cache in enumerate(site.caches):
             place: list[str | int] = ["sites", site_index, "caches", index]
-            if cache.hit_streams is None or cache.miss_streams is None:
+            if (planned or not settings.player) and (cache.hit_streams is None or cache.miss_streams is None):
                 key = "hit_streams" if cache.hit_streams is None else "miss_streams"
                 raise document.refusal([*place, key], f"this key is missing; add it.{reason}")
-            if settings.player and cache.hit_streams + cache.miss_streams > MAX_PLAYERS_STREAMS:
+            if settings.player and (cache.hit_streams or 0) + (cache.miss_streams or 0) > MAX_PLAYERS_STREAMS:
                 problem = (
                     f"with players a cache has {MAX_PLAYERS_STREAMS} hit and miss streams at most, in all. Use fewer."
                 )

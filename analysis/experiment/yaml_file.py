@@ -1,7 +1,7 @@
 """YAML as people type it. Every value stays text, so that `no`, `1:30` and `010` mean what their key says."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 100_000  # with aliases expanded
 MAX_DEPTH = 20
 KEYED_BY_NAMES = {"zones", "scheduler_hints", "weights"}
+GIVEN_IN_PYTHON = "given in Python as "  # and then its name, where a file would have "module:function"
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,14 @@ class Document:
     text: str
     content: Any
     lines: dict[tuple[str | int, ...], int]
+    is_file: bool = True  # if not, it was made in Python, and `path` only says where its files are and names it
+    given: dict[str, Any] = field(default_factory=dict)  # functions and classes, by the text that stands for each
+    loaded: dict[Any, Any] = field(default_factory=dict)  # the code and the plans that it names
 
     def line_of(self, place: Place) -> int | None:
         """The line of this place, or of the nearest one around it."""
+        if not self.is_file:
+            return None
         return next(
             (self.lines[key] for end in range(len(place), 0, -1) if (key := (*place[:end],)) in self.lines), None
         )
@@ -45,7 +51,10 @@ def plain_key(key: str) -> str:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
+    return parse_document(read_text(path), path)
+
+
+def parse_document(text: str, path: Path) -> Document:
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{path}: over {MAX_CHARACTERS:,} characters, too long for an experiment file.")
     try:

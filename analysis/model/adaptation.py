@@ -148,9 +148,29 @@ class DecisionTable:
     estimator: Estimator
 
 
+@dataclass(frozen=True, eq=False)
+class TableSteps:
+    buffer_step_s: float
+    least_estimate: float
+    buffers_s: Floats  # the middle of each step
+    estimates: Floats
+
+    @classmethod
+    def of(cls, ladder: tuple[float, ...], highest_peak: float, max_buffer_s: float) -> "TableSteps":
+        step_s, least = max_buffer_s / BUFFER_STEPS, ESTIMATE_REACH[0] * ladder[0]
+        steps = math.ceil(math.log(ESTIMATE_REACH[1] * max(ladder[-1], highest_peak) / least) / ESTIMATE_STEP)
+        estimates = least * np.exp(ESTIMATE_STEP * (np.arange(steps) + 0.5))
+        return cls(step_s, least, step_s * (np.arange(BUFFER_STEPS) + 0.5), estimates)
+
+
+def keys_read_by(name: str) -> tuple[str, ...]:
+    """Of `MasterPlaylist`. A user's own rule reads none."""
+    return ADAPTATION_RULES[name].reads if name in ADAPTATION_RULES else ()
+
+
 def as_read_by(name: str, master: MasterPlaylist | None) -> MasterPlaylist | None:
     """Without what this rule ignores. None if only defaults are left."""
-    read = MasterPlaylist(**{key: getattr(master, key) for key in ADAPTATION_RULES[name].reads if master})
+    read = MasterPlaylist(**{key: getattr(master, key) for key in keys_read_by(name) if master})
     return None if read == MasterPlaylist() else read
 
 
@@ -159,15 +179,13 @@ def decision_table(
     name: str, ladder: tuple[float, ...], segment_s: float, max_buffer_s: float, master: MasterPlaylist | None = None
 ) -> DecisionTable:
     """A rule's choice in the middle of each step."""
-    rule, rates, step_s = ADAPTATION_RULES[name], np.array(ladder), max_buffer_s / BUFFER_STEPS
-    master = as_read_by(name, master) or MasterPlaylist()
-    peaks, least = np.array(master.peak_bits_per_s or ladder), ESTIMATE_REACH[0] * ladder[0]
-    steps = math.ceil(math.log(ESTIMATE_REACH[1] * max(ladder[-1], peaks.max()) / least) / ESTIMATE_STEP)
-    buffers_s = step_s * (np.arange(BUFFER_STEPS) + 0.5)
-    estimates = least * np.exp(ESTIMATE_STEP * (np.arange(steps) + 0.5))
-    rungs = np.zeros((len(ladder), BUFFER_STEPS, steps, 1), np.uint8)
+    rule, rates, master = ADAPTATION_RULES[name], np.array(ladder), as_read_by(name, master) or MasterPlaylist()
+    peaks = np.array(master.peak_bits_per_s or ladder)
+    steps = TableSteps.of(ladder, peaks.max(), max_buffer_s)
+    buffers_s, estimates = steps.buffers_s[:, None, None], steps.estimates[:, None]
+    rungs = np.zeros((len(ladder), BUFFER_STEPS, len(estimates), 1), np.uint8)
     for rung in range(len(ladder)):
-        now = Situation(rates, segment_s, max_buffer_s, np.array([rung]), buffers_s[:, None, None], estimates[:, None])
+        now = Situation(rates, segment_s, max_buffer_s, np.array([rung]), buffers_s, estimates)
         rungs[rung] = rule.choose(replace(now, peak_to_average=peaks / rates))
     first = rule.first_rung(peaks, master.first_variant)
-    return DecisionTable(rungs[..., 0].copy(), step_s, least, first, rule.estimator)
+    return DecisionTable(rungs[..., 0].copy(), steps.buffer_step_s, steps.least_estimate, first, rule.estimator)

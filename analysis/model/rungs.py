@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .adaptation import DecisionTable, decision_table
+from .adaptation import DecisionTable
 from .distributions import Floats, Ints
 from .plan_records import Holding, Plan
 from .scaling import faster
@@ -37,10 +37,7 @@ def segment_bits(system: System) -> float:
 
 
 def decisions(system: System) -> DecisionTable:
-    assert system.ladder and system.adaptation
-    return decision_table(
-        system.adaptation, system.ladder.bits_per_s, system.segment_s, system.buffer_s, system.ladder.master
-    )
+    return system.decisions
 
 
 def cached_prefixes(system: System, part: Holding) -> Ints:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..schema import Record
-from .adaptation import decision_table
 from .distance import slow_start_at_other_speed
 from .distributions import Floats
 from .network import Shield
@@ -125,8 +124,7 @@ def _first_size(system: System) -> float:
     if not (system.ladder and system.adaptation):
         return 1.0
     rungs = system.ladder.bits_per_s
-    table = decision_table(system.adaptation, rungs, system.segment_s, system.buffer_s, system.ladder.master)
-    return rungs[table.first_rung] / rungs[-1]
+    return rungs[system.decisions.first_rung] / rungs[-1]
 
 
 def faster(link: Link, factor: float) -> Link:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     field_validator,
     model_serializer,
@@ -18,7 +19,7 @@ from pydantic import (
 
 from ..files import json_text, write_text
 from ..schema import in_format, load_json, suggest, without_defaults
-from .adaptation import ADAPTATION_RULES, MasterPlaylist
+from .adaptation import ADAPTATION_RULES, DecisionTable, MasterPlaylist, decision_table
 from .arguments import require_type
 from .cache import Cache, Relay
 from .cache import Link as Link
@@ -26,6 +27,7 @@ from .cache import cut_through_time as cut_through_time
 from .cache_servers import USUAL_SERVER
 from .distributions import Floats, Ints
 from .network import Shield, ViewerLinks
+from .own_adaptation import OwnAdaptation
 from .packing import MAX_PLAIN_VALUES, count_values, packed, unpacked
 from .period import ANY_ONE_CACHE, Period
 from .read_only import ReadOnlyList, ReadOnlyRecord, derived
@@ -52,20 +54,25 @@ class Player(NumberRecord):
     """A viewer that fetches one segment at a time, and pauses while it has `buffer_s` of video or more to play."""
 
     buffer_s: float = Field(gt=0, le=LONGEST_S)
+    own_adaptation: OwnAdaptation | None = None
     adaptation: str | None = None  # how it picks a rung of the system's ladder
     patience_s: float | None = Field(default=None, gt=0, le=LONGEST_S)  # it leaves once it has stalled this long
     failover_s: Seconds = USUAL_FAILOVER_S  # from its cache's failure until it asks another
 
     @field_validator("adaptation")
     @classmethod
-    def _is_known(cls, name: str | None) -> str | None:
-        if name is not None and name not in ADAPTATION_RULES:
+    def _is_known(cls, name: str | None, info: ValidationInfo) -> str | None:
+        if own := info.data.get("own_adaptation"):
+            if name != own.code.name:
+                raise ValueError(f"own_adaptation is the rule '{own.code.name}'. Name that here, or remove it.")
+            return name
+        if name is not None and name not in ADAPTATION_RULES and "own_adaptation" in info.data:
             raise ValueError(f"there is no adaptation rule {name!r}. {suggest(name, list(ADAPTATION_RULES))}")
         return name
 
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return without_defaults(self, dump(self), ["adaptation", "patience_s", "failover_s"])
+        return without_defaults(self, dump(self), ["own_adaptation", "adaptation", "patience_s", "failover_s"])
 
 
 class Ladder(NumberRecord):
@@ -111,7 +118,7 @@ class Site(ReadOnlyRecord):
 
 
 class System(NumberRecord, ReadOnlyRecord):
-    format: Literal[1, 2, 3] = 1
+    format: Literal[1, 2, 3, 4] = 1  # 4 with an own adaptation rule
     segment_s: float = Field(ge=1 / LONGEST_S, le=LONGEST_S)
     startup_s: float = Field(ge=0, le=LONGEST_S)
     relay: Relay
@@ -176,9 +183,21 @@ class System(NumberRecord, ReadOnlyRecord):
     def adaptation(self) -> str | None:
         return self.player.adaptation if self.player else None
 
+    @property
+    def own_adaptation(self) -> OwnAdaptation | None:
+        return self.player.own_adaptation if self.player else None
+
+    @property
+    def decisions(self) -> DecisionTable:
+        assert self.ladder and self.adaptation
+        if self.own_adaptation:
+            return self.own_adaptation.table
+        rungs, master = self.ladder.bits_per_s, self.ladder.master
+        return decision_table(self.adaptation, rungs, self.segment_s, self.buffer_s, master)
+
     def without_ladder(self) -> "System":
         """Everything is at the top rung."""
-        player = self.player and self.player.model_copy(update={"adaptation": None})
+        player = self.player and self.player.model_copy(update={"adaptation": None, "own_adaptation": None})
         return self.model_copy(update={"ladder": None, "player": player})
 
     @property
@@ -282,7 +301,7 @@ class System(NumberRecord, ReadOnlyRecord):
 
     @model_serializer(mode="wrap")
     def _as_format_1_if_possible(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        number = 3 if self.has_format_3_keys else 2 if self.player else 1
+        number = 4 if self.own_adaptation else 3 if self.has_format_3_keys else 2 if self.player else 1
         return in_format(number, without_defaults(self, dump(self), ["player", "ladder", *FORMAT_3_KEYS]))
 
     @model_validator(mode="before")
@@ -296,7 +315,7 @@ class System(NumberRecord, ReadOnlyRecord):
     @model_validator(mode="before")
     @classmethod
     def _unpack(cls, content: object) -> object:
-        if not (isinstance(content, dict) and content.get("format") == 3):
+        if not (isinstance(content, dict) and content.get("format") in (3, 4)):
             return content
         plain = unpacked(content)
         return plain | {"sites": with_own_rates(plain["sites"])} if isinstance(plain.get("sites"), list) else plain
@@ -378,6 +397,12 @@ class System(NumberRecord, ReadOnlyRecord):
     def _suits_its_ladder(self) -> Self:
         if bool(self.ladder) != bool(self.adaptation):
             raise ValueError("a `ladder` and a `player` with an `adaptation` need each other. Give both, or neither.")
+        own, stated = self.own_adaptation, (self.ladder and self.ladder.bits_per_s, self.segment_s, self.buffer_s)
+        if own and (own.ladder, own.segment_s, own.buffer_s) != stated:
+            raise ValueError(
+                f"the {own.code} was tabulated for another ladder, segment_s or buffer_s. Change those in the "
+                "experiment that names it, and make this file again."
+            )
         lower = len(self.ladder.bits_per_s) - 1 if self.ladder else 0
         for video in self.videos:
             rows = video.lower_sizes

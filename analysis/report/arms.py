@@ -9,6 +9,7 @@ from ..measure.intervals import Interval
 from ..model.prediction import Prediction, Quality, quality_summary
 from ..runs.grouping import grouped
 from ..runs.results import ArmResult, RunResult
+from ..runs.sweep_record import SweepPoint
 from .wording import DISTRIBUTION_NAMES, number, swept
 
 Item = TypeVar("Item")
@@ -32,7 +33,7 @@ def predictions_by_distribution(result: RunResult, arm: ArmResult) -> dict[str, 
     return {form: found[form] for form in DISTRIBUTION_NAMES if form in found}
 
 
-def at_point(result: RunResult, point: float | None) -> str:
+def at_point(result: RunResult, point: SweepPoint) -> str:
     """Words that place a sentence in the sweep, with their leading space, or nothing."""
     sweep = result.manifest.sweep
     return f" at {swept(sweep, point)}" if sweep and point is not None else ""

@@ -155,7 +155,7 @@ def _one_machine(result: RunResult) -> str:
     if result.manifest.provider != "local":
         return ""
     is_delayed = any(cache.edge_delay_s or cache.origin_delay_s for cache in result.manifest.caches)
-    is_delayed |= bool(result.manifest.sweep and result.manifest.sweep.unit == "ms")
+    is_delayed |= bool(result.manifest.sweep and "ms" in [one.unit for one in result.manifest.sweep.settings])
     first = "jitter" if is_delayed else "distance"
     return (
         f"All nodes ran on one machine, joined by shaped virtual links. These have no {first}, no loss and no other "

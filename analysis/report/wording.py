@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..runs.file_formats import Sweep
+from ..runs.sweep_record import Sweep, SweepPoint, SweptSetting, SweptValue
 
 DISTRIBUTION_NAMES = {
     "paper": "paper’s distribution",
@@ -43,6 +43,10 @@ def percent(fraction: float, digits: int = 3) -> str:
     return f"{number(100 * fraction, digits)}%"
 
 
+def scale_text(scale: float) -> str:
+    return f"{100 * scale:.6g}%"
+
+
 def share_of(found: Sequence[float]) -> str:
     """An estimate with its interval, in brief."""
     estimate, _, high = found
@@ -62,8 +66,12 @@ def duration(seconds: float) -> str:
 
 
 def swept_name(sweep: Sweep) -> str:
-    """The setting's key in words: `caches.north.edge_link` is "edge link of north"."""
-    *before, key = sweep.setting.split(".")
+    return listing(list(map(setting_name, sweep.settings)))
+
+
+def setting_name(swept: SweptSetting) -> str:
+    """Its key in words: `caches.north.edge_link` is "edge link of north"."""
+    *before, key = swept.setting.split(".")
     words = key.replace("_", " ").replace("-", " ")
     if len(before) > 1:
         return f"{words} of {'.'.join(before[1:])}"
@@ -72,13 +80,17 @@ def swept_name(sweep: Sweep) -> str:
     return " ".join([*before, words])
 
 
-def with_unit(sweep: Sweep, point: float) -> str:
-    gap = "" if sweep.unit in ("", "%", "/s") else " "
-    return f"{setting(point)}{gap}{sweep.unit}"
+def value_text(swept: SweptSetting, value: SweptValue) -> str:
+    gap = "" if swept.unit in ("", "%", "/s") else " "
+    return value if isinstance(value, str) else f"{setting(value)}{gap}{swept.unit}"
 
 
-def swept(sweep: Sweep, point: float) -> str:
-    return f"{swept_name(sweep)} = {with_unit(sweep, point)}"
+def with_unit(sweep: Sweep, point: SweepPoint) -> str:
+    return ", ".join(value_text(*pair) for pair in sweep.values(point).items())
+
+
+def swept(sweep: Sweep, point: SweepPoint) -> str:
+    return ", ".join(f"{setting_name(one)} = {value_text(one, value)}" for one, value in sweep.values(point).items())
 
 
 def capital(words: str) -> str:

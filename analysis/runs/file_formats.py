@@ -5,7 +5,9 @@ from typing import Any, Literal
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from ..model.distributions import DistributionName
+from ..plugins.code_record import CodeRecord
 from ..schema import Record, without_defaults
+from .sweep_record import Sweep, SweepPoint
 
 ClientKind = Literal["jmeter-streams", "jmeter-players", "browser"]
 LoadKind = Literal["arm", "calibration", "trial"]
@@ -13,19 +15,10 @@ Cause = Literal["steal", "other work", "busy spell", "own load", "timing"]
 Outcome = Literal["repeated", "interrupted", "no tries left", "no lower speed-up", "no time left", "never calm"]
 
 
-class Sweep(Record):
-    setting: str  # its key in the experiment file
-    unit: str  # of `ArmSpec.point`; may be empty
-
-
-def arm_name(strategy: str, point: float | None) -> str:
-    return strategy + ("" if point is None else f"_{point:.10g}")
-
-
 class ArmSpec(Record):
     name: str
     strategy: str
-    point: float | None
+    point: SweepPoint
     repeat: int
 
 
@@ -45,7 +38,7 @@ class CacheSetting(Record):
 class Manifest(Record):
     """run.json: what the run set out to do."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1  # 2 with a user's code, or a sweep of words or of several settings
     name: str
     fingerprint: str  # of the resolved experiment and its input files
     provider: str
@@ -59,10 +52,11 @@ class Manifest(Record):
     sweep: Sweep | None
     arms: tuple[ArmSpec, ...]  # in the order in which they run
     scale: float = Field(default=1.0, gt=0, le=1)  # of the viewers and the CDN's links. `caches` are as they were run
+    code: tuple[CodeRecord, ...] = ()  # the user's own, and own plans' files
 
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return without_defaults(self, dump(self), ["scale"])
+        return without_defaults(self, dump(self), ["scale", "code"])
 
 
 class ClientRecord(Record):

@@ -8,7 +8,8 @@ from typing import Any
 from ..errors import InputError
 from ..schema import load_json
 from ..text import read_text
-from .file_formats import ArmSpec, Manifest, TryRecord, arm_name
+from .file_formats import ArmSpec, Manifest, TryRecord
+from .sweep_record import arm_name
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import TypeVar
 
 from .results import ArmResult
+from .sweep_record import SweepPoint
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -21,7 +22,7 @@ def by_strategy(arms: Iterable[ArmResult]) -> dict[str, list[ArmResult]]:
     return grouped(arms, lambda arm: arm.strategy)
 
 
-def by_point(arms: Iterable[ArmResult]) -> dict[float | None, list[ArmResult]]:
+def by_point(arms: Iterable[ArmResult]) -> dict[SweepPoint, list[ArmResult]]:
     return grouped(arms, lambda arm: arm.point)
 
 

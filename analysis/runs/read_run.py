@@ -22,7 +22,10 @@ GRID_STEPS = 12
 
 def read_run(run: RunFolder) -> RunResult:
     manifest, provenance = run.manifest(), run.provenance()
-    specs = sorted(manifest.arms, key=lambda arm: (arm.point or 0, manifest.strategies.index(arm.strategy), arm.repeat))
+    order = manifest.sweep.order if manifest.sweep else lambda point: ()
+    specs = sorted(
+        manifest.arms, key=lambda arm: (order(arm.point), manifest.strategies.index(arm.strategy), arm.repeat)
+    )
     used = {spec: read_arm_record(run.arm(spec.name)).calibration for spec in specs if run.arm(spec.name).is_dir()}
     names = dict.fromkeys(used.values() or run.calibration_names())
     calibrations = {name: read_calibration(run.calibration(name)) for name in names}
@@ -53,8 +56,12 @@ def read_run(run: RunFolder) -> RunResult:
 
 def _check_sweep(manifest: Manifest, provenance: dict[str, Any]) -> Check | None:
     """The first release ran this sweep, which is now refused."""
-    of_sites = manifest.sweep and manifest.sweep.setting.lower().startswith("sites")
-    if of_sites and provenance.get("experiment", {}).get("total_arrival_rate"):
+    swept = manifest.sweep and manifest.sweep.one_number
+    if (
+        swept
+        and swept.setting.lower().startswith("sites")
+        and provenance.get("experiment", {}).get("total_arrival_rate")
+    ):
         return Check(
             "sweep", "failed", "`total_arrival_rate` overrode the swept rate, so the sweep's values are false."
         )

@@ -19,6 +19,7 @@ from .check import Check
 from .file_formats import Manifest, TryRecord
 from .full_size import FullSize
 from .rehearsal.results import RehearsalFigures
+from .sweep_record import SweepPoint
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class MeasuredPlayback:
 class ArmResult:
     name: str
     strategy: str
-    point: float | None  # the swept setting's value, in `Manifest.sweep.unit`
+    point: SweepPoint
     repeat: int  # from 1
     speed_up: float
     calibration: str
@@ -105,7 +106,7 @@ class ArmResult:
 class MissingArm:
     name: str
     strategy: str
-    point: float | None
+    point: SweepPoint
     reason: str  # it has not run yet, or its strategy cannot carry the load
 
 

@@ -15,13 +15,14 @@ from .results import ArmResult, RunResult
 def summary_of(result: RunResult) -> dict[str, Any]:
     manifest = result.manifest
     return {
-        "format": 1,
+        "format": manifest.format,
         "name": manifest.name,
         "analysed_by": code_version(),
         "sigma_s": manifest.sigma_s,
         "law": manifest.law,
         "sweep": manifest.sweep and manifest.sweep.model_dump(),
         **({"scale": manifest.scale} if manifest.scale < 1 else {}),
+        **({"code": [code.model_dump() for code in manifest.code]} if manifest.code else {}),
         "arms": [_arm(arm) for arm in result.arms],
         "missing_arms": [asdict(arm) for arm in result.missing],
         "failed_tries": [

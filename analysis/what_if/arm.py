@@ -15,7 +15,7 @@ from ..players.analytic.peak_loads import PeakLoads
 from ..players.cdn_effect import CdnEffect
 from ..players.planner.explanation import Explanation
 from ..players.prediction import PlayerPrediction
-from ..runs.file_formats import arm_name
+from ..runs.sweep_record import SweepPoint, arm_name
 from .stored_plan import StoredPlan
 
 ArmStatus = Literal["ok", "overloaded", "undecided"]
@@ -47,7 +47,7 @@ class VideoSdtp(NamedTuple):
 class PredictedArm:
     strategy: str
     sigma_s: float
-    point: float | None = None  # of a sweep
+    point: SweepPoint = None
     plan: StoredPlan | None = None  # None if the strategy cannot carry the load
     curve: Prediction | None = None  # None also if no viewing could be counted
     reason: str = ""  # why it cannot, or why the prediction is undecided

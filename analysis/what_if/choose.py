@@ -6,14 +6,14 @@ from ..errors import InputError
 from ..experiment.experiment import Experiment
 from ..experiment.settings import Settings
 from ..schema import Place, suggest
-from ..strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, planners_for
+from ..strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRATEGIES, STRONG_RULES, strategy_names
 from ..viewers import viewers_of
 
 
 def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[str]:
     """Unless others are asked for, the experiment's own and the usual ones that need no streams."""
     settings, viewers = experiment.settings, viewers_of(experiment.settings)
-    planners = planners_for(viewers)
+    planners = experiment.planners
     has_ladder = settings.catalogue.ladder is not None
     has_streams = all(None not in (cache.hit_streams, cache.miss_streams) for cache in settings.caches)
     without_streams = [name for name, planner in planners.items() if not planner.uses_streams]
@@ -25,8 +25,8 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
             raise experiment.document.refusal(_server_place(settings, missing.cache), problem)
         if name in ("all", *possible):
             continue
-        if name not in STRATEGIES:
-            raise InputError(f"--strategy: there is no strategy '{name}'. {suggest(name, ['all', *STRATEGIES])}")
+        if name not in (known := list(dict.fromkeys([*strategy_names(), *planners]))):
+            raise InputError(f"--strategy: there is no strategy '{name}'. {suggest(name, ['all', *known])}")
         if name not in planners:
             raise InputError(f"--strategy: '{name}' {viewers.only_for_others}, in {experiment.document.path}.")
         if has_ladder:
@@ -35,12 +35,14 @@ def strategies_to_compare(experiment: Experiment, asked: Sequence[str]) -> list[
             raise InputError(f"--strategy: '{name}' {KNOWS_NO_NETWORK}. Use one of {', '.join(possible)}.")
         lacking = "`hit_streams` and `miss_streams` on every cache"
         raise InputError(f"--strategy: '{name}' needs {lacking}. Add that to {experiment.document.path}.")
-    usual = [name for name in without_streams if name not in ON_REQUEST]
+    usual = [name for name in without_streams if name in STRATEGIES and name not in ON_REQUEST]
     if has_network:  # each arm takes long there, and the weak rules tell nothing new
         usual = ["fasttrack", *STRONG_RULES]
     if not all(site.proxy for site in settings.sites):
         possible, usual = ([name for name in names if name not in BY_URL] for names in (possible, usual))
-    chosen = possible if "all" in asked else dict.fromkeys(asked or [*settings.strategies, *usual])
+    # Code runs only where it is named.
+    every = [name for name in possible if name in (*STRATEGIES, *settings.strategies, *asked)]
+    chosen = every if "all" in asked else dict.fromkeys(asked or [*settings.strategies, *usual])
     return [name for name in chosen if not experiment.missing_levers(name)]
 
 

@@ -20,9 +20,10 @@ from ..parallel import on_every_core
 from ..players.analytic.bound import plan_loads
 from ..players.analytic.peak_loads import PeakLoads
 from ..players.cdn_effect import CdnEffect
+from ..plugins.code_record import CodeRecord
 from ..predict import predict
 from ..progress import working_on
-from ..runs.file_formats import Sweep, arm_name
+from ..runs.sweep_record import Sweep, arm_name
 from ..strategies import simple_rules
 from ..version import code_version
 from ..viewers import viewers_of
@@ -39,7 +40,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 GRID_STEPS, GRID_THRESHOLDS = 12, 6  # the curves reach so many thresholds
-LATEST_FORMAT = 2  # of summary.json, where a system has a key of format 3
+# Of summary.json: 2 where a system has a key of format 3, and 3 for a sweep of words or of several settings.
+LATEST_FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class WhatIf:
     forecast_note: str = ""  # how the demand differs from the one that the plans were made for
     hardware: Hardware = field(default_factory=Hardware)  # of the last point
     arguments: Sequence[str] = ("EXPERIMENT",)  # that give another command the same experiment and links
+    code: Sequence[CodeRecord] = ()  # the user's own
 
     @property
     def effects(self) -> dict[str, CdnEffect]:
@@ -158,14 +161,16 @@ class WhatIf:
         return self.system.has_retention
 
     def summary(self) -> dict[str, Any]:
+        has_other_points = self.sweep and not self.sweep.one_number
         return {
-            "format": LATEST_FORMAT if self.system.has_format_3_model else 1,
+            "format": 3 if has_other_points else 2 if self.system.has_format_3_model else 1,
             "kind": "predicted",
             "name": self.name,
             "analysed_by": code_version(),
             "links": self.links,
             "viewers": self.viewers.name,
             "sweep": self.sweep and self.sweep.model_dump(),
+            **({"code": [code.model_dump() for code in self.code]} if self.code else {}),
             "target": asdict(self.target_in_use),
             "answer": self.answer and self.answer.summary(),
             "forecast_note": self.forecast_note or None,

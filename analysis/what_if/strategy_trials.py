@@ -10,6 +10,7 @@ from ..model.failures import with_failed_caches
 from ..model.period import ANY_ONE_CACHE
 from ..model.plan import Plan
 from ..model.system import System
+from ..own_planners import WithPolicies
 from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import ByRule, BySearch
 from ..players.planner.rules import plan_everywhere_by
@@ -43,6 +44,9 @@ class StrategyTrials:
             return self.design(question.system)
         if isinstance(planner, ByRule):
             return plan_everywhere_by(question.system, planner.rule)
+        if isinstance(planner, WithPolicies) and isinstance(planner.base, ByRule):
+            by_rule = plan_everywhere_by(question.system, planner.base.rule)
+            return planner.applied_to(by_rule, question.system, self.strategy)
         return question.optimized(self.strategy).plan
 
     def search_at(self, changes: Changes) -> None:

@@ -3,7 +3,6 @@
 import logging
 
 from ..experiment.experiment import Experiment
-from ..experiment.yaml_file import plain_key
 
 log = logging.getLogger(__name__)
 
@@ -18,9 +17,10 @@ def warn_of_unused_settings(experiment: Experiment) -> list[str]:
             "only `run` repeats its arms. Each prediction is made once, for one catalogue; sweep `seed` for others."
         )
         warnings.append(str(document.refusal(["repeats"], problem)))
-    if experiment.sweep and plain_key(experiment.sweep.setting.split(".")[0]) in ONLY_FOR_RUNS:
-        problem = f"only `run` uses {experiment.sweep.setting}, so every point has the same prediction."
-        warnings.append(str(document.refusal(["sweep", "setting"], problem)))
+    for place, sweep in settings.sweeps:
+        if sweep.path[0] in ONLY_FOR_RUNS:
+            problem = f"only `run` uses {sweep.setting}, so every value of it has the same prediction."
+            warnings.append(str(document.refusal([*place, "setting"], problem)))
     if given := [key for key in ONLY_FOR_RUNS if key in settings.model_fields_set]:
         log.info("Only `run` uses these settings: %s.", ", ".join(given))
     for warning in warnings:

@@ -16,6 +16,7 @@ from ..experiment.question import Question
 from ..experiment.settings import Settings
 from ..experiment.sweep import content_at
 from ..model.period import ANY_ONE_CACHE
+from ..runs.sweep_record import SweepPoint
 from ..schema import validate
 from .links import LinkSource
 
@@ -40,13 +41,14 @@ class Variants:
     """Of one point. Each also has the changes in `always`."""
 
     def __init__(
-        self, experiment: Experiment, value: float | None, links: LinkSource, effort: float, always: Changes = ()
+        self, experiment: Experiment, value: SweepPoint, links: LinkSource, effort: float, always: Changes = ()
     ) -> None:
         self.document, self.links, self.always = experiment.document, links, always
-        sweep, catalogues, lock = experiment.settings.sweep, Catalogues(self.document, False), Lock()
-        stated = content_at(self.document, sweep, value) if sweep and value is not None else self.document.content
-        self._content = copy.deepcopy(stated)
-        if isinstance(lone := stated.get("period", {}).get("premieres"), dict):  # one may be written with no list
+        catalogues, lock = Catalogues(self.document, False), Lock()
+        self._content = content_at(self.document, experiment.settings, value)
+        if isinstance(
+            lone := self._content.get("period", {}).get("premieres"), dict
+        ):  # one may be written with no list
             self._content["period"]["premieres"] = [lone]
 
         @lru_cache(VARIANTS_KEPT)

@@ -9,7 +9,6 @@ from pathlib import Path
 from fasttrack.analysis.errors import TestbedError, UnstableError
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
-from fasttrack.analysis.experiment.yaml_file import plain_key
 from fasttrack.analysis.files import write_text
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.system import System
@@ -120,8 +119,7 @@ class ArmRunner:
         return measured
 
     def _speed_ups(self, point: Point, planned: float) -> SpeedUps:
-        sweep = self._experiment.sweep
-        is_swept = sweep is not None and plain_key(sweep.setting.rpartition(".")[2]) == "speed_up"
+        is_swept = any(sweep.path[-1] == "speed_up" for _, sweep in self._experiment.settings.sweeps)
         if is_swept or not self._retries.limits.repeats_arms:  # a lower one would falsify a sweep's axis
             return SpeedUps([planned])
 

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from fasttrack.analysis.csv_files import write_csv
+from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.files import write_json
 from fasttrack.analysis.model.plan import Plan, save_plan
@@ -16,6 +17,7 @@ from fasttrack.analysis.viewers import viewers_of
 
 from ..clients.probes import probe_time_s
 from ..clients.schedule import PlayerSchedule, Schedule
+from ..experiment.only_predicted import why_not_runnable
 from ..experiment.rehearsed import is_rehearsal
 from ..rehearsal.nodes import RehearsalNodes
 from ..rehearsal.schedule import plan_rehearsal
@@ -27,6 +29,8 @@ log = logging.getLogger(__name__)
 
 def make_plan(point: Point, strategy: str, system: System) -> Plan:
     plan = point.question(system).optimized(strategy).plan
+    if problem := why_not_runnable(point.settings, plan):  # an own strategy may plan otherwise for measured links
+        raise InputError(f"strategy '{strategy}' {problem}")
     viewers_of(system).check_predictable(system, plan)  # now, and not after the arm has run
     return plan
 

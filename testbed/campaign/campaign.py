@@ -9,32 +9,26 @@ from pathlib import Path
 
 from fasttrack.analysis.errors import FastTrackError, TestbedError
 from fasttrack.analysis.report.build import build_report
+from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
+from fasttrack.analysis.runs.grouping import grouped
 from fasttrack.analysis.runs.results import RunResult
 
 from .. import lifecycle
 from ..digest import digest
 from ..experiment.runnable import RunnableExperiment
 from ..experiment.topology import cache_clients, node_specs
-from ..providers.base import Testbed
-from ..setup.browser import set_up_browser
-from ..setup.prepare import require_set_up
+from ..providers.base import NodeSpec, Testbed
+from ..tools.browser import set_up_browser
+from ..tools.prepare import require_set_up
 from .arm_runner import ArmRunner
 from .controller import open_controller
 from .retries import GaveUpError
 from .retry_limits import RetryLimits
 from .scale_model import predict_full_size
-from .workspace import arms_to_run, open_workspace, refuse_other_work
+from .workspace import Workspace, arms_to_run, open_workspace, refuse_other_work
 
 log = logging.getLogger(__name__)
-
-
-class ReportedRunError(TestbedError):
-    """The run has its report, but it gave up before its last arm, or its testbed is still there."""
-
-    def __init__(self, message: str, finished: tuple[RunResult, Path]) -> None:
-        super().__init__(message)
-        self.finished = finished
 
 
 def own_testbed_name(run: RunFolder) -> str:
@@ -49,11 +43,12 @@ def run_campaign(
     testbed: str | None = None,
     redo: Sequence[str] = (),
     recalibrate: bool = False,
-) -> tuple[RunResult, Path]:
-    """A testbed that is named stays up. Returns the result and the report's path."""
+    captions: bool = True,
+) -> tuple[RunResult, Path, str]:
+    """A testbed that is named stays up. Returns the result, the report's path, and any fault that came before it."""
     run = RunFolder(out)
     refuse_other_work(experiment, run)
-    if arms_to_run(experiment, run, redo):
+    if arms_by_nodes(experiment, arms_to_run(experiment, run, redo), testbed):
         require_set_up(local=experiment.settings.provider == "local")
         if experiment.settings.has_browsers:
             set_up_browser(local=experiment.settings.provider == "local")
@@ -62,10 +57,8 @@ def run_campaign(
     with open_workspace(experiment, run) as workspace:
         with lifecycle.in_use(name):
             try:
-                if arms := arms_to_run(experiment, run, redo):
-                    nodes = start_testbed(experiment, name)
-                    with open_controller(nodes, cache_clients(experiment.settings), run.logs) as controller:
-                        ArmRunner(experiment, workspace, controller, limits, recalibrate).run_all(arms)
+                if groups := arms_by_nodes(experiment, arms_to_run(experiment, run, redo), testbed):
+                    _run_arms(experiment, workspace, name, groups, limits, recalibrate)
                 else:
                     log.info("Every arm in %s is finished. `--redo ARM` runs one again.", out)
                     if recalibrate:
@@ -81,20 +74,46 @@ def run_campaign(
         try:
             predict_full_size(experiment, run)
             log.info("Writing the report")
-            finished = build_report(out)
+            return *build_report(out), fault
         except BaseException:
             if fault:
                 log.warning("%s", fault)
             raise
-        if fault:
-            raise ReportedRunError(fault, finished)
-        return finished
 
 
-def start_testbed(experiment: RunnableExperiment, name: str) -> Testbed:
+def arms_by_nodes(
+    experiment: RunnableExperiment, arms: Sequence[ArmSpec], testbed: str | None
+) -> dict[tuple[NodeSpec, ...], list[ArmSpec]]:
+    """A node has one cache server, so a sweep of `server` needs a testbed for each choice."""
+    nodes = {point: tuple(node_specs(settings)) for point, settings in experiment.points.settings.items()}
+    if testbed and len(set(nodes.values())) > 1:
+        problem = "it changes the servers, so the testbed is made anew for each choice. Leave out --testbed."
+        raise experiment.document.refusal(["sweep"], problem)
+    return grouped(arms, lambda arm: nodes[arm.point])
+
+
+def _run_arms(
+    experiment: RunnableExperiment,
+    workspace: Workspace,
+    name: str,
+    groups: dict[tuple[NodeSpec, ...], list[ArmSpec]],
+    limits: RetryLimits,
+    recalibrate: bool,
+) -> None:
+    settings, every_choice = experiment.settings, arms_by_nodes(experiment, experiment.arms(), None)
+    for specs, arms in groups.items():
+        earlier = lifecycle.find_testbed(name)
+        if earlier and earlier.specs != specs and earlier.specs in every_choice and (fault := _take_down(name)):
+            raise TestbedError(fault)
+        nodes = start_testbed(experiment, name, specs)
+        with open_controller(nodes, cache_clients(settings), workspace.run.logs) as controller:
+            ArmRunner(experiment, workspace, controller, limits, recalibrate).run_all(arms)
+
+
+def start_testbed(experiment: RunnableExperiment, name: str, specs: Sequence[NodeSpec] = ()) -> Testbed:
     settings = experiment.settings
     log.info("Bringing up the testbed '%s' (%s)", name, settings.provider)
-    return lifecycle.bring_up(name, settings.provider, settings.provider_settings, node_specs(settings))
+    return lifecycle.bring_up(name, settings.provider, settings.provider_settings, specs or node_specs(settings))
 
 
 def _take_down(name: str) -> str | None:

@@ -10,7 +10,7 @@ from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.version import FIRST_RELEASE, code_version
 
 from ..experiment.runnable import RunnableExperiment
-from ..setup.jmeter_home import jmeter_home, jmeter_version
+from ..tools.jmeter_home import jmeter_home, jmeter_version
 
 PACKAGES = {"Ansible": "ansible-core", "NumPy": "numpy", "SciPy": "scipy"}
 

@@ -3,21 +3,22 @@
 import logging
 from dataclasses import replace
 
-from fasttrack.analysis.cli.options import QUICK_EFFORT
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.files import finite
 from fasttrack.analysis.measure.intervals import Interval
+from fasttrack.analysis.report.wording import scale_text
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.runs.full_size import FullSize, save_full_size
 from fasttrack.analysis.viewers import viewers_of
 from fasttrack.analysis.what_if.compare import predict_strategies
 from fasttrack.analysis.what_if.links import LinkSource
+from fasttrack.analysis.workflows.arguments import QUICK_EFFORT
 
 from ..digest import digest
 from ..experiment.rehearsed import is_rehearsal
 from ..experiment.runnable import RunnableExperiment
-from ..experiment.scale import WantedScale, busiest_load, full_size_needs, largest_scale, scale_text
+from ..experiment.scale import WantedScale, busiest_load, full_size_needs, largest_scale
 
 log = logging.getLogger(__name__)
 

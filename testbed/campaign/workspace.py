@@ -11,12 +11,12 @@ from typing import Any
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.files import write_json, write_text
+from fasttrack.analysis.folders import locked
 from fasttrack.analysis.runs.file_formats import ArmSpec
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.schema import suggest
 
 from ..experiment.runnable import RunnableExperiment
-from ..folders import locked
 from .provenance import first_provenance
 
 LOCK = ".lock"
@@ -125,6 +125,6 @@ def _begin(experiment: RunnableExperiment, run: RunFolder) -> None:
         run.calibration("speed-up.json").unlink(missing_ok=True)
     write_json(run.manifest_file, manifest.model_dump(mode="json"))
     copy = run.path / "experiment.yaml"
-    if not (copy.exists() and copy.samefile(experiment.document.path)):
+    if not (experiment.document.is_file and copy.exists() and copy.samefile(experiment.document.path)):
         write_text(copy, experiment.document.text)
     write_json(run.provenance_file, first_provenance(experiment))

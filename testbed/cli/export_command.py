@@ -30,8 +30,8 @@ def export(
     from fasttrack.analysis.model.system import load_system
     from fasttrack.analysis.viewers import viewers_of
 
-    from ..export.deployment import load_deployment
-    from ..export.export import export_of, write_export
+    from ..exports.deployment import load_deployment
+    from ..exports.export import export_of, write_export
 
     require_writable_folder(out)
     system = load_system(system_file)
@@ -89,7 +89,7 @@ def deploy(
     as_json: JsonFlag = False,
 ) -> None:
     """Bring an export into force over SSH, check it, go back to the plan before, or remove it."""
-    from ..deploy.rollout import Rollout, RolloutOptions
+    from ..rollout.rollout import Rollout, RolloutOptions
 
     rollout = Rollout(folder, RolloutOptions(rate, restart, drop_first, tuple(without or ()), ssh_config))
     differences: dict[str, list[str]] = {}

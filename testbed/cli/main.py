@@ -11,12 +11,12 @@ from typing import Annotated
 
 import typer
 
-from fasttrack.analysis.cli import data_commands, model_commands, plan_commands, what_if_commands
+from fasttrack.analysis.cli import data_commands, model_commands, plan_commands, report_commands, what_if_commands
 from fasttrack.analysis.cli.watching import watched
 from fasttrack.analysis.errors import FastTrackError
 from fasttrack.analysis.version import code_version
 
-from . import export_command, run_commands, testbed_commands
+from . import export_command, run_commands, setup_commands, testbed_commands
 
 _PLAIN_SIGNS = {
     "Δ": "d",
@@ -41,7 +41,9 @@ app = typer.Typer(
 for module in (
     what_if_commands,
     export_command,
+    setup_commands,
     run_commands,
+    report_commands,
     testbed_commands,
     plan_commands,
     model_commands,
@@ -49,7 +51,7 @@ for module in (
 ):
     for command in module.COMMANDS:
         # One that drives machines says its own progress, and must clean up after Ctrl-C however long that takes.
-        drives_machines = module in (run_commands, testbed_commands) and command is not run_commands.report
+        drives_machines = module in (setup_commands, run_commands, testbed_commands)
         drives_machines |= command is export_command.deploy
         app.command(rich_help_panel=module.PANEL)(command if drives_machines else watched()(command))
 

@@ -32,7 +32,7 @@ def up(
     from .. import lifecycle
     from ..experiment.runnable import RunnableExperiment
     from ..experiment.topology import node_specs
-    from ..setup.prepare import require_set_up
+    from ..tools.prepare import require_set_up
 
     settings = RunnableExperiment.load(experiment).settings
     wanted = (name, settings.provider, settings.provider_settings, node_specs(settings))

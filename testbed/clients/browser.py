@@ -8,7 +8,7 @@ from fasttrack.analysis.runs.clients.browser import record_file
 
 from ..nodes.daemon import NodeDaemon
 from ..nodes.inventory import HOME
-from ..setup.browser import hls_js
+from ..tools.browser import hls_js
 from .base import Client
 from .schedule import PlayerSchedule
 

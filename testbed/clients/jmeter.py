@@ -7,12 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..folders import shipped
+from fasttrack.analysis.folders import shipped
+
 from ..nodes.daemon import NodeDaemon
 from ..nodes.inventory import HOME
 from ..nodes.workload import WARM_UP_SIZES, Workload
 from ..providers.ssh import Shell
-from ..setup.jmeter_home import client_archive
+from ..tools.jmeter_home import client_archive
 from .base import AnySchedule, Client
 from .schedule import usual_timeout_ms
 

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
+from fasttrack.analysis.folders import shipped
 from fasttrack.analysis.model.adaptation import ESTIMATE_STEP, MEDIAN_SAMPLES, DecisionTable
 from fasttrack.analysis.model.arrivals import UNROUTED
 
-from ..folders import shipped
 from ..nodes.inventory import CACHE_PLAIN_PORT
 from ..nodes.workload import WARM_UP_FOLDER, WARM_UP_SIZES
 from .jmeter import JMeter

@@ -15,7 +15,8 @@ def is_rehearsal(settings: Settings) -> bool:
     """The others have their routes drawn beforehand, and no front end."""
     stated = settings.model_dump(exclude_defaults=True)
     has_key = any(keys.intersection(stated.get(section, ())) for section, keys in _KEYS.items())
-    is_routed_late = any(name in BY_HASH for name in settings.strategies)
+    routing = [*settings.bases.values(), *(own.routing for own in settings.own_strategies.values())]
+    is_routed_late = any(isinstance(name, str) and name.removesuffix("-second-hit") in BY_HASH for name in routing)
     return "player" in stated and bool(has_key or is_routed_late or settings.has_network or settings.period)
 
 

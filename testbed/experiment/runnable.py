@@ -14,14 +14,17 @@ from fasttrack.analysis.experiment.listed_sizes import with_listed_sizes
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
 from fasttrack.analysis.experiment.shrink import FEWEST_TITLES, shrunk
-from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest, arm_name
+from fasttrack.analysis.report.wording import scale_text
+from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest
+from fasttrack.analysis.runs.sweep_record import arm_name
 from fasttrack.analysis.viewers import viewers_of
 
 from ..digest import digest
+from .only_predicted import only_for_predictions, unusable_plans
 from .pace import check_pace
 from .rehearsed import unusable_keys
 from .run_settings import RunSettings, ignored_provider_keys
-from .scale import full_size_needs, scale_text, why_too_small
+from .scale import full_size_needs, why_too_small
 
 # Endings of the providers' keys. A run may go on under a new reservation, which is a hint.
 NOT_DECISIVE = ("_timeout_s", "_retries", "ssh_from", "check_quota", "scheduler_hints", "open_firewall")
@@ -44,6 +47,8 @@ class RunnableExperiment(Experiment):
     def at_scale(self, scale: float) -> "RunnableExperiment":
         """With a size for each segment, and refused unless a testbed can run it."""
         full = self.full_size
+        for found in only_for_predictions(full.settings, scale):
+            raise self.document.refusal(*found)
         unswept = shrunk(replace(next(iter(full.points.values())), settings=full.settings), scale)
         points = full.points.changed(lambda point: with_listed_sizes(shrunk(point, scale)))
         small = replace(full, settings=cast(RunSettings, unswept.settings), points=points, scale=scale, _full_size=full)
@@ -66,8 +71,10 @@ class RunnableExperiment(Experiment):
         try:
             viewers_of(point.settings).check_capacity(point.nominal_system())
         except UnstableError as error:
-            at = f"with {sweep.setting} at {point.value:g} {sweep.unit}".rstrip() + ", " if sweep else ""
+            at = f"with {sweep.text(point.value)}, " if sweep else ""
             raise UnstableError(str(document.refusal(["sites"], at + in_experiment_terms(error)))) from None
+        for place, problem in unusable_plans(point):
+            raise document.refusal(place, problem)
 
     def _why_not_listed(self, point: Point) -> str:
         if not viewers_of(self.settings).can_have_period:
@@ -114,7 +121,12 @@ class RunnableExperiment(Experiment):
         stated[self.settings.provider] = {
             key: value for key, value in machines.items() if not key.endswith(NOT_DECISIVE)
         }
-        stated["sweep"] = self.sweep and [self.sweep.setting, *self.points]
+        swept = self.sweep and ", ".join(one.setting for one in self.sweep.settings)
+        stated["sweep"] = swept and [swept, *(list(one) if isinstance(one, tuple) else one for one in self.points)]
+        if own := self.settings.own_strategies:
+            stated["own_strategies"] = [one.model_dump(exclude={"python", "plan"}) for one in own.values()]
+        if self.code:
+            stated["code"] = {f"{code.kind} {code.name}": code.sha256 for code in self.code}
         point = next(iter(self.points.values()))
         catalogue = point.catalogue
         if any(group.traces for _, _, groups in self.settings.viewer_groups for group in groups):
@@ -135,6 +147,7 @@ class RunnableExperiment(Experiment):
     def manifest(self) -> Manifest:
         settings, catalogue = self.settings, next(iter(self.points.values())).catalogue
         return Manifest(
+            format=2 if self.code or (self.sweep and not self.sweep.one_number) else 1,
             name=self.name,
             fingerprint=digest(self.identity()),
             provider=settings.provider,
@@ -148,6 +161,7 @@ class RunnableExperiment(Experiment):
             sweep=self.sweep,
             arms=tuple(self.arms()),
             scale=self.scale,
+            code=tuple(self.code),
         )
 
 

@@ -33,10 +33,6 @@ def parse_scale(text: str | None) -> WantedScale:
     return float(f"{scale:.6g}")
 
 
-def scale_text(scale: float) -> str:
-    return f"{100 * scale:.6g}%"
-
-
 def busiest_load(points: Collection[Point]) -> MachineLoad:
     return max(map(MachineLoad.of, points), key=lambda load: load.machine_use)
 

@@ -20,8 +20,8 @@ from typing import Any
 import ansible_runner
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.folders import shipped
 
-from ..folders import shipped
 from ..providers.base import Testbed
 from ..providers.ssh import MAX_LOGINS_AT_ONCE
 

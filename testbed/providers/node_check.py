@@ -8,8 +8,8 @@ from pathlib import Path
 import yaml
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.folders import shipped
 
-from ..folders import shipped
 from ..servers.registry import SERVERS
 from .base import ProviderName
 from .ssh import Shell

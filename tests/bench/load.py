@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from fasttrack.analysis.cli.output import print_table
+from fasttrack.analysis.folders import shipped
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.campaign.calibrate import CalibrationStore
 from fasttrack.testbed.campaign.campaign import start_testbed
@@ -17,9 +18,8 @@ from fasttrack.testbed.campaign.speed_up import MAX_DRIFT, run_trial
 from fasttrack.testbed.campaign.workspace import open_workspace
 from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients
-from fasttrack.testbed.folders import shipped
 from fasttrack.testbed.lifecycle import take_down
-from fasttrack.testbed.setup.prepare import require_set_up
+from fasttrack.testbed.tools.prepare import require_set_up
 
 REPEATS = 3  # near saturation, one trial says more about the machine's neighbours than about the load
 

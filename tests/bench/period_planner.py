@@ -16,7 +16,6 @@ import numpy as np
 from scipy import stats
 
 from fasttrack.analysis import api
-from fasttrack.analysis.cli.options import QUICK_EFFORT
 from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model import scaling
@@ -28,6 +27,7 @@ from fasttrack.analysis.players.simulator.period import play_period
 from fasttrack.analysis.players.worst_failure import with_worst_failure
 from fasttrack.analysis.strategies import STRONG_RULES
 from fasttrack.analysis.what_if.links import LinkSource
+from fasttrack.analysis.workflows.arguments import QUICK_EFFORT
 
 FIRST_SEED = 7_000_000
 LADDERS = ([0.8, 1.5, 3, 5], [0.4, 0.8, 1.5, 2.5, 4, 6], None)

@@ -13,14 +13,14 @@ import numpy as np
 import yaml
 
 from fasttrack.analysis.cli.output import print_table
+from fasttrack.analysis.folders import shipped
 from fasttrack.analysis.optimize import optimize
 from fasttrack.analysis.runs.agreement import agreement
 from fasttrack.analysis.runs.clients.base import Pace
 from fasttrack.analysis.runs.clients.jmeter_players import off_the_rule_ms
 from fasttrack.analysis.runs.load import read_load
 from fasttrack.testbed.experiment.runnable import load_runnable
-from fasttrack.testbed.folders import shipped
-from fasttrack.testbed.setup.prepare import require_set_up
+from fasttrack.testbed.tools.prepare import require_set_up
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from real_arms import real_arms

@@ -10,7 +10,7 @@ from pathlib import Path
 from fasttrack.analysis.cli.output import print_table
 from fasttrack.analysis.runs.agreement import agreement
 from fasttrack.testbed.experiment.runnable import load_runnable
-from fasttrack.testbed.setup.prepare import require_set_up
+from fasttrack.testbed.tools.prepare import require_set_up
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from lever_plans import BUSY_PLANS, SETTINGS, play_busy

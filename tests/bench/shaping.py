@@ -86,7 +86,7 @@ def main():
     from export.shaping_case import deployed, in_namespace, open_plan
     from player_cases import zipf_system
 
-    from fasttrack.testbed.export.shaping import plan_shaping
+    from fasttrack.testbed.exports.shaping import plan_shaping
 
     system = zipf_system([20], 0.01, [(20, 0.001, 0.002)])
     shaping = plan_shaping(system, open_plan(system, 1), deployed((400_000, 400_000), shaping="always"))

@@ -14,7 +14,7 @@ from fasttrack.testbed.campaign.controller import open_controller
 from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
 from fasttrack.testbed.lifecycle import load_testbed
-from fasttrack.testbed.setup.prepare import require_set_up
+from fasttrack.testbed.tools.prepare import require_set_up
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from real_runs import fasttrack, write_experiment

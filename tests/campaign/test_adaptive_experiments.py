@@ -16,7 +16,7 @@ from fasttrack.analysis.runs.file_formats import DelayRecord, LoadRecord
 from fasttrack.analysis.what_if.links import LinkSource
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
 from fasttrack.testbed.experiment.runnable import load_runnable
-from fasttrack.testbed.setup.browser import hls_js, set_up_browser
+from fasttrack.testbed.tools.browser import hls_js, set_up_browser
 
 LADDER = {"videos": 6, "duration": "16 s", "segment_duration": "4 s", "ladder": ["2 Mbit/s", "500 kbit/s"]}
 ADAPTS = {"buffer": "12 s", "adaptation": "BOLA"}

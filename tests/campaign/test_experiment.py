@@ -8,6 +8,7 @@ import pytest
 from real_runs import cache, fasttrack, write_experiment
 
 from fasttrack.analysis.errors import InputError, UnstableError
+from fasttrack.analysis.folders import shipped
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.simulate.viewings import draw_viewings
 from fasttrack.testbed.campaign.speed_up import highest_speed_up
@@ -15,7 +16,6 @@ from fasttrack.testbed.campaign.stream_schedule import arm_schedule
 from fasttrack.testbed.experiment.rehearsed import is_rehearsal
 from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.experiment.topology import cache_clients, node_specs
-from fasttrack.testbed.folders import shipped
 from fasttrack.testbed.nodes.workload import sped_up
 
 QUICKSTART = shipped("examples") / "quickstart.yaml"

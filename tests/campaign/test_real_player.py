@@ -22,7 +22,7 @@ from fasttrack.testbed.campaign.calibrate import calibration_schedule
 from fasttrack.testbed.campaign.player_trial import player_delays
 from fasttrack.testbed.experiment.runnable import load_runnable
 from fasttrack.testbed.nodes.delays import round_trip_ms
-from fasttrack.testbed.setup.browser import set_up_browser
+from fasttrack.testbed.tools.browser import set_up_browser
 
 pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 

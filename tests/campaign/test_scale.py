@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from fasttrack.analysis.cli import report_commands
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.experiment.fewer_titles import TitleGroups
@@ -198,7 +199,7 @@ def test_only_a_rehearsal_is_refused_for_its_load(write, tmp_path, monkeypatch):
     def start(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fasttrack.testbed.campaign.campaign.run_campaign", start)
+    monkeypatch.setattr("fasttrack.testbed.workflows.run.run_campaign", start)
     with pytest.raises(InputError, match=r"(?s)about 4\.8 times .*--scale auto.*3 client nodes"):
         run_commands.run(write(), tmp_path / "out")
     for changes, scale in (({}, "auto"), ({}, "100%"), (STEADY, None)):
@@ -259,7 +260,7 @@ def test_a_report_shows_the_stored_prediction(finished_run, capsys):
     folder = RunFolder(finished_run)
     folder.manifest_file.write_text(folder.manifest().model_copy(update={"scale": 0.1}).model_dump_json())
     save_full_size(FullSize("undecided", "", Interval(0.0123, 0.01, 0.02)), folder.full_size(folder.manifest().arms[0]))
-    run_commands.report(finished_run)
+    report_commands.report(finished_run)
     text, summary = capsys.readouterr().out, json.loads((finished_run / "summary.json").read_text())
     assert "0.0123 (0.01 to 0.02), undecided" in text
     assert "scale model at 10%" in text

@@ -29,15 +29,15 @@ from real_runs import cache, fasttrack, write_experiment
 from typer.testing import CliRunner
 
 from fasttrack.analysis import api
+from fasttrack.analysis.folders import shipped
 from fasttrack.analysis.model.network import Shield
 from fasttrack.analysis.model.plan import CachePlan
 from fasttrack.analysis.model.system import Ladder, Player
 from fasttrack.testbed.cli.main import app
-from fasttrack.testbed.folders import shipped
 from fasttrack.testbed.lifecycle import load_testbed, take_down
 from fasttrack.testbed.providers.ssh import Shell
 from fasttrack.testbed.servers.node.files import contents
-from fasttrack.testbed.setup.browser import hls_js, set_up_browser
+from fasttrack.testbed.tools.browser import hls_js, set_up_browser
 
 TITLES = [NUMBERED, RANGES, HASHED, PATTERNED]
 CACHES = ['a"] = os.exit() -- $HOME', "b {% raw %}"]

@@ -9,8 +9,8 @@ from fasttrack.analysis import api
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.plan_records import open_cache
-from fasttrack.testbed.deploy.rollout import Rollout, RolloutOptions
-from fasttrack.testbed.export.segment_paths import SegmentPaths
+from fasttrack.testbed.exports.segment_paths import SegmentPaths
+from fasttrack.testbed.rollout.rollout import Rollout, RolloutOptions
 
 CACHE = {"name": CACHES[0], "address": "192.0.2.2", "edge_link": "80 Mbit/s", "origin_link": "40 Mbit/s"}
 OTHER = {"name": CACHES[1], "address": "192.0.2.3", "edge_link": "40 Mbit/s", "origin_link": "20 Mbit/s"}

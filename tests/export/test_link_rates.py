@@ -5,7 +5,7 @@ from export.shaping_case import deployed
 from player_cases import zipf_system
 
 from fasttrack.analysis.model.system import Ladder
-from fasttrack.testbed.export.link_rates import rate_warnings, segment_bytes
+from fasttrack.testbed.exports.link_rates import rate_warnings, segment_bytes
 
 # With segments of 4 s at 2 Mbit/s, and TCP's headers, these are the system's links in Mbit/s.
 PLAIN = zipf_system([40], 0.01, [(4, 0.1, 0.2), (4, 0.2, 0.4)])

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fasttrack.analysis.errors import InputError
-from fasttrack.testbed.deploy.journal import Journal, UploadedPlan
+from fasttrack.testbed.rollout.journal import Journal, UploadedPlan
 from fasttrack.testbed.servers.cache_server import StoreSizes
 from fasttrack.testbed.servers.node.pin_list import PinList, PinRun, PinStore
 from fasttrack.testbed.servers.volumes import MOST_VOLUMES, volumes_for

@@ -6,7 +6,7 @@ from export.real_cdn import TITLES, ladder_system, pinning, write_export
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.model.plan import Plan
-from fasttrack.testbed.export.playlist_paths import VideoPlaylists
+from fasttrack.testbed.exports.playlist_paths import VideoPlaylists
 from fasttrack.testbed.servers.node.pin_list import read_pin_list
 
 ADDRESSES = {name: f"192.0.2.{at}" for at, name in enumerate(["origin", "cache-1", "cache-2", "client-1"], start=1)}

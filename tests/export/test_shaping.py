@@ -13,7 +13,7 @@ from player_cases import zipf_system
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.model.period import Period
-from fasttrack.testbed.export.shaping import plan_shaping
+from fasttrack.testbed.exports.shaping import plan_shaping
 from fasttrack.testbed.servers.marks import marks_for
 
 SYSTEM = zipf_system([20] * 3, 0.01, [(60, 0.001, 0.002)] * 2)

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from fasttrack.analysis.errors import InputError, TestbedError
+from fasttrack.analysis.folders import state_folder
 from fasttrack.testbed import leftovers, lifecycle
-from fasttrack.testbed.folders import state_folder
 from fasttrack.testbed.providers.hosts.provider import HostsProvider
 
 pytestmark = pytest.mark.testbed

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from fasttrack.testbed.folders import state_folder
+from fasttrack.analysis.folders import state_folder
 
 pytestmark = pytest.mark.testbed
 

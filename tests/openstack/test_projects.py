@@ -6,8 +6,8 @@ import pytest
 from real_runs import fasttrack
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.folders import state_folder
 from fasttrack.testbed import lifecycle
-from fasttrack.testbed.folders import state_folder
 from fasttrack.testbed.leftovers import find_everything
 from fasttrack.testbed.providers.openstack.provider import OpenStackProvider
 

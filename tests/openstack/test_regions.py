@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 import pytest
 from real_runs import fasttrack, write_experiment
 
+from fasttrack.analysis.folders import state_folder
 from fasttrack.testbed import lifecycle
-from fasttrack.testbed.folders import state_folder
 
 pytestmark = [pytest.mark.openstack, pytest.mark.usefixtures("no_guests")]
 

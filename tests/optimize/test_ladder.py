@@ -6,12 +6,12 @@ from player_cases import adapting, zipf_system
 
 from fasttrack.analysis.api import optimize, simulate
 from fasttrack.analysis.errors import InputError, UnstableError
+from fasttrack.analysis.folders import shipped
 from fasttrack.analysis.model.plan import check_plan
 from fasttrack.analysis.model.rungs import held_segments
 from fasttrack.analysis.players.planner import race, rules, solve
 from fasttrack.analysis.what_if.links import LinkSource
 from fasttrack.testbed.experiment.runnable import load_runnable
-from fasttrack.testbed.folders import shipped
 
 SYSTEM = zipf_system([10] * 30, 0.5, [(90, 0.35, 0.8)] * 2)
 EFFORT = 0.02

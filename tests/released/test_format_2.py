@@ -10,7 +10,7 @@ from real_runs import arms_of
 from fasttrack.analysis import api
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.testbed.experiment.runnable import load_runnable
-from fasttrack.testbed.export.deployment import load_deployment
+from fasttrack.testbed.exports.deployment import load_deployment
 
 RELEASED = Path(__file__).with_name("format-2")
 

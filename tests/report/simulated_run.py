@@ -16,8 +16,9 @@ from fasttrack.analysis.model.prediction import CacheUse
 from fasttrack.analysis.model.system import Cache, Link, Site, System, Video
 from fasttrack.analysis.runs.agreement import Agreement, agreement
 from fasttrack.analysis.runs.check import Check
-from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest, Sweep
+from fasttrack.analysis.runs.file_formats import ArmSpec, CacheSetting, Manifest
 from fasttrack.analysis.runs.results import ArmResult, ArmWarning, Comparison, LinkFit, LinkFits, RunResult
+from fasttrack.analysis.runs.sweep_record import Sweep
 from fasttrack.analysis.simulate.replay import replay
 from fasttrack.analysis.simulate.viewings import draw_viewings
 

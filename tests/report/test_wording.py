@@ -5,7 +5,7 @@ import pytest
 from fasttrack.analysis.measure.intervals import Interval
 from fasttrack.analysis.report.tables.table import Cell, measured_cell
 from fasttrack.analysis.report.wording import number, percent, swept
-from fasttrack.analysis.runs.file_formats import Sweep
+from fasttrack.analysis.runs.sweep_record import Sweep
 
 
 @pytest.mark.parametrize(

@@ -95,11 +95,11 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
 
 
 def cost_vs_sweep(result: WhatIf) -> Chart | None:
-    if not (result.sweep and any(arm.effect for arm in result.arms)):
+    if not (result.sweep and result.sweep.one_number and any(arm.effect for arm in result.arms)):
         return None
     fields, by_strategy = costs_of(result), grouped(result.arms, lambda arm: arm.strategy)
     figure, panels = new_figure(len(fields), len(fields), wide=len(fields) > 1)
-    points = [float(arm.point or 0) for arm in next(iter(by_strategy.values()))]
+    points = [arm.point for arm in next(iter(by_strategy.values())) if isinstance(arm.point, float)]
     for axes, field in zip(panels, fields, strict=True):
         for strategy, arms in by_strategy.items():
             decided = [arm.effect.whole if arm.effect and arm.status == "ok" else None for arm in arms]

@@ -45,7 +45,7 @@ def predicted_vs_sigma(result: WhatIf) -> Chart | None:
 
 
 def predicted_vs_sweep(result: WhatIf) -> Chart | None:
-    if not result.sweep or not any(arm.curve for arm in result.arms):
+    if not (result.sweep and result.sweep.one_number) or not any(arm.curve for arm in result.arms):
         return None
     by_strategy = grouped(result.arms, lambda arm: arm.strategy)
     lines = {
@@ -53,7 +53,7 @@ def predicted_vs_sweep(result: WhatIf) -> Chart | None:
         for strategy, arms in by_strategy.items()
     }
     figure, axes = _frame(result, [], [line[0] for line in lines.values()])
-    points = [float(arm.point or 0) for arm in next(iter(by_strategy.values()))]
+    points = [arm.point for arm in next(iter(by_strategy.values())) if isinstance(arm.point, float)]
     for strategy, line in lines.items():
         _draw(axes, strategy, np.array(points), line, marked=True)
     fit_sweep_axis(axes, result.sweep, points)

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from ...measure.intervals import Interval
 from ...plot.figure_files import new_figure, plain
 from ...plot.intervals import draw_intervals
-from ...runs.file_formats import Sweep
 from ...runs.grouping import by_point, by_strategy, grouped
 from ...runs.results import ArmResult, RunResult
+from ...runs.sweep_record import Sweep
 from ..arms import arm_columns, measured_columns, predicted_columns, spread, threshold_s
 from ..wording import capital, setting, swept_name
 from .marks import (
@@ -31,7 +31,7 @@ _GAPS = " Marks are set slightly apart. A line breaks where an arm is missing, a
 
 
 def sdtp_vs_sweep(result: RunResult) -> Chart | None:
-    if not (sweep := result.manifest.sweep) or not result.arms:
+    if not (sweep := result.manifest.sweep) or not sweep.one_number or not result.arms:
         return None
     figure, axes = _draw(result, sweep, lambda arm: arm.measured, lambda arm: arm.predicted.sdtp[0], most=1)
     for strategy, arms in by_strategy(result.arms).items():
@@ -58,7 +58,7 @@ def sdtp_vs_sweep(result: RunResult) -> Chart | None:
 
 
 def mean_stall_vs_sweep(result: RunResult) -> Chart | None:
-    if not (sweep := result.manifest.sweep) or not result.arms:
+    if not (sweep := result.manifest.sweep) or not sweep.one_number or not result.arms:
         return None
     figure, axes = _draw(result, sweep, lambda arm: arm.mean_stall, lambda arm: arm.predicted.mean_stall_s)
     axes.set_ylabel("Mean stall (s)")
@@ -117,7 +117,7 @@ def fit_sweep_axis(axes: Axes, sweep: Sweep, points: list[float]) -> None:
         axes.set_xlim(first - margin, last + margin)
         axes.locator_params(axis="x", nbins=6, integer=all(point.is_integer() for point in points))
         axes.ticklabel_format(axis="x", useOffset=False)
-    unit = "1/s" if sweep.unit == "/s" else plain(sweep.unit)
+    unit = "1/s" if sweep.settings[0].unit == "/s" else plain(sweep.settings[0].unit)
     axes.set_xlabel(plain(capital(swept_name(sweep)), 40) + (f" ({unit})" if unit else ""))
 
 
@@ -135,7 +135,7 @@ def _off_scale(axes: Axes, predicted: list[float]) -> str:
 
 def _points(result: RunResult) -> list[float]:
     points = [arm.point for arm in result.arms] + [arm.point for arm in result.missing]
-    return sorted({float(point) for point in points if point is not None})
+    return sorted({point for point in points if isinstance(point, float)})
 
 
 def _along(result: RunResult, arms: list[ArmResult], value: Callable[[ArmResult], float]) -> np.ndarray:

@@ -12,9 +12,9 @@ from ...model.prediction import Prediction
 from ...plot.figure_files import add_legend, new_figure, plain, set_title
 from ...plot.intervals import draw_intervals
 from ...plot.style import GUIDE, Style, distribution_style
-from ...runs.file_formats import Sweep
 from ...runs.grouping import by_point, featured
 from ...runs.results import ArmResult, RunResult
+from ...runs.sweep_record import Sweep, SweepPoint
 from ..arms import (
     arm_columns,
     at_point,
@@ -111,7 +111,7 @@ def sdtp_by_law(result: RunResult) -> Chart | None:
     return Chart("SDTP under each distribution", caption, figure, pd.DataFrame(rows), arms)
 
 
-def _point_title(sweep: Sweep, point: float) -> str:
+def _point_title(sweep: Sweep, point: SweepPoint) -> str:
     name, value = plain(capital(swept_name(sweep)), 32), with_unit(sweep, point)
     return f"{name} = {value}" if len(name) <= 20 else f"{name}\n= {value}"
 

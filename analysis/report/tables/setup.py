@@ -21,8 +21,13 @@ def workload(result: RunResult) -> dict[str, str]:
     manifest = result.manifest
     facts = {"Provider": manifest.provider, "Seed": str(manifest.seed)}
     if manifest.sweep:
-        points = sorted({arm.point for arm in manifest.arms if arm.point is not None})
-        facts["Sweep"] = f"{manifest.sweep.setting}: {', '.join(map(setting, points))} {manifest.sweep.unit}"
+        points = sorted({arm.point for arm in manifest.arms}, key=manifest.sweep.order)
+        lists = []
+        for one in manifest.sweep.settings:
+            values = dict.fromkeys(manifest.sweep.values(point)[one] for point in points)
+            texts = [value if isinstance(value, str) else setting(value) for value in values]
+            lists.append(f"{one.setting}: {', '.join(texts)} {one.unit}")
+        facts["Sweep"] = "; ".join(lists)
     if not result.arms:
         return facts
     arm, system = result.arms[0], result.arms[0].system
@@ -134,7 +139,7 @@ def _open_plan_table(arm: ArmResult) -> Table:
         if part.eviction:
             pinned = f"{held_segments(system, part):,.0f} pinned, and the rest " * bool(held_segments(system, part))
             second_hit = " on a second hit" * (part.admission == "second-hit")
-            holds = Cell(f"{cache.capacity_segments:,}", f"{pinned}filled by {part.eviction.upper()}{second_hit}")
+            holds = Cell(f"{cache.capacity_segments:,}", f"{pinned}filled by {str(part.eviction).upper()}{second_hit}")
         else:
             videos = count(int(cached_prefixes(system, part).any(axis=0).sum()), "video")
             holds = Cell(f"{held_segments(system, part):,.0f} of {cache.capacity_segments:,}", f"of {videos}")

@@ -16,10 +16,10 @@ from pathlib import Path
 
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import write_text
+from fasttrack.analysis.folders import state_folder
 
-from ...folders import state_folder
-from ...setup.commands import as_namespace_root, host_environment
-from ...setup.image import image_folder
+from ...tools.commands import as_namespace_root, host_environment
+from ...tools.image import image_folder
 from ..base import Leftover, Node, NodeSpec, Provider, SshRoute, Testbed
 from ..ssh import answers, make_key
 from . import hub

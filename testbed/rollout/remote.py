@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from fasttrack.analysis.errors import TestbedError
 
-from ..export.machines import DeployedMachine
+from ..exports.machines import DeployedMachine
 from ..providers.ssh import OUTPUT_BEGINS, for_any_login_shell
 
 log = logging.getLogger(__name__)

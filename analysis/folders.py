@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 
-from fasttrack.analysis.errors import InputError
+from .errors import InputError
 
 
 def cache_folder() -> Path:

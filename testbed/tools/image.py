@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 
 from fasttrack.analysis.errors import TestbedError
+from fasttrack.analysis.folders import cache_folder
 
-from ..folders import cache_folder
 from .commands import as_namespace_root, is_installed, run_logged
 
 log = logging.getLogger(__name__)

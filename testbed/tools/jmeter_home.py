@@ -12,8 +12,8 @@ from pathlib import Path
 
 from fasttrack.analysis.errors import InputError, TestbedError
 from fasttrack.analysis.files import replacing, write_text
+from fasttrack.analysis.folders import cache_folder, shipped, state_folder
 
-from ..folders import cache_folder, shipped, state_folder
 from .commands import run_logged
 
 log = logging.getLogger(__name__)

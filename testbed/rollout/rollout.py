@@ -14,8 +14,8 @@ from fasttrack.analysis.errors import InputError, TestbedError
 from fasttrack.analysis.schema import suggest, validate
 
 from ..experiment.topology import ORIGIN
-from ..export.cache_nodes import SHIELD
-from ..export.machines import DeployedMachine, load_machines
+from ..exports.cache_nodes import SHIELD
+from ..exports.machines import DeployedMachine, load_machines
 from ..servers.node.release import DIFFERS, LIBRARY, files_to_install
 from ..servers.shipped_files import NODE_PACKAGE
 from .journal import Journal, UploadedPlan

@@ -1,41 +1,17 @@
-"""The target's flags, which `what-if` and `capacity` share."""
-
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+"""The target that the arguments and the experiment state."""
 
 from ..errors import InputError
+from ..experiment.settings import Settings
+from ..experiment.target_and_prices import TargetSettings
+from ..model.system import System
 from ..units import parse_fraction
-from .options import parsed
-
-if TYPE_CHECKING:
-    from ..experiment.settings import Settings
-    from ..model.system import System
-    from ..what_if.target import Target
-
-TargetSdtp = Annotated[
-    str | None,
-    typer.Option(
-        metavar="SDTP",
-        help="The highest SDTP that will do. With viewer_links, the most that the CDN may add.",
-        show_default="the experiment's, or 1%",
-    ),
-]
-MaxLostBitrate = Annotated[
-    str | None,
-    typer.Option(
-        metavar="SHARE",
-        help="The most that the CDN may cost of the mean bitrate.",
-        show_default="the experiment's, or 5% with a network or a period",
-    ),
-]
+from ..viewers import viewers_of
+from ..what_if.target import USUAL_SDTP, Target
+from .arguments import Quantity, parsed
 
 
-def target_of(settings: "Settings", system: "System", target: str | None, max_lost_bitrate: str | None) -> "Target":
+def target_of(settings: Settings, system: System, target: Quantity | None, max_lost_bitrate: Quantity | None) -> Target:
     """Each flag takes the place of its key in the experiment's `target`."""
-    from ..experiment.target_and_prices import TargetSettings
-    from ..viewers import viewers_of
-    from ..what_if.target import USUAL_SDTP, Target
 
     stated, viewers = settings.target or TargetSettings(), viewers_of(settings)
     sdtp, lost_share = stated.stalls or USUAL_SDTP, stated.lost_bitrate

@@ -7,7 +7,7 @@ from pydantic import Field
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.schema import Record
 
-from ..export.machines import DeployedMachine
+from ..exports.machines import DeployedMachine
 
 
 class UploadedPlan(Record):

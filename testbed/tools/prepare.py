@@ -3,8 +3,8 @@
 import sys
 
 from fasttrack.analysis.errors import InputError, TestbedError
+from fasttrack.analysis.folders import cache_folder, locked
 
-from ..folders import cache_folder, locked
 from .host_tools import SSH_PROGRAMS, install_packages, missing_packages, namespace_problem, namespace_programs
 from .image import DEBIAN_KEYRING, build_image, image_folder
 from .jmeter_home import build_home, jmeter_home, jmeter_version, own_home

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from fasttrack.analysis.errors import TestbedError
 from fasttrack.analysis.files import replacing
+from fasttrack.analysis.folders import cache_folder, locked
 
-from ..folders import cache_folder, locked
 from .commands import is_installed, run_logged
 from .host_tools import install_packages
 
