@@ -30,15 +30,25 @@ TEXT_PT = 8
 SMALL_TEXT_PT = 7
 LONGEST_NAME = 28
 _DPI = 300
+_SCREEN_DPI = 130
 _MISSING_GLYPH = r"Glyph (\d+) .*missing from"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class _ShownFigure(Figure):
+    """A notebook shows a plain Figure as a picture only once pyplot is in use."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=_DPI)
+        return png.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
 
 
 def new_figure(
     panels: int = 1, columns: int = 1, *, wide: bool = False, height_in: float = 2.6
 ) -> tuple[Figure, list[Axes]]:
     """A figure one column wide, or two if `wide`, and its panels in reading order."""
-    figure = Figure(figsize=(TWO_COLUMNS_IN if wide else COLUMN_IN, height_in), dpi=_DPI, layout="constrained")
+    figure = _ShownFigure(figsize=(TWO_COLUMNS_IN if wide else COLUMN_IN, height_in), dpi=_DPI, layout="constrained")
     FigureCanvasAgg(figure)
     grid = figure.add_gridspec(math.ceil(panels / columns), columns)
     all_axes = [figure.add_subplot(grid[index]) for index in range(panels)]

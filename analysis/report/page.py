@@ -77,7 +77,7 @@ def write_report(result: RunResult, folder: Path) -> Path:
         return page.write()
 
 
-def draw_page(template: str, charts: dict[str, Chart | None], content: dict[str, Any], folder: Path) -> Page:
+def render(template: str, **content: Any) -> str:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -86,6 +86,10 @@ def draw_page(template: str, charts: dict[str, Chart | None], content: dict[str,
         lstrip_blocks=True,
     )
     environment.filters["invalid_reason"] = invalid_reason
+    return environment.get_template(template).render(**content)
+
+
+def draw_page(template: str, charts: dict[str, Chart | None], content: dict[str, Any], folder: Path) -> Page:
     figures, pictures, unused = [], [], []
     for name, chart in charts.items():
         if chart:
@@ -94,7 +98,7 @@ def draw_page(template: str, charts: dict[str, Chart | None], content: dict[str,
             pictures.append(_Picture(name, chart, encoded, chart.figure.get_figwidth() > COLUMN_IN, _narrow(chart)))
         else:
             unused += figure_paths(folder / "figures" / name)
-    html = environment.get_template(template).render(pictures=pictures, **content)
+    html = render(template, pictures=pictures, **content)
     return Page(folder / "report.html", html, figures, unused)
 
 

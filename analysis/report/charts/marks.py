@@ -1,9 +1,8 @@
 """What the figures of arms share: measured points, predicted bands, and the marks of invalid arms."""
 
 import math
-import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from ...measure.intervals import Interval
-from ...plot.figure_files import SMALL_TEXT_PT, add_legend, label_decades, plain
+from ...plot.captions import add_caption, take_caption
+from ...plot.figure_files import add_legend, label_decades, plain
 from ...plot.style import Style, series_style
 from ...runs.grouping import by_strategy
 from ...runs.results import ArmResult, RunResult
@@ -21,7 +21,6 @@ from ...strategies import strategy_number
 from ..arms import quality_key
 
 MAX_NAMED_INVALID = 4
-_LETTERS_PER_IN = 21
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,12 @@ class Chart:
     data: pd.DataFrame
     arms: Sequence[ArmResult] = ()  # those drawn
     narrow: Figure | None = None  # the same, for the page on a phone
+
+    def without_caption(self) -> "Chart":
+        """The words under its figure move to the page's caption."""
+        if self.narrow:
+            take_caption(self.narrow)
+        return replace(self, caption=f"{self.caption} {take_caption(self.figure)}".rstrip())
 
 
 def sdtp_key(result: RunResult) -> str:
@@ -83,11 +88,8 @@ def add_footnote(figure: Figure, key: str, arms: Sequence[ArmResult]) -> None:
     if len(invalid) > len(reasons):
         reasons.append(f"{len(invalid) - len(reasons)} more, with reasons in the CSV")
     notes = [key, f"Hollow marks are INVALID arms: {'; '.join(reasons)}." if invalid else ""]
-    width = int(_LETTERS_PER_IN * figure.get_figwidth())
-    lines = [line for note in notes for line in textwrap.wrap(note, width, break_long_words=False)]
-    if lines:
-        figure.supxlabel("\n".join(lines), fontsize=SMALL_TEXT_PT - 1, x=0.012, ha="left", color="#333333")
-        figure.set_figheight(figure.get_figheight() + 0.1 * len(lines))
+    kept = "Hollow marks: INVALID arms" if invalid else "Predicted" if key.startswith("PREDICTED") else ""
+    add_caption(figure, notes, kept)
 
 
 def limit_key(intervals: Iterable[Interval]) -> str:

@@ -21,6 +21,11 @@ class Cell:
 class Row:
     cells: Sequence[Cell | str]
     arm: ArmResult | None = None  # whose figures these are, so that the page can mark it if invalid
+    mark: str = ""  # where it has no such arm: a word for figures that cannot be relied on
+
+    @property
+    def warning(self) -> str:
+        return "invalid" if self.arm and not self.arm.valid else self.mark
 
 
 @dataclass(frozen=True)
