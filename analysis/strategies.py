@@ -8,6 +8,7 @@ from .players.planner.planners import ByRule, BySearch
 from .plugins.loading import installed_names
 from .queues.planner import baselines
 from .queues.planner.planners import WithStreams
+from .queues.shortest_queue.planner import ShortestQueue
 
 
 def _paper(baseline: baselines.Baseline) -> dict[str, Planner]:
@@ -34,6 +35,7 @@ STRATEGIES: dict[str, dict[str, Planner]] = {
     "bounded-load-second-hit": {"players": ByRule(rules.SecondHit(rules.bounded_load))},
     "url-hashed-second-hit": {"players": ByRule(rules.SecondHit(rules.url_hashed))},
     "simple": {"players": BySearch(only_simple_plans=True)},
+    "shortest-queue": {"queues": ShortestQueue()},
 }
 STRONG_RULES = ("hashed", "bounded-load", "url-hashed")  # what a good operator runs
 ONLY_ROUTE = ("unmanaged", "least-busy", *STRONG_RULES)  # and are alike in all else
