@@ -23,7 +23,7 @@ class Choices(NamedTuple):
     pace_s: Floats  # [side, queue]: a segment's mean time on the slower leg
 
 
-class Times(NamedTuple):
+class SegmentDraws(NamedTuple):
     """A segment takes `floor_s + scale_s * draw`. Each distribution has its own stretch of the draws."""
 
     floor_s: Floats
@@ -53,7 +53,7 @@ def serve(
     site: Ints,
     video: Ints,
     choices: Choices,
-    times: Times,
+    times: SegmentDraws,
     state: State,
     segment_s: float,
     late_s: Floats,
@@ -121,7 +121,7 @@ def _is_better(length: float, time_s: float, fewest: float, least_s: float) -> b
 
 @inlined
 def _serve_side(
-    times: Times, free_s: Floats, now_s: float, side: int, queue: int, count: int, segment_s: float
+    times: SegmentDraws, free_s: Floats, now_s: float, side: int, queue: int, count: int, segment_s: float
 ) -> tuple[float, float]:
     """How long until the part could play without a break, and when it is done."""
     start, draws, floor_s, scale_s = _take(times, side, queue, count), times.draws, times.floor_s, times.scale_s
@@ -134,7 +134,7 @@ def _serve_side(
 
 
 @inlined
-def _take(times: Times, leg: int, queue: int, count: int) -> int:
+def _take(times: SegmentDraws, leg: int, queue: int, count: int) -> int:
     distribution = times.distribution_of[leg, queue]
     times.next_draw[distribution] += count
     return times.next_draw[distribution] - count

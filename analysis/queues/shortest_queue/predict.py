@@ -23,7 +23,7 @@ LEAST_SEGMENTS_PER_VIEWING = 20  # for the budget, since choosing takes as long 
 PREDICTION_SEED = 2**32  # not one that a user's `simulate` is likely to have, so that it can check the prediction
 
 
-class _Run:
+class _CountedRun:
     def __init__(self, system: System, plan: Plan, sigmas_s: Floats, expected: int, seed: int) -> None:
         self.queues, self._tally = ShortestQueues(system, plan, seed), Tally(system, sigmas_s, expected)
         self._warmup = max(LEAST_WARM_UP, WARM_UP_PER_STREAM * self.queues.streams, expected // 10)
@@ -43,7 +43,7 @@ class _Run:
 
 
 def simulate_shortest_queue(system: System, plan: Plan, sigmas_s: Floats, requests: int, seed: int) -> Simulation:
-    run = _Run(system, plan, sigmas_s, requests, seed)
+    run = _CountedRun(system, plan, sigmas_s, requests, seed)
     found = run.extended(requests)
     warn_if_too_few(run.needed_viewings, requests, "stream")
     return found
@@ -59,7 +59,7 @@ def predict_shortest_queue(
     cost = max(system.segments_per_viewing, LEAST_SEGMENTS_PER_VIEWING)
     step = max(LEAST_WARM_UP, round(budget.usual / cost / (4 if budget.seconds else 1)))
     ends_s = working_clock_s() + (budget.seconds or math.inf)
-    run = _Run(system, plan, sigmas, step, PREDICTION_SEED)
+    run = _CountedRun(system, plan, sigmas, step, PREDICTION_SEED)
     while True:
         found = run.extended(step)
         is_settled = found.requests >= run.needed_viewings

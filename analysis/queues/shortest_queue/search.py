@@ -27,7 +27,7 @@ STEPS = (1.0, 0.5)
 MOST_MOVES = 6  # of each step
 
 
-class Score(NamedTuple):
+class TrialScore(NamedTuple):
     """Lower is better, in this order."""
 
     backlog: int
@@ -64,7 +64,7 @@ class _SiteSearch:
         self._weights[site.videos] = site.importance / site.rates_per_s
         usual = np.clip(TRIAL_SEGMENTS * site.rates_per_s.sum() / site.traffic.sum(), *TRIAL_VIEWINGS)
         self._viewings = max(round(usual * goal.effort), TRIAL_VIEWINGS[0])
-        self._scores: dict[int, Score] = {}
+        self._scores: dict[int, TrialScore] = {}
 
     def best(self, others: list[Plan]) -> Plan:
         """Raises an UnstableError if even the best is overloaded."""
@@ -89,7 +89,7 @@ class _SiteSearch:
                     break
         return self._plan(placement, streams)
 
-    def _scored(self, placement: Placement, streams: Streams) -> Score:
+    def _scored(self, placement: Placement, streams: Streams) -> TrialScore:
         layout = layout_of(self._site, placement, streams)
         tables = layout.access, layout.cached, layout.copies * (layout.share > 0), layout.share
         if (key := hash(tuple(table.tobytes() for table in tables))) not in self._scores:
@@ -99,11 +99,11 @@ class _SiteSearch:
     def _plan(self, placement: Placement, streams: Streams) -> Plan:
         return _shortest_queue(to_plan(self._system, [(self._site, layout_of(self._site, placement, streams))]).caches)
 
-    def _trial(self, plan: Plan, viewings: int) -> tuple[Score, ShortestQueues]:
+    def _trial(self, plan: Plan, viewings: int) -> tuple[TrialScore, ShortestQueues]:
         queues = ShortestQueues(self._system, plan, self._goal.seed)
         queues.warm_up(max(viewings // 10, 5 * queues.streams))
         video, late_s = map(np.concatenate, zip(*queues.run(viewings), strict=True))
         sdtp = np.average(late_s > self._goal.sigma_s, weights=self._weights[video])
         worst_s = np.sort(late_s)[-round(WORST_SHARE * viewings) :]
         log_tail = (worst_s[0] - self._goal.sigma_s) / max(worst_s.mean() - worst_s[0], 1e-9)
-        return Score(int(queues.backlog.sum()), float(sdtp), float(log_tail)), queues
+        return TrialScore(int(queues.backlog.sum()), float(sdtp), float(log_tail)), queues

@@ -36,7 +36,9 @@ class ShortestQueues:
         self._stretch = SEGMENTS_PER_BATCH // len(network.laws) + spare
         ends = self._stretch * np.arange(1, len(network.laws) + 1)
         draws = np.empty(ends[-1])
-        self._times = kernel.Times(network.floor_s, network.scale_s, network.distribution_of, draws, ends, ends - spare)
+        self._times = kernel.SegmentDraws(
+            network.floor_s, network.scale_s, network.distribution_of, draws, ends, ends - spare
+        )
         sides = self._choices.pace_s.shape
         self._state = kernel.State(
             free_s=np.zeros(network.floor_s.shape),
