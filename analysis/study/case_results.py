@@ -12,17 +12,18 @@ import numpy as np
 
 from ..errors import InputError, UnstableError
 from ..files import write_json
+from ..model.distributions import Ints
 from ..model.prediction import Prediction
-from ..model.system import System
 from ..optimize import optimize
 from ..predict import predict
 from ..schema import Record, load_json
 from ..simulate.simulate import Simulation, simulate
 from ..version import code_version
-from .cases import SIGMA_S, Case
+from .cases import SHORTEST_QUEUE, SIGMA_S, Case
 
 # For every strategy alike, to halve the time. It costs PEB about 15% and the others 2% at most.
 TAIL_EFFORT = 0.5
+_PREDICTED = {"predicted": "sdtp", "lower": "lower", "upper": "upper", "paper_bound": "paper_bound"}
 
 
 class StudySettings(Record):
@@ -33,15 +34,15 @@ class StudySettings(Record):
 
 
 class CaseRow(Record):
-    """The figures at one threshold, for all videos or for one group of them."""
+    """The figures at one threshold, for all videos or for one group of them. The shortest queue's are only simulated."""
 
     sigma_s: float
     group: int | None = None
-    predicted: float
-    lower: float
-    upper: float
-    paper_bound: float
-    worst_video: float
+    predicted: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    paper_bound: float | None = None
+    worst_video: float | None = None
     simulated: float | None
     ci_low: float | None = None
     ci_high: float | None = None
@@ -93,46 +94,36 @@ def _figures(case: Case, settings: StudySettings) -> tuple[list[CaseRow], list[f
     system = case.system(settings.videos, settings.seed)
     effort = settings.effort * (TAIL_EFFORT if case.objective == "tail" else 1)
     result = optimize(system, SIGMA_S, case.strategy, case.objective, settings.seed, effort=effort)
-    prediction = predict(system, result.plan, case.sigmas_s)
-    # A long simulation adds little where stalls are common, and nothing where it would still see none.
-    worth_it = 10 / settings.requests < prediction.sdtp[case.sigmas_s.index(SIGMA_S)] < 0.05
-    requests = settings.requests if worth_it else max(1, settings.requests // 5)
+    prediction, requests = None, settings.requests
+    if case.strategy != SHORTEST_QUEUE:
+        prediction = predict(system, result.plan, case.sigmas_s)
+        # A long simulation adds little where stalls are common, and nothing where it would still see none.
+        if not 10 / requests < prediction.sdtp[case.sigmas_s.index(SIGMA_S)] < 0.05:
+            requests = max(1, requests // 5)
     simulation = simulate(system, result.plan, case.sigmas_s, requests, settings.seed)
-    rows = [
-        CaseRow(
-            sigma_s=sigma_s,
-            predicted=prediction.sdtp[at],
-            lower=prediction.lower[at],
-            upper=prediction.upper[at],
-            paper_bound=prediction.paper_bound[at],
-            worst_video=prediction.video_sdtp[at].max(),
-            simulated=simulation.sdtp[at],
-            ci_low=simulation.ci_low[at],
-            ci_high=simulation.ci_high[at],
-            requests=requests,
-        )
-        for at, sigma_s in enumerate(case.sigmas_s)
-    ]
-    return rows + list(_group_rows(system, case.groups, prediction, simulation)), list(result.log10_history)
+    rows = [_whole_row(at, prediction, simulation) for at in range(len(case.sigmas_s))]
+    groups = np.split(np.arange(len(system.videos)), case.groups) if case.groups else []
+    rows += [_group_row(number, members, prediction, simulation) for number, members in enumerate(groups, 1)]
+    return rows, list(result.log10_history)
 
 
-def _group_rows(system: System, groups: int, prediction: Prediction, simulation: Simulation) -> Iterator[CaseRow]:
-    for group in range(groups):
-        members = np.split(np.arange(len(system.videos)), groups)[group]
-        requests = simulation.video_requests[members]
-        stalled = np.nansum(simulation.video_sdtp[0, members] * requests)
-        # A group's videos are requested equally often, so its average is a plain mean.
-        yield CaseRow(
-            sigma_s=SIGMA_S,
-            group=group + 1,
-            predicted=prediction.video_sdtp[0, members].mean(),
-            lower=prediction.video_lower[0, members].mean(),
-            upper=prediction.video_upper[0, members].mean(),
-            paper_bound=prediction.video_paper_bound[0, members].mean(),
-            worst_video=prediction.video_sdtp[0, members].max(),
-            simulated=stalled / requests.sum() if requests.any() else None,
-            requests=int(requests.sum()),
-        )
+def _whole_row(at: int, prediction: Prediction | None, simulation: Simulation) -> CaseRow:
+    figures = {key: getattr(simulation, key)[at] for key in ("sigma_s", "ci_low", "ci_high")}
+    if prediction:
+        figures |= {key: getattr(prediction, name)[at] for key, name in _PREDICTED.items()}
+        figures["worst_video"] = prediction.video_sdtp[at].max()
+    return CaseRow(simulated=simulation.sdtp[at], requests=simulation.requests, **figures)
+
+
+def _group_row(group: int, members: Ints, prediction: Prediction | None, simulation: Simulation) -> CaseRow:
+    figures = {}
+    if prediction:  # a group's videos are requested equally often, so its average is a plain mean
+        figures = {key: getattr(prediction, f"video_{name}")[0, members].mean() for key, name in _PREDICTED.items()}
+        figures["worst_video"] = prediction.video_sdtp[0, members].max()
+    requests = simulation.video_requests[members]
+    stalled = np.nansum(simulation.video_sdtp[0, members] * requests)
+    simulated = stalled / requests.sum() if requests.any() else None
+    return CaseRow(sigma_s=SIGMA_S, group=group, simulated=simulated, requests=int(requests.sum()), **figures)
 
 
 @contextmanager

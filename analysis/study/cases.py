@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..model.system import System
+from ..optimize import OBJECTIVES
 from .paper_system import GROUP_SCALES, grouped_system, paper_system
 
 PAPER_VIDEOS = 1000
@@ -11,10 +12,11 @@ SIGMA_S = 10.0  # every plan is optimized for this threshold
 SIGMAS_S = (0.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0)
 EQUAL_LENGTH_S = 600.0
 SCALES = (1.0, 1.25, 1.5, 1.75, 2.0)
-PAPER_STRATEGIES = ["fasttrack", "pea", "psp", "chf", "peb", "pec", "fixed-t"]
-BASELINES = [name for name in PAPER_STRATEGIES if name not in ("fasttrack", "fixed-t")]
+BASELINES = ["pea", "psp", "chf", "peb", "pec"]
+SHORTEST_QUEUE = "shortest-queue"
 
 Change = Literal["nothing", "equal-lengths", "load", "bandwidth", "streams", "groups", "weighted-groups"]
+GROUP_CHANGES: tuple[Change, ...] = ("groups", "weighted-groups")
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Case:
 
     @property
     def groups(self) -> int:
-        return len(GROUP_SCALES) if self.change in ("groups", "weighted-groups") else 0
+        return len(GROUP_SCALES) if self.change in GROUP_CHANGES else 0
 
     @property
     def sigmas_s(self) -> tuple[float, ...]:
@@ -58,24 +60,37 @@ class Case:
         )
 
 
-def _sweep(change: Change, scales: tuple[float, ...], strategy: str, objective: str = "tail") -> list[Case]:
+def _sweep(change: Change, scales: tuple[float, ...], strategy: str, objective: str) -> list[Case]:
     """At scale 1 nothing changes, so the figures share that case."""
     return [Case(strategy, objective, "nothing" if scale == 1 else change, scale) for scale in scales]
 
 
-def _baseline_loads(strategy: str) -> tuple[float, ...]:
-    """Only PEC's curve bends enough to need the finer steps."""
-    return (0.5, 0.75, 1.0, 1.25, 1.5, 2.0) if strategy == "pec" else (0.5, 1.0, 1.5, 2.0)
+def _loads(strategy: str, objective: str) -> tuple[float, ...]:
+    """Of the paper's baselines, only PEC's curve bends enough to need finer steps."""
+    if strategy not in BASELINES:
+        return (0.25, 0.5, 0.75, *SCALES)
+    return (0.5, 0.75, 1.0, 1.25, 1.5, 2.0) if (strategy, objective) == ("pec", "tail") else (0.5, 1.0, 1.5, 2.0)
 
+
+_COMPARED = [(name, objective) for objective in OBJECTIVES for name in ("fasttrack", *BASELINES)]
+_COMPARED.append((SHORTEST_QUEUE, "tail"))  # it has no bound to minimize
 
 FIGURES: dict[str, list[Case]] = {
     "convergence": [Case("fasttrack", objective, "equal-lengths") for objective in ("paper-bound", "tail")],
-    "threshold": [Case(name) for name in ("fasttrack", *BASELINES)]
-    + [Case(name, "paper-bound") for name in PAPER_STRATEGIES],
-    "arrival-rate": _sweep("load", (0.25, 0.5, 0.75, *SCALES), "fasttrack")
-    + [case for name in BASELINES for case in _sweep("load", _baseline_loads(name), name)],
-    "groups": [Case(change="groups", scale=scale) for scale in (0.5, 0.7, 0.9, 1.1)]
-    + [Case(change="weighted-groups", scale=scale) for scale in (0.5, 0.7, 0.9, 1.1)],
-    "bandwidth": _sweep("bandwidth", SCALES, "fasttrack") + _sweep("bandwidth", SCALES[::2], "psp"),
-    "streams": _sweep("streams", SCALES[::2], "fasttrack") + _sweep("streams", SCALES[::2], "fasttrack", "paper-bound"),
+    "threshold": [Case(*solver) for solver in (*_COMPARED, ("fixed-t", "paper-bound"))],
+    "arrival-rate": [case for solver in _COMPARED for case in _sweep("load", _loads(*solver), *solver)],
+    "groups": [
+        Case(strategy, objective, change, scale)
+        for strategy, objective in _COMPARED
+        if strategy not in BASELINES
+        for change in GROUP_CHANGES
+        for scale in (0.5, 0.7, 0.9, 1.1)
+    ],
+    "bandwidth": [
+        case
+        for objective in OBJECTIVES
+        for strategy, scales in (("fasttrack", SCALES), ("psp", SCALES[::2]))
+        for case in _sweep("bandwidth", scales, strategy, objective)
+    ],
+    "streams": [case for objective in OBJECTIVES for case in _sweep("streams", SCALES, "fasttrack", objective)],
 }

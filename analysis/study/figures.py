@@ -1,6 +1,7 @@
 """The study's figures. Lines are analysis and markers are simulation."""
 
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..plot.intervals import draw_intervals
 from ..plot.style import GUIDE, Style, series_style
 from ..strategies import strategy_number
 from .case_results import CaseResult, CaseRow
-from .cases import SIGMA_S, Case
+from .cases import SHORTEST_QUEUE, SIGMA_S, Case
 from .paper_system import GROUP_SCALES
 
 CaseResults = dict[Case, CaseResult]
@@ -22,8 +23,14 @@ Drawn = tuple[Figure, pd.DataFrame]
 LOWEST_SHOWN = 1e-12
 SDTP = f"P(stall > {SIGMA_S:g} s)"
 OBJECTIVES = {"tail": "Minimizing the tail", "paper-bound": "Minimizing the paper's bound"}
-NAMES = {"fasttrack": "FastTrack", "fixed-t": "Fixed t"}
-PAPER_ALGORITHM = series_style(7)
+NAMES = {"fasttrack": "FastTrack", "fixed-t": "Fixed t", SHORTEST_QUEUE: "Shortest queue"}
+# The shortest queue has only markers, so it needs a bold one.
+SHORTEST_QUEUE_STYLE = series_style(8)
+GROUP_SOLVERS = {
+    ("fasttrack", "tail"): "Minimizing the tail",
+    ("fasttrack", "paper-bound"): "The paper's algorithm",
+    (SHORTEST_QUEUE, "tail"): "Shortest queue",
+}
 
 
 def save(name: str, case_results: CaseResults, folder: Path) -> list[Path]:
@@ -74,57 +81,65 @@ def _convergence(case_results: CaseResults) -> Drawn:
 
 
 def _threshold(case_results: CaseResults) -> Drawn:
-    figure, panels = new_figure(2, 2, wide=True, height_in=2.9)
-    table, styles = _table(case_results).drop(columns="scale"), {}
-    for axes, (objective, title) in zip(panels, OBJECTIVES.items(), strict=True):
-        shown = table[table["objective"] == objective]
-        _scale(axes, shown, "Stall threshold σ (s)", "P(stall > σ)")
-        for strategy, rows in shown.groupby("strategy", sort=False):
-            style = _style(str(strategy))
-            styles[_name(str(strategy))] = style
-            _series(axes, rows["sigma_s"], rows, style)
-        set_title(axes, f"{title} at σ = {SIGMA_S:g} s")
-    _legend(figure, styles, table, 5)
-    return figure, table
+    table = _table(case_results).drop(columns="scale")
+    return _by_objective(table, "sigma_s", "Stall threshold σ (s)", "P(stall > σ)"), table
 
 
 def _sweep(label: str) -> Callable[[CaseResults], Drawn]:
     def draw(case_results: CaseResults) -> Drawn:
-        figure, (axes,) = new_figure(height_in=3.0)
-        table, styles = _table(case_results).query(f"sigma_s == {SIGMA_S}"), {}
-        _scale(axes, table, label, SDTP)
-        for (strategy, objective), rows in table.groupby(["strategy", "objective"], sort=False):
-            name, style = _name(str(strategy)), _style(str(strategy))
-            if objective == "paper-bound":
-                name, style = "Paper's algorithm", PAPER_ALGORITHM
-            styles[name] = style
-            _series(axes, rows["scale"], rows, style)
-        axes.set_xticks(table["scale"].unique())
-        _name_unstable(axes, table)
-        _legend(figure, styles, table, 3 if len(styles) > 2 else 2)
+        table = _table(case_results).query(f"sigma_s == {SIGMA_S}")
+        figure = _by_objective(table, "scale", label, SDTP)
+        for axes in figure.axes:
+            _mark_every_place(axes, table["scale"])
         return figure, table
 
     return draw
 
 
+def _by_objective(table: pd.DataFrame, column: str, x_label: str, y_label: str) -> Figure:
+    """A panel for each objective. The second has the paper's own algorithm."""
+    figure, panels = new_figure(2, 2, wide=True, height_in=2.9)
+    styles = {}
+    for axes, (objective, title) in zip(panels, OBJECTIVES.items(), strict=True):
+        shown = table[table["objective"] == objective]
+        _scale(axes, shown, x_label, y_label)
+        for strategy, rows in shown.groupby("strategy", sort=False):
+            style = styles[_name(str(strategy))] = _style(str(strategy))
+            _series(axes, rows[column], rows, style)
+        _name_unstable(axes, shown, column)
+        set_title(axes, f"{title} at σ = {SIGMA_S:g} s")
+    _legend(figure, styles, table, 5)
+    return figure
+
+
 def _groups(case_results: CaseResults) -> Drawn:
-    figure, panels = new_figure(2, 2, wide=True, height_in=2.8)
-    table = _table(case_results).drop(columns=["strategy", "objective", "scale"])
+    figure, panels = new_figure(2 * len(GROUP_SOLVERS), len(GROUP_SOLVERS), wide=True, height_in=4.6)
+    table = _table(case_results).drop(columns="scale")
     styles = {f"Group {at + 1} (×{scale})": series_style(at) for at, scale in enumerate(GROUP_SCALES)}
-    titles = "Groups differ in requests", "Groups differ in requests and in each request's weight"
-    for axes, weights, title in zip(panels, (False, True), titles, strict=True):
-        _scale(axes, table[(table["weights"] == weights) & table["group"].notna()], "Videos in each group", SDTP)
+    styles["All"] = series_style(len(styles))
+    for axes, (weights, (strategy, objective)) in zip(panels, product((False, True), GROUP_SOLVERS), strict=True):
+        shown = table[(table["weights"] == weights) & (table["strategy"] == strategy)]
+        shown = shown[shown["objective"] == objective]
+        _scale(axes, shown, "Videos in each group", SDTP)
         for group, style in enumerate(styles.values(), 1):
-            rows = table[(table["weights"] == weights) & (table["group"] == group)]
+            rows = shown[shown["group"].fillna(len(styles)) == group]
             _series(axes, rows["videos_per_group"], rows, style)
-        set_title(axes, title)
-        axes.set_xticks(table["videos_per_group"].unique())
-    _legend(figure, styles, table, 6)
+        _name_unstable(axes, shown, "videos_per_group")
+        _mark_every_place(axes, table["videos_per_group"])
+        set_title(axes, f"{GROUP_SOLVERS[strategy, objective]}, {'weighted' if weights else 'equal weights'}")
+    _legend(figure, styles, table, 7)
     return figure, table
 
 
+def _mark_every_place(axes: Axes, places: pd.Series) -> None:
+    """Also those with no stable plan, and so with nothing drawn."""
+    axes.update_datalim([(place, 1) for place in places], updatey=False)
+    axes.autoscale(axis="x")
+    axes.set_xticks(places.unique())
+
+
 def _style(strategy: str) -> Style:
-    return series_style(strategy_number(strategy))
+    return SHORTEST_QUEUE_STYLE if strategy == SHORTEST_QUEUE else series_style(strategy_number(strategy))
 
 
 def _name(strategy: str) -> str:
@@ -157,19 +172,22 @@ def _scale(axes: Axes, rows: pd.DataFrame, x_label: str, y_label: str) -> None:
     label_decades(axes.yaxis)
 
 
-def _name_unstable(axes: Axes, table: pd.DataFrame) -> None:
+def _name_unstable(axes: Axes, table: pd.DataFrame, column: str) -> None:
     lines = []
-    for scale, rows in table.groupby("scale"):
+    for place, rows in table.groupby(column):
         names = [_name(strategy) for strategy in rows["strategy"][~rows["stable"]]]
         if names:
-            lines.append(f"at {scale:g}: {'any strategy' if 1 < len(names) == len(rows) else ', '.join(names)}")
+            lines.append(f"at {place:g}: {'any strategy' if 1 < len(names) == len(rows) else ', '.join(names)}")
     if lines:
         text = "\n".join(["No stable plan", *lines])
         axes.text(0.98, 0.03, text, transform=axes.transAxes, ha="right", va="bottom", fontsize=SMALL_TEXT_PT)
 
 
 def _legend(figure: Figure, styles: dict[str, Style], table: pd.DataFrame, columns: int) -> None:
-    handles = [Line2D([], [], label=name, **style.joined_points) for name, style in styles.items()]
+    handles = [
+        Line2D([], [], label=name, **(style.points if name == NAMES[SHORTEST_QUEUE] else style.joined_points))
+        for name, style in styles.items()
+    ]
     handles += [
         Line2D([], [], label="predicted", color=GUIDE, linewidth=1.1),
         Line2D([], [], label="simulated", color=GUIDE, marker="o", markersize=3.5, linestyle="none"),

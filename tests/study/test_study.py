@@ -10,9 +10,9 @@ TINY = {"videos": 4, "requests": 5000, "effort": 0.01}
 BOTH_OBJECTIVES = [Case(objective="paper-bound"), Case()]
 FEW_CASES = {
     "convergence": FIGURES["convergence"],
-    "threshold": BOTH_OBJECTIVES,
+    "threshold": [*BOTH_OBJECTIVES, Case("shortest-queue")],
     "arrival-rate": [Case(), Case(change="load", scale=3), Case("pea", change="load", scale=3)],
-    "groups": [Case(change=change, scale=1.1) for change in ("groups", "weighted-groups")],
+    "groups": [case for case in FIGURES["groups"] if case.scale == 1.1],
     "bandwidth": [Case(), Case(change="bandwidth", scale=4)],
     "streams": BOTH_OBJECTIVES,
 }
@@ -28,6 +28,11 @@ def done(tmp_path_factory):
         yield folder, study.run_study(folder, **TINY)
 
 
+def drawn(done, name):
+    paths = {case: done[0] / "cases" / f"{case.name}.json" for case in FEW_CASES[name]}
+    return figures._DRAW[name]({case: load_json(case_results.CaseResult, path) for case, path in paths.items()})
+
+
 def test_each_figure_is_saved_three_ways(done):
     assert list(done[1].files) == list(FIGURES)
     for pdf, png, csv in done[1].files.values():
@@ -36,8 +41,30 @@ def test_each_figure_is_saved_three_ways(done):
 
 
 def test_simulation_agrees_with_analysis(done):
-    table = pd.read_csv(done[0] / "threshold.csv")
+    table = pd.read_csv(done[0] / "threshold.csv").query("strategy == 'fasttrack'")
     assert (table["ci_low"] <= table["upper"]).all() and (table["ci_high"] >= table["lower"]).all()
+
+
+def test_the_shortest_queue_is_only_simulated(done):
+    for name in ("threshold", "groups"):
+        table = pd.read_csv(done[0] / f"{name}.csv").query("strategy == 'shortest-queue'")
+        assert len(table) and table["simulated"].notna().all()
+        assert table[["predicted", "lower", "upper", "paper_bound"]].isna().all().all()
+
+
+@pytest.mark.parametrize(("name", "points"), [("arrival-rate", 8), ("groups", 8), ("bandwidth", 5), ("streams", 5)])
+def test_the_papers_algorithm_is_run_wherever_ours_is(name, points):
+    ours, its = (
+        {(case.change, case.scale) for case in FIGURES[name] if (case.strategy, case.objective) == ("fasttrack", one)}
+        for one in ("tail", "paper-bound")
+    )
+    assert ours == its and len(its) == points
+
+
+def test_an_unstable_point_is_named_on_its_panel(done):
+    figure, _ = drawn(done, "arrival-rate")
+    assert [text.get_text() for text in figure.axes[0].texts] == ["No stable plan\nat 3: any strategy"]
+    assert figure.axes[0].get_xlim()[1] > 3
 
 
 def test_an_unstable_case_is_reported_and_the_study_goes_on(done):
@@ -55,7 +82,7 @@ def test_figures_are_drawn_even_if_no_case_is_stable(tmp_path, monkeypatch):
 
 
 def test_the_groups_add_up_to_the_average(done):
-    table = pd.read_csv(done[0] / "groups.csv").query("not weights")
+    table = pd.read_csv(done[0] / "groups.csv").query("not weights and strategy == 'fasttrack' and objective == 'tail'")
     whole, groups = table.iloc[0], table.iloc[1:]
     assert groups["predicted"] @ [4, 6, 12, 8] / 30 == pytest.approx(whole["predicted"])
     assert groups["simulated"] @ groups["requests"] / whole["requests"] == pytest.approx(whole["simulated"])
@@ -78,10 +105,8 @@ def test_a_second_call_computes_only_what_is_damaged_or_asked_differently(done, 
 
 
 def test_none_seen_lies_on_the_bottom_edge_as_in_the_report(done):
-    paths = {case: done[0] / "cases" / f"{case.name}.json" for case in FEW_CASES["bandwidth"]}
-    results = {case: load_json(case_results.CaseResult, path) for case, path in paths.items()}
-    figure, table = figures._DRAW["bandwidth"](results)
-    (axes,) = figure.axes
+    figure, table = drawn(done, "bandwidth")
+    axes = figure.axes[0]
     (marks,) = [line for line in axes.lines if line.get_marker() == "o"]
     assert table["simulated"].iloc[-1] == 0
     assert marks.get_ydata()[-1] == axes.get_ylim()[0] < table["ci_high"].iloc[-1]
