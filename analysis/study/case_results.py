@@ -34,7 +34,7 @@ class StudySettings(Record):
 
 
 class CaseRow(Record):
-    """The figures at one threshold, for all videos or for one group of them. The shortest queue's are only simulated."""
+    """The figures at one threshold, for all videos or for one group. The shortest queue's are only simulated."""
 
     sigma_s: float
     group: int | None = None

@@ -163,7 +163,7 @@ def test_an_overload_that_only_the_plan_causes_is_refused():
     system, plan = parallel_servers(1.4, exponential(1, 1))
     halved = plan.model_copy(update={"caches": [part.model_copy(update={"hit_share": [0.5]}) for part in plan.caches]})
     for figures in (lambda: api.predict(system, halved, [1]), lambda: api.simulate(system, halved, [1], 10, 0)):
-        with pytest.raises(api.UnstableError, match="kept growing .* hit stream of cache 'c"):
+        with pytest.raises(api.UnstableError, match=r"kept growing .* hit stream of cache 'c"):
             figures()
 
 
