@@ -29,7 +29,7 @@ def document_from(
         if value is None or isinstance(value, str | bool | int | float | np.generic | PathLike):
             return _scalar(value)
         if isinstance(value, Mapping):
-            return {str(key): plain(item, depth + 1) for key, item in value.items()}
+            return {str(key): plain(item, depth + 1) for key, item in value.items() if item is not None}
         if callable(value):
             text = f"{GIVEN_IN_PYTHON}{name_of(value)}"
             while given.setdefault(text, value) is not value:  # two partials of one function, say

@@ -8,8 +8,6 @@ from .plan_records import Holding, Plan
 from .scaling import faster
 from .system import System
 
-TOP_ROOM = 1000  # room is counted in whole parts, so that the simulator and a real cache evict alike
-
 
 def rung_ratios(system: System) -> Floats:
     """Each rung's bitrate over the top one's."""
@@ -18,7 +16,7 @@ def rung_ratios(system: System) -> Floats:
 
 def rung_rooms(system: System) -> Ints:
     """The room that one segment of each rung takes in a cache, which has `capacity_segments` times the last."""
-    return np.maximum(np.round(rung_ratios(system) * (TOP_ROOM if system.ladder else 1)), 1).astype(np.int64)
+    return system.ladder.rooms if system.ladder else np.ones(1, np.int64)
 
 
 def rung_sizes(system: System) -> Floats:

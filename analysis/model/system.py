@@ -38,6 +38,7 @@ from .values import LONGEST_S, BitsPerSecond, Name, NumberRecord, Seconds
 from .video import Video, VideoColumns
 
 MAX_RUNGS = 20
+TOP_ROOM = 1000  # room is counted in whole parts, so that the simulator and a real cache evict alike
 USUAL_FAILOVER_S = 5.0
 FORMAT_3_KEYS = (
     "segment_bits",
@@ -82,6 +83,10 @@ class Ladder(NumberRecord):
     segment_bits: float | None = Field(default=None, gt=0, le=1e18)  # of a size of 1; by default the top rung's
     min_mean_bits_per_s: float | None = Field(default=None, ge=0)  # that an optimized plan keeps; by default `hashed`'s
     master: MasterPlaylist | None = None  # None: it lists the lowest rung first, and states only these bitrates
+
+    @property
+    def rooms(self) -> Ints:
+        return np.maximum(np.round(np.divide(self.bits_per_s, self.bits_per_s[-1]) * TOP_ROOM), 1).astype(np.int64)
 
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -186,6 +191,11 @@ class System(NumberRecord, ReadOnlyRecord):
     @property
     def own_adaptation(self) -> OwnAdaptation | None:
         return self.player.own_adaptation if self.player else None
+
+    @property
+    def storage_per_segment(self) -> float:
+        """What one segment takes of a cache's `capacity_segments`, if it is held at every rung."""
+        return float(self.ladder.rooms.sum() / TOP_ROOM) if self.ladder else 1.0
 
     @property
     def decisions(self) -> DecisionTable:

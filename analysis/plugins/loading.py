@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import inspect
 import io
+import marshal
 import pickle
 import re
 import sys
@@ -81,9 +82,12 @@ def load_given(kind: PluginKind, name: str, target: Any) -> Plugin:
     function = getattr(target, "func", target)  # functools.partial's
     subject = f"{kind_in_words(kind)} '{name}' ({name_of(target)})"
     with _importing, _by_value(inspect.getmodule(function)), naming_its_line(subject):
-        sha256, pickled = _digest_of_object(target), cloudpickle.dumps(target)
+        sha256 = hashlib.sha256(_pickled(target, _WithoutPlaces)).hexdigest()
+        pickled = _pickled(target, _WithPlaces)
+    code = CodeRecord(kind=kind, name=name, source=name_of(target), sha256=sha256)
+    _loaded.pop(code, None)  # whose lines may have moved
     # A copy, so that a later change of a notebook's variables cannot part the code from its digest.
-    return _from_pickle(CodeRecord(kind=kind, name=name, source=name_of(target), sha256=sha256), pickled)
+    return _from_pickle(code, pickled)
 
 
 def name_of(target: Any) -> str:
@@ -213,8 +217,17 @@ def _by_value(module: ModuleType | None) -> Iterator[None]:
         cloudpickle.unregister_pickle_by_value(module)
 
 
-class _PicklerWithoutPlaces(cloudpickle.Pickler):
-    """A notebook's cell has another file name in each session."""
+class _WithPlaces(cloudpickle.Pickler):
+    """cloudpickle would drop the files' names, which errors need."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+class _WithoutPlaces(cloudpickle.Pickler):
+    """For a digest. A notebook's cell has another file name in each session."""
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
@@ -224,7 +237,6 @@ class _PicklerWithoutPlaces(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _digest_of_object(target: Any) -> str:
-    pickled = io.BytesIO()
-    _PicklerWithoutPlaces(pickled).dump(target)
-    return hashlib.sha256(pickled.getvalue()).hexdigest()
+def _pickled(target: Any, pickler: type[cloudpickle.Pickler]) -> bytes:
+    pickler(pickled := io.BytesIO()).dump(target)
+    return pickled.getvalue()

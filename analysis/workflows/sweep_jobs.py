@@ -7,6 +7,7 @@ import hashlib
 import logging
 import os
 import pickle
+import sys
 import time
 import zlib
 from collections.abc import Callable, Iterable
@@ -143,7 +144,9 @@ def _computed(sent: bytes) -> bytes:
 @cache
 def _versions() -> str:
     others = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
-    return f"FastTrack's source {source_digest('analysis')}, {others}"
+    return (
+        f"FastTrack's source {source_digest('analysis')}, Python {sys.version_info[0]}.{sys.version_info[1]}, {others}"
+    )
 
 
 def _packed(content: object) -> bytes:
