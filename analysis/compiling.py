@@ -30,10 +30,10 @@ def working_clock_s() -> float:
 
 
 @contextmanager
-def _compiling() -> Iterator[None]:
+def compiling(task: str = "compiling, which only the first run needs") -> Iterator[None]:
     global _compiled_for_s  # numba compiles in one thread at a time
     before_s, began_s = _compiled_for_s, monotonic()
-    with working_on("compiling, which only the first run needs"):
+    with working_on(task):
         yield
     _compiled_for_s = before_s + monotonic() - began_s  # which includes its callees'
 
@@ -85,7 +85,7 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT, for a debugger
         return function
-    dispatcher._compiler.compile = _compiling()(dispatcher._compiler.compile)
+    dispatcher._compiler.compile = compiling()(dispatcher._compiler.compile)
     with suppress(RuntimeError):  # no folder is writable
         dispatcher._cache = _DependencyCache(dispatcher, function)  # where `cache=True` puts numba's own
     return dispatcher

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, UnstableError
+from ..plugins.code_record import CodeRecord
 from .distributions import Floats, Ints
 from .plan import check_plan
-from .plan_records import BY_HASH, CachePlan, Holding, Plan, Routing
+from .plan_records import BY_HASH, AnyRouting, CachePlan, Holding, Plan
 from .rungs import cached_prefixes, held_segments
 from .streams import MIN_SHARE
 from .system import System
@@ -152,8 +153,10 @@ def _access(system: System, plan: Plan, parts: list[CachePlan], earlier: Ints) -
     return access
 
 
-def copies_of_new_title(routing: Routing, site: list[CachePlan]) -> int:
+def copies_of_new_title(routing: AnyRouting, site: list[CachePlan]) -> int:
     """How many of a site's caches serve a title that the plan never heard of."""
+    if isinstance(routing, CodeRecord):  # the rule chooses among them
+        return len(site)
     if routing != "least-busy":
         return 1
     return 2 if any(part.eviction for part in site) else len(site)

@@ -1,5 +1,6 @@
 """A plan with another eviction, admission or routing: a built-in one, or a user's own."""
 
+from collections.abc import Iterable
 from typing import Any, get_args
 
 import numpy as np
@@ -17,12 +18,18 @@ Policy = str | CodeRecord
 BUILT_IN: dict[str, tuple[str, ...]] = {
     "eviction": get_args(Eviction),
     "admission": get_args(Admission),
-    "routing": get_args(Routing),
+    "routing": tuple(word for word in get_args(Routing) if word != "shortest-queue"),  # which is not for players
 }
 
 
 def own_code(plan: Plan) -> list[CodeRecord]:
     return plan.own_code
+
+
+def refuse_own_code(policies: Iterable[Policy | None], reason: str) -> None:
+    for code in policies:
+        if isinstance(code, CodeRecord):
+            raise InputError(f"this plan uses the {code}, {reason}. Use a built-in {code.kind}.")
 
 
 def with_policies(

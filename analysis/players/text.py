@@ -1,9 +1,11 @@
 """Predictions and plans for players, as the commands print them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from ..interfaces.viewers import TextTable
+from ..model.policies import BUILT_IN
 
 _FIGURES = {"sdtp": "SDTP", "ci_low": "95% from", "ci_high": "to"}
 MOST_LINKS_SHOWN = 8
@@ -95,23 +97,30 @@ def describe_plan(summary: dict[str, Any]) -> list[TextTable | str]:
     table = TextTable(["cache", "viewings a second", "holds", "sharing", "edge load", "origin load"], caches)
     verdict = [f"The prediction is undecided: {summary['undecided']}"] if summary["undecided"] else []
     if summary["sdtp"] is None:  # no viewing could be counted
-        return [table, f"Routing is {summary['routing']}.", *verdict]
+        return [table, f"Routing is {_named(summary['routing'])}.", *verdict]
     figures = [summary["strategy"], *(f"{summary[key]:.3g}" for key in _FIGURES)]
     return [
         TextTable([f"predicted at σ = {summary['sigma_s']:g} s", *_FIGURES.values()], [figures]),
         table,
-        f"Routing is {summary['routing']}. Mean stall: {summary['mean_stall_s']:.3g} s.\n{_sentences(summary)}",
+        f"Routing is {_named(summary['routing'])}. Mean stall: {summary['mean_stall_s']:.3g} s.\n{_sentences(summary)}",
         *verdict,
     ]
 
 
 def _holds(cache: dict[str, Any]) -> str:
     if cache["cached_segments"] is None:
-        held = f"{cache['capacity_segments']} segments, by {cache['eviction'].upper()}"
+        held = f"{cache['capacity_segments']} segments, by {_named(cache['eviction'], str.upper)}"
     else:
         held = f"{cache['cached_segments']} of {cache['capacity_segments']} segments"
-        held += f" pinned, the rest by {cache['eviction'].upper()}" if cache["eviction"] else ""
-    return held + " on a second hit" * (cache["admission"] == "second-hit")
+        held += f" pinned, the rest by {_named(cache['eviction'], str.upper)}" if cache["eviction"] else ""
+    if cache["admission"] in BUILT_IN["admission"]:
+        return held + " on a second hit" * (cache["admission"] == "second-hit")
+    return f"{held}, as {_named(cache['admission'])} admits"
+
+
+def _named(policy: Any, spelling: Callable[[str], str] = str) -> str:
+    """A built-in word, or the record of a user's code."""
+    return spelling(policy) if isinstance(policy, str) else dict(policy)["name"]
 
 
 def playback_sentence(figures: dict[str, Any]) -> str:

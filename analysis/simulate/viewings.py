@@ -23,7 +23,9 @@ def draw_viewings(system: System, plan: Plan, count: int, seed: int) -> "pd.Data
     """
     import pandas as pd  # slow to import, and predictions do without it
 
+    from ..players.simulator.network import arrivals_of  # and so are the compiled loops
+
     if count < 0:
         raise InputError(f"the number of viewings must be 0 or more, not {count}.")
     check_plan(system, plan, require_stable=False)
-    return pd.DataFrame({"session": np.arange(count), **vars(Arrivals(system, plan, seed).draw(count))})
+    return pd.DataFrame({"session": np.arange(count), **vars(arrivals_of(system, plan, seed).draw(count))})

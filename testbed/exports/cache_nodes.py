@@ -18,7 +18,7 @@ from ..servers.marks import marks_for
 from ..servers.node.pin_list import PINS_FILE, PinList, PinRun, PinStore
 from ..servers.node.release import log_folder, run_folder
 from ..servers.registry import SERVERS
-from ..servers.rules import CacheRules, VideoRule, stream_choices
+from ..servers.rules import CacheRules, VideoRule, built_in_policies, stream_choices
 from .deployment import DeployedStore, Deployment
 from .exported_node import ExportedNode
 from .link_rates import segment_bytes
@@ -108,7 +108,8 @@ class CacheNodes:
         return list(dict.fromkeys(runs))  # rungs may share an init segment
 
     def _rules(self, part: Holding, is_shaped: bool) -> tuple[CacheRules, Requests]:
-        rules = CacheRules(eviction=part.eviction, admission=part.admission)
+        eviction, admission = built_in_policies(part)
+        rules = CacheRules(eviction=eviction, admission=admission)
         if not (is_shaped and isinstance(part, CachePlan)):
             return rules, self._paths.requests(0)
         marks = marks_for(part)

@@ -7,11 +7,13 @@ from pathlib import Path
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.files import delete, json_text, write_text
 from fasttrack.analysis.model.plan import Plan
+from fasttrack.analysis.model.policies import refuse_own_code
 from fasttrack.analysis.model.system import System
 
 from ..experiment.topology import ORIGIN
 from ..servers.cache_server import CACHE_PORT, LOADER_PORT
 from ..servers.node.release import LIBRARY, ORIGIN_QUERY
+from ..servers.rules import ONLY_SIMULATED
 from ..servers.shipped_files import NODE_PACKAGE, render
 from .cache_nodes import CacheNodes
 from .deployment import Deployment
@@ -34,6 +36,7 @@ class Export:
 
 
 def export_of(system: System, plan: Plan, deployment: Deployment) -> Export:
+    refuse_own_code(plan.own_code, ONLY_SIMULATED)
     paths, shaping = VideoPaths(system, deployment), plan_shaping(system, plan, deployment)
     nodes = [
         _origin_node(deployment, shaping),

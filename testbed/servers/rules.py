@@ -1,12 +1,14 @@
 """A cache's part of a plan for players, as data that every server's configuration is written from."""
 
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
 from fasttrack.analysis.model.cache_servers import CACHE_SERVERS
 from fasttrack.analysis.model.network import Shield
-from fasttrack.analysis.model.plan_records import Admission, CachePlan, Eviction, Plan, open_cache
+from fasttrack.analysis.model.plan_records import Admission, CachePlan, Eviction, Holding, Plan, open_cache
+from fasttrack.analysis.model.policies import refuse_own_code
 from fasttrack.analysis.model.rungs import cached_prefixes, held_segments, rung_rooms
 from fasttrack.analysis.model.system import Cache, System
 
@@ -14,6 +16,7 @@ from .marks import Mark, marks_for
 
 # Each stream that a video's viewers can get, with the chance of that one or an earlier. Empty under open sharing.
 Choice = list[tuple[str, float]]
+ONLY_SIMULATED = "which runs only in the simulator: no real cache server or front end can carry it out"
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,12 @@ def cache_rules(system: System, cache: Cache | Shield, part: CachePlan, folders:
         for folder, (rung, video) in zip(folders, np.ndindex(len(rooms), len(system.videos)), strict=True)
     }
     left = round((cache.capacity_segments - held_segments(system, part)) * rooms[-1])
-    return CacheRules(marks_for(part), part.urgent_segments, part.eviction, part.admission, left, videos)
+    return CacheRules(marks_for(part), part.urgent_segments, *built_in_policies(part), left, videos)
+
+
+def built_in_policies(part: Holding) -> tuple[Eviction | None, Admission]:
+    refuse_own_code([part.eviction, part.admission], ONLY_SIMULATED)
+    return cast("tuple[Eviction | None, Admission]", (part.eviction, part.admission))
 
 
 def shield_rules(system: System, plan: Plan, folders: list[str]) -> CacheRules:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compiling import compiled
 from ...model.distributions import Floats, Ints
-from ...model.plan_records import CachePlan, Eviction, Plan, Reloading, Routing, ShieldPlan, open_cache
+from ...model.plan_records import AnyRouting, CachePlan, Eviction, Plan, Reloading, Routing, ShieldPlan, open_cache
 from ...model.system import Cache, System
 from ..simulator.loads import player_loads
 from .ladder import Rule, with_any_ladder
@@ -37,7 +37,10 @@ def plan_by(system: System, rules: Sequence[Rule]) -> Plan:
 
 
 def plan_of(
-    routing: Routing, parts: list[CachePlan], shield: ShieldPlan | None = None, while_reloading: Reloading = "any-video"
+    routing: AnyRouting,
+    parts: list[CachePlan],
+    shield: ShieldPlan | None = None,
+    while_reloading: Reloading = "any-video",
 ) -> Plan:
     """In the oldest format that can hold it."""
     plan = Plan(format=2, routing=routing, while_reloading=while_reloading, caches=parts, shield=shield or ShieldPlan())

@@ -10,6 +10,7 @@ from ...interfaces.replanned import Replanned
 from ...model.carry_over import UNKNOWN, earlier_titles, with_titles_of
 from ...model.distributions import Floats, Ints
 from ...model.plan_records import BY_HASH, STREAM_KEYS, Holding, Plan
+from ...model.policies import refuse_own_code
 from ...model.prefix_bytes import PrefixBytes
 from ...model.rungs import cached_prefixes
 from ...model.streams import access_of
@@ -69,6 +70,7 @@ def replan_pins(
     earlier: Plan, made_for: System, system: System, policy: PlanPolicy | None, sizes: PrefixBytes, budget_bytes: float
 ) -> tuple[Replanned, PlanPolicy]:
     """A plan that was itself made within a budget is unfinished, so it passes on the `policy` of the first."""
+    refuse_own_code(earlier.own_code, "and planning again weighs pins and routes only for the built-in policies")
     demand, policy = BusyDemand(system), policy or policy_of(BusyDemand(made_for), earlier)
     plan, is_known = with_titles_of(_opened(earlier), made_for, system), earlier_titles(made_for, system) != UNKNOWN
     found = _within_budget(demand, plan, is_known, policy, sizes, budget_bytes)

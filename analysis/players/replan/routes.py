@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model.distributions import Floats, Ints
-from ...model.plan_records import BY_HASH, Routing
+from ...model.plan_records import BY_HASH, AnyRouting
 from .balance import due_parts, evened_out, spread
 from .exchange import Exchange
 from .policy import SitePolicy
@@ -26,7 +26,7 @@ class SiteRoutes:
         demand: BusyDemand,
         site: int,
         policy: SitePolicy,
-        routing: Routing,
+        routing: AnyRouting,
         pins: Ints,
         rooms: Ints,
         served: np.ndarray,

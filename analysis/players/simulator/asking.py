@@ -8,7 +8,7 @@ from ...compiling import called, in_place, step
 from ...model.distributions import Floats, Ints
 from .records import NONE, URL_HASHED, Records, Routes, Stores
 from .routing import choose_cache
-from .stores import BLOCK, MOVED_BLOCK, WARM_BLOCK, block_key, holds_either, is_pinned, request
+from .stores import BLOCK, MOVED_BLOCK, WARM_BLOCK, block_key, holds_either, is_pinned, request, request_segment
 
 # `at` is its cache's index in the part. `quantile` is its place among viewers, from the lowest rung to the highest.
 # `filled` and `from_origin` are what it missed of its latest block, as a share of a viewer at the top rung.
@@ -40,7 +40,8 @@ class Askers(NamedTuple):
     caches: Records  # with these viewers' numbers
     titles: Records
     rung_limits: Floats  # the quantiles that part the rungs, as [cache, band, rung]
-    missed: Floats  # the room of what each store has missed
+    unpinned: Floats  # the room of what each store was asked for, but its pins
+    missed: Floats  # and of what it has missed
     missing: Floats  # the sums over those who watch now, as [is_played, filled or from_origin, cache]
 
 
@@ -52,7 +53,7 @@ def ask_until(state: Records, askers: Askers, routes: Routes, stores: Stores, un
     """
     part, progress, viewings = state[0], askers.progress[0], askers.viewings
     length = stores.state[0]["block"] if progress["kind"] == BLOCK else stores.state[0]["warm_block"]
-    most_used = len(stores.nodes) - nodes_per_request(askers.caches)
+    most_used = len(stores.nodes) - nodes_per_request(askers.caches, stores)
     while True:
         now_s = min(progress["now_s"] + progress["tick_s"], until_s)
         while progress["arrived"] < len(viewings) and viewings[progress["arrived"]]["arrival_s"] <= now_s:
@@ -92,8 +93,9 @@ def route_again(state: Records, askers: Askers, routes: Routes, rungs: int) -> N
 
 
 @in_place
-def nodes_per_request(caches: Records) -> int:
-    return 2 * len(caches) + 2
+def nodes_per_request(caches: Records, stores: Stores) -> int:
+    state = stores.state[0]
+    return 2 * max(state["block"], state["warm_block"]) if state["by_segment"] else 2 * len(caches) + 2
 
 
 @step
@@ -150,16 +152,42 @@ def _ask(part: Any, askers: Askers, routes: Routes, stores: Stores, viewing: Any
         if chance > 0:
             wanted = (title["first_object"] + first) * rungs + rung
             progress["asked"] += (end - first) * stores.rooms[rung]
-            missed = _ask_site(part, askers, routes, stores, viewing, first, end, wanted)
+            if stores.state[0]["by_segment"]:
+                missed, past_shield = _ask_by_segment(part, askers, routes, stores, viewing, first, end, wanted)
+            else:
+                missed = past_shield = _ask_site(part, askers, routes, stores, viewing, first, end, wanted)
+                if missed and progress["shield"] != NONE:
+                    shield, kind = progress["shield"], progress["kind"]
+                    past_shield = min(missed, _request(askers, stores, shield, viewing, first, end, wanted, kind, 1.0))
             filled += chance * missed * stores.rooms[rung] / stores.rooms[rungs - 1]
-            if missed and progress["shield"] != NONE:
-                kind = progress["kind"]
-                missed = min(
-                    missed, _request(askers, stores, progress["shield"], viewing, first, end, wanted, kind, 1.0)
-                )
-            from_origin += chance * missed * stores.rooms[rung] / stores.rooms[rungs - 1]
+            from_origin += chance * past_shield * stores.rooms[rung] / stores.rooms[rungs - 1]
     if first:
         _note_misses(askers, viewing, filled, from_origin)
+
+
+@called
+def _ask_by_segment(
+    part: Any, askers: Askers, routes: Routes, stores: Stores, viewing: Any, first: int, end: int, wanted: int
+) -> tuple[float, float]:
+    """For each of a block's segments in turn. Returns the shares that its cache misses, and the shield too."""
+    video, rungs, missed, past_shield = viewing["video"], len(stores.rooms), 0, 0
+    for segment in range(first, end):
+        key, at, misses = wanted + (segment - first) * rungs, viewing["at"], 0
+        if segment and part["routing"] == URL_HASHED:
+            at = choose_cache(part, askers.caches, routes, viewing, key)
+        for store in (at, askers.progress[0]["shield"]):
+            if store != NONE:
+                own, room = stores.stores[store], stores.rooms[key % rungs] * (not viewing["is_played"])
+                if own["holds_all"] or is_pinned(stores, store, video, segment, key % rungs):
+                    break
+                askers.unpinned[store] += room
+                if own["fills_itself"]:
+                    if request_segment(stores, store, video, segment, key, viewing["is_played"]):
+                        break
+                    askers.missed[store] += room
+            misses += 1
+        missed, past_shield = missed + (misses > 0), past_shield + (misses > 1)
+    return missed / (end - first), past_shield / (end - first)
 
 
 @step
@@ -193,7 +221,8 @@ def _request(
     own, rung, unpinned = stores.stores[store], wanted % len(stores.rooms), end - first
     if is_pinned(stores, store, viewing["video"], first, rung):
         unpinned = max(end - stores.pins[own["pins"], rung, viewing["video"]], 0)
-    is_held = own["holds_all"] != 0
+    is_held, room = own["holds_all"] != 0, share * unpinned * stores.rooms[rung]
+    askers.unpinned[store] += room * (not viewing["is_played"])
     if unpinned and own["fills_itself"]:
         key, warm_key = block_key(stores, kind, first, wanted) if first else wanted, NONE
         if first and kind == BLOCK and stores.state[0]["warm_block"]:
@@ -201,7 +230,6 @@ def _request(
         if viewing["is_played"]:
             is_held = holds_either(stores, store, key, warm_key)
         else:
-            room = share * unpinned * stores.rooms[rung]
             is_held = request(stores, store, key, warm_key, room)
             askers.missed[store] += room * (not is_held)
     return 0.0 if is_held else unpinned / (end - first)

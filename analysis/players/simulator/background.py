@@ -6,6 +6,7 @@ from ...model.distributions import Floats, Ints
 from ...model.rungs import decisions, rung_ratios
 from ...model.system import System
 from ...parallel import stop_if_cancelled
+from ..own_policies.faults import naming_policies
 from .asking import NO_BAND, PROGRESS, TITLE, Askers, ask_until, nodes_per_request, route_again
 from .part import Part
 from .records import GONE, NONE, Records
@@ -80,7 +81,7 @@ class Background:
         caches["viewers"] = 0
         limits = np.zeros((len(caches), len(BAND_ENDS) + 1, len(rung_ratios(system))))
         lists = viewings, by_end, leave_s[by_end], np.zeros(blocks, np.int64)
-        sums = np.zeros(len(caches) + 1), np.zeros((2, 2, len(caches)))
+        sums = *np.zeros((2, len(caches) + 1)), np.zeros((2, 2, len(caches)))
         self._askers = Askers(progress, *lists, caches, titles, limits, *sums)
 
     @property
@@ -93,6 +94,11 @@ class Background:
         return float(self._askers.progress["asked"][0])
 
     @property
+    def unpinned(self) -> Floats:
+        """The room of what each cache, and then the shield, was asked for and does not pin."""
+        return self._askers.unpinned
+
+    @property
     def missed(self) -> Floats:
         """The room of what each cache, and then the shield, has missed and could have taken in."""
         return self._askers.missed
@@ -103,6 +109,7 @@ class Background:
         others, played = self._askers.missing
         return np.array([played, played + others])
 
+    @naming_policies()
     def ask_until(self, until_s: float, shares: Floats) -> None:
         """`shares` of the rungs are as [cache, band, rung]. Where they sum to under 1, the rest ask for nothing."""
         part, askers = self._part, self._askers
@@ -113,6 +120,6 @@ class Background:
             route_again(part.state, askers, part.routes, shares.shape[-1])
         while True:
             stop_if_cancelled()
-            part.stores = with_spare_nodes(part.stores, nodes_per_request(askers.caches))
+            part.stores = with_spare_nodes(part.stores, nodes_per_request(askers.caches, part.stores))
             if ask_until(part.state, askers, part.routes, part.stores, float(until_s)):
                 return

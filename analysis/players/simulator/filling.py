@@ -10,12 +10,14 @@ from ...model.rungs import held_segments, rung_ratios
 from ...model.streams import cache_rates
 from ...model.system import System
 from ...parallel import stop_if_cancelled
+from ...plugins.code_record import CodeRecord
 from .block_sample import sample_blocks
 from .routes import RoutedDemand, routes_of
 
 # An LRU cache's hit ratio is steady once it is full, and a FIFO one's swings for a while longer.
 FILLINGS = {"lru": 1.5, "fifo": 3.0}
-SECOND_HIT_SLOWER = 4.0
+OWN_FILLINGS = 8.0
+SECOND_HIT_SLOWER = 4.0  # and any other admission that declines some
 UNSEEN_SHARE = 0.005  # a cache that never fills has settled when so few requests are for what it has not seen
 
 
@@ -23,8 +25,12 @@ def settling_s(system: System, plan: Plan) -> float:
     """Until every cache has its usual viewers, and it and the shield their usual hit ratio."""
     stores: list[tuple[Holding, int, Floats, float]] = []
     if any(part.eviction for part in plan.caches):
-        by_hash = routes_of(system, plan) if plan.routing in BY_HASH else None
-        routes = by_hash or RoutedDemand(cache_rates(system, plan), np.ones(len(plan.caches)))
+        is_by_access = not (plan.routing in BY_HASH or isinstance(plan.routing, CodeRecord))
+        routes = (
+            RoutedDemand(cache_rates(system, plan), np.ones(len(plan.caches)))
+            if is_by_access
+            else routes_of(system, plan)
+        )
         capacities = [cache.capacity_segments for cache in system.caches]
         stores += zip(plan.caches, capacities, routes.rates_per_s, routes.coverage, strict=True)
     if system.shield:  # until it is full, it holds all that any cache was ever asked for
@@ -36,7 +42,8 @@ def settling_s(system: System, plan: Plan) -> float:
         rates = np.tile(video_rates[blocks.video] * blocks.share / len(ratios), len(ratios))
         rooms = (ratios[:, None] * blocks.beyond(blocks.pinned(system, part)) * coverage).ravel()
         if part.eviction and rates @ rooms and (room := capacity - held_segments(system, part)) > 0:
-            fillings = FILLINGS[part.eviction] * (SECOND_HIT_SLOWER if part.admission == "second-hit" else 1)
+            fillings = OWN_FILLINGS if isinstance(part.eviction, CodeRecord) else FILLINGS[part.eviction]
+            fillings *= 1 if part.admission == "always" else SECOND_HIT_SLOWER
             longest_s = max(longest_s, fillings * _filling_s(rates, rooms, room))
         stop_if_cancelled()
     return longest_s + system.longest_viewing_s

@@ -13,6 +13,9 @@ from ...model.plan_records import BY_HASH, Holding
 from ...model.rungs import cached_prefixes, held_segments, rung_rooms
 from ...model.streams import access_of
 from ...model.system import Cache, System
+from ...plugins.code_record import CodeRecord
+from ..own_policies.hooks import OFFER
+from ..own_policies.own_policy import OwnPolicy
 from . import records
 from .adapting import rule_of
 from .fills import ROUTES_PER_CACHE
@@ -49,6 +52,7 @@ class KernelLayout:
     unlimited: bool
     salt: int  # of the hashes
     is_warmed: bool  # by a warm start, which routes each site's viewings itself
+    seed: int  # of users' policies
 
     @cached_property
     def link_table(self) -> LinkTable:
@@ -115,13 +119,9 @@ class KernelLayout:
 
     def stores(self, members: Ints) -> Stores:
         system, rooms, count = self.system, rung_rooms(self.system), len(members) + 1
-        holdings: list[tuple[Holding, int]] = [
-            (self.plan.caches[number], system.caches[number].capacity_segments) for number in members
-        ]
-        holdings += [(self.plan.shield, system.shield.capacity_segments)] if system.shield else []
         stores, pins = np.zeros(2 * count, records.STORE), list[Ints]()
         _fill_in(stores, pins=NONE, seen_once=NONE, loaded_to=records.ALL_LOADED, holds_all=self.unlimited, scale=1)
-        for at, (holding, capacity) in enumerate([] if self.unlimited else holdings):
+        for at, (holding, capacity) in enumerate(self._holdings(members)):
             held = 0.0
             if holding.cached_segments or holding.cached_by_rung:
                 stores["pins"][at], held = len(pins), held_segments(system, holding)
@@ -132,8 +132,19 @@ class KernelLayout:
         nodes = np.zeros(len(stores), records.NODE)
         nodes["older"] = nodes["newer"] = np.arange(len(nodes))
         table = np.array(pins, np.int32) if pins else np.zeros((0, 0, 0), np.int32)
-        state = np.array([(len(nodes), NONE, 0, 0)], records.NODES)
+        state = np.array([(len(nodes), NONE, 0, 0, False)], records.NODES)
         return Stores(stores, table, self._ranks, rooms, nodes, np.zeros(0, np.int32), state, np.zeros(0, bool))
+
+    def own_policies(self, members: Ints, stores: Stores) -> list[tuple[int, OwnPolicy]]:
+        """Users' eviction and admission, each with its store, to which it is hooked. They must be kept meanwhile."""
+        policies, numbers = [], [*members.tolist(), len(self.sites)]
+        for at, (holding, _) in enumerate(self._holdings(members)):
+            for column, code in (("evicts_by", holding.eviction), ("admits_by", holding.admission)):
+                if isinstance(code, CodeRecord):
+                    policy = OwnPolicy(code, self.seed, numbers[at], int(stores.stores["room"][at]))
+                    stores.stores[column][at], stores.state["by_segment"] = policy.hook, True
+                    policies.append((at, policy))
+        return policies
 
     def fills(self, members: Ints, first_class: int) -> Fills:
         system, count = self.system, ROUTES_PER_CACHE * len(members) * self._has_fills
@@ -153,11 +164,23 @@ class KernelLayout:
         sites = np.arange(len(self.system.sites))
         spans = np.column_stack([np.searchsorted(self.sites[members], sites, side) for side in ("left", "right")])
         by_plan = (self.system.period or self.is_warmed) and self._routing in (records.BY_ACCESS, records.LEAST_BUSY)
+        by_plan = by_plan or self._routing == records.OWN_RULE
         access = np.array(self._access[members].T if by_plan else np.zeros((0, 0)), np.float32, order="C")
         for at, number in enumerate(members if by_plan else ()):
             access[np.flatnonzero(self.plan.caches[number].fallback), at] = -1
         ranks = self._ranks if self.plan.while_reloading == "loaded-videos" else self._ranks[:0]
-        return Routes(spans, access, ranks, np.zeros((0, 0), np.int32))
+        rules = np.array([rule.hook for rule in self._own_rules], np.int64)
+        offers, offered = np.zeros(len(members), OFFER), np.zeros(len(members), np.int64)
+        return Routes(spans, access, ranks, np.zeros((0, 0), np.int32), rules, offers, offered)
+
+    def _holdings(self, members: Ints) -> list[tuple[Holding, int]]:
+        """Of those caches and then of the shield, with their capacities."""
+        system = self.system
+        holdings: list[tuple[Holding, int]] = [
+            (self.plan.caches[number], system.caches[number].capacity_segments) for number in members
+        ]
+        holdings += [(self.plan.shield, system.shield.capacity_segments)] if system.shield else []
+        return [] if self.unlimited else holdings
 
     def _lay_out_cache(self, record: Records, number: int) -> Records:
         """Returns its classes."""
@@ -202,7 +225,16 @@ class KernelLayout:
     def _routing(self) -> int:
         """An unlimited CDN's is the same for every plan."""
         by_hash = self.system.period or self.plan.routing in BY_HASH
-        return records.BOUNDED_LOAD if self.unlimited and by_hash else ROUTINGS[self.plan.routing]
+        if self.unlimited and by_hash:
+            return records.BOUNDED_LOAD
+        return records.OWN_RULE if isinstance(self.plan.routing, CodeRecord) else ROUTINGS[self.plan.routing]
+
+    @cached_property
+    def _own_rules(self) -> list[OwnPolicy]:
+        """By site. Each routes a warm start's viewings and the played ones, and so may remember where titles are."""
+        if not isinstance(code := self.plan.routing, CodeRecord) or self._routing != records.OWN_RULE:
+            return []
+        return [OwnPolicy(code, self.seed, site) for site in range(len(self.system.sites))]
 
     @cached_property
     def _access(self) -> Floats:

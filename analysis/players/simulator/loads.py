@@ -2,7 +2,7 @@
 
 Loads are exact for random routing and fixed prefixes. Where a short simulation sees nearly every video, it gives
 least-busy routes and the hit ratios of caches that fill themselves; otherwise they are estimated by formulas. Neither
-has any queueing, so an overloaded plan is answered as quickly as any other.
+has any queueing, so an overloaded plan is answered as quickly as any other. A user's policy is always simulated.
 
 Players that adapt are stable if they are at the lowest rung. What they really ask of the links is then simulated.
 A period's loads are those at a factor of 1, with no premiere and no failure.
@@ -150,7 +150,7 @@ def _at_one_rate(system: System, plan: Plan, effort: float) -> PlayerLoads:
         stay_s,
         is_estimated=routes.is_estimated or traffic.is_estimated,
         has_exact_traffic=plan.routing == "random" and not may_give_up(system),
-        is_sampled=hit_ratios is not None or (plan.routing == "least-busy" and not routes.is_estimated),
+        is_sampled=hit_ratios is not None or (plan.routing != "random" and not routes.is_estimated),
     )
     if system.has_separate_fills and loads.busiest.load >= 1:
         # The slower the fills, the more viewers share each. They keep up while one takes a segment's duration.

@@ -1,7 +1,8 @@
 """Miss ratios by Che's approximation, which needs no warm-up and is the closer the more a cache holds.
 
 A cache that fills itself keeps every segment for about the same time, which is the one that uses up its room.
-Requests for a segment are Poisson, since each comes from a viewing of its own.
+Requests for a segment are Poisson, since each comes from a viewing of its own. A user's policy has no such formula,
+so its miss ratios are counted instead.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from ...model.rungs import held_segments, rung_ratios
 from ...model.system import System
 from ...parallel import stop_if_cancelled
 from .block_sample import BlockSample, sample_blocks
+from .counted_misses import counted_miss_ratios
 from .routes import RoutedDemand
 
 LOG_SECONDS = (-15.0, 35.0)  # the range of the time for which a segment may be kept
@@ -59,6 +61,16 @@ def miss_ratios(
     blocks: BlockSample | None = None,
 ) -> MissRatios:
     """`rung_shares` is [site, rung]. Requests that come within `fill_s` of a miss share its fill."""
+    if plan.own_code:
+        # Whatever a store does, it misses no more than one that only pins.
+        only_pins = {"eviction": None, "admission": "always"}
+        parts, shield = (
+            [part.model_copy(update=only_pins) for part in plan.caches],
+            plan.shield.model_copy(update=only_pins),
+        )
+        most = miss_ratios(system, Plan(caches=parts, shield=shield), routes, rung_shares, fill_s, blocks)
+        filled, from_origin = counted_miss_ratios(system, plan, rung_shares)
+        return MissRatios(np.minimum(filled, most.filled), np.minimum(from_origin, most.from_origin))
     blocks, ratios = blocks or sample_blocks(system), rung_ratios(system)[:, None]
     fills, pins, asked, filled = [], [], np.zeros(len(system.caches)), np.zeros(len(system.caches))
     for at, (cache, part, site) in enumerate(zip(system.caches, plan.caches, system.cache_sites, strict=True)):

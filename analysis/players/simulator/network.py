@@ -12,7 +12,9 @@ from ...model.links import link_count
 from ...model.plan import Plan
 from ...model.rungs import rung_ratios
 from ...model.system import System
+from ...plugins.code_record import CodeRecord
 from .layout import KernelLayout
+from .own_arrivals import OwnArrivals
 from .part import Part
 from .records import FETCH, HIT, MISS, NONE, VIEWING, Counts, Records
 from .sizes import PLACES, Leaving, first_places, sizes_at_caches
@@ -44,15 +46,19 @@ class PlayerNetwork:
         unlimited: bool = False,
         salt: int = 0,
         is_warmed: bool = False,
+        seed: int = 0,
     ) -> None:
-        """Without `sizes`, they are the system's. With a ladder they are the top rung's. `salt` varies the hashes."""
+        """Without `sizes`, they are the system's. With a ladder they are the top rung's.
+
+        `salt` varies the hashes, and `seed` the random numbers of users' policies.
+        """
         self._system, self._plan, self._lengths = system, plan, system.segments
         tables = (
             sizes_at_caches(system) if sizes is None else [np.outer(rung_ratios(system), sizes)] * len(system.caches)
         )
         self._first_objects = self._lengths.cumsum() - self._lengths
         self._places = first_places(system) if sizes is None else self._first_objects
-        self._layout = KernelLayout(system, plan, tables, unlimited, salt, is_warmed)
+        self._layout = KernelLayout(system, plan, tables, unlimited, salt, is_warmed, seed)
         self._is_open = np.array([part.is_open for part in plan.caches])
         self._hit_streams = np.array([len(part.hit_share) for part in plan.caches])
         # With a last entry for a viewing that is not routed yet, whose part is then its site's.
@@ -123,9 +129,14 @@ class PlayerNetwork:
         if self._system.has_network:
             self._layout.link_table.draw(batch.viewings, rng)
 
+    def arrivals(self, seed: int) -> Arrivals:
+        if isinstance(self._plan.routing, CodeRecord):
+            return OwnArrivals(self._layout, seed)
+        return Arrivals(self._system, self._plan, seed)
+
     def random_batches(self, seed: int) -> Iterator[Batch]:
         """Without end. A seed gives every plan the same arrivals, sizes and viewers' links."""
-        arrivals, generators = Arrivals(self._system, self._plan, seed), random_generators(seed, purpose=1, count=3)
+        arrivals, generators = self.arrivals(seed), random_generators(seed, purpose=1, count=3)
         size = int(np.clip(SEGMENTS_PER_BATCH / self._system.segments_per_viewing, 16, 8192))
         count, clock_s = 0, 0.0
         while True:
@@ -166,6 +177,13 @@ class PlayerNetwork:
     @cached_property
     def _leavers(self) -> Leaving:
         return Leaving(self._system)
+
+
+def arrivals_of(system: System, plan: Plan, seed: int) -> Arrivals:
+    """`Arrivals` alone cannot run a user's routing."""
+    if isinstance(plan.routing, CodeRecord):
+        return PlayerNetwork(system.model_copy(update={"period": None}), plan, unlimited=True, seed=seed).arrivals(seed)
+    return Arrivals(system, plan, seed)
 
 
 def first_batches(batches: Iterator[Batch], viewings: int) -> Iterator[Batch]:

@@ -1,11 +1,13 @@
 """Caches that share links or viewers, and all that the kernel keeps of them from one batch to the next."""
 
 from collections import deque
+from collections.abc import Container
 
 import numpy as np
 
 from ...model.distributions import Ints
 from ...parallel import stop_if_cancelled
+from ..own_policies.faults import naming_policies
 from . import kernel
 from .adapting import HISTORY
 from .failures import come_back, fail
@@ -23,6 +25,7 @@ class Part:
         self.members, self._catalogue, self._counts = members, layout.catalogue, counts
         self.state, self.routes = layout.state(), layout.routes(members)
         self.edges, self.stores = layout.edges(members), layout.stores(members)
+        self._layout, self._policies = layout, layout.own_policies(members, self.stores)  # which the hooks lead to
         self.fills = layout.fills(members, first_class=self.edges.caches["end_class"][-1])
         table, none = layout.link_table, np.zeros(0, np.int64)
         self._traces = Traces(table.links, table.steps, np.zeros(0, TRACED), np.zeros((3, 0), np.int32))
@@ -54,6 +57,13 @@ class Part:
         viewers = self.viewers[len(self.members) :]
         return viewers["site"][(viewers["stage"] != GONE) & (viewers["at"] == NONE)]
 
+    def renew_policies(self, stores: Container[int]) -> None:
+        """Of these, which have been emptied."""
+        for store, policy in self._policies:
+            if store in stores:
+                policy.renew()
+
+    @naming_policies()
     def play(self, arriving: Records, until_s: float, fetches: Records) -> Records:
         """The viewings that finish by `until_s`, in that order. None of `arriving` may come later."""
         state, watching = self.state, len(self.viewers) - len(self.members) - self.state["free_slots"][0]
@@ -66,6 +76,7 @@ class Part:
                 come_back(state, self._viewers, self.edges.caches, at, at_s)
             else:
                 fail(state, self._viewers, self.edges, self._traces, self.stores, self.fills, at, at_s)
+                self.renew_policies([at])
         self._run(arriving, until_s, finished, fetches)
         return finished[: state["finished"][0]]
 

@@ -71,7 +71,8 @@ class _Run:
         assert system.period
         self._system, self._period, self._plan, self._unlimited = system, system.period, plan, unlimited
         self._scale, self.site_scales = scale, site_scales(system, scale)
-        self.network, self._demand = PlayerNetwork(system, plan, unlimited=unlimited, salt=seed), ViewingDraws(system)
+        self.network = PlayerNetwork(system, plan, unlimited=unlimited, salt=seed, seed=seed)
+        self._demand = ViewingDraws(system)
         self._stages_s = settling_steps_s(system)
         self._now_s, self._end_s = self._stages_s[0], self._period.duration_s + after_s(system)
         viewings, self._count = self._demand.around(self._period, -self._now_s, after_s(system), seed)

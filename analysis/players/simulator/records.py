@@ -16,7 +16,7 @@ NONE = -1
 RESERVED, JOINED, CAPPED = range(3)
 URGENT_HIT, URGENT_MISS, HIT, MISS = range(4)  # the classes of a JOINED cache
 TIERS = 2  # of a CAPPED cache: the urgent transfers, and the others
-BY_ACCESS, LEAST_BUSY, BOUNDED_LOAD, URL_HASHED = range(4)
+BY_ACCESS, LEAST_BUSY, BOUNDED_LOAD, URL_HASHED, OWN_RULE = range(5)
 # A viewer waits for room in its buffer, for its request's delay, for the edge link, and last for a fill.
 # Where the server sends nothing of a segment until another viewer's fill is whole, it waits for that first.
 GONE, TO_ASK, TO_START, SENDING, SENT, HELD = range(6)
@@ -80,14 +80,16 @@ TRACED = _record(
     (np.int32, "step link in_class"),
     (np.bool_, "is_capped"),
 )
-# `scale` is the share of its viewers that are played.
+# `scale` is the share of its viewers that are played. `evicts_by` and `admits_by` are the hooks of a user's policies,
+# and `declined` is the last object that such an admission has not let in.
 STORE = _record(
     (np.float64, "room scale"),
-    (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills"),
+    (np.int64, "holds_all pins fills_itself is_lru seen_once loaded_to has_fills evicts_by admits_by declined"),
 )
 NODE = _record((np.int64, "key"), (np.int32, "older newer chain"), (np.float32, "room"))
-# The segments in a block of a scale model and of a warm start, or 0 without those.
-NODES = _record((np.int64, "used first_free block warm_block"))
+# The segments in a block of a scale model and of a warm start, or 0 without those. A user's policy knows no blocks,
+# so where a store has one, all are asked `by_segment`.
+NODES = _record((np.int64, "used first_free block warm_block by_segment"))
 # A fill has the slot of the viewer that began it. It follows `leader` if the shield is still fetching the segment.
 # Its `weight` is how much it counts on links: under 1 for one that a scale model has as often as the real system.
 FILL = _record(
@@ -165,6 +167,9 @@ class Routes(NamedTuple):
     access: NDArray[np.float32]  # as [video, cache], and below 0 at a video's fallback caches
     ranks: Ints  # in the order of loading, if a cache that comes back serves only the videos that it has loaded
     sent_to: Indices  # as [site, object], where a real proxy's hash is known: a cache in the part, from 1
+    rules: Ints  # by site, the hooks of a user's routing
+    offers: Records  # to such a rule
+    offered: Ints  # their caches in the part
 
 
 class ViewerSlots(NamedTuple):

@@ -18,7 +18,7 @@ def lateness_of_runs(system: System, plan: Plan, runs: int, length: int, seed: i
     """As [steady or from empty, run, viewing]. Both have the same viewings."""
     late_s = np.zeros((2, runs * length))
     _note(late_s[0], steady_viewings(system, plan, stable_loads(system, plan), 0, runs * length, seed))
-    network = PlayerNetwork(system, plan)
+    network = PlayerNetwork(system, plan, seed=seed)
     ahead = _Lookahead(network.random_batches(seed))
     for first in range(0, runs * length, length):
         network.empty()

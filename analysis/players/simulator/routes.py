@@ -7,11 +7,12 @@ import numpy as np
 from scipy import special
 
 from ...compiling import in_place
-from ...model.arrivals import Arrivals
 from ...model.distributions import Floats, Ints
 from ...model.plan import Plan
 from ...model.streams import access_of, cache_rates
 from ...model.system import System
+from ...plugins.code_record import CodeRecord
+from .network import arrivals_of
 from .routing import BALANCE_FACTOR, hash_rank
 
 ROUTED_VIEWINGS = 100_000  # these give a simulated load to about 1%
@@ -29,12 +30,15 @@ class RoutedDemand:
 def routes_of(system: System, plan: Plan, effort: float = 1) -> RoutedDemand:
     if plan.routing == "least-busy" and sees_nearly_all(system.rates_per_s, ROUTED_VIEWINGS):
         return RoutedDemand(_simulated(system, plan, effort), np.ones(len(system.caches)))
-    return estimated_routes(system, plan)
+    return estimated_routes(system, plan, effort)
 
 
-def estimated_routes(system: System, plan: Plan) -> RoutedDemand:
-    """By formulas alone."""
+def estimated_routes(system: System, plan: Plan, effort: float = 1) -> RoutedDemand:
+    """By formulas, but for a user's rule. That has none, so a sample is routed even if it misses many videos."""
     whole = np.ones(len(system.caches))
+    if isinstance(plan.routing, CodeRecord):
+        is_estimated = not sees_nearly_all(system.rates_per_s, ROUTED_VIEWINGS)
+        return RoutedDemand(_simulated(system, plan, effort), whole, is_estimated)
     if plan.routing == "random":
         return RoutedDemand(cache_rates(system, plan), whole)
     if plan.routing == "url-hashed":
@@ -66,7 +70,7 @@ def sees_nearly_all(rates_per_s: Floats, viewings: float) -> bool:
 
 def _simulated(system: System, plan: Plan, effort: float) -> Floats:
     by_access, sites = cache_rates(system, plan), system.cache_sites
-    counts, arrivals = np.zeros(by_access.shape), Arrivals(system, plan, seed=0)
+    counts, arrivals = np.zeros(by_access.shape), arrivals_of(system, plan, seed=0)
     for _ in range(math.ceil(effort)):
         viewings = arrivals.draw(round(min(effort, 1) * ROUTED_VIEWINGS))
         np.add.at(counts, (viewings.cache, viewings.video), 1)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...compiling import called, inlined, step
 from ...model.least_busy import TIE
-from .records import BOUNDED_LOAD, BY_ACCESS, LEAST_BUSY, NONE, URL_HASHED, Records, Routes
+from ..own_policies.hooks import CHOOSE, ask_policy, refuse_answer
+from .records import BOUNDED_LOAD, BY_ACCESS, LEAST_BUSY, NONE, OWN_RULE, URL_HASHED, Records, Routes
 
 BALANCE_FACTOR = 1.25
 
@@ -21,6 +22,8 @@ def choose_cache(part: Any, caches: Records, routes: Routes, viewer: Any, wanted
     for at in range(first, end if len(routes.ranks) else first):
         if not caches[at]["is_down"] and caches[at]["loaded_ranks"] > routes.ranks[viewer["video"]]:
             needed = routes.ranks[viewer["video"]]
+    if routing == OWN_RULE:
+        return by_own_rule(caches, routes, viewer["site"], viewer["video"], needed)
     if routing in (BY_ACCESS, LEAST_BUSY):
         for sign in (1, -1):
             for at in range(first, end):
@@ -48,6 +51,29 @@ def choose_cache(part: Any, caches: Records, routes: Routes, viewer: Any, wanted
             if rank < least:
                 best, least = at, rank
     return best
+
+
+@called
+def by_own_rule(caches: Records, routes: Routes, site: int, video: int, needed: int) -> int:
+    """It is offered the title's living caches, or else its fallbacks, or else all that live."""
+    for sign in (1, -1, 0):
+        count = 0
+        for at in range(routes.site_caches[site, 0], routes.site_caches[site, 1]):
+            cache, offer = caches[at], routes.offers[count]
+            if (
+                (sign * routes.access[video, at] > 0 or not sign)
+                and not cache["is_down"]
+                and cache["loaded_ranks"] > needed
+            ):
+                offer["number"], offer["viewers"], offer["speed"] = cache["number"], cache["viewers"], cache["weight"]
+                routes.offered[count] = at
+                count += 1
+        if count:
+            place = ask_policy(routes.rules[site], CHOOSE, video, site, np.int64(routes.offers.ctypes.data), count, 0)
+            if not 0 <= place < count:
+                refuse_answer(routes.rules[site], place, count)
+            return routes.offered[place]
+    return NONE
 
 
 @called

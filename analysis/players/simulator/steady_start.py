@@ -39,7 +39,7 @@ class SteadyStart:
 
     def begin(self, system: System, plan: Plan, seed: int) -> tuple[PlayerNetwork, Iterator[Batch]]:
         """A network, and its arrivals without end. Each batch must be played before the next is taken."""
-        network = PlayerNetwork(system, plan, is_warmed=self.is_warm)
+        network = PlayerNetwork(system, plan, is_warmed=self.is_warm, seed=seed)
         batches = network.random_batches(seed)
         return network, _warming(system, network, batches, seed) if self.is_warm else batches
 

@@ -2,11 +2,13 @@
 
 Each store's segments form a ring from the oldest to the newest, whose ends are joined by the node of its own index.
 A warm start and a scale model put in blocks: runs of a video's segments at one rung, which come and go together.
+A user's policy is told of single segments only. This table still says what is held, so each victim is checked.
 """
 
 import numpy as np
 
 from ...compiling import called, in_place, prefetch, step
+from ..own_policies.hooks import ADMIT, EVICT, INSERT, ON_HIT, ask_policy, refuse_answer
 from .records import ALL_LOADED, NODE, NONE, Stores
 
 SPARE_NODES = 2  # that one request may take: at its cache and at the shield
@@ -43,6 +45,8 @@ def look_up(stores: Stores, store: int, video: int, segment: int, rung: int, wan
         return True
     if not own["fills_itself"]:
         return own["holds_all"] != 0
+    if stores.state[0]["by_segment"]:
+        return request_segment(stores, store, video, segment, wanted, is_sampled(stores, video))
     warm_key = NONE
     if segment and stores.state[0]["warm_block"] and not has_moved:
         warm_key = block_key(stores, WARM_BLOCK, segment, wanted)
@@ -107,10 +111,58 @@ def request(stores: Stores, store: int, key: int, warm_key: int, room: float) ->
     return is_held
 
 
+@called
+def request_segment(stores: Stores, store: int, video: int, segment: int, wanted: int, only_looks: bool) -> bool:
+    """As `request`, where a user's policy may evict or admit. It makes room before it inserts."""
+    own, rung = stores.stores[store], wanted % len(stores.rooms)
+    if len(stores.nodes) > NEAR_NODES:
+        _look_ahead(stores, store, wanted)
+    node, evicts_by, admits_by, room = (
+        _find(stores, store, wanted),
+        own["evicts_by"],
+        own["admits_by"],
+        stores.rooms[rung],
+    )
+    if only_looks:
+        return node != NONE
+    if node != NONE:
+        if own["is_lru"]:
+            _unlink(stores, node)
+            _link_newest(stores, store, node)
+        for hook in (admits_by, evicts_by):
+            if hook:
+                ask_policy(hook, ON_HIT, wanted, room, video, segment, rung)
+        return True
+    own["declined"], taker = NONE, store
+    if admits_by and not ask_policy(admits_by, ADMIT, wanted, room, video, segment, rung):
+        own["declined"] = wanted
+        return False
+    if own["seen_once"] != NONE:
+        node = _find(stores, own["seen_once"], wanted)
+        if node == NONE:
+            taker = own["seen_once"]
+        else:
+            _remove(stores, own["seen_once"], node)
+    if evicts_by and taker == store:
+        while own["room"] < room and stores.nodes[store]["newer"] != store:
+            victim = ask_policy(evicts_by, EVICT, 0, 0, 0, 0, 0)
+            node = _find(stores, store, victim) if 0 <= victim < 1 << KIND_SHIFT else NONE
+            if node == NONE:
+                refuse_answer(evicts_by, victim, 0)
+            _remove(stores, store, node)
+        if own["room"] < room:
+            return False
+        ask_policy(evicts_by, INSERT, wanted, room, video, segment, rung)
+    _take_in(stores, taker, wanted, room)
+    return False
+
+
 @step
 def has_only_noted(stores: Stores, store: int, video: int, wanted: int) -> bool:
-    """Whether it has just missed this for the first time, and admits it only on a second hit."""
+    """Whether it has just missed this for the first time, and admits it only on a second hit, or declined it."""
     seen_once = stores.stores[store]["seen_once"]
+    if stores.stores[store]["admits_by"]:
+        return stores.stores[store]["declined"] == wanted and not is_sampled(stores, video)
     return seen_once != NONE and not is_sampled(stores, video) and holds_either(stores, seen_once, wanted, NONE)
 
 

@@ -6,15 +6,18 @@ hits in turn, so it is filled again if they have changed.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...compiling import in_place
+from ...errors import InputError
 from ...model.distributions import Floats
+from ...model.rungs import rung_ratios
 from ...model.system import System
 from .background import Background, longest_block, rung_counts, rung_shares, title_table
 from .demand import ViewingDraws
-from .filling import FILLINGS, SECOND_HIT_SLOWER, UNSEEN_SHARE
+from .filling import FILLINGS, OWN_FILLINGS, SECOND_HIT_SLOWER, UNSEEN_SHARE
 from .part import Part
 from .records import NONE, Stores
 from .stores import WARM_BLOCK, empty_store
@@ -25,6 +28,7 @@ MOST_BLOCKS = 64  # in the longest video
 FIRST_ROUND, LARGEST_ROUND = 2_000, 250_000  # viewings
 NOTICEABLE_CHANGE = 0.03  # of viewers who are at another rung
 LOOKS = 8  # at players' rungs, before the stores are filled for them
+MOST_SINGLE_SEGMENTS = 5_000_000  # of the top rung, in stores that take no blocks; about 2 GB for each core
 FEWEST_SEEN = 40  # players in all those looks
 
 
@@ -34,6 +38,7 @@ class WarmStart:
     def __init__(self, system: System, demand: ViewingDraws, parts: list[Part], rng: np.random.Generator) -> None:
         self._system, self._demand, self._rng, self._titles = system, demand, rng, title_table(system)
         self._parts = [_Filling(system, part) for part in parts if part.stores.stores["fills_itself"].any()]
+        _refuse_too_many_segments(system, parts)
 
     def watch(self) -> None:
         """Note the rungs that players are at."""
@@ -54,13 +59,23 @@ class WarmStart:
     def fill(self, factor: float = 1.0) -> None:
         """For the rungs seen since the last time, and so many times the usual demand."""
         for one in self._parts:
-            demand, count, is_settled = self._demand.only_at(one.sites), FIRST_ROUND, not one.begin()
-            while demand.rate_per_s and not is_settled:
-                viewings = demand.steady(self._rng, count, 0, count / (factor * demand.rate_per_s))
-                viewings["number"] = self._rng.integers(2**31, size=count)
-                background = Background(self._system, one.part, self._titles, viewings, WARM_BLOCK)
-                background.ask_until(background.end_s, one.shares)
-                is_settled, count = one.settles_with(background), min(count * 3 // 2, LARGEST_ROUND)
+            if one.begin():
+                any(map(one.settles_with, self._rounds(one, factor)))
+
+    def further_rounds(self) -> Iterator[tuple[Part, Iterator[Background]]]:
+        """For each part that has been filled."""
+        return ((one.part, self._rounds(one, 1.0)) for one in self._parts)
+
+    def _rounds(self, one: "_Filling", factor: float) -> Iterator[Background]:
+        """Of ever more viewings, each once it has asked."""
+        demand, count = self._demand.only_at(one.sites), FIRST_ROUND
+        while demand.rate_per_s:
+            viewings = demand.steady(self._rng, count, 0, count / (factor * demand.rate_per_s))
+            viewings["number"] = self._rng.integers(2**31, size=count)
+            background = Background(self._system, one.part, self._titles, viewings, WARM_BLOCK)
+            background.ask_until(background.end_s, one.shares)
+            yield background
+            count = min(count * 3 // 2, LARGEST_ROUND)
 
 
 class _Filling:
@@ -72,7 +87,9 @@ class _Filling:
         self._fills_itself = stores["fills_itself"].copy()
         own = stores[: len(part.members) + 1]
         fillings = np.where(own["is_lru"], LRU_FILLINGS, FILLINGS["fifo"])
-        self._needed = fillings * np.where(own["seen_once"] == NONE, 1, SECOND_HIT_SLOWER) * own["room"]
+        fillings = np.where(own["evicts_by"], OWN_FILLINGS, fillings)
+        admits_all = (own["seen_once"] == NONE) & (own["admits_by"] == 0)
+        self._needed = fillings * np.where(admits_all, 1, SECOND_HIT_SLOWER) * own["room"]
         self._missed, self._overall = np.zeros(len(own)), np.zeros(len(part.stores.rooms))
         unit = max(int(part.stores.state["block"][0]), 1)  # a scale model's blocks must fit into these
         length = max(longest_block(system, part), system.segments.max() / MOST_BLOCKS)
@@ -92,6 +109,7 @@ class _Filling:
         self.shares, self._overall, self._missed[:emptied] = rung_shares(by_site), overall, 0
         self.part.stores.stores["holds_all"], self.part.stores.stores["fills_itself"] = False, self._fills_itself
         _empty(self.part.stores, emptied)
+        self.part.renew_policies(range(emptied))
         return True
 
     def settles_with(self, background: Background) -> bool:
@@ -99,6 +117,18 @@ class _Filling:
         self._missed += background.missed
         due = np.append(np.full(len(self._missed) - 1, 1 / (len(self._missed) - 1)), 1) * background.asked
         return bool(((self._missed >= self._needed) | (background.missed <= UNSEEN_SHARE * due)).all())
+
+
+def _refuse_too_many_segments(system: System, parts: list[Part]) -> None:
+    held, catalogue = 0.0, system.segments.sum() * rung_ratios(system).sum()
+    for stores in (part.stores for part in parts if part.stores.state["by_segment"][0]):
+        held += np.minimum(stores.stores["room"] / stores.rooms[-1], catalogue) @ stores.stores["holds_all"]
+    if held > MOST_SINGLE_SEGMENTS:
+        raise InputError(
+            f"your own eviction or admission is told of every segment, and these caches hold {held:,.0f} that they "
+            f"choose themselves. The limit is {MOST_SINGLE_SEGMENTS:,}. Take fewer sites, or shrink the catalogue and "
+            "the caches alike."
+        )
 
 
 @in_place
