@@ -67,3 +67,50 @@ class SecondHit:
 def least_busy(viewing, caches):
     loads = (caches.viewers + 1) / caches.speed
     return np.argmax(loads * (1 - 1e-9) <= loads.min())
+
+
+class RandomVictim:
+    """With a list, a dict, a private name, a helper and random numbers, all of which compile."""
+
+    _keys: list[int]
+    hits: dict[int, float]
+    TRIES = 2
+
+    def __init__(self, capacity, rng):
+        self._keys, self.hits, self.rng = [], {}, rng
+
+    def hit(self, request):
+        self.hits[request.key] += 0.5
+
+    def insert(self, request):
+        self._keys.append(request.key)
+        self.hits[request.key] = 0.0
+
+    def evict(self):
+        place = self._drawn()
+        for _ in range(self.TRIES):
+            other = self._drawn()
+            place = other if self.hits[self._keys[other]] < self.hits[self._keys[place]] else place
+        return _taken_out(self._keys, place)
+
+    def _drawn(self):
+        return int(self.rng.random() * len(self._keys))
+
+
+def _taken_out(keys, place):
+    keys[place], keys[-1] = keys[-1], keys[place]
+    return keys.pop()
+
+
+class PlainRandomVictim(RandomVictim):
+    def __init__(self, capacity, rng):
+        super().__init__(capacity, rng)
+        self.unused = OrderedDict()
+
+
+def admits_nothing(request):
+    return False
+
+
+def first_cache(viewing, caches):
+    return 0

@@ -27,9 +27,10 @@ ROW = np.dtype(
 )
 FIRST_ROWS = 64
 _int64: Any = np.int64
+_new: Any = structref.new
 # Unless they are told otherwise, these want the same annotations on what they decorate as on what that returns.
-_method: Any = partial(overload_method, strict=False)
-_operator: Any = partial(overload, strict=False)
+_OVERLOADS: tuple[Any, ...] = overload_attribute, overload_method, overload
+_attribute, _method, _operator = (partial(one, strict=False) for one in _OVERLOADS)
 
 
 @structref.register
@@ -51,7 +52,7 @@ def compiled_queue(queue: KeyQueue) -> CompiledQueue:
 
 @compiled
 def _new_queue(keys: Records) -> Any:
-    queue = structref.new(QUEUE_TYPE)
+    queue = _new(QUEUE_TYPE)
     queue.table = _free_rows(FIRST_ROWS + 2 * len(keys))
     for key, size, value in keys:
         _push(queue.table, key, size, value)
@@ -62,7 +63,7 @@ def _are_integers(*kinds: Any) -> bool:
     return all(isinstance(kind, int | types.Integer | types.Boolean | types.Omitted) for kind in kinds)
 
 
-@overload_attribute(_QueueType, "size", strict=False)
+@_attribute(_QueueType, "size")
 def _size(queue: Any) -> Any:
     return lambda queue: queue.table[0]["size"]
 

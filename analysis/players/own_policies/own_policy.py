@@ -58,7 +58,8 @@ class OwnPolicy:
             return plugin.target
         signature = inspect.signature(plugin.target)
         named = {"rng": np.random.default_rng(*self._seeds.spawn(1))} if "rng" in signature.parameters else {}
-        arguments = self._arguments if set(signature.parameters) - set(named) else ()
+        needed = {name for name, one in signature.parameters.items() if one.default is one.empty or name == "capacity"}
+        arguments = self._arguments if needed - set(named) else ()
         try:
             signature.bind(*arguments, **named)
         except TypeError:

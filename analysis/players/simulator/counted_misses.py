@@ -20,6 +20,7 @@ def counted_miss_ratios(system: System, plan: Plan, rung_shares: Floats) -> tupl
     system, (filled, from_origin) = system.model_copy(update={"period": None}), np.ones((2, len(system.caches)))
     network = PlayerNetwork(system, plan, is_warmed=True)
     start = WarmStart(system, ViewingDraws(system), network.parts, *random_generators(0, PURPOSE, 1))
+    start.watch()
     start.assume(rung_shares / rung_shares.sum(axis=1, keepdims=True))
     start.fill()
     for part, rounds in start.further_rounds():

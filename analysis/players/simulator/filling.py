@@ -16,7 +16,7 @@ from .routes import RoutedDemand, routes_of
 
 # An LRU cache's hit ratio is steady once it is full, and a FIFO one's swings for a while longer.
 FILLINGS = {"lru": 1.5, "fifo": 3.0}
-OWN_FILLINGS = 8.0
+OWN_FILLINGS = 4.0  # of a user's eviction. S3-FIFO's hit ratio is the same after 3 as after 30
 SECOND_HIT_SLOWER = 4.0  # and any other admission that declines some
 UNSEEN_SHARE = 0.005  # a cache that never fills has settled when so few requests are for what it has not seen
 

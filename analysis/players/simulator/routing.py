@@ -69,7 +69,7 @@ def by_own_rule(caches: Records, routes: Routes, site: int, video: int, needed: 
                 routes.offered[count] = at
                 count += 1
         if count:
-            place = ask_policy(routes.rules[site], CHOOSE, video, site, np.int64(routes.offers.ctypes.data), count, 0)
+            place = ask_policy(routes.rules[site], CHOOSE, video, site, routes.offers.ctypes.data, count, 0)
             if not 0 <= place < count:
                 refuse_answer(routes.rules[site], place, count)
             return routes.offered[place]
