@@ -144,9 +144,8 @@ def _computed(sent: bytes) -> bytes:
 @cache
 def _versions() -> str:
     others = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
-    return (
-        f"FastTrack's source {source_digest('analysis')}, Python {sys.version_info[0]}.{sys.version_info[1]}, {others}"
-    )
+    python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
+    return f"FastTrack's source {source_digest('analysis')}, {python}, {others}"
 
 
 def _packed(content: object) -> bytes:

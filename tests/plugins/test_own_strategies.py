@@ -61,8 +61,6 @@ def test_a_function_and_a_file_give_the_figures_of_the_strategy_that_they_copy(w
     assert found["arms"][0]["predicted"] > 0
     digests = [hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() for name in ("mine.py", "hashed.json")]
     assert {code["name"]: code["sha256"] for code in found["code"]} == {"mine": digests[0], "stored": digests[1]}
-        *zip(["mine", "stored"], digests, strict=True)
-    ]
 
 
 def test_a_variant_changes_only_the_policies_of_its_base(write):
