@@ -10,6 +10,7 @@ from fasttrack.analysis.experiment.settings import Settings
 from fasttrack.analysis.model.plan import Plan
 from fasttrack.analysis.model.plan_records import BY_HASH
 from fasttrack.analysis.plugins.code_record import kind_in_words
+from fasttrack.analysis.queues.shortest_queue.planner import ShortestQueue
 from fasttrack.analysis.schema import Place
 
 from .rehearsed import is_rehearsal
@@ -26,6 +27,9 @@ def only_for_predictions(settings: Settings, scale: float) -> Iterator[tuple[Pla
     for place, sweep in settings.sweeps:
         if sweep.path[-1] in NOT_SWEPT:
             yield [*place, "setting"], f"a run has one `{sweep.path[-1]}`, and cannot sweep it. {USE_WHAT_IF}"
+    for name, planner in settings.planners.items():
+        if reason := planner.why_not_on_a_testbed:
+            yield ["strategies", settings.strategies.index(name)], f"'{name}' {reason}. {USE_WHAT_IF}"
     for name, own in settings.own_strategies.items():
         place = ["strategies", settings.strategies.index(name)]
         for kind, policy in own.policies.items():
@@ -50,6 +54,8 @@ def unusable_plans(point: Point) -> Iterator[tuple[Place, str]]:
 def why_not_runnable(settings: Settings, plan: Plan) -> str | None:
     for code in plan.own_code:
         return f"uses the {code}, which runs only in the simulator. {USE_WHAT_IF}"
+    if plan.routing == "shortest-queue":
+        return f"{ShortestQueue.why_not_on_a_testbed}. {USE_WHAT_IF}"
     if plan.routing in BY_HASH and not is_rehearsal(settings):
         return (
             f"routes by '{plan.routing}', which needs a front end. Add `routing: {plan.routing}` to its keys, so that "

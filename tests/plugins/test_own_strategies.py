@@ -163,6 +163,7 @@ def test_a_plans_file_that_does_not_fit_is_named(write, tmp_path):
 
 
 BY_HASH = "from fasttrack.analysis import api\ndef plan(system): return api.optimize(system, 1, 'bounded-load').plan"
+BY_QUEUES = BY_HASH.replace("'bounded-load'", "'shortest-queue', effort=0.01")
 
 
 @pytest.mark.parametrize(
@@ -173,6 +174,8 @@ BY_HASH = "from fasttrack.analysis import api\ndef plan(system): return api.opti
         (OWN, {"mine": BY_HASH}, None, "Add `routing: bounded-load` to its keys"),
         ({"name": "stored", "plan": "plan.json"}, {}, "50%", "a plan's file is for the full size"),
         ("fasttrack", {"player": None, "relay": "store-and-forward"}, None, "a run cannot store and forward"),
+        ("shortest-queue", {"player": None}, None, "'shortest-queue' .* Predict it with `what-if`"),
+        (OWN, {"player": None, "mine": BY_QUEUES}, None, "'mine' .* Predict it with `what-if`"),
         ("fasttrack", {"sweep": {"setting": "law", "values": ["gamma", "exponential"]}}, None, "a run has one `law`"),
     ],
 )
