@@ -34,7 +34,7 @@ class FromFunction(_Own):
     plugin: Plugin
 
     def plan(self, system: System, goal: Goal) -> Planned:
-        returned = self.plugin(system)
+        returned = self.plugin(system, sigma_s=goal.sigma_s, seed=goal.seed)
         if not isinstance(returned, Plan | dict):
             found = "nothing" if returned is None else f"a {type(returned).__name__}"
             raise self.plugin.refusal(f"returned {found}. Return an `api.Plan`, or a dict with the keys of plan.json.")

@@ -42,6 +42,14 @@ def finished_run(tmp_path):
     return tmp_path / "finished"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_kept_points(tmp_path_factory):
+    """A sweep that was stopped in an earlier session, or by the developer, must not go on in a test."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture(scope="module")
 def state(tmp_path_factory):
     """A state folder of the tests' own, so that the developer's testbeds are neither seen nor touched."""

@@ -45,7 +45,7 @@ class KeyPath(NamedTuple):
         elif self.section in NAMED:
             yield from _named(content, self.section, self.name)
         elif self.name:
-            raise ValueError(f"there is one `{self.section}`. Write {self.section}.{self.key}, or give all of it.")
+            raise ValueError(f"a path cannot reach into `{self.section}.{self.name}`. Give all of that.")
         elif isinstance(holder := content.setdefault(self.section, {}) if self.section else content, dict):
             yield holder
         else:
@@ -79,6 +79,6 @@ def _share_the_rest(groups: Any, changed: dict[str, Any]) -> None:
     shares = [units.parse_fraction(group["share"]) for group in others]
     if not any(shares):
         raise ValueError("no other group has a share that could take the rest. Add one.")
-    rest = max(1 - units.parse_fraction(str(changed["share"])), 0)
+    rest = max(1 - units.parse_fraction(changed["share"]), 0)
     for group, share in zip(others, shares, strict=True):
         group["share"] = f"{100 * rest * share / sum(shares):.9f}%"

@@ -1,5 +1,6 @@
 """A user's function or class, once it is loaded, and its errors."""
 
+import inspect
 import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
@@ -29,9 +30,11 @@ class Plugin:
     def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[Any, ...]]:
         return self.loader
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Any, **offered: Any) -> Any:
+        """Of `offered`, it gets those that it has a parameter for, unless `functools.partial` has fixed one."""
         with self.running():
-            return self.target(*arguments)
+            wanted = inspect.signature(self.target).parameters.keys() - getattr(self.target, "keywords", {}).keys()
+            return self.target(*arguments, **{name: value for name, value in offered.items() if name in wanted})
 
     @contextmanager
     def running(self) -> Iterator[None]:

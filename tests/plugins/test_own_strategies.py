@@ -101,6 +101,15 @@ def test_functions_given_in_python_are_told_apart_by_their_arguments(write):
     assert plan_of(experiment.changed(seed=2), "pin-1").caches[0].cached_segments[0] == 1
 
 
+def test_a_function_gets_the_threshold_and_the_seed_if_it_asks(write):
+    def asking(system, sigma_s, seed=0):
+        return pinning(system, int((sigma_s, seed) == (2.5, 7)))
+
+    own = [{"name": "mine", "python": asking}, {"name": "fixed", "python": partial(asking, seed=1)}]
+    experiment = api.load_experiment(write()).changed(strategies=own, threshold="2.5 s", seed=7)
+    assert [plan_of(experiment, name).caches[0].cached_segments[0] for name in ("mine", "fixed")] == [1, 0]
+
+
 @pytest.mark.parametrize(
     ("code", "message"),
     [
