@@ -11,7 +11,9 @@ from .predict import predict
 from .read.jtl import read_jtl
 from .read.video_sizes import read_videos
 from .simulate.simulate import simulate
+from .workflows.capacity import capacity
 from .workflows.experiments import load_experiment
+from .workflows.replan import replan
 from .workflows.runs import load_run
 from .workflows.what_if import what_if
 
@@ -22,6 +24,7 @@ __all__ = [
     "PluginError",
     "System",
     "UnstableError",
+    "capacity",
     "demand",
     "fit",
     "load_experiment",
@@ -32,6 +35,7 @@ __all__ = [
     "predict",
     "read_jtl",
     "read_videos",
+    "replan",
     "save_plan",
     "save_system",
     "simulate",

@@ -7,23 +7,6 @@ from typing import Any
 
 from ..what_if.quantities import BITRATE
 
-NOT_SURE = (
-    "The target is too low for a prediction's whole interval to lie under it, so the estimate was held to half of it. "
-    "For a narrower interval, give a --time-limit."
-)
-
-
-def target_sentence(result: dict[str, Any]) -> str:
-    sdtp, lost = f"{100 * result['target']:g}%", result["max_lost_bitrate"]
-    target = f"The target is an SDTP of {sdtp}"
-    if result["judged_by"] == "added_sdtp":
-        target = (
-            "Viewers stall on their own links even on an unlimited CDN, so the target is that this one adds at most "
-            f"{sdtp} to that SDTP"
-        )
-    target += "" if lost is None else f", at a cost of at most {100 * lost:g}% of the bitrate"
-    return target + ", with any one cache down" * result["any_one_cache"] + "."
-
 
 def peak_cells(answer: dict[str, Any]) -> list[str]:
     viewers = float(f"{answer['peak_viewers']:.3g}")

@@ -1,61 +1,18 @@
 """What `capacity` prints."""
 
-import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..files import finite
 from ..interfaces.viewers import Viewers
-from ..model.prediction import Quality, quality_summary
-from ..players.text import scale_sentence
+from ..model.prediction import Quality
+from ..report.capacity_text import limit_notes, target_sentence
 from ..runs.sweep_record import Sweep
-from ..what_if.capacity import CapacityLimit
-from ..what_if.confirmed_changes import ConfirmedChanges
-from ..what_if.variants import Variants
+from ..what_if.capacity_summary import point_in
 from ..what_if.varied import VARIED, Varied
-from .answer_output import NOT_SURE, change_lines, peak_cells, target_sentence, worst_cache
+from .answer_output import change_lines, peak_cells, worst_cache
 from .output import QUALITY_HEADINGS, print_table, quality_cells
 
 _CAUSES = {"stalls": "stalls", "bitrate": "bitrate", "overload": "an overloaded link", None: "–"}
-
-
-def capacity_rows(variants: Variants, varied: Varied, limits: list[CapacityLimit]) -> list[dict[str, Any]]:
-    """Each is set against `hashed`, or failing that the last strategy."""
-    base = next((limit for limit in limits if limit.strategy == "hashed"), limits[-1])
-    stated = varied.total(point := variants.point())
-    rows = []
-    for limit in limits:
-        ratios = (limit is not base and not (limit.undecided or base.undecided) and limit.over(base)) or [math.nan] * 3
-        is_within_reach, is_always_met = 0 < limit.factor < math.inf, (limit.factor > 1) == varied.is_demand
-        found = "limit" if is_within_reach else "always met" if is_always_met else "never met"
-        rows.append(
-            {"strategy": limit.strategy, "point": point.value, "stated": stated, "unit": varied.unit}
-            | {"found": "undecided" if limit.undecided else found, "reason": limit.undecided or None}
-            | {"limited_by": None if limit.undecided else limit.limited_by}
-            | {
-                key: _rounded(stated * factor) if is_within_reach or (limit.undecided and key != "limit") else None
-                for key, factor in (("limit", limit.factor), ("low", limit.low), ("high", limit.high))
-            }
-            | {"scale": limit.scale, "baseline": base.strategy}
-            | dict(zip(("ratio", "ratio_low", "ratio_high"), map(finite, ratios), strict=True))
-            | quality_summary(limit.quality)
-            | {"held_back_by": limit.held_back_by, "answer": limit.answer and _answer(variants, varied, limit.answer)}
-            | {f"stated_{varied.quantity.key}": sum(one.amount for one in varied.stated(point))}
-        )
-    return rows
-
-
-def _rounded(value: float) -> float | None:
-    """So that 55 is not 54.99999999999999."""
-    return finite(float(f"{value:.12g}"))
-
-
-def _answer(variants: Variants, varied: Varied, answer: ConfirmedChanges) -> dict[str, Any]:
-    point, key = variants.point(answer.changes), varied.quantity.key
-    each = varied.stated(point)
-    amounts = {"value": _rounded(varied.total(point)), key: _rounded(sum(one.amount for one in each))}
-    return amounts | {"each": [{"of": one.owner, key: one.amount} for one in each]} | answer.summary(variants)
 
 
 def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) -> None:
@@ -78,7 +35,7 @@ def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) ->
         ],
         [
             [
-                *([one.text(value) for one, value in sweep.values(row["point"]).items()] if sweep else []),
+                *([one.text(value) for one, value in sweep.values(point_in(row)).items()] if sweep else []),
                 row["strategy"],
                 *_answer_cells(varied, row),
                 _interval(varied, row),
@@ -89,35 +46,16 @@ def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) ->
             for row in rows
         ],
     )
-    for note in filter(None, _notes(result, viewers, adapts)):
+    for note in filter(None, limit_notes(result, viewers)):
         print(f"\n{note}")
-    for row in [] if sweep else rows:
-        if paragraph := _about(varied, row, experiment):
+    for row in rows:
+        if sweep and row["reason"]:
+            print(f"\n{row['strategy']}, with {sweep.text(point_in(row))}: near the limit, {row['reason']}")
+        elif not sweep and (paragraph := _about(varied, row, experiment)):
             print(f"\n{paragraph}")
     for row in rows:
         if row["strategy"] == "fasttrack" and row["ratio"] and not sweep:
             print(f"\n{_claim(varied, row)}")
-
-
-def _notes(result: dict[str, Any], viewers: Viewers, adapts: bool) -> Iterator[str]:
-    rows = result["limits"]
-    answers = [row["answer"] for row in rows if row["answer"]]
-    if answers:
-        yield (
-            "Each answer is on the safe side of its limit, and was predicted as `what-if` would predict it. "
-            "Viewers and delivery are at the peak."
-        )
-    if not all(answer["is_sure"] for answer in answers):
-        yield NOT_SURE
-    yield scale_sentence(min(rows, key=lambda row: row["scale"]))
-    if result["premieres_are_scaled"]:
-        yield "The rate is that at a demand factor of 1. Each premiere’s audience grows and shrinks with it."
-    if viewers.caveat:
-        yield f"{viewers.caveat} For real players, add `player: {{buffer: 30 s}}`."
-    if adapts and result["max_lost_bitrate"] is None:
-        yield "Players trade bitrate for stalls. To keep it up, give --max-lost-bitrate or `min_mean_bitrate`."
-    if any(row["found"].endswith(" met") for row in rows):
-        yield "The search reaches about a thousand times up and down, and to caches that hold everything."
 
 
 def _about(varied: Varied, row: dict[str, Any], experiment: Path) -> str:

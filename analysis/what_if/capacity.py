@@ -18,6 +18,7 @@ from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import BySearch
 from ..progress import working_on
 from .confirmed_changes import ConfirmedChanges
+from .own_strategies import naming_the_value
 from .target import Target
 from .trial import OVERLOADED, CapacityTrial, Cause, budgets, has_slow_trials, try_plan
 from .varied import VARIED
@@ -75,7 +76,8 @@ def capacity_limit(
     def trials_of(planner: Callable[[Question], Plan], own: list[SegmentBudget]) -> Callable[[float], CapacityTrial]:
         @cache
         def trial(place: float) -> CapacityTrial:
-            with working_on(f"{strategy} at {math.exp(sign * place):.3g} times the {VARIED[varied].name}"):
+            value = f"{math.exp(sign * place):.3g} times the {VARIED[varied].name}"
+            with working_on(f"{strategy} at {value}"), naming_the_value(value):
                 try:
                     plan = planner(asked := at(place))
                 except UnstableError:

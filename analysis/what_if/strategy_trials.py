@@ -18,6 +18,7 @@ from ..players.worst_failure import worst_cache
 from ..predict import predict
 from ..progress import working_on
 from ..viewers import viewers_of
+from .own_strategies import naming_the_value
 from .target import Target
 from .trial import OVERLOADED, CapacityTrial, judged
 from .variants import Changes, Variants
@@ -47,7 +48,8 @@ class StrategyTrials:
         if isinstance(planner, WithPolicies) and isinstance(planner.base, ByRule):
             by_rule = plan_everywhere_by(question.system, planner.base.rule)
             return planner.applied_to(by_rule, question.system, self.strategy)
-        return question.optimized(self.strategy).plan
+        with naming_the_value(_in_words(changes)):
+            return question.optimized(self.strategy).plan
 
     def search_at(self, changes: Changes) -> None:
         """From now on, fit the design that the search finds for this variant."""
@@ -97,9 +99,11 @@ class StrategyTrials:
 
     def _once(self, changes: Changes, kind: str, simulate: Callable[[Question], CapacityTrial]) -> CapacityTrial:
         if (changes, kind) not in self.made:
-            values = dict.fromkeys(change.text for change in changes if isinstance(change.text, str))
             try:
-                with working_on(f"{kind} {self.strategy} at {', '.join(list(values)[:3]) or 'the stated values'}"):
+                with (
+                    working_on(f"{kind} {self.strategy} at {_in_words(changes)}"),
+                    naming_the_value(_in_words(changes)),
+                ):
                     self.made[changes, kind] = simulate(self.variants.question(changes))
             except UnstableError:
                 self.made[changes, kind] = OVERLOADED
@@ -113,3 +117,8 @@ class StrategyTrials:
             self._failed_cache = worst_cache(system, plan, question.sigma_s)
         assert self._failed_cache
         return with_failed_caches(system, {ANY_ONE_CACHE: self._failed_cache})
+
+
+def _in_words(changes: Changes) -> str:
+    values = dict.fromkeys(change.text for change in changes if isinstance(change.text, str))
+    return ", ".join(list(values)[:3]) or "the stated values"

@@ -10,15 +10,17 @@ from threading import Lock
 from typing import Any
 
 from ..experiment.build_catalogue import Catalogues
-from ..experiment.experiment import Experiment, Points
+from ..experiment.experiment import Points
 from ..experiment.point import Point
 from ..experiment.question import Question
 from ..experiment.settings import Settings
 from ..experiment.sweep import content_at
+from ..experiment.yaml_file import Document
 from ..model.period import ANY_ONE_CACHE
 from ..runs.sweep_record import SweepPoint
 from ..schema import validate
 from .links import LinkSource
+from .own_strategies import for_any_variant
 
 VARIANTS_KEPT = 4
 
@@ -41,11 +43,17 @@ class Variants:
     """Of one point. Each also has the changes in `always`."""
 
     def __init__(
-        self, experiment: Experiment, value: SweepPoint, links: LinkSource, effort: float, always: Changes = ()
+        self,
+        document: Document,
+        settings: Settings,
+        value: SweepPoint,
+        links: LinkSource,
+        effort: float,
+        always: Changes = (),
     ) -> None:
-        self.document, self.links, self.always = experiment.document, links, always
+        self.document, self.links, self.always = document, links, always
         catalogues, lock = Catalogues(self.document, False), Lock()
-        self._content = content_at(self.document, experiment.settings, value)
+        self._content = content_at(self.document, settings, value)
         if isinstance(
             lone := self._content.get("period", {}).get("premieres"), dict
         ):  # one may be written with no list
@@ -53,10 +61,10 @@ class Variants:
 
         @lru_cache(VARIANTS_KEPT)
         def built(changes: Changes) -> tuple[Point, Question]:
-            settings = validate(Settings, self.content(changes), self.document.path)
+            changed = validate(Settings, self.content(changes), self.document.path)
             with lock:  # the catalogues remember their last
-                point = Points(self.document, {value: settings}, catalogues)[value]
-            return point, point.question(links.system(point), effort)
+                point = Points(self.document, {value: changed}, catalogues)[value]
+            return point, for_any_variant(point.question(links.system(point), effort))
 
         self._built = built
 

@@ -64,7 +64,7 @@ def short_predictions(monkeypatch):
 
 @pytest.fixture
 def few_trials(monkeypatch):
-    monkeypatch.setattr("fasttrack.analysis.what_if.choose.strategies_to_compare", lambda *_: ["bounded-load"])
+    monkeypatch.setattr("fasttrack.analysis.workflows.capacity.strategies_to_compare", lambda *_: ["bounded-load"])
     for name, value in {"LOAD_STEP": 1.3, "LOAD_STEPS": (-1, 2), "HEADROOM_STEPS": 0, "SHOWN": 2}.items():
         monkeypatch.setattr(f"fasttrack.analysis.what_if.cheapest.{name}", value)
 
@@ -83,7 +83,8 @@ def file(tmp_path):
 
 
 def variants_of(path):
-    return Variants(Experiment.load(path), None, LinkSource(), 0.01)
+    loaded = Experiment.load(path)
+    return Variants(loaded.document, loaded.settings, None, LinkSource(), 0.01)
 
 
 def assert_what_if_agrees(path, strategy, answer):
