@@ -1,20 +1,23 @@
 """FastTrack's public Python interface. docs/reference/python-api.md describes it."""
 
-from .errors import FastTrackError, InputError, PluginError, UnstableError
+from .argument_types import public
+from .errors import FastTrackError, InputError, PluginError, TestbedError, UnstableError
 from .measure.demand.demand import demand
 from .measure.fit.fitting import fit
 from .measure.stalls.stalls import stalls
 from .model.plan import Plan, load_plan, save_plan
 from .model.system import System, load_system, save_system
-from .optimize import optimize
-from .predict import predict
 from .read.jtl import read_jtl
 from .read.video_sizes import read_videos
-from .simulate.simulate import simulate
+from .version import code_version
 from .workflows.capacity import capacity
 from .workflows.experiments import load_experiment
+from .workflows.optimize import optimize
+from .workflows.predict import predict
 from .workflows.replan import replan
 from .workflows.runs import load_run
+from .workflows.simulate import simulate
+from .workflows.study import study
 from .workflows.what_if import what_if
 
 __all__ = [
@@ -23,8 +26,10 @@ __all__ = [
     "Plan",
     "PluginError",
     "System",
+    "TestbedError",
     "UnstableError",
     "capacity",
+    "code_version",
     "demand",
     "fit",
     "load_experiment",
@@ -40,5 +45,8 @@ __all__ = [
     "save_system",
     "simulate",
     "stalls",
+    "study",
     "what_if",
 ]
+# Each function checks the types of its arguments.
+globals().update({name: public(__name__, globals()[name]) for name in __all__ if name.islower()})

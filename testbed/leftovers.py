@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -25,6 +26,20 @@ class Search:
     found: dict[str, Leftover] = field(default_factory=dict)  # by id
     problems: list[str] = field(default_factory=list)  # places that were asked and did not answer
     left_out: list[str] = field(default_factory=list)  # places that were not asked
+
+    def remove(self, when_gone: Callable[[str], object] | None = None) -> None:
+        """Delete all that was found, and then raise any problems. `when_gone` gets each testbed's name."""
+        problems = list(self.problems)
+        for leftover in self.found.values():
+            try:
+                leftover.remove()
+            except FastTrackError as error:
+                problems.append(str(error))
+                continue
+            if when_gone:
+                when_gone(leftover.name)
+        if problems:
+            raise TestbedError("\n".join(problems))
 
 
 def find_everything(cloud: str | None, experiment: Path | None) -> Search:

@@ -3,22 +3,19 @@
 import logging
 from collections.abc import Callable
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError
-from ..files import require_writable, require_writable_folder, sparing
+from ..files import require_writable_folder, sparing
 from ..units import parse_fraction
 from ..workflows.arguments import parsed, seconds
-from .output import JsonFlag
+from .output import JsonFlag, print_json
 
 log = logging.getLogger(__name__)
 
-USUAL_SIGMAS_S = [0.0, 1.0, 2.0, 5.0, 10.0]
-USUAL_GROUP_SIGMA_S = 2.0
 DayFirst = Annotated[
     bool | None,
     typer.Option("--day-first/--month-first", help="How to read a date such as 01/02/2024.", show_default=False),
@@ -69,7 +66,8 @@ def fit(
 ) -> None:
     """Fit the distribution of segment times, and say whether shifted-exponential is right."""
     from ..measure.fit import fitting
-    from . import data_output, exports
+    from ..model.system import save_system
+    from . import data_output
 
     if bool(system) != bool(link) or (system and not out):
         raise InputError("--system, --link and --out go together: --system system.json --link c0.edge --out FOLDER.")
@@ -79,15 +77,19 @@ def fit(
     if out:
         require_writable_folder(out)
     result = fitting.fit(files, by=[] if by == ["none"] else by or None, column=column, unit=unit)
-    link_of = partial(result.link, law=law.value, share=part, fixed_delay_s=delay_s)
+    shape: dict[str, Any] = {"law": law.value, "share": part, "fixed_delay_s": delay_s}
     if not (link or as_json) and (law, part, delay_s) != (DistributionChoice.exponential, 1, 0):
         log.warning("--law, --share and --fixed-delay have no effect here. They shape the links of --link and --json.")
     if out:
         with sparing([*files, *filter(None, [system])]):
             if system and link:
-                exports.save_linked_system(system, link, link_of, result, out / "system.json")
-            exports.save_fit(result, out)
-    data_output.show_fit(result, link_of, as_json)
+                save_system(result.with_links(system, link, **shape), out / "system.json")
+                log.info("Wrote %s.", out / "system.json")
+            result.save(out)
+    if as_json:
+        print_json(result.summary(**shape))
+    else:
+        data_output.show_fit(result)
 
 
 def stalls(
@@ -125,9 +127,9 @@ def stalls(
 ) -> None:
     """Work out each viewer's stalls, from an HLS test's JTL or from the CMCD in an access log."""
     from ..measure.stalls.stalls import stalls
-    from . import data_output, exports
+    from . import data_output
 
-    sigmas_s = [seconds("--sigma", text) for text in sigma] if sigma else USUAL_SIGMAS_S
+    sigmas_s = [seconds("--sigma", text) for text in sigma] if sigma else None
     for folder in filter(None, [out, p1203]):
         require_writable_folder(folder)
     result = stalls(
@@ -144,13 +146,14 @@ def stalls(
         fields=_fields(field),
         video_pattern=video_pattern,
     )
-    group_sigma_s = sigmas_s[0] if sigma else USUAL_GROUP_SIGMA_S
-    with sparing([*files, *(playlist or [])]):
-        if out:
-            exports.save_stalls(result, out, group_sigma_s)
-        if p1203:
-            exports.save_p1203(result.p1203(), p1203)
-    data_output.show_stalls(result, sigmas_s, group_sigma_s, as_json)
+    if out:
+        result.save(out, sigmas_s)
+    if p1203:
+        result.save_p1203(p1203)
+    if as_json:
+        print_json(result.summary(sigmas_s))
+    else:
+        data_output.show_stalls(result, sigmas_s)
 
 
 def demand(
@@ -178,24 +181,10 @@ def demand(
     ] = None,
 ) -> None:
     """Estimate arrival rates per site and video from request logs."""
-    from ..csv_files import write_csv
-    from ..measure.demand.demand import demand
+    from ..measure.demand.demand import check_outputs, demand
     from . import data_output
 
-    taken = [file.resolve() for file in files]
-    for flag, path, usual in (
-        ("--out", out, "demand.csv"),
-        ("--watched", watched, "watched.csv"),
-        ("--arrivals", arrivals, "arrivals.csv"),
-    ):
-        if not path:
-            continue
-        require_writable(path)
-        if path.is_dir() or path.resolve() in taken:
-            raise InputError(
-                f"{path}: is a folder, one of the logs or named twice. Give {flag} a new file's name, such as {usual}."
-            )
-        taken.append(path.resolve())
+    check_outputs(files, out, watched, arrivals)
     result = demand(
         files,
         sites=site or (),
@@ -209,15 +198,11 @@ def demand(
         viewer=viewer,
         watched=bool(watched),
     )
-    if watched and result.watched is not None:
-        if result.watched["segments"].isna().all():
-            raise InputError("--watched: the logs do not show how many segments each viewer fetched. Leave it out.")
-        write_csv(result.watched.astype({"segments": "Int64"}), watched)
-    if out:
-        write_csv(result.table(), out)
-    if arrivals:
-        write_csv(result.arrivals_table(), arrivals)
-    data_output.show_demand(result, as_json)
+    result.save(out, watched=watched, arrivals=arrivals)
+    if as_json:
+        print_json(result.summary())
+    else:
+        data_output.show_demand(result)
 
 
 def _fields(pairs: list[str] | None) -> dict[str, str]:

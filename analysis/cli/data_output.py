@@ -1,55 +1,28 @@
 """What `fit`, `stalls` and `demand` print."""
 
-import logging
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from ..errors import InputError
 from ..measure.intervals import Interval
-from ..measure.stalls.result import GROUPS, LoggedStalls, Stalls
-from .output import print_json, print_table, sdtp_text
+from ..measure.plain_values import plain_value, records
+from ..measure.stalls.result import GROUPS, LoggedStalls, Stalls, group_sigma
+from .output import print_table, sdtp_text
 
 if TYPE_CHECKING:
     from ..measure.demand.demand import Demand
     from ..measure.fit.fitting import Fit
-    from ..model.system import Link
 
-log = logging.getLogger(__name__)
 
 MAX_ROWS_SHOWN, MAX_HOURS_SHOWN = 20, 24
 
 
-def show_fit(result: "Fit", link_of: Callable[[str], "Link"], as_json: bool) -> None:
-    groups = _records(result.groups)
-    for group in groups:
-        group["laws"] = _records(result.laws[result.laws["group"] == group["name"]].drop(columns="group"))
-    if as_json:
-        for group in groups:
-            group["link"] = _link(link_of, group["name"])
-            if group["verdict"] == "wrong":
-                log.warning("'%s': %s", group["name"], group["explanation"])
-        total_ms = result.elapsed_sum_ms if result.elapsed_sum_ms % 1 else int(result.elapsed_sum_ms)
-        counts = {"rows": result.rows, "failed": result.failed, "elapsed_sum_ms": total_ms}
-        print_json(counts | {"left_out": result.left_out, "groups": groups} | _how_read(result))
-        return
+def show_fit(result: "Fit") -> None:
     others = "".join(f", {count:,} {kind}s" for kind, count in result.left_out.items())
     _show_reading(result)
     print(f"Read {result.rows:,} samples. Not fitted: {result.failed:,} failed{others}.")
-    for group in groups:
+    for group in result._groups_with_laws():
         _show_group(group)
-
-
-def _link(link_of: Callable[[str], "Link"], group: str) -> dict[str, Any] | None:
-    """A fixed delay that suits the group of interest may be too long for another."""
-    try:
-        return link_of(group).model_dump(mode="json", exclude_none=True)
-    except InputError as error:
-        log.warning("%s That group gets no link.", error)
-        return None
 
 
 def _show_group(group: dict[str, Any]) -> None:
@@ -75,18 +48,9 @@ def _show_group(group: dict[str, Any]) -> None:
     )
 
 
-def show_stalls(result: "Stalls", sigmas_s: Sequence[float], group_sigma_s: float, as_json: bool) -> None:
-    sessions, tail = result.sessions, result.tail(sigmas_s)
-    complete = sessions[sessions["complete"]]
-    means = {f"mean_{key}": _plain(complete[key].astype(float).mean()) for key in ("stall_s", "startup_s", "stalls")}
-    if as_json:
-        lists = {key: [_plain(value) for value in tail[key]] for key in tail.columns}
-        rest = {"startup_delay_s": result.startup_delay_s, "sessions": _records(sessions)} | _how_read(result)
-        if isinstance(result, LoggedStalls):
-            rest |= {key: _plain(value) for key, value in result.playback().items()}
-            rest |= {f"by_{group}": _records(result.by(group, group_sigma_s)) for group in GROUPS}
-        print_json(lists | means | rest)
-        return
+def show_stalls(result: "Stalls", sigmas_s: Sequence[float] | None) -> None:
+    sessions, tail = result.sessions, result.table(sigmas_s)
+    complete, means = sessions[sessions["complete"]], result._means()
     _show_reading(result)
     print(f"Found {len(sessions):,} viewings, {len(complete):,} of them complete.")
     if len(complete):
@@ -101,7 +65,7 @@ def show_stalls(result: "Stalls", sigmas_s: Sequence[float], group_sigma_s: floa
     print()
     print_table(titles, (_figures(row[: len(titles)]) for row in tail.to_numpy()))
     if isinstance(result, LoggedStalls):
-        _show_groups(result, group_sigma_s)
+        _show_groups(result, group_sigma(sigmas_s))
         return
     shown = sessions
     if len(sessions) > MAX_ROWS_SHOWN:
@@ -111,7 +75,7 @@ def show_stalls(result: "Stalls", sigmas_s: Sequence[float], group_sigma_s: floa
     keys = ["session", "thread", "video", "segments", "startup_s", "stalls", "stall_s", "problem"]
     print_table(
         ["viewing", "thread", "video", "segments", "start-up (s)", "stalls", "stall (s)", "incomplete because"],
-        (_figures(row.values()) for row in _records(shown[keys])),
+        (_figures(row.values()) for row in records(shown[keys])),
     )
 
 
@@ -127,13 +91,15 @@ def _show_groups(result: LoggedStalls, sigma_s: float) -> None:
 
     sessions, titles = result.sessions, ["viewings", f"SDTP at {sigma_s:g} s (95%)", "start-up (s)", "rebuffering (%)"]
     if not (complete := sessions[sessions["complete"]]).empty:
-        (sdtp,) = _records(result.tail([sigma_s]))
-        overall = {key: _plain(value) for key, value in result.playback().items()} | sdtp | {"viewings": len(complete)}
+        (sdtp,) = records(result.tail([sigma_s]))
+        overall = (
+            {key: plain_value(value) for key, value in result.playback().items()} | sdtp | {"viewings": len(complete)}
+        )
         for group in GROUPS:
             table = result.by(group, sigma_s)
             shown = table.tail(MAX_HOURS_SHOWN) if group == "hour" else table.head(MAX_ROWS_SHOWN // 2)
             print(f"\n{len(shown)} of {len(table):,} (--out and --json give all):" if len(shown) < len(table) else "")
-            rows = [[_printable(row[group]), *cells(row)] for row in _records(shown)] + [["(all)", *cells(overall)]]
+            rows = [[_printable(row[group]), *cells(row)] for row in records(shown)] + [["(all)", *cells(overall)]]
             print_table([group, *titles, "stalls per viewing", "Mbit/s"], rows)
     print(
         f"\nNot counted as stalls: {sessions['pauses'].sum():,} pauses and {sessions['seeks'].sum():,} seeks. A log "
@@ -141,25 +107,13 @@ def _show_groups(result: LoggedStalls, sigma_s: float) -> None:
     )
 
 
-def show_demand(result: "Demand", as_json: bool) -> None:
+def show_demand(result: "Demand") -> None:
     seconds = (result.end - result.start).total_seconds()
-    if as_json:
-        window = {"from": result.start.isoformat(), "to": result.end.isoformat(), "duration_s": seconds}
-        tables = {"sites": _records(result.sites), "rates": _records(result.rates)}
-        print_json(
-            window
-            | {
-                "viewings": len(result.arrivals),
-            }
-            | _how_read(result)
-            | tables
-        )
-        return
     _show_reading(result)
     start, end = (moment.isoformat(" ", "seconds") for moment in (result.start, result.end))
     print(f"{len(result.arrivals):,} viewings from {start} to {end} ({seconds:,.0f} s).\n")
     verdicts = {True: "plausible", False: "no", None: "too few to tell"}
-    sites = _records(result.sites.drop(columns="p_value"))
+    sites = records(result.sites.drop(columns="p_value"))
     print_table(
         ["site", "viewings", "rate (1/s)", "dispersion", "Poisson"],
         (_figures((site | {"poisson": verdicts[site["poisson"]]}).values()) for site in sites),
@@ -170,20 +124,7 @@ def show_demand(result: "Demand", as_json: bool) -> None:
         shown = shown.nlargest(MAX_ROWS_SHOWN, "viewings")
     print()
     titles = ["site", "video", "viewings", "rate (1/s)", "95% from", "to"]
-    print_table(titles, (_figures(row.values()) for row in _records(shown)))
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN or infinity, so a figure that does not exist is null."""
-    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
-
-
-def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return [{str(key): _plain(value) for key, value in row.items()} for row in frame.to_dict("records")]
-
-
-def _how_read(result: "Fit | Stalls | Demand") -> dict[str, Any]:
-    return {"dropped": [asdict(lost) for lost in result.dropped], "reading": result.reading and asdict(result.reading)}
+    print_table(titles, (_figures(row.values()) for row in records(shown)))
 
 
 def _show_reading(result: "Fit | Stalls | Demand") -> None:
@@ -200,7 +141,7 @@ def _figures(values: Iterable[object]) -> list[str]:
 
 
 def _figure(value: object) -> str:
-    if _plain(value) is None:
+    if plain_value(value) is None:
         return "-"
     return (f"{value:.4g}" if value < 1e4 else f"{value:.0f}") if isinstance(value, float) else str(value)
 

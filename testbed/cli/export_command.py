@@ -1,6 +1,5 @@
 """`fasttrack export` and `fasttrack deploy`."""
 
-import logging
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
@@ -8,13 +7,11 @@ from typing import Annotated
 
 import typer
 
-from fasttrack.analysis import units
 from fasttrack.analysis.cli import what_if_commands
 from fasttrack.analysis.cli.model_commands import PlanFile, SystemFile
 from fasttrack.analysis.cli.output import JsonFlag, print_json
-from fasttrack.analysis.errors import InputError
 
-log = logging.getLogger(__name__)
+from ..rollout.rate import parse_loading_rate
 
 
 def export(
@@ -25,29 +22,14 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a plan as files for Traffic Server or nginx, HAProxy and tc, with the segments to pin."""
-    from fasttrack.analysis.files import require_writable_folder, sparing
-    from fasttrack.analysis.model.plan import load_plan
-    from fasttrack.analysis.model.system import load_system
-    from fasttrack.analysis.viewers import viewers_of
+    from ..workflows.export import export
 
-    from ..exports.deployment import load_deployment
-    from ..exports.export import export_of, write_export
-
-    require_writable_folder(out)
-    system = load_system(system_file)
-    plan = load_plan(plan_file, system)
-    made = export_of(system, plan, load_deployment(deployment, system))
-    if caveat := viewers_of(system).caveat:
-        log.warning("%s Plan with `player` first.", caveat)
-    for warning in made.warnings:
-        log.warning("%s", warning)
-    with sparing([system_file, plan_file, deployment]):
-        write_export(made, out)
+    result = export(system_file, plan_file, deployment, out)
     if as_json:
-        print_json({"files": [str(out / name) for name in made.files], "notes": made.notes})
+        print_json(result.summary())
     else:
-        print(*made.notes, sep="\n")
-        print(f"Wrote {len(made.files)} files. {out / 'README.txt'} says how to deploy them.")
+        print(*result.notes, sep="\n")
+        print(f"Wrote {len(result.files)} files. {out / 'README.txt'} says how to deploy them.")
 
 
 class DeployAction(StrEnum):
@@ -59,11 +41,9 @@ class DeployAction(StrEnum):
 
 def _bitrate(text: str) -> float:
     try:
-        if (rate := units.parse_bitrate(text)) < 1000:
-            raise ValueError("give 1 kbit/s or more.")
+        return parse_loading_rate(text)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
-    return rate
 
 
 def deploy(
@@ -89,20 +69,24 @@ def deploy(
     as_json: JsonFlag = False,
 ) -> None:
     """Bring an export into force over SSH, check it, go back to the plan before, or remove it."""
-    from ..rollout.rollout import Rollout, RolloutOptions
+    from ..workflows.deploy import deploy
 
-    rollout = Rollout(folder, RolloutOptions(rate, restart, drop_first, tuple(without or ()), ssh_config))
-    differences: dict[str, list[str]] = {}
-    if action == DeployAction.CHECK:
-        differences = rollout.check()
-    elif action == DeployAction.REMOVE:
-        if not (yes or typer.confirm("Stop FastTrack's servers on these machines, and delete their stores?", err=True)):
-            raise InputError("Nothing was removed.")
-        rollout.remove()
-    else:
-        (rollout.apply if action == DeployAction.APPLY else rollout.roll_back)()
+    def confirm() -> bool:
+        return yes or typer.confirm("Stop FastTrack's servers on these machines, and delete their stores?", err=True)
+
+    result = deploy(
+        action.value,
+        folder,
+        rate=rate,
+        restart=restart,
+        drop_first=drop_first,
+        without=without,
+        ssh_config=ssh_config,
+        confirm=confirm,
+    )
+    differences = result.differences
     if as_json:
-        print_json({"action": action, "differences": differences})
+        print_json(result.summary())
     else:
         print("\n".join(f"{name}: {line}" for name, lines in differences.items() for line in lines) or _DONE[action])
     if differences:

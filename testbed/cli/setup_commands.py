@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -21,26 +20,15 @@ def setup(
     browser: Annotated[bool, typer.Option("--browser", help="Also get hls.js and Chromium, as `run` would.")] = False,
 ) -> None:
     """Get this machine's tools, the node image and JMeter."""
-    from ..tools.browser import set_up_browser
-    from ..tools.jmeter_home import choose_home, jmeter_home, jmeter_version
-    from ..tools.prepare import require_set_up, set_up, shortfalls
+    from ..workflows.setup import setup
 
-    if check and browser:
-        raise InputError("Give only one of --check and --browser.")
-    if sum([check, bool(jmeter), pinned_jmeter]) > 1:
-        raise InputError("Give only one of --check, --jmeter and --pinned-jmeter.")
-    if jmeter or pinned_jmeter:
-        choose_home(jmeter)
-    if missing := shortfalls(local=not no_image):
-        if check:
-            print(f"Missing: {', '.join(missing)}.")
-            raise typer.Exit(1)
-        log.info("Getting %s", ", ".join(missing))
-        set_up(local=not no_image)
-    require_set_up(local=not no_image)
-    if browser:
-        set_up_browser(local=not no_image)
-    print(f"Ready, with JMeter {jmeter_version(jmeter_home())} in {jmeter_home()}")
+    found = setup(
+        check=check, image=not no_image, jmeter=jmeter, pinned_jmeter=pinned_jmeter, browser=browser, sudo=True
+    )
+    if found.missing:
+        print(f"Missing: {', '.join(found.missing)}.")
+        raise typer.Exit(1)
+    print(f"Ready, with JMeter {found.jmeter_version} in {found.jmeter_home}")
 
 
 def init(
@@ -49,23 +37,13 @@ def init(
     list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
 ) -> None:
     """Write a commented experiment file to start from."""
-    from fasttrack.analysis.files import write_text
-    from fasttrack.analysis.folders import shipped
-    from fasttrack.analysis.schema import suggest
+    from ..workflows import examples
 
-    texts = {path.stem: path.read_text(encoding="utf-8") for path in sorted(shipped("examples").glob("*.yaml"))}
     if list_examples:
-        print_table(["example", "about"], [(name, text.partition("\n")[0].strip("# ")) for name, text in texts.items()])
+        print_table(["example", "about"], examples.list_examples().items())
         return
-    example = example.removesuffix(".yaml")
-    if example not in texts:
-        raise InputError(f"There is no example '{example}'. {suggest(example, list(texts))}")
-    out = out or Path(f"{example}.yaml")
-    if out.exists():
-        raise InputError(f"{out} exists already. Choose another file with --out.")
-    write_text(out, texts[example])
-    print(out)
-    scale = " --scale auto" * ("add `--scale auto`" in texts[example])
+    print(out := examples.init(example, out))
+    scale = " --scale auto" * ("add `--scale auto`" in out.read_text(encoding="utf-8"))
     log.info("Next: fasttrack what-if %s, to predict; or fasttrack run %s%s --out runs/%s", out, out, scale, out.stem)
 
 

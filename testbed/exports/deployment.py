@@ -122,9 +122,12 @@ class Deployment(Record):
 
 
 def load_deployment(path: Path, system: System) -> Deployment:
+    return deployment_of(read_document(path), system)
+
+
+def deployment_of(document: Document, system: System) -> Deployment:
     """Every server's kind is filled in."""
-    document = read_document(path)
-    deployment = validate(Deployment, document.content, path, document.line_of)
+    deployment = validate(Deployment, document.content, document.path, document.line_of)
     _check_paths(document, deployment, system)
     _check_folders(document, deployment, system)
     found = _by_name(document, "caches", deployment.caches, [cache.name for cache in system.caches])

@@ -5,12 +5,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...argument_types import checked
+from ...csv_files import write_csv
 from ...errors import InputError
+from ...files import require_writable
 from ...read.demand_table import EVENLY, IN_BURSTS
 from ...read.logs.columns import taken
 from ...read.logs.fields import LogOptions
@@ -21,6 +27,7 @@ from ...read.tables.dates import has_zone, read_moments
 from ...read.tables.dropped_rows import Dropped
 from ...read.tables.table import Paths, distinct_paths
 from ..batch_means import MISS
+from ..plain_values import how_read, records
 from .doubts import warn_of_doubts
 from .find_arrivals import arrivals_in
 from .watched import watched_table
@@ -46,6 +53,36 @@ class Demand:
     arrivals: pd.DataFrame = field(repr=False)
     reading: Reading | None = None
     watched: pd.DataFrame | None = field(default=None, repr=False)  # if it was asked for
+    _input_files: Sequence[Path] = field(default=(), repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        window: dict[str, Any] = {"from": self.start.isoformat(), "to": self.end.isoformat()}
+        window |= {"duration_s": (self.end - self.start).total_seconds(), "viewings": len(self.arrivals)}
+        tables = {"sites": records(self.sites), "rates": records(self.rates)}
+        return window | how_read(self.dropped, self.reading) | tables
+
+    @checked
+    def save(
+        self,
+        rates: PathLike[str] | str | None = None,
+        *,
+        watched: PathLike[str] | str | None = None,
+        arrivals: PathLike[str] | str | None = None,
+    ) -> None:
+        """Write these CSV files, for an experiment."""
+        check_outputs(self._input_files, rates, watched, arrivals)
+        if watched:
+            if self.watched is None:
+                raise InputError("How far viewers watched was not read. Give `demand` the argument `watched=True`.")
+            if self.watched["segments"].isna().all():
+                problem = "the logs do not show how many segments each viewer fetched. Leave it out."
+                raise InputError(f"--watched: {problem}")
+            write_csv(self.watched.astype({"segments": "Int64"}), Path(watched))
+        if rates:
+            write_csv(self.table(), Path(rates))
+        if arrivals:
+            write_csv(self.arrivals_table(), Path(arrivals))
 
     def table(self) -> pd.DataFrame:
         """As an experiment takes it. Each site's verdict goes along, so that predictions can repeat the warning."""
@@ -59,6 +96,20 @@ class Demand:
         """As an experiment's period takes it: every viewing, in seconds from the window's start."""
         at_s = (self.arrivals["time_s"] - self.start.timestamp()).round(3).abs()
         return self.arrivals.assign(at_s=at_s)[["at_s", "site", "video"]].sort_values("at_s", kind="stable")
+
+
+def check_outputs(logs: Sequence[Path], *outputs: PathLike[str] | str | None) -> None:
+    """The files for the rates, for how far viewers watched, and for the arrivals."""
+    taken, usual = (
+        [file.resolve() for file in logs],
+        {"--out": "demand", "--watched": "watched", "--arrivals": "arrivals"},
+    )
+    for flag, path in ((flag, Path(given)) for flag, given in zip(usual, outputs, strict=True) if given):
+        require_writable(path)
+        if path.is_dir() or path.resolve() in taken:
+            remedy = f"Give {flag} a new file's name, such as {usual[flag]}.csv."
+            raise InputError(f"{path}: is a folder, one of the logs or named twice. {remedy}")
+        taken.append(path.resolve())
 
 
 def demand(
@@ -104,7 +155,7 @@ def demand(
         arrivals[["site", "video", "time_s"]].reset_index(drop=True),
         watched_table(found, arrivals) if watched else None,
     )
-    return Demand(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths)
+    return Demand(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths, files)
 
 
 def _named(found: Identified, arrivals: pd.DataFrame) -> pd.DataFrame:

@@ -2,22 +2,28 @@
 
 import logging
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...argument_types import checked
 from ...errors import InputError
+from ...files import require_writable_folder, sparing
 from ...model.distributions import DistributionName
-from ...model.system import Link
+from ...model.system import Link, System, load_system
 from ...read.requests.reading import Reading, like
 from ...read.segment_times import read_times
 from ...read.tables.dropped_rows import Dropped
-from ...read.tables.table import Paths
+from ...read.tables.table import Paths, distinct_paths
 from ...schema import suggest, validate
+from ..plain_values import how_read, records
 from .links import fit_link
 from .other_distributions import Bins, FittedDistribution, fit_distributions
 from .shifted_exponential import ShiftedExponential, TimeSample
@@ -58,6 +64,72 @@ class Fit:
     laws: pd.DataFrame = field(repr=False)
     _fitted: dict[str, Group] = field(repr=False)
     reading: Reading | None = None
+    _input_files: Sequence[Path] = field(default=(), repr=False)
+
+    def table(self) -> pd.DataFrame:
+        return self.groups.copy()
+
+    def summary(
+        self, law: DistributionName = "exponential", *, share: float = 1.0, fixed_delay_s: float = 0.0
+    ) -> dict[str, Any]:
+        """What `--json` prints. The arguments shape each group's link."""
+        _check_shape(law, share)
+        groups = self._groups_with_laws()
+        for group in groups:
+            try:
+                link = self.link(group["name"], law, share=share, fixed_delay_s=fixed_delay_s)
+                group["link"] = link.model_dump(mode="json", exclude_none=True)
+            except InputError as error:  # a fixed delay that suits the group of interest may be too long for another
+                log.warning("%s That group gets no link.", error)
+                group["link"] = None
+            if group["verdict"] == "wrong":
+                log.warning("'%s': %s", group["name"], group["explanation"])
+        total_ms = self.elapsed_sum_ms if self.elapsed_sum_ms % 1 else int(self.elapsed_sum_ms)
+        counts = {"rows": self.rows, "failed": self.failed, "elapsed_sum_ms": total_ms, "left_out": dict(self.left_out)}
+        return counts | {"groups": groups} | how_read(self.dropped, self.reading)
+
+    def _groups_with_laws(self) -> list[dict[str, Any]]:
+        return [
+            group | {"laws": records(self.laws[self.laws["group"] == group["name"]].drop(columns="group"))}
+            for group in records(self.groups)
+        ]
+
+    @checked
+    def save(self, folder: PathLike[str] | str) -> None:
+        """Write the tables and plots."""
+        from .fit_files import save_fit
+
+        require_writable_folder(Path(folder))
+        with sparing(self._input_files):
+            save_fit(self.groups, self.laws, lambda name: (self.figure(name), self.curves(name)), Path(folder))
+
+    @checked
+    def with_links(
+        self,
+        system: System | PathLike[str] | str,
+        links: str | Iterable[str],
+        law: DistributionName = "exponential",
+        *,
+        share: float = 1.0,
+        fixed_delay_s: float = 0.0,
+    ) -> System:
+        """A copy. Each link is CACHE.edge=GROUP or CACHE.origin=GROUP; with one group, its name may be left out."""
+        source, system = ("system", system) if isinstance(system, System) else (system, load_system(Path(system)))
+        caches = {cache.name: cache for cache in system.caches}
+        verdicts = dict(zip(self.groups["name"], self.groups["verdict"], strict=True))
+        for choice in [links] if isinstance(links, str) else links:
+            parts = re.fullmatch(r"(.+?)\.(edge|origin)(?:_link)?(?:=(.*))?", choice)
+            if not parts:
+                raise InputError(f"--link '{choice}': write it as CACHE.edge=GROUP or CACHE.origin=GROUP.")
+            cache, side, group = parts.groups()
+            if cache not in caches:
+                raise InputError(f"{source}: no cache is named '{cache}'. {suggest(cache, list(caches))}")
+            link = self.link(group := self.group_named(group), law, share=share, fixed_delay_s=fixed_delay_s)
+            if verdicts[group] == "wrong" and link.law is None:
+                warning = "%s.%s gets a distribution that is wrong for '%s'. Use --law empirical."
+                log.warning(warning, cache, side, group)
+            caches[cache] = caches[cache].model_copy(update={f"{side}_link": link})
+        return system.model_copy(update={"caches": list(caches.values())})
 
     def link(
         self,
@@ -75,8 +147,7 @@ class Fit:
         if not 0 <= fixed_delay_s <= fitted.shifted.shift_s:
             name, shift_s = self.group_named(group), fitted.shifted.shift_s
             raise InputError(f"The fixed delay must be from 0 to the fitted shift of '{name}', {shift_s:g} s.")
-        if not 0 < share <= 1:
-            raise InputError(f"A share of a link is above 0 and at most 1, not {share:g}.")
+        _check_shape(law, share)
         if law != "exponential":
             return fit_link(fitted.times_s, law, share=share, shift_s=fixed_delay_s)
         transfer_s, rate = (fitted.shifted.shift_s - fixed_delay_s) * share, fitted.shifted.rate_per_s / share
@@ -111,6 +182,13 @@ class Fit:
         return name or next(iter(self._fitted))
 
 
+def _check_shape(law: str, share: float) -> None:
+    if law not in (laws := get_args(DistributionName)):
+        raise InputError(f"There is no distribution '{law}'. {suggest(str(law), laws)}")
+    if not 0 < share <= 1:
+        raise InputError(f"A share of a link is above 0 and at most 1, not {share:g}.")
+
+
 def fit(
     paths: Paths, *, by: str | Sequence[str] | None = None, column: str | None = None, unit: str | None = None
 ) -> Fit:
@@ -119,7 +197,7 @@ def fit(
     `by` names the columns that make a group: the label by default, and `[]` for one group. `column` and `unit` name
     a table's times where its header does not.
     """
-    times = read_times(paths, [by] if isinstance(by, str) else by, column, unit)
+    times = read_times(files := distinct_paths(paths), [by] if isinstance(by, str) else by, column, unit)
     fitted, summaries, comparisons = {}, [], []
     for name, times_s in _enough(times.groups).items():
         sample = TimeSample.of(times_s, times.coarsest_step_s)
@@ -135,7 +213,8 @@ def fit(
     laws = pd.DataFrame(comparisons, columns=["group", "law", "ks", "delta_aic", "p99_s", "parameters"])
     total_ms = round(times.elapsed_sum_ms, 6)
     reading = Reading(" and ".join(times.formats), "", "", like("each row that is not left out", times.example))
-    return Fit(times.rows, times.failed, total_ms, dict(times.left_out), times.dropped, groups, laws, fitted, reading)
+    counts = times.rows, times.failed, total_ms, dict(times.left_out)
+    return Fit(*counts, times.dropped, groups, laws, fitted, reading, files)
 
 
 def _enough(groups: dict[str, list[np.ndarray]]) -> dict[str, np.ndarray]:

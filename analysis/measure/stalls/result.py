@@ -1,25 +1,38 @@
 """What `stalls` finds, in a JTL or in an access log."""
 
+import logging
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...argument_types import checked
+from ...csv_files import write_csv
 from ...errors import InputError
+from ...files import delete, require_writable_folder, sparing
 from ...model.thresholds import check_sigmas
 from ...read.requests.reading import Reading
 from ...read.tables.dropped_rows import Dropped
 from ..intervals import tail_interval
 from ..p1203 import p1203_input
+from ..plain_values import how_read, plain_value, records
+from .p1203_files import save_p1203
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+log = logging.getLogger(__name__)
+
 GROUPS = ("video", "cache", "hour")
+USUAL_SIGMAS_S = (0.0, 1.0, 2.0, 5.0, 10.0)
+USUAL_GROUP_SIGMA_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +48,51 @@ class Stalls:
     events: pd.DataFrame = field(repr=False)
     rungs: pd.DataFrame | None = field(default=None, repr=False)  # each segment of FastTrack's own players that adapt
     reading: Reading | None = None
+    _input_files: Sequence[Path] = field(default=(), repr=False)
+
+    def table(self, sigmas_s: ArrayLike | None = None) -> pd.DataFrame:
+        """`tail` at a few usual thresholds."""
+        return self.tail(USUAL_SIGMAS_S if sigmas_s is None else sigmas_s)
+
+    def summary(self, sigmas_s: ArrayLike | None = None) -> dict[str, Any]:
+        """What `--json` prints."""
+        by_threshold = {str(key): list(map(plain_value, values)) for key, values in self.table(sigmas_s).items()}
+        viewings = {"startup_delay_s": self.startup_delay_s, "sessions": records(self.sessions)}
+        return by_threshold | self._means() | viewings | how_read(self.dropped, self.reading)
+
+    def _means(self) -> dict[str, Any]:
+        complete, keys = self.sessions[self.sessions["complete"]], ("stall_s", "startup_s", "stalls")
+        return {f"mean_{key}": plain_value(complete[key].astype(float).mean()) for key in keys}
+
+    @checked
+    def save(self, folder: PathLike[str] | str, sigmas_s: ArrayLike | None = None) -> None:
+        """Write the tables and plots. Groups are compared at the first threshold."""
+        from ...plot.figure_files import figure_paths, save_figure
+        from ...plot.own_data import groups_figure
+
+        require_writable_folder(folder := Path(folder))
+        has_figures, sigma_s = self.sessions["complete"].any(), group_sigma(sigmas_s)
+        drawn = {"sdtp": (self.figure(), self.tail())} if has_figures else {}
+        if isinstance(self, LoggedStalls) and has_figures:
+            tables = {group: self.by(group, sigma_s) for group in GROUPS}
+            rows = [table.rename(columns={group: "name"}).assign(group=group) for group, table in tables.items()]
+            drawn["sdtp-by-group"] = groups_figure(tables), pd.concat(rows).set_index("group").reset_index()
+        with sparing(self._input_files):
+            viewings = self.sessions.drop(columns="sid", errors="ignore")  # a sid is a viewer's token
+            write_csv(viewings.astype({"complete": int}), folder / "viewings.csv")
+            write_csv(self.events, folder / "stalls.csv")
+            for name in ("sdtp", "sdtp-by-group"):
+                if name in drawn:
+                    save_figure(*drawn[name], folder / name)
+                    continue
+                for path in figure_paths(folder / name):
+                    delete(path)
+        log.info("Wrote the results to %s.", folder)
+
+    @checked
+    def save_p1203(self, folder: PathLike[str] | str) -> None:
+        with sparing(self._input_files):
+            save_p1203(self.p1203(), Path(folder))
 
     def tail(self, sigmas_s: ArrayLike | None = None) -> pd.DataFrame:
         """The SDTP of the complete viewings with its 95% interval, and its range over all viewings."""
@@ -69,6 +127,12 @@ class Stalls:
 class LoggedStalls(Stalls):
     """Of real viewers, from their players' CMCD. Each viewing's figures are those up to its last request."""
 
+    def summary(self, sigmas_s: ArrayLike | None = None) -> dict[str, Any]:
+        """What `--json` prints. Groups are compared at the first threshold."""
+        playback = {key: plain_value(value) for key, value in self.playback().items()}
+        groups = {f"by_{group}": records(self.by(group, group_sigma(sigmas_s))) for group in GROUPS}
+        return super().summary(sigmas_s) | playback | groups
+
     def playback(self) -> dict[str, float]:
         """CTA-2066's figures, over the complete viewings."""
         return _playback(self.sessions[self.sessions["complete"]])
@@ -90,6 +154,10 @@ class LoggedStalls(Stalls):
             if group == "hour"
             else table.sort_values("viewings", ascending=False, kind="stable", ignore_index=True)
         )
+
+
+def group_sigma(sigmas_s: ArrayLike | None) -> float:
+    return USUAL_GROUP_SIGMA_S if sigmas_s is None else float(check_sigmas(sigmas_s)[0])
 
 
 def _playback(viewings: pd.DataFrame) -> dict[str, float]:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import chain
 
 import pandas as pd
@@ -60,14 +61,16 @@ def stalls(
     if segments is not None and segments < 1:
         raise InputError(f"A whole viewing has at least 1 segment, not {segments}.")
     files = distinct_paths(paths)
-    first = Source(files[0])
+    first, playlists = Source(files[0]), distinct_paths(playlists) if playlists else []
+    inputs = [*files, *playlists]
     if log_format or fields or is_access_log(first):
         if playlists or segments or session or segment_label or playlist_label:
             raise InputError(f"{files[0]}: is an access log. Playlists, labels, --segments and --session are for JTLs.")
         if segment_s is not None and not 0 < segment_s < math.inf:
             raise InputError(f"The segment duration must be above 0 seconds, not {segment_s:g}.")
         found = identify(read_logs(files, LogOptions(log_format, fields or {}, day_first), first=first), video_pattern)
-        return logged_stalls(found, files[0], segment_s, USUAL_STARTUP_S if startup_s is None else startup_s)
+        logged = logged_stalls(found, files[0], segment_s, USUAL_STARTUP_S if startup_s is None else startup_s)
+        return replace(logged, _input_files=files)
     if video_pattern:
         raise InputError(f"{files[0]}: is no access log, and --video-pattern is for those. Leave it out.")
     if not first.head.lstrip().startswith("<") and "\n" not in first.head:
@@ -87,7 +90,7 @@ def stalls(
     _warn(requests, viewings, sessions, with_playlists)
     sessions["video"] = _without_tokens(sessions["video"].tolist())
     reading = _reading(requests, sessions, session, left_out)
-    return Stalls(startup_s, jtl.dropped, sessions, events, run.with_rungs(played) if run else None, reading)
+    return Stalls(startup_s, jtl.dropped, sessions, events, run.with_rungs(played) if run else None, reading, inputs)
 
 
 def _without_tokens(paths: list[str]) -> list[str]:
