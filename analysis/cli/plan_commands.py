@@ -1,5 +1,6 @@
 """`optimize` and `study`."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,8 @@ from ..workflows.arguments import seconds
 from .model_commands import SystemFile, naming
 from .output import JsonFlag, print_blocks, print_json, print_table
 from .plan_output import show_explanation
+
+log = logging.getLogger(__name__)
 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Effort = Annotated[float, typer.Option(help="Above 1 searches longer, below 1 shorter.")]
@@ -37,6 +40,7 @@ def optimize(
     as_json: JsonFlag = False,
 ) -> None:
     """Choose routing, caching and bandwidth shares so that long stalls are rare."""
+    from ..model.server_limits import levers_left_out
     from ..model.system import load_system
     from ..viewers import viewers_of
     from ..workflows.optimize import optimize
@@ -45,6 +49,8 @@ def optimize(
     for flag, path in (("--out", out), ("--history", history)):
         if path and path.resolve() == system_file.resolve():
             raise InputError(f"{flag} {path} would overwrite the system file; give another file name.")
+    if left_out := levers_left_out(system):
+        log.info("%s", left_out)
     with naming(system_file), sparing([system_file]):
         result = optimize(system, sigma_s, strategy, objective, seed, effort=effort, out=out, history=history)
         summary = result.summary(explain=explain, ordinary_players=True)

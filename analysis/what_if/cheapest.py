@@ -82,7 +82,7 @@ def _how_far_off(trial: CapacityTrial) -> float:
 
 class _Search:
     def __init__(self, trials: StrategyTrials, prices: PriceSettings) -> None:
-        self._trials, self._upgrades = trials, Upgrades(trials.variants, prices, trials.plan)
+        self._trials, self._upgrades = trials, Upgrades(trials.variants, prices, trials.plan_for_loads)
         self._has_sites = len(trials.variants.point().settings.sites) > 1
         self._step = 0  # at which the first upgrade passed
         self.held_back_by: str | None = None

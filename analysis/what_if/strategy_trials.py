@@ -13,7 +13,7 @@ from ..model.system import System
 from ..own_planners import WithPolicies
 from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import ByRule, BySearch
-from ..players.planner.rules import plan_everywhere_by
+from ..players.planner.rules import bounded_load, plan_everywhere_by
 from ..players.worst_failure import worst_cache
 from ..predict import predict
 from ..progress import working_on
@@ -50,6 +50,13 @@ class StrategyTrials:
             return planner.applied_to(by_rule, question.system, self.strategy)
         with naming_the_value(_in_words(changes)):
             return question.optimized(self.strategy).plan
+
+    def plan_for_loads(self, changes: Changes) -> Plan:
+        """An own strategy may give none for an overloaded CDN. Upgrades are then proposed from a rule's loads."""
+        try:
+            return self.plan(changes)
+        except UnstableError:
+            return plan_everywhere_by(self.variants.question(changes).system, bounded_load)
 
     def search_at(self, changes: Changes) -> None:
         """From now on, fit the design that the search finds for this variant."""

@@ -65,7 +65,8 @@ class CapacityResult(_Searched):
         yield "limits", limits_chart(found["limits"], VARIED[found["vary"]], self._sweep, self._viewers.band)
 
     def _answer(self) -> Sequence[str]:
-        return [target_sentence(found := self.summary()), *filter(None, limit_notes(found, self._viewers))]
+        found = self.summary()
+        return [target_sentence(found), *filter(None, limit_notes(found, self._viewers))]
 
 
 class CheapestResult(_Searched):
@@ -94,7 +95,8 @@ class CheapestResult(_Searched):
         yield "upgrades", upgrades_chart(self.summary()["options"], self.summary()["currency"])
 
     def _answer(self) -> Sequence[str]:
-        return [target_sentence(found := self.summary()), cheapest_verdict(found), *cheapest_notes(found)]
+        found = self.summary()
+        return [target_sentence(found), cheapest_verdict(found), *cheapest_notes(found)]
 
 
 def _criteria(answer: dict[str, Any] | None, before: str = "") -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """A strategy's plan, as a result with a table and files."""
 
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,6 @@ from .. import optimize as planning
 from ..errors import InputError
 from ..files import require_writable
 from ..model.plan import save_plan
-from ..model.server_limits import levers_left_out
 from ..model.system import System, require_system
 from ..players.planner.explanation import Explanation
 from ..report.tables.columns import Column, JsonRow
@@ -20,8 +18,6 @@ from ..report.wording import setting
 from ..strategies import planners_for
 from ..viewers import viewers_of
 from .result import PREDICTED, Result
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,10 +89,8 @@ def optimize(
     if plan_file and not history_file and planner and planner.objective(objective) == "paper-bound":
         history_file = plan_file.parent / f"{plan_file.stem}.history.csv"
     _check_files(plan_file, history_file)
-    if left_out := levers_left_out(system):
-        log.info("%s", left_out)
     found = planning.optimize(system, sigma_s, strategy, objective, int(seed), effort=effort)
-    files = {"plan": plan_file and str(plan_file), "history": history_file and str(history_file)}
+    files = {key: str(path) if path else None for key, path in (("plan", plan_file), ("history", history_file))}
     result = PlanResult(**vars(found), _effort=effort, _files=files if plan_file or history_file else {})
     if plan_file:
         result.prediction  # noqa: B018 - a plan that cannot be predicted is not written

@@ -30,7 +30,7 @@ class PredictionResult(Result, Prediction):
 
     def summary(self, system: System | None = None, *, per_video: bool = False) -> dict[str, Any]:
         """What `--json` prints. With a system, only the figures that depend on no threshold."""
-        others: dict[str, Any] = super(Result, self).summary(system or self._system)  # type: ignore[misc]
+        others: dict[str, Any] = super(Result, self).summary(system or self._system)  # type: ignore[safe-super]
         if system:
             return others
         by_threshold = {key: getattr(self, key) for key in ("sigma_s", *_FIGURES)} | self.interval

@@ -22,9 +22,7 @@ def setup(
     """Get this machine's tools, the node image and JMeter."""
     from ..workflows.setup import setup
 
-    found = setup(
-        check=check, image=not no_image, jmeter=jmeter, pinned_jmeter=pinned_jmeter, browser=browser, sudo=True
-    )
+    found = setup(check=check, image=not no_image, jmeter=jmeter, pinned_jmeter=pinned_jmeter, browser=browser)
     if found.missing:
         print(f"Missing: {', '.join(found.missing)}.")
         raise typer.Exit(1)

@@ -67,7 +67,7 @@ def export(
     else:
         plan = load_plan(Path(plan), system)
     if isinstance(deployment, Mapping):
-        where = deployment_of(document_from(deployment, Path("deployment")), system)
+        where = deployment_of(replace(document_from(deployment), path=Path("deployment")), system)
     else:
         where = load_deployment(Path(deployment), system)
     made = export_of(system, plan, where)

@@ -1,7 +1,6 @@
 """What a machine needs before a first run."""
 
 import logging
-import os
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -29,9 +28,8 @@ def setup(
     jmeter: PathLike[str] | str | None = None,
     pinned_jmeter: bool = False,
     browser: bool = False,
-    sudo: bool = False,
 ) -> SetupResult:
-    """The arguments are the flags of `fasttrack setup`. Only with `sudo` may it run that, which may ask a password."""
+    """The arguments are the flags of `fasttrack setup`. It installs missing packages with sudo."""
     if check and browser:
         raise InputError("Give only one of --check and --browser.")
     if sum(map(bool, [check, jmeter, pinned_jmeter])) > 1:
@@ -41,9 +39,6 @@ def setup(
     if missing := shortfalls(local=image):
         if check:
             return SetupResult(missing)
-        if (packages := [one for one in missing if one.startswith("the package ")]) and not sudo and os.geteuid():
-            remedy = "Give `sudo=True`, which may ask for your password, or run `fasttrack setup` in a terminal."
-            raise InputError(f"This machine lacks {', '.join(packages)}, which only root can install. {remedy}")
         log.info("Getting %s", ", ".join(missing))
         set_up(local=image)
     require_set_up(local=image)
