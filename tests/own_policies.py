@@ -5,14 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.plugins.loading import load_reference
 from fasttrack.analysis.policies import KeyQueue
+from fasttrack.analysis.what_if.links import LinkSource
 
 
 def own(kind, reference):
     """Of a class here, or as "module:class"."""
     reference = reference if ":" in reference else f"{__name__}:{reference}"
     return load_reference(kind, reference.partition(":")[2], reference, Path(__file__).with_name("bench")).code
+
+
+def evening():
+    return LinkSource().system(Experiment.load(Path(__file__).parents[1] / "examples" / "evening.yaml").points[None])
 
 
 def s3_fifo():

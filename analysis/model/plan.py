@@ -79,6 +79,13 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
         _check_loads(system, plan)
 
 
+def require_players(system: System, key: str) -> None:
+    if not system.player:
+        raise InputError(
+            f"`{key}` is for players, and these viewers wait in the paper's queues. Add a `player`, or remove it."
+        )
+
+
 def _require_plan(plan: object) -> None:
     require_type("plan", plan, Plan, "`api.load_plan` reads one, and the result of `api.optimize` has one as `plan`.")
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..plugins.code_record import CodeRecord
 from ..schema import suggest
-from .plan import check_plan
+from .plan import check_plan, require_players
 from .plan_records import BY_HASH, Admission, Eviction, Plan, Routing
 from .rungs import cached_prefixes, held_segments
 from .streams import access_of
@@ -61,10 +61,7 @@ def _check_policy(system: System, kind: str, policy: Policy) -> None:
         raise InputError(f"the {policy} cannot be used for {kind}.")
     if not isinstance(policy, CodeRecord) and policy not in BUILT_IN[kind]:
         raise InputError(f"there is no built-in {kind} {policy!r}. {suggest(str(policy), BUILT_IN[kind])}")
-    if not system.player:
-        raise InputError(
-            f"`{kind}` is for players, and these viewers wait in the paper's queues. Add a `player`, or remove it."
-        )
+    require_players(system, kind)
 
 
 def _with_filling(system: System, plan: Plan, changes: dict[str, Policy]) -> Plan:

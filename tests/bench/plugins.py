@@ -6,19 +6,17 @@ from pathlib import Path
 from players import least_cpu_s, simulation
 
 from fasttrack.analysis.cli.output import print_table
-from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.model.policies import with_policies
 from fasttrack.analysis.players.planner import rules
 from fasttrack.analysis.players.simulator.period import play_period
 from fasttrack.analysis.players.simulator.simulate import simulate_players
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from own_policies import own, s3_fifo
+from own_policies import evening, own, s3_fifo
 from player_cases import adapting, busy_edge, thin_origin
 from steady_cases import long_tail
 
 SEGMENTS = 5_000_000
-EVENING = Path(__file__).parents[2] / "examples" / "evening.yaml"
 
 
 def segments_per_s(system, plan, segments=SEGMENTS):
@@ -43,8 +41,8 @@ def steady_states():
     print_table(["own policy", "built-in, million segments a second", "own", "own ÷ built-in", "target"], rows)
 
 
-def evening():
-    system, rows = Experiment.load(EVENING).points[None].system(), []
+def period():
+    system, rows = evening(), []
     for name, policies in [
         ("built-in LRU", {}),
         ("own LRU", {"eviction": own("eviction", "Lru")}),
@@ -57,6 +55,6 @@ def evening():
 
 
 if __name__ == "__main__":
-    for table in (steady_states, evening):
+    for table in (steady_states, period):
         table()
         print()

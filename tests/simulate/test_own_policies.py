@@ -7,14 +7,13 @@ from pathlib import Path
 import libcachesim
 import numpy as np
 import pytest
-from own_policies import own, s3_fifo
+from own_policies import evening, own, s3_fifo
 from period_cases import FAILURE, small_period
 from player_cases import LADDER, adapting, busy_edge, thin_origin, zipf_system
 from random_networks import FEATURES, ROUTINGS, in_kernel, random_network
 from steady_cases import long_tail, with_network
 
 from fasttrack.analysis.errors import InputError, PluginError, UnstableError
-from fasttrack.analysis.experiment.experiment import Experiment
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model.carry_over import carried_over
 from fasttrack.analysis.model.plan import load_plan, save_plan
@@ -60,7 +59,7 @@ def test_from_the_same_start_every_fetch_is_the_same(seed):
     rng = np.random.default_rng(seed)
     features = {one for one in FEATURES if rng.random() < 0.7} | {"eviction", ROUTINGS[seed % 4]}
     system, plan, viewings, sizes = random_network(seed, features, count=60)
-    # Second-hit admission notes nothing in less room than a segment, and lets others wait for that fill. An own does not.
+    # Second-hit admission notes nothing in less room than a segment, and so differs there.
     caches = [cache.model_copy(update={"capacity_segments": cache.capacity_segments + 1}) for cache in system.caches]
     shield = system.shield and system.shield.model_copy(
         update={"capacity_segments": system.shield.capacity_segments + 1}
@@ -105,7 +104,7 @@ def test_a_warm_start_and_a_scale_model_favour_neither(rule, changes, scale):
 @pytest.mark.slow
 @pytest.mark.parametrize(("changes", "scale"), [({}, 1), ({"eviction": "fifo", "routing": "least-busy"}, 0.1)])
 def test_an_evening_of_a_real_size_has_the_built_in_figures(changes, scale):
-    system = Experiment.load(Path(example.__file__).with_name("evening.yaml")).points[None].system()
+    system = evening()
     plan = with_policies(system, rules.hashed(system), **changes)
     built_in, users = (play_period(system, one, 1, 4, scale=scale) for one in (plan, restated(plan)))
     assert miss_ratios(system, users) == pytest.approx(miss_ratios(system, built_in), abs=0.01)
@@ -117,9 +116,9 @@ def test_a_steady_state_with_a_shield_has_the_built_in_loads_and_figures():
     plan = with_policies(system, rules.least_busy(system), admission="second-hit")
     built_in, users = (stable_loads(system, one).link_loads for one in (plan, restated(plan)))
     assert users == pytest.approx(built_in, rel=0.06)
-    built_in, users = (predict_players(system, one, [0.5], SegmentBudget(3e5, 3e6)) for one in (plan, restated(plan)))
-    assert users.sdtp[0] == pytest.approx(built_in.sdtp[0], abs=0.015)
-    assert users.use.byte_hit_ratio == pytest.approx(built_in.use.byte_hit_ratio, abs=0.015)
+    built_in, users = (predict_players(system, one, [0.5], SegmentBudget(3e6, 3e6)) for one in (plan, restated(plan)))
+    assert users.sdtp[0] == pytest.approx(built_in.sdtp[0], abs=0.005)
+    assert users.use.byte_hit_ratio == pytest.approx(built_in.use.byte_hit_ratio, abs=0.008)
 
 
 def test_loads_follow_the_policy_and_not_a_formula_for_another():
@@ -127,10 +126,10 @@ def test_loads_follow_the_policy_and_not_a_formula_for_another():
     base = rules.unmanaged(system)
     assert stable_loads(system, base).busiest.load < 1
     declining = with_policies(system, base, admission=own("admission", "admits_nothing"))
-    with pytest.raises(UnstableError, match="origin link.* is overloaded"):
+    with pytest.raises(UnstableError, match=r"origin link.* is overloaded"):
         stable_loads(system, declining)
     assert plan_loads(system, declining).byte_hit_ratio == pytest.approx(0, abs=1e-9)
-    with pytest.raises(UnstableError, match="'cache1'.* is overloaded"):
+    with pytest.raises(UnstableError, match=r"'cache1'.* is overloaded"):
         stable_loads(system, with_policies(system, base, routing=own("routing", "first_cache")))
 
 
@@ -184,9 +183,9 @@ def test_a_plan_with_code_is_stored_and_opened_but_not_run_without_it(tmp_path):
     assert with_policies(system, plan, eviction="fifo").format == 2
     with pytest.raises(PluginError, match="needs the eviction policy 'gone'"):
         simulate(system, plan, [2], 100, seed=0)
-    with pytest.raises(InputError, match="'gone'.* only in the simulator"):
+    with pytest.raises(InputError, match=r"'gone'.* only in the simulator"):
         export_of(system, plan, None)
-    with pytest.raises(InputError, match="'gone'.* planning again"):
+    with pytest.raises(InputError, match=r"'gone'.* planning again"):
         replan_pins(plan, system, system, None, None, 1e9)
 
 

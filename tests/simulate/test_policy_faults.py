@@ -32,14 +32,20 @@ FAULTS = {
     "an index": ("def evict(self):\n    self.counts[len(self.queue)] = 1  # here\n    return 0", "IndexError"),
     "a division": ("def evict(self):\n    key = 1\n    return key // self.total  # here", "ZeroDivisionError"),
     "in a callee": (
-        "def evict(self):\n    return self.empty()\ndef empty(self):\n    while True:\n        self.queue.pop()  # here\n"
-        "        if self.total:\n            return 0",
+        "def evict(self):\n    return self.empty()\ndef empty(self):\n    while True:\n"
+        "        self.queue.pop()  # here\n        if self.total:\n            return 0",
         "IndexError: the queue is empty",
     ),
-    "a raise": ("def evict(self):\n    if self.queue:\n        raise ValueError('no')  # here\n    return 0", "ValueError: no"),
+    "a raise": (
+        "def evict(self):\n    if self.queue:\n        raise ValueError('no')  # here\n    return 0",
+        "ValueError: no",
+    ),
     "a victim twice": ("def evict(self):  # here\n    return 1 << 60", "returned 1152921504606846976, and must"),
-    "no end": ("def evict(self):\n    while self.total >= 0:  # here\n        self.total += 1\n    return 0", "TimeoutError|Endless"),
-}  # fmt: skip
+    "no end": (
+        "def evict(self):\n    while self.total >= 0:  # here\n        self.total += 1\n    return 0",
+        "TimeoutError|Endless",
+    ),
+}
 
 
 def played(tmp_path, kind, source):

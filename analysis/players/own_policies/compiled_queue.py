@@ -13,7 +13,7 @@ from numba import types
 from numba.experimental import structref
 from numba.extending import overload, overload_attribute, overload_method
 
-from ...compiling import compiled, inlined
+from ...compiling import compiled, inlined, prefetch
 from ...policies import KeyQueue, QueuedKey
 from ..simulator.records import Records
 from ..simulator.stores import bucket_of
@@ -181,6 +181,9 @@ def _pop(rows: Records) -> QueuedKey:
         raise IndexError("the queue is empty")
     row = rows[rows[0]["newer"]]
     _remove(rows, row["key"])
+    following = rows[rows[0]["newer"]]  # a large queue's time goes into waiting for memory
+    prefetch(rows, bucket_of(following["key"], len(rows)))
+    prefetch(rows, following["newer"])
     return QueuedKey(row["key"], row["size"], row["value"])
 
 
