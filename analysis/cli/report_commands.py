@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
-from .output import JsonFlag
+from ..errors import InputError
+from .options import Captions
+from .output import JsonFlag, print_json
 from .run_output import show_run
 
 
@@ -16,25 +18,34 @@ def report(
     p1203: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Also write each valid arm's viewings as ITU-T P.1203 input.")
     ] = None,
+    captions: Captions = True,
 ) -> None:
     """Rebuild a run's tables, figures and report from its raw files."""
-    from ..files import require_writable_folder
-    from ..report.build import build_report
-    from ..runs.folder import RunFolder
-    from ..runs.playback import p1203_inputs
-    from ..workflows.runs import MeasuredRun, log_warnings
-    from .exports import save_p1203
+    from ..workflows.runs import reported_run
 
-    RunFolder(run).manifest()  # a folder that is no run's gets that message first
-    for folder in filter(None, [run, p1203]):
-        require_writable_folder(folder)
-    result, page = build_report(run)
-    for arm in result.arms:
-        if p1203 and arm.valid:
-            save_p1203(p1203_inputs(arm), p1203 / arm.name)
-    log_warnings(result)
-    show_run(MeasuredRun(result, run, page), as_json)
+    show_run(reported_run(run, p1203, captions), as_json)
+
+
+def compare(
+    first: Annotated[Path, typer.Argument(help="A run's folder.", show_default=False)],
+    second: Annotated[Path, typer.Argument(help="The run whose figures are subtracted.", show_default=False)],
+    as_json: JsonFlag = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print the differences as LaTeX tables.")] = False,
+) -> None:
+    """Give the differences between two runs' matching arms, paired where their arrivals are the same."""
+    from ..workflows import comparison
+    from .compare_output import show_comparison
+
+    if as_json and latex:
+        raise InputError("give either --json or --latex.")
+    result = comparison.compare(first, second)
+    if as_json:
+        print_json(result.summary())
+    elif latex:
+        print(result.latex(), *([result.summed_latex()] if result._found.sums else []), sep="\n", end="")
+    else:
+        show_comparison(result)
 
 
 PANEL = "Experiments"
-COMMANDS: list[Callable[..., None]] = [report]
+COMMANDS: list[Callable[..., None]] = [report, compare]

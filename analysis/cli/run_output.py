@@ -19,6 +19,7 @@ def show_run(run: "MeasuredRun", as_json: bool) -> None:
     result = run._found
     if result.arms:
         _print_arms(result)
+    _print_sums_and_code(result)
     if any(arm.full_size for arm in result.arms):
         _print_both_sizes(result)
     if result.failed_tries:
@@ -56,6 +57,24 @@ def _print_arms(result: "RunResult") -> None:
             for arm in result.arms
         ],
     )
+
+
+def _print_sums_and_code(result: "RunResult") -> None:
+    from ..report.own_code import code_sentence
+    from ..report.summed_text import sums_text
+    from ..report.tables.summed import summed_differences_table, summed_table
+    from ..runs.samples import sums_of
+    from .text_tables import print_parts, text_table
+
+    sums = sums_of(result) if result.arms else None
+    parts = [
+        *(text_table(table(sums), titled=True) for table in (summed_table, summed_differences_table)),
+        sums_text(sums) if sums else "",
+        code_sentence(result.manifest.code),
+    ]
+    if any(parts):
+        print()
+        print_parts(parts)
 
 
 def _print_both_sizes(result: "RunResult") -> None:

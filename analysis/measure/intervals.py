@@ -53,6 +53,16 @@ def mean_interval(values: ArrayLike, *, simulated: SimulatedRuns | None = None) 
     return _widest(series.mean, simulated.mean_limits(series.mean), series.seen_limits())
 
 
+def own_data_interval(values: ArrayLike, unseen: float = 0.0) -> Interval:
+    """The mean of values of either sign, by batch means. It allows for a few unseen ones that are off by `unseen`."""
+    checked = _checked(values)
+    mean = float(checked.mean())
+    series = Series.of(checked - mean)
+    margin = -special.ndtri(MISS) * math.sqrt(_mean_variance(series, series.cluster_size))
+    margin = math.hypot(margin, -math.log(MISS) * unseen / len(checked))
+    return Interval(mean, mean - margin, mean + margin)
+
+
 def paired_difference(
     first: ArrayLike, second: ArrayLike, sigma_s: float | None = None, *, simulated: SimulatedPair | None = None
 ) -> Interval:

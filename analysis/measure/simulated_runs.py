@@ -29,6 +29,9 @@ class SimulatedRuns:
     def viewings(self) -> int:
         return self.steady_s.shape[1]
 
+    def first(self, runs: int) -> "SimulatedRuns":
+        return SimulatedRuns(self.steady_s[:runs], self.from_empty_s[:runs])
+
     def share_limits(self, stalled: int) -> tuple[float, float]:
         """Limits of the SDTP where so many passed the threshold. For independent viewings, Clopper and Pearson's."""
         steady_s, from_empty_s = self._latest_first_s

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from .figure_files import SMALL_TEXT_PT
 
@@ -33,7 +34,7 @@ def take_caption(figure: Figure) -> str:
     caption.set(text="", in_layout=False, gid=None)
     figure.set_figheight(figure.get_figheight() - _LINE_IN * (len(lines) - bool(kept)))
     if kept and figure.legends:
-        figure.legends[0].set_title(kept, prop={"size": SMALL_TEXT_PT})
+        figure.legends[0].set_title(kept, prop=FontProperties(size=SMALL_TEXT_PT))
     elif kept:
         figure.suptitle(kept, fontsize=SMALL_TEXT_PT)
     return " ".join(lines).replace(r"\$", "$").replace("\u200b", "")

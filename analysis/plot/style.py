@@ -11,7 +11,7 @@ GUIDE = "#6b6b6b"  # for reference lines, which are not data
 @dataclass(frozen=True)
 class Style:
     color: str
-    marker: str
+    marker: str | tuple[int, int, float]  # or a star's points, 1, and its angle
     dashes: Dashes
 
     @property
@@ -57,6 +57,13 @@ _DISTRIBUTIONS = ("exponential", "paper", "gamma", "empirical")
 
 def series_style(index: int) -> Style:
     return _STYLES[index % len(_STYLES)]
+
+
+def own_style(index: int) -> Style:
+    """For a user's own series: unlike any of `series_style`, and unlike each other."""
+    colors = ("#e6194b", "#7b3fbf", "#8c510a", "#008b9a", "#e020d0", "#5c8a00", "#1f3a93")
+    marker = ((4, 3, 6)[index % 3], 1, 45.0 * (index // 3 % 2))
+    return Style(colors[index % len(colors)], marker, (0, (3 + 2 * index, 1, 2, 1, 2, 1)))
 
 
 def distribution_style(form: str) -> Style:

@@ -1,18 +1,26 @@
 """The sentences that open the report. Only a paired interval that excludes zero makes one strategy the better."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from ..interfaces.ordinary_players import ORDINARY_PLAYER
+from ..measure.intervals import Interval
 from ..runs.agreement import MODEL_RULE, Agreement, pooled_errors_s
-from ..runs.grouping import by_point, by_strategy, featured
+from ..runs.grouping import by_strategy, featured, subject_among
 from ..runs.results import ArmResult, RunResult
+from ..runs.samples import differences_of, sums_of
+from ..runs.summed import Sums
+from ..runs.sweep_record import Sweep, SweepPoint
 from .arms import at_point, quality_key, threshold_s
+from .summed_text import sums_text
 from .tables.rehearsal import scale_note
-from .wording import capital, count, listing, number, percent, setting, share_of, swept_name
+from .wording import capital, count, listing, number, percent, points_text, setting, share_of, some_of
 
-Verdict = Literal["fewer", "more", "unclear", "mixed", "unpaired"]
+Verdict = Literal["fewer", "more", "unclear", "unpaired"]
+_NO_MEAN = "unknown, since it is overloaded at some seeds"
 
 
 @dataclass(frozen=True)
@@ -30,97 +38,116 @@ def answer(result: RunResult) -> Answer:
         if any(arm.valid for arm in result.arms):
             cause = "no valid arm has counted viewings"
         return Answer(f"This run has no answer yet: {cause}.", [], _caution(result))
-    strategies = by_strategy(arms)
-    # Chosen without a look at the figures, since picking the winner first would flatter it.
-    subject = "fasttrack" if "fasttrack" in strategies else next(iter(strategies))
-    headline = _one_point if result.manifest.sweep is None else _over_sweep
-    ours = strategies.pop(subject)
-    support = [*filter(None, [scale_note(result)]), *_other_figures(result, ours, strategies)]
+    strategies, sums = by_strategy(arms), sums_of(result)
+    subject = subject_among(list(strategies))
+    ours, verdicts = strategies.pop(subject), _Verdicts(result, sums)
+    headline = _over_sweep if verdicts.sweep else _one_point
+    support = [*filter(None, [scale_note(result)]), *_other_figures(verdicts, ours, strategies)]
+    support += [sums_text(sums)] if sums else []
     support += [*_agreement(arms), *_replay(arms), *_clustering(arms)]
-    if len(result.comparisons) > 1:
+    if (pairs := len(sums.differences if sums else result.comparisons)) > 1:
         support.append(
-            f"Each of the {len(result.comparisons)} paired comparisons has its own 95% interval, "
+            f"Each of the {pairs} paired comparisons has its own 95% interval, "
             "so between equal strategies up to one in twenty would show a difference by chance."
         )
     quality = quality_key((arm.strategy, arm.quality) for arm in arms)
     return Answer(
-        headline(result, ours, strategies) + quality, support, _caution(result), _real_players(result, subject)
+        headline(verdicts, ours, strategies) + quality, support, _caution(result), _real_players(result, subject)
     )
 
 
-def verdict(result: RunResult, ours: list[ArmResult], theirs: list[ArmResult], figure: str = "sdtp") -> Verdict:
-    """How a figure of `ours` compares with that of `theirs`, if every pair of repeats says the same."""
-    our_names, their_names = ({arm.name for arm in arms} for arms in (ours, theirs))
-    found: set[Verdict] = set()
-    for pair in result.comparisons:
-        difference = getattr(pair, figure)
-        if pair.first in our_names and pair.second in their_names:
-            low, high = difference.low, difference.high
-        elif pair.second in our_names and pair.first in their_names:
-            low, high = -difference.high, -difference.low
-        else:
-            continue
-        found.add("fewer" if high < 0 else "more" if low > 0 else "unclear")
-    return "mixed" if len(found) > 1 else next(iter(found), "unpaired")
+@dataclass(frozen=True)
+class _Verdicts:
+    """On the sums over seeds or repeats where there are any, and else on the arms. Points are those of `sweep`."""
+
+    result: RunResult
+    sums: Sums | None
+
+    @property
+    def sweep(self) -> Sweep | None:
+        return self.sums.sweep if self.sums else self.result.manifest.sweep
+
+    def points(self, arms: list[ArmResult]) -> list[SweepPoint]:
+        return list(dict.fromkeys(self.sums.point_for(arm.point) if self.sums else arm.point for arm in arms))
+
+    def sdtps(self, arms: list[ArmResult]) -> list[Interval]:
+        """At those of their points that have one."""
+        if not self.sums:
+            return [arm.measured for arm in arms if arm.measured]
+        means = [self.sums.of(point, arms[0].strategy) for point in self.points(arms)]
+        return [one.figures["measured"] for one in means if one and one.figures]
+
+    def of(self, point: SweepPoint, ours: str, theirs: str, figure: str = "sdtp") -> Verdict:
+        for pair, sign in (((ours, theirs), 1), ((theirs, ours), -1)):
+            if found := self._differences.get((point, pair), {}).get(figure):
+                return "unclear" if not found.excludes_zero else "fewer" if sign * found.estimate < 0 else "more"
+        return "unpaired"
+
+    @cached_property
+    def _differences(self) -> dict[tuple[SweepPoint, tuple[str, ...]], Mapping[str, Interval]]:
+        if self.sums:
+            return {(one.point, one.strategies): one.figures for one in self.sums.differences}
+        arms = {arm.name: arm for arm in self.result.arms}
+        return {
+            (arms[pair.first].point, (arms[pair.first].strategy, arms[pair.second].strategy)): differences_of(pair)
+            for pair in self.result.comparisons
+        }
 
 
-def _one_point(result: RunResult, ours: list[ArmResult], others: dict[str, list[ArmResult]]) -> str:
+def _one_point(verdicts: _Verdicts, ours: list[ArmResult], others: dict[str, list[ArmResult]]) -> str:
     wordings: dict[Verdict, str] = {
         "fewer": "on the same arrivals that is fewer than with {}",
         "more": "on the same arrivals that is more than with {}",
         "unclear": "this run cannot tell that apart from {}",
-        "mixed": "the repeats do not all show the same difference from {}",
         "unpaired": "there is no paired comparison with {}",
     }
-    clauses = [f"With {ours[0].strategy}, {_stalled(ours)}"]
+    subject = ours[0].strategy
+    clauses = [f"With {subject}, {_stalled(verdicts, ours)}"]
     for kind, wording in wordings.items():
-        names = [f"{name} ({_brief(arms)})" for name, arms in others.items() if verdict(result, ours, arms) == kind]
+        names = [name for name in others if verdicts.of(None, subject, name) == kind]
         if names:
-            clauses.append(wording.format(listing(names)))
+            clauses.append(wording.format(listing([f"{name} ({_brief(verdicts, others[name])})" for name in names])))
     return "; ".join(clauses) + "."
 
 
-def _over_sweep(result: RunResult, ours: list[ArmResult], others: dict[str, list[ArmResult]]) -> str:
-    assert result.manifest.sweep is not None
-    points, stalled = by_point(ours), f"stalled for more than {_threshold(ours)}"
-    opening = f"Over {count(len(points), 'value')} of the {swept_name(result.manifest.sweep)}"
-    first = f"{opening}, the share of viewings that {stalled} with {ours[0].strategy} was {_brief(ours)}"
-    return "; ".join([first, *_tallies(result, ours, others, "sdtp")]) + "."
+def _over_sweep(verdicts: _Verdicts, ours: list[ArmResult], others: dict[str, list[ArmResult]]) -> str:
+    assert verdicts.sweep
+    opening = f"Over {points_text(verdicts.sweep, len(verdicts.sdtps(ours)) or len(verdicts.points(ours)))}"
+    opening += f", and on average over the {verdicts.sums.over}" if verdicts.sums else ""
+    stalled = f"stalled for more than {_threshold(ours)}"
+    first = f"{opening}, the share of viewings that {stalled} with {ours[0].strategy} was {_brief(verdicts, ours)}"
+    return "; ".join([first, *_tallies(verdicts, ours, others, "sdtp")]) + "."
 
 
-def _tallies(result: RunResult, ours: list[ArmResult], others: dict[str, list[ArmResult]], figure: str) -> list[str]:
+def _tallies(verdicts: _Verdicts, ours: list[ArmResult], others: Iterable[str], figure: str) -> list[str]:
     """A clause for each verdict, with the number of a sweep's points at which it holds."""
-    points = by_point(ours)
-    found = {
-        name: Counter(verdict(result, arms, by_point(theirs).get(point, []), figure) for point, arms in points.items())
-        for name, theirs in others.items()
-    }
-    wordings: dict[str, list[Verdict]] = {
-        "clearly lower than with": ["fewer"],
-        "clearly higher than with": ["more"],
-        "not clearly different from": ["unclear", "mixed"],
-        "not compared with": ["unpaired"],
+    points = verdicts.points(ours)
+    found = {name: Counter(verdicts.of(point, ours[0].strategy, name, figure) for point in points) for name in others}
+    wordings: dict[Verdict, str] = {
+        "fewer": "clearly lower than with",
+        "more": "clearly higher than with",
+        "unclear": "not clearly different from",
+        "unpaired": "not compared with",
     }
     clauses = []
-    for wording, kinds in wordings.items():
-        amounts = {name: sum(tally[kind] for kind in kinds) for name, tally in found.items()}
+    for kind, wording in wordings.items():
         parts = [
-            f"{name} ({amount} of {len(points)})" if result.manifest.sweep else name
-            for name, amount in amounts.items()
-            if amount
+            name + f" ({tally[kind]} of {len(points)})" * bool(verdicts.sweep)
+            for name, tally in found.items()
+            if tally[kind]
         ]
         if parts:
             clauses.append(f"{wording} {listing(parts)}")
     return clauses
 
 
-def _other_figures(result: RunResult, ours: list[ArmResult], others: dict[str, list[ArmResult]]) -> list[str]:
+def _other_figures(verdicts: _Verdicts, ours: list[ArmResult], others: dict[str, list[ArmResult]]) -> list[str]:
     if not others:
         return []
-    mean, any_stall = ("; ".join(_tallies(result, ours, others, figure)) for figure in ("mean_stall_s", "any_stall"))
+    mean, any_stall = ("; ".join(_tallies(verdicts, ours, others, figure)) for figure in ("mean_stall_s", "any_stall"))
     text = f"With {ours[0].strategy}, the mean stall was {mean}. The share of viewings with any stall was {any_stall}."
-    if any(pair.bits_per_s for pair in result.comparisons):
-        text += f" The mean bitrate was {'; '.join(_tallies(result, ours, others, 'bits_per_s'))}."
+    if any(pair.bits_per_s for pair in verdicts.result.comparisons):
+        text += f" The mean bitrate was {'; '.join(_tallies(verdicts, ours, others, 'bits_per_s'))}."
     return [text]
 
 
@@ -138,26 +165,31 @@ def _threshold(arms: list[ArmResult]) -> str:
     return f"{setting(thresholds.pop())}\u00a0s" if len(thresholds) == 1 else "that threshold"
 
 
-def _stalled(repeats: list[ArmResult]) -> str:
-    arm, stalled = repeats[0], f"stalled for more than {_threshold(repeats)}"
-    if len(repeats) > 1:
-        return f"the share of viewings that {stalled} in {len(repeats)} repeats was {_brief(repeats)}"
-    assert arm.measured is not None
-    estimate, low, high = (percent(value, 2) for value in arm.measured)
-    if arm.measured.estimate == 0:
-        return f"none of {count(len(arm.counted), 'viewing')} {stalled} (upper limit {high})"
+def _stalled(verdicts: _Verdicts, arms: list[ArmResult]) -> str:
+    stalled, sums = f"stalled for more than {_threshold(arms)}", verdicts.sums
+    if not (found := verdicts.sdtps(arms)):
+        return f"the share of viewings that {stalled} is {_NO_MEAN}"
+    if sums and sums.over == "seeds":
+        stalled += f", on average over {count(len({arm.point for arm in arms}), 'seed')}"
+    elif sums:
+        stalled += f", on average over {count(len(arms), 'repeat')} with one catalogue"
+    estimate, low, high = (percent(value, 2) for value in found[0])
+    if found[0].estimate == 0:
+        return f"none of {count(sum(len(arm.counted) for arm in arms), 'viewing')} {stalled} (upper limit {high})"
     return f"{estimate} of viewings {stalled} (95% interval {low} to {high})"
 
 
-def _brief(arms: list[ArmResult]) -> str:
-    intervals = [arm.measured for arm in arms if arm.measured]
+def _brief(verdicts: _Verdicts, arms: list[ArmResult]) -> str:
+    if not (intervals := verdicts.sdtps(arms)):
+        return _NO_MEAN
     seen = [interval.estimate for interval in intervals if interval.estimate]
     limits = [interval.high for interval in intervals if not interval.estimate]
     if not seen:
         return f"at most {percent(max(limits), 2)}, with none seen"
     span = " to ".join(dict.fromkeys(percent(value, 2) for value in (min(seen), max(seen))))
     if limits:
-        return f"{span}, but for {count(len(limits), 'arm')} with none seen and at most {percent(max(limits), 2)}"
+        unseen = count(len(limits), "point" if verdicts.sums else "arm")
+        return f"{span}, but for {unseen} with none seen and at most {percent(max(limits), 2)}"
     return span
 
 
@@ -169,8 +201,7 @@ def _agreement(arms: list[ArmResult]) -> list[str]:
         sentences.append(f"The model predicted {listing(predicted)}.")
     sentences.append(f"{capital(MODEL_RULE)} in {len(arms) - len(missed)} of {count(len(arms), 'valid arm')}.")
     if missed:
-        named = missed if len(missed) <= 4 else [*missed[:3], f"{len(missed) - 3} more"]
-        sentences.append(f"It misses in {listing(named)}.")
+        sentences.append(f"It misses in {some_of(missed)}.")
     if unseen := sum(arm.measured is not None and arm.measured.estimate == 0 for arm in arms):
         sentences.append(f"In {count(unseen, 'arm')} no stall passed the threshold, which tests only an upper limit.")
     return [" ".join(sentences)]

@@ -9,7 +9,9 @@ from ..measure.intervals import Interval
 from ..model.prediction import Prediction, Quality, quality_summary
 from ..runs.grouping import grouped
 from ..runs.results import ArmResult, RunResult
+from ..runs.summed import Sums, interval_summary
 from ..runs.sweep_record import SweepPoint
+from ..what_if.arm import PredictedArm
 from .wording import DISTRIBUTION_NAMES, number, swept
 
 Item = TypeVar("Item")
@@ -29,7 +31,7 @@ def stalls_over(arm: ArmResult, sigma_s: float) -> int:
 
 
 def predictions_by_distribution(result: RunResult, arm: ArmResult) -> dict[str, Prediction]:
-    found = {**arm.other_distributions, result.manifest.law: arm.curve}
+    found = {**arm.other_distributions, result.law_at(arm.point): arm.curve}
     return {form: found[form] for form in DISTRIBUTION_NAMES if form in found}
 
 
@@ -37,6 +39,14 @@ def at_point(result: RunResult, point: SweepPoint) -> str:
     """Words that place a sentence in the sweep, with their leading space, or nothing."""
     sweep = result.manifest.sweep
     return f" at {swept(sweep, point)}" if sweep and point is not None else ""
+
+
+def band_name(predictions: Iterable[Prediction]) -> str:
+    """What stands around their SDTPs. Only the queues have bounds, and not under every routing."""
+    simulated = {bool(one.interval) for one in predictions}
+    if len(simulated) > 1:
+        return "proved bounds, or 95% interval where it is simulated"
+    return "proved bounds" if False in simulated else "95% interval"
 
 
 def quality_key(found: Iterable[tuple[str, Quality | None]]) -> str:
@@ -63,7 +73,7 @@ def arm_columns(arm: ArmResult) -> dict[str, Any]:
     return {
         "arm": arm.name,
         "strategy": arm.strategy,
-        "point": arm.point,
+        "point": None if isinstance(arm.point, tuple) else arm.point,  # `for_page` gives each setting a column
         "repeat": arm.repeat,
         "valid": int(arm.valid),
         "invalid_reason": invalid_reason(arm),
@@ -80,6 +90,14 @@ def measured_columns(interval: Interval | None) -> dict[str, Any]:
         "ci_high": interval.high if np.isfinite(interval.high) else None,
         "none_seen": int(interval.estimate == 0),
     }
+
+
+def summed_columns(sums: Sums | None, arm: ArmResult | PredictedArm, *figures: str) -> dict[str, Any]:
+    """The means over seeds or repeats that this arm's row belongs to."""
+    if not (sums and (summed := sums.of(sums.point_for(arm.point), arm.strategy))):
+        return {}
+    ends = [pair for name in figures for pair in interval_summary(name, summed.figures.get(name)).items()]
+    return {"summed_status": summed.status} | {f"summed_{key}": value for key, value in ends}
 
 
 def predicted_columns(prediction: Prediction, index: int) -> dict[str, float]:

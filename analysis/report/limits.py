@@ -4,7 +4,10 @@ import numpy as np
 
 from ..runs.grouping import featured
 from ..runs.results import RunResult
+from ..runs.samples import sums_of
 from ..runs.size_order import neighbour_correlation
+from .arms import at_point
+from .summed_text import SWEEP_OF_SEEDS
 from .wording import DISTRIBUTION_NAMES, count, listing, number, percent
 
 
@@ -99,7 +102,10 @@ def _randomness(result: RunResult) -> str:
         "files": "These sizes came from the experiment’s files, so no distribution holds by construction.",
     }
     cause = "On a shaped link equal segments take equal time, so times vary only as the sizes do. "
-    return cause + sources[result.manifest.sizes]
+    laws = {result.sizes_at(arm.point) for arm in result.manifest.arms} or {result.manifest.sizes}
+    if len(laws) > 1:
+        return f"{cause}These were drawn from each `size_law` of the sweep, which is no evidence about real videos."
+    return cause + sources[laws.pop()]
 
 
 def _best_distribution(result: RunResult) -> str:
@@ -107,13 +113,14 @@ def _best_distribution(result: RunResult) -> str:
     if not links:
         return ""
     forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in links)]
+    used = listing([DISTRIBUTION_NAMES[law] for law in result.laws]) + ", as swept" * (len(result.laws) > 1)
     distances = [f"{np.mean([link.ks[form] for link in links]):.3f} ({DISTRIBUTION_NAMES[form]})" for form in forms]
     return (
         "The paper’s distribution is an exponential with one shift for every bandwidth, so its fit depends on which "
         "shares were calibrated. The others add a transfer time, which grows as the share shrinks. At any one "
         "bandwidth, “exponential with transfer” is still a shifted exponential. The mean Kolmogorov-Smirnov distances "
         f"from the calibration’s times are {listing(distances)}; smaller is closer. "
-        f"The distribution in this run’s plans and predictions: {DISTRIBUTION_NAMES[result.manifest.law]}."
+        f"The distribution in this run’s plans and predictions: {used}."
     )
 
 
@@ -122,11 +129,17 @@ def _catalogue(result: RunResult, knowing: str) -> str:
         return ""
     shares = arms[0].system.video_shares
     effective = round(1 / float(shares @ shares))
+    seeds = f"For that, sweep the seed: {SWEEP_OF_SEEDS}."
+    if result.manifest.sizes == "files":
+        seeds = "No seed redraws sizes that come from files."
+    elif (sums := sums_of(result)) and sums.over == "seeds":
+        seeds = "Those of the means over seeds cover both."
     uneven = f", whose uneven demand makes them count as about {effective:,}" if effective < len(shares) else ""
     return (
         "A video’s sizes are the same at every viewing, and its first segments decide most stalls. So with few videos, "
-        f"stalls depend on their particular sizes. This catalogue has {count(len(shares), 'video')}{uneven}. The "
-        f"replay {knowing}. The measured intervals cover chance in the arrivals, not in the catalogue."
+        f"stalls depend on their particular sizes. This catalogue{at_point(result, arms[0].point)} has "
+        f"{count(len(shares), 'video')}{uneven}. The replay {knowing}. An arm’s intervals cover chance in the "
+        f"arrivals, not in the catalogue. {seeds}"
     )
 
 
@@ -136,7 +149,8 @@ def _neighbours(result: RunResult) -> str:
         return ""
     written = f"{round(correlation, 2) + 0:.2f}".replace("-", "−")
     return (
-        f"The model takes segment sizes as independent. Here a size’s correlation with the next is {written}, counting "
+        f"The model takes segment sizes as independent. Here{at_point(result, arms[0].point)} a size’s correlation "
+        f"with the next is {written}, counting "
         "differences between videos. Above zero, large segments follow each other; below zero, they alternate with "
         "small ones. The table below gives the error from this, and from the sizes of these videos’ first segments."
     )

@@ -17,7 +17,7 @@ def system_text(result: WhatIf) -> str:
     if period := result.system.period:
         sentences.append(period_text(period))
     if result.sweep:
-        sentences.insert(0, f"At the sweep’s last value, {swept(result.sweep, result.arms[-1].point or 0)}:")
+        sentences.insert(0, f"At the sweep’s last point, {swept(result.sweep, result.arms[-1].point)}:")
     return " ".join(filter(None, sentences))
 
 

@@ -9,18 +9,21 @@ from ..players.text import scale_sentence
 from ..version import code_version
 from ..what_if.compare import WhatIf
 from ..what_if.folder import write_results
-from .charts.effects import cost_by_link, cost_by_site, cost_vs_sweep
+from .charts.effects import cost_by_link, cost_by_site
 from .charts.period import link_loads_over_time, period_over_time
-from .charts.predicted import predicted_vs_sigma, predicted_vs_sweep
+from .charts.predicted import predicted_vs_sigma
+from .charts.predicted_sweep import cost_vs_sweep, predicted_vs_sweep
 from .drawing import draw_cdn
 from .findings import cost_findings, period_findings, worst_off_findings
-from .page import draw_page
+from .own_code import code_sentence, code_table
+from .page import draw_page, for_page, latex_files
 from .quantities import megabits, seen_share
 from .sections import sections_for
 from .system_text import system_text
 from .tables.bound import bound_table, bound_text
 from .tables.effects import event_table, link_table, sdtp_cell, site_table
 from .tables.strategies import BITRATE, strategy_table
+from .tables.summed import summed_differences_table, summed_table
 from .tables.table import Cell, Row, Table
 from .what_if_answer import answer_text
 from .wording import capital, number, setting
@@ -36,9 +39,21 @@ CHARTS = {
 }
 
 
-def write_what_if(result: WhatIf, folder: Path) -> Path:
+def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
     explanation = next((arm.explanation for arm in result.arms if arm.explanation), None)
+    tables = {
+        "strategies": strategy_table(result),
+        "summed": summed_table(result.sums),
+        "summed-differences": summed_differences_table(result.sums),
+        "bound": bound_table(result),
+        "by-site": site_table(result),
+        "by-event": event_table(result),
+        "by-link": link_table(result),
+    }
     content = {
+        "tables": tables,
+        "code": code_sentence(result.code),
+        "code_table": code_table(result.code),
         "result": result,
         "answer": answer_text(result),
         "real_players": real_players_note(result),
@@ -47,23 +62,25 @@ def write_what_if(result: WhatIf, folder: Path) -> Path:
         "system": system_text(result),
         "drawing": draw_cdn(result),
         "period_findings": period_findings(result),
-        "strategies": strategy_table(result),
         "cost_findings": cost_findings(result),
         "bound": bound_text(result),
-        "distances": bound_table(result),
         "worst_off": worst_off_findings(result),
-        "sites": site_table(result),
-        "breakdowns": [event_table(result), link_table(result)],
         "support": explanation_note(result),
         "explanation": _explanation_tables(explanation) if explanation else [],
         "method_template": sections_for(result.viewers).method_template,
         "analysed_by": code_version(),
     }
-    charts = {name: draw(result) for name, draw in CHARTS.items()}
-    page = draw_page("what_if.html.j2", charts, content, folder)
+    points = {arm.name: arm.point for arm in result.arms}
+    charts = {name: for_page(draw(result), result.sweep, points, captions) for name, draw in CHARTS.items()}
+    source = table_source(result) + " Only the real viewers are observed." * bool(result.observed)
+    page = draw_page("what_if.html.j2", charts, content, folder, latex_files(tables, source, result.sums))
     with uninterrupted():
         write_results(result, folder)
         return page.write()
+
+
+def table_source(result: WhatIf) -> str:
+    return f"Predicted{' by a scale model' * bool(result.coarsest)}, not measured."
 
 
 def real_players_note(result: WhatIf) -> str:

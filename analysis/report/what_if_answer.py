@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..model.period import ANY_ONE_CACHE
 from ..players.cdn_effect import FULL_LOAD
-from ..runs.grouping import grouped
+from ..runs.grouping import own_strategies
 from ..strategies import simple_rules
 from ..what_if.arm import PredictedArm
 from ..what_if.compare import WhatIf
@@ -29,7 +29,8 @@ from .quantities import (
     stated_share,
     video_rate,
 )
-from .wording import capital, count, listing, setting, swept_name, with_unit
+from .sweep_answer import sweep_answer
+from .wording import capital, count, listing, setting
 
 MOST_NAMED = 3  # sites, or groups of links
 FINER = "a finer --precision may"
@@ -44,7 +45,7 @@ class AnswerText(NamedTuple):
 
 def answer_text(result: WhatIf) -> AnswerText:
     if not (answer := result.answer):
-        return _over_sweep(result)
+        return AnswerText("", *sweep_answer(result))
     arm, status = answer.arm, answer.standing.status
     if not arm.curve:
         is_overloaded = all(one.status == "overloaded" for one in result.arms)
@@ -99,6 +100,7 @@ def _strategy(result: WhatIf, answer: Conclusion) -> list[Finding]:
     if len(result.arms) == 1:
         return []
     sentences = [f"Use {answer.arm.strategy}.", _planning(result, answer)] if answer.arm.status == "ok" else []
+    sentences += _own_strategies(result, answer)
     for status, words in (
         ("undecided", "There is too little evidence to rank"),
         ("overloaded", "The load is too high for"),
@@ -108,17 +110,34 @@ def _strategy(result: WhatIf, answer: Conclusion) -> list[Finding]:
     return [Finding("Strategy", " ".join(filter(None, sentences)))]
 
 
+def _own_strategies(result: WhatIf, answer: Conclusion) -> list[str]:
+    """Those that the sentences before have not set against another."""
+    chosen, sentences = answer.arm, []
+    told = [chosen.strategy, *([answer.comparison.plan.strategy] if answer.comparison else [])]
+    for arm in result.arms:
+        if not own_strategies([arm.strategy]) or arm.strategy in told or arm.status != "ok" or chosen.status != "ok":
+            continue
+        if arm.effect and chosen.effect:
+            gains = _gains(PlanAgainstRule.of(arm, chosen, result.target_in_use))
+            sentences.append(f"Against {chosen.strategy}, your {arm.strategy} {gains}.")
+        elif arm.predicted:
+            sentences.append(f"With your {arm.strategy}, the SDTP is {seen_share(arm.predicted.first)}.")
+    return sentences[:MOST_NAMED]
+
+
 def _planning(result: WhatIf, answer: Conclusion) -> str:
     if not (both := answer.comparison):
         return _without_comparison(result, answer.arm)
     plan, rule, rules = both.plan.strategy, both.rule.strategy, simple_rules(result.viewers)
-    best = f"{rule}, the best rule" if sum(arm.strategy in rules for arm in result.arms) > 1 else f"the rule {rule}"
+    kind = "built-in rule" if own_strategies(result.strategies) else "rule"
+    best = f"{rule}, the best {kind}" if sum(arm.strategy in rules for arm in result.arms) > 1 else f"the rule {rule}"
     against = f"against {best}, {plan} {_gains(both)}"
+    what = "your strategy" if own_strategies([plan]) else "planning"  # which may well be a rule of the user's
     words = {
-        "gains": f"Planning gains: {against}.",
-        "gains nothing": f"Planning gains nothing here: {against}.",
-        "loses": f"Planning gains nothing here, and does worse: {against}.",
-        "cannot tell": f"This simulation cannot tell whether planning gains; {FINER}. {capital(against)}.",
+        "gains": f"{capital(what)} gains: {against}.",
+        "gains nothing": f"{capital(what)} gains nothing here: {against}.",
+        "loses": f"{capital(what)} gains nothing here, and does worse: {against}.",
+        "cannot tell": f"This simulation cannot tell whether {what} gains; {FINER}. {capital(against)}.",
     }[both.planning]
     if (answer.arm is both.plan) != both.favours_plan:
         meets = "surely meets" if answer.standing.status == "holds" else "seems to meet"
@@ -130,7 +149,7 @@ def _planning(result: WhatIf, answer: Conclusion) -> str:
     }
     if rates and rates[highest := max(rates, key=rates.__getitem__)] > rates[rule] + LEAST_SHOWN_BITS_PER_S:
         theirs = f"{video_rate(rates[highest])}, against {video_rate(rates[rule])} with {rule}"
-        words += f" The rule with the most bitrate is {highest}: {theirs}."
+        words += f" The {kind} with the most bitrate is {highest}: {theirs}."
     if answer.arm is both.plan and both.plan.plan_in_words:
         words += f" The plan: {both.plan.plan_in_words}."
     return words
@@ -295,10 +314,6 @@ def _changes(result: WhatIf, answer: Conclusion) -> list[Finding]:
     return [Finding("What to change", " ".join(sentences), commands)]
 
 
-def _either(names: list[str]) -> str:
-    return " or ".join(listing(names).rsplit(" and ", 1))
-
-
 def _short(result: WhatIf, links: ShortLinks) -> str:
     name, period = group_name(result.system, links.group), result.system.period
     when = f" at {period_time(period, links.at_s)}" if period else ""
@@ -310,41 +325,3 @@ def _short(result: WhatIf, links: ShortLinks) -> str:
     how, today = "with no player stepping down" if result.has_ladder else "without delay", link_rate(links.bits_per_s)
     in_all = " in all" * (len(link_groups(result.system)[links.group]) > 1)
     return f"{words}. To carry that {how} takes at least {needed}{in_all}, against {today} today."
-
-
-def _over_sweep(result: WhatIf) -> AnswerText:
-    assert result.sweep
-    by_strategy, points = grouped(result.arms, lambda arm: arm.strategy), []
-    for strategy, arms in by_strategy.items():
-        by_status = grouped(arms, lambda arm: result.standings[arm.name].status)
-        parts = [f"{capital(status)} at {_values(result, own, arms)}." for status, own in by_status.items()]
-        points.append(Finding(strategy, " ".join(parts)))
-    held = {
-        name: sum(result.standings[arm.name].status == "holds" for arm in arms) for name, arms in by_strategy.items()
-    }
-    values = f"{count(len(result.arms) // len(by_strategy), 'value')} of the {swept_name(result.sweep)}"
-    best = [name for name in held if held[name] == max(held.values())]
-    headline = f"The target holds at {held[best[0]]} of {values} with {_either(best)}."
-    if not held[best[0]]:
-        headline = f"The target is not shown to hold at any of {values}."
-    return AnswerText("", headline, _target(result), points)
-
-
-def _values(result: WhatIf, own: list[PredictedArm], every: list[PredictedArm]) -> str:
-    """Three or more in a row are given by their ends."""
-    assert result.sweep
-    places = {arm.name: place for place, arm in enumerate(every)}
-    runs = grouped(enumerate(own), lambda pair: places[pair[1].name] - pair[0]).values()
-    texts = [[with_unit(result.sweep, arm.point or 0) for _, arm in run] for run in runs]
-    return listing([text for run in texts for text in (run if len(run) < 3 else [f"{run[0]} to {run[-1]}"])])
-
-
-def _target(result: WhatIf) -> str:
-    target = result.target_in_use
-    cause = " because of the CDN" * target.counts_added_stalls
-    words = f"The target: at most {stated_share(target.sdtp)} of viewings stall for longer than the threshold{cause}"
-    if target.lost_share is not None:
-        words += f", and the CDN costs at most {stated_share(target.lost_share)} of the mean bitrate"
-    if result.system.ladder and result.system.ladder.min_mean_bits_per_s:
-        words += ", and the mean bitrate is at least min_mean_bitrate"
-    return f"{words}."

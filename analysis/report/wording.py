@@ -69,6 +69,10 @@ def swept_name(sweep: Sweep) -> str:
     return listing(list(map(setting_name, sweep.settings)))
 
 
+def points_text(sweep: Sweep, amount: int) -> str:
+    return f"{count(amount, 'value' if len(sweep.settings) == 1 else 'combination')} of the {swept_name(sweep)}"
+
+
 def setting_name(swept: SweptSetting) -> str:
     """Its key in words: `caches.north.edge_link` is "edge link of north"."""
     *before, key = swept.setting.split(".")
@@ -99,6 +103,10 @@ def capital(words: str) -> str:
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def some_of(names: Sequence[str], most: int = 4) -> str:
+    return listing(names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"])
 
 
 def listing(names: Sequence[str]) -> str:

@@ -1,8 +1,9 @@
 """Grouping and choosing a run's arms."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
+from ..strategies import STRATEGIES
 from .results import ArmResult
 from .sweep_record import SweepPoint
 
@@ -35,6 +36,15 @@ def featured(arms: Iterable[ArmResult]) -> list[ArmResult]:
     counts = [sum(arm.usable for arm in chosen) for chosen in points]
     fullest = [chosen for chosen, count in zip(points, counts, strict=True) if count == max(counts)]
     return fullest[len(fullest) // 2] if fullest else []
+
+
+def own_strategies(strategies: Iterable[str]) -> list[str]:
+    return [name for name in strategies if name not in STRATEGIES]
+
+
+def subject_among(strategies: Sequence[str]) -> str:
+    """The one that an answer sets against the others. Picking the winner would flatter it, so no figure decides."""
+    return [*own_strategies(strategies), *(name for name in strategies if name == "fasttrack"), *strategies][0]
 
 
 def warnings_by_topic(arms: Iterable[ArmResult]) -> dict[str, dict[str, str]]:

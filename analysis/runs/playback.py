@@ -49,12 +49,14 @@ def measured_quality(counted: pd.DataFrame, system: System, prefix: str = "") ->
     """With the prefix `replay_`, the replay's."""
     if counted.empty or not system.ladder:
         return None
+    bits_per_s = np.average(counted[f"{prefix}mean_bits_per_s"], weights=bitrate_weights(counted, system, prefix))
+    return Quality(float(bits_per_s), float(np.average(counted[f"{prefix}switches"], weights=_weights(counted))))
+
+
+def bitrate_weights(counted: pd.DataFrame, system: System, prefix: str = "") -> np.ndarray:
+    """Each viewing's part in the mean bitrate, which is over all that was played."""
     lengths = counted["video"].map({video.name: video.segments for video in system.videos})
-    weights = _weights(counted)
-    bits_per_s = np.average(
-        counted[f"{prefix}mean_bits_per_s"], weights=weights * counted.get(f"{prefix}segments", lengths)
-    )
-    return Quality(float(bits_per_s), float(np.average(counted[f"{prefix}switches"], weights=weights)))
+    return _weights(counted) * counted.get(f"{prefix}segments", lengths).to_numpy(float)
 
 
 def _weights(counted: pd.DataFrame) -> np.ndarray:

@@ -15,6 +15,7 @@ from .folder import RunFolder
 from .full_size import load_full_size
 from .grouping import featured, grouped
 from .results import ArmResult, MissingArm, RunResult
+from .sweep_record import swept_word
 from .versus_model import judge_together, under_other_distributions
 
 GRID_STEPS = 12
@@ -35,11 +36,12 @@ def read_run(run: RunFolder) -> RunResult:
     grid_s, comparisons = _grid_s(manifest, list(measured.values())), []
     judged: dict[str, ArmResult] = {}
     for together in grouped(measured, lambda spec: (spec.point, spec.repeat)).values():
-        arms, pairs = judge_together({spec: measured[spec] for spec in together}, grid_s)
+        arms, pairs = judge_together({spec: measured[spec] for spec in together}, grid_s, _summed_arms(manifest))
         judged |= {arm.name: arm for arm in arms}
         comparisons += pairs
     for arm in featured(judged[spec.name] for spec in measured):
-        others = under_other_distributions(arm, calibrations[arm.calibration], manifest.law)
+        law = swept_word(manifest.sweep, arm.point, "law", manifest.law)
+        others = under_other_distributions(arm, calibrations[arm.calibration], law)
         judged[arm.name] = replace(arm, other_distributions=others)
     failed_tries = run.failed_tries()
     tried = {one.arm for one in failed_tries.values() if one.kind == "arm"}
@@ -54,12 +56,19 @@ def read_run(run: RunFolder) -> RunResult:
     )
 
 
+def _summed_arms(manifest: Manifest) -> int:
+    """How many each strategy has at one point of the settings other than the seed."""
+    seeds = {manifest.sweep and manifest.sweep.value(arm.point, "seed") for arm in manifest.arms}
+    return len(seeds) * max(arm.repeat for arm in manifest.arms)
+
+
 def _check_sweep(manifest: Manifest, provenance: dict[str, Any]) -> Check | None:
     """The first release ran this sweep, which is now refused."""
     swept = manifest.sweep and manifest.sweep.one_number
     if (
         swept
         and swept.setting.lower().startswith("sites")
+        and swept.unit == "/s"
         and provenance.get("experiment", {}).get("total_arrival_rate")
     ):
         return Check(
@@ -72,7 +81,7 @@ def _missing(run: RunFolder, spec: ArmSpec, tried: set[str]) -> MissingArm:
     unstable = run.unstable(spec.name)
     unfinished = "Every try so far failed for the machine’s faults." if spec.name in tried else "It has not run yet."
     reason = read_text(unstable).strip() if unstable.exists() else unfinished
-    return MissingArm(spec.name, spec.strategy, spec.point, reason)
+    return MissingArm(spec.name, spec.strategy, spec.point, reason, spec.repeat, unstable.exists())
 
 
 def _grid_s(manifest: Manifest, arms: list[MeasuredArm]) -> list[float]:

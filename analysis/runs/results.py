@@ -19,7 +19,7 @@ from .check import Check
 from .file_formats import Manifest, TryRecord
 from .full_size import FullSize
 from .rehearsal.results import RehearsalFigures
-from .sweep_record import SweepPoint
+from .sweep_record import SweepPoint, swept_word
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,7 @@ class ArmResult:
     rehearsal: RehearsalFigures | None = None
     predicted_timeline: Timeline | None = None  # of a rehearsed period
     full_size: FullSize | None = None  # only in a scaled run
+    bitrate: Interval | None = None  # of the mean in `quality`
 
     @property
     def valid(self) -> bool:
@@ -108,6 +109,8 @@ class MissingArm:
     strategy: str
     point: SweepPoint
     reason: str  # it has not run yet, or its strategy cannot carry the load
+    repeat: int = 1
+    is_overloaded: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,7 @@ class Comparison:
     mean_stall_s: Interval
     # Where `sdtp` includes zero: the share of simulated pairs of runs, as long as these, in which it does not.
     chance_to_decide: float | None = None
-    bits_per_s: Interval | None = None  # of the mean bitrate, in a rehearsal with a ladder
+    bits_per_s: Interval | None = None  # of the mean bitrate, with a ladder
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,18 @@ class RunResult:
         if self.arms:
             return viewers_of(self.arms[0].system)
         return viewers_for(self.provenance.get("experiment", {}).get("player"))
+
+    def law_at(self, point: SweepPoint) -> str:
+        return swept_word(self.manifest.sweep, point, "law", self.manifest.law)
+
+    def sizes_at(self, point: SweepPoint) -> str:
+        return swept_word(self.manifest.sweep, point, "catalogue.size_law", self.manifest.sizes)
+
+    @property
+    def laws(self) -> list[str]:
+        """The distributions that plans and predictions use: several, if `law` is swept."""
+        swept = self.manifest.sweep and self.manifest.sweep.setting("law")
+        return list(swept.words) if swept else [self.manifest.law]
 
     @property
     def has_ladder(self) -> bool:

@@ -9,6 +9,7 @@ from ..measure.intervals import (
     Interval,
     chance_to_decide,
     mean_interval,
+    own_data_interval,
     paired_difference,
     tail_interval,
     viewings_needed,
@@ -18,13 +19,17 @@ from ..players.rehearsal import spread
 from ..players.rehearsal.viewings import as_period
 from ..simulate.repeats import MAX_VIEWINGS, simulate_runs
 from .arm import MeasuredArm
-from .results import Comparison
+from .playback import bitrate_weights
+from .results import ArmResult, Comparison
 
 
 @dataclass(frozen=True, eq=False)
 class SteadySampling:
     stalls: np.ndarray
     runs: SimulatedRuns | None
+    # With a ladder. Their mean is the mean bitrate, and each strays from it by its viewing's part in the error.
+    bitrates: np.ndarray | None = None
+    ladder_span: float = 0.0
 
     @property
     def clustering(self) -> Literal["simulated", "measured"]:
@@ -36,6 +41,9 @@ class SteadySampling:
     def mean_stall(self) -> Interval:
         return mean_interval(self.stalls, simulated=self.runs)
 
+    def bitrate(self) -> Interval | None:
+        return None if self.bitrates is None else own_data_interval(self.bitrates, self.ladder_span)
+
     def viewings_needed(self, sigma_s: float, predicted: float) -> int:
         return viewings_needed(self.stalls, sigma_s, expected=predicted, simulated=self.runs)
 
@@ -45,7 +53,10 @@ class SteadySampling:
             paired_difference(self.stalls, other.stalls, at_s, simulated=runs) for at_s in (sigma_s, 0, None)
         )
         chance = chance_to_decide(runs, sigma_s) if runs and not sdtp.excludes_zero else None
-        return Comparison(*names, len(self.stalls), sdtp, any_stall, mean_s, chance)
+        bits_per_s = None
+        if self.bitrates is not None and other.bitrates is not None:
+            bits_per_s = own_data_interval(self.bitrates - other.bitrates, max(self.ladder_span, other.ladder_span))
+        return Comparison(*names, len(self.stalls), sdtp, any_stall, mean_s, chance, bits_per_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +71,9 @@ class RehearsalSampling:
     def mean_stall(self) -> Interval:
         return self.period.mean(spread.stall)
 
+    def bitrate(self) -> Interval | None:
+        return self.period.mean(spread.bitrate) if self.has_ladder else None
+
     def viewings_needed(self, sigma_s: float, predicted: float) -> int:
         return self.period.viewings_needed(sigma_s, predicted)
 
@@ -67,14 +81,15 @@ class RehearsalSampling:
         one, two = self.period, other.period
         sdtp, any_stall = (one.share_minus(two, at_s) for at_s in (sigma_s, 0))
         # In whole bits, or two arms with the same bitrates would differ by their rounding errors.
-        bits_per_s = Interval(*np.round(one.minus(two, spread.bitrate)).tolist()) if self.has_ladder else None
+        has_ladders = self.has_ladder and other.has_ladder
+        bits_per_s = Interval(*np.round(one.minus(two, spread.bitrate)).tolist()) if has_ladders else None
         return Comparison(*names, len(one.measured), sdtp, any_stall, one.minus(two, spread.stall), None, bits_per_s)
 
 
 Sampling = SteadySampling | RehearsalSampling
 
 
-def sampling_of(arm: MeasuredArm) -> Sampling:
+def sampling_of(arm: MeasuredArm | ArmResult) -> Sampling:
     counted, system = arm.counted, arm.system
     if arm.rehearsal and len(counted):
         viewings = int((arm.sessions["warmup"] == 0).sum())
@@ -85,4 +100,9 @@ def sampling_of(arm: MeasuredArm) -> Sampling:
     runs = None
     if 0 < len(counted) <= MAX_VIEWINGS:
         runs = simulate_runs(system, arm.plan, len(counted), warmup=int(arm.sessions["warmup"].argmin()))
-    return SteadySampling(counted["stall_s"].to_numpy(), runs)
+    if not (system.ladder and len(counted)):
+        return SteadySampling(counted["stall_s"].to_numpy(), runs)
+    rates, weights = counted["mean_bits_per_s"].to_numpy(), bitrate_weights(counted, system)
+    mean = np.average(rates, weights=weights)
+    bitrates = mean + weights / weights.mean() * (rates - mean)
+    return SteadySampling(counted["stall_s"].to_numpy(), runs, bitrates, float(np.ptp(system.ladder.bits_per_s)))

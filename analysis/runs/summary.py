@@ -1,19 +1,19 @@
 """summary.json. A figure that does not exist, or has no upper limit, is null."""
 
-import math
 from dataclasses import asdict
 from typing import Any
 
 from ..files import finite
-from ..measure.intervals import Interval
 from ..model.prediction import quality_summary
 from ..version import code_version
 from ..viewers import viewers_of
 from .results import ArmResult, RunResult
+from .samples import differences_of, sums_of
+from .summed import interval_summary
 
 
 def summary_of(result: RunResult) -> dict[str, Any]:
-    manifest = result.manifest
+    manifest, sums = result.manifest, sums_of(result)
     return {
         "format": manifest.format,
         "name": manifest.name,
@@ -23,25 +23,26 @@ def summary_of(result: RunResult) -> dict[str, Any]:
         "sweep": manifest.sweep and manifest.sweep.model_dump(),
         **({"scale": manifest.scale} if manifest.scale < 1 else {}),
         **({"code": [code.model_dump() for code in manifest.code]} if manifest.code else {}),
-        "arms": [_arm(arm) for arm in result.arms],
-        "missing_arms": [asdict(arm) for arm in result.missing],
+        "arms": [arm_summary(arm) for arm in result.arms],
+        "missing_arms": [
+            {"name": arm.name, "strategy": arm.strategy, "point": arm.point, "reason": arm.reason}
+            for arm in result.missing
+        ],
         "failed_tries": [
             {"folder": f"tries/{name}"} | failed.model_dump(mode="json", exclude={"format"})
             for name, failed in result.failed_tries.items()
         ],
         "comparisons": [
             {"first": pair.first, "second": pair.second, "sessions": pair.viewings}
-            | _interval(pair.sdtp, "sdtp", "sdtp_low", "sdtp_high")
-            | _interval(pair.any_stall, "any_stall", "any_stall_low", "any_stall_high")
-            | _interval(pair.mean_stall_s, "mean_stall_s", "mean_stall_low_s", "mean_stall_high_s")
+            | {key: end for one in differences_of(pair).items() for key, end in interval_summary(*one).items()}
             | {"chance_to_decide": pair.chance_to_decide}
-            | (_interval(pair.bits_per_s, "bits_per_s", "bits_per_s_low", "bits_per_s_high") if pair.bits_per_s else {})
             for pair in result.comparisons
         ],
+        **({"summed": sums.summary()} if sums else {}),
     }
 
 
-def _arm(arm: ArmResult) -> dict[str, Any]:
+def arm_summary(arm: ArmResult) -> dict[str, Any]:
     predicted = arm.predicted
     return {
         "name": arm.name,
@@ -52,13 +53,14 @@ def _arm(arm: ArmResult) -> dict[str, Any]:
         "speed_up": arm.speed_up,
         "calibration": arm.calibration,
         "sessions": len(arm.counted),
-        **_interval(arm.measured, "measured", "ci_low", "ci_high"),
+        **interval_summary("measured", arm.measured),
         "predicted": float(predicted.sdtp[0]),
         **{key: finite(getattr(predicted, key)[0]) for key in ("lower", "upper", "paper_bound")},
-        **_interval(arm.mean_stall, "mean_stall_s", "mean_stall_low_s", "mean_stall_high_s"),
+        **interval_summary("mean_stall_s", arm.mean_stall),
         "predicted_mean_stall_s": predicted.mean_stall_s,
-        **_interval(arm.any_stall, "any_stall", "any_stall_low", "any_stall_high"),
+        **interval_summary("any_stall", arm.any_stall),
         **_playback(arm),
+        **(interval_summary("mean_bits_per_s", arm.bitrate) if arm.bitrate else {}),
         **quality_summary(arm.quality),
         **{f"replay_{key}": value for key, value in quality_summary(arm.replay_quality).items()},
         **_prediction(arm),
@@ -78,9 +80,8 @@ def _arm(arm: ArmResult) -> dict[str, Any]:
 
 def _playback(arm: ArmResult) -> dict[str, Any]:
     figures: dict[str, Any] = {}
-    for name, unit in (("startup", "_s"), ("rebuffering_ratio", ""), ("stalls_per_viewing", "")):
-        interval = getattr(arm.playback, name + unit, None)
-        figures |= _interval(interval, name + unit, f"{name}_low{unit}", f"{name}_high{unit}")
+    for name in ("startup_s", "rebuffering_ratio", "stalls_per_viewing"):
+        figures |= interval_summary(name, getattr(arm.playback, name, None))
     return figures | {"byte_hit_ratio": finite(arm.use.byte_hit_ratio), "caches": arm.use.by_cache(arm.system)}
 
 
@@ -97,8 +98,3 @@ def _prediction(arm: ArmResult) -> dict[str, Any]:
     ordinary = {"ordinary_players": arm.ordinary_players.summary()} if arm.ordinary_players else {}
     predicted = {f"predicted_{key}": value for key, value in figures.items()}
     return {"viewers": viewers_of(arm.system).name} | predicted | ordinary
-
-
-def _interval(interval: Interval | None, *keys: str) -> dict[str, float | None]:
-    values = interval or [math.nan] * 3
-    return {key: finite(value) for key, value in zip(keys, values, strict=True)}

@@ -1,5 +1,6 @@
 """What was swept, and how a point of the sweep is written."""
 
+import re
 from typing import Any
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
@@ -18,6 +19,11 @@ class SweptSetting(Record):
     @model_serializer(mode="wrap")
     def _with_only_the_keys_in_use(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return without_defaults(self, dump(self), ["words"])
+
+    @property
+    def key(self) -> str:
+        """However it was typed."""
+        return re.sub(r"\s*\.\s*", ".", re.sub(r"(?<=\w)[\s_-]+(?=\w)", "_", self.setting.strip().lower()))
 
     def text(self, value: SweptValue) -> str:
         return value if isinstance(value, str) else f"{value:g} {self.unit}".rstrip()
@@ -50,6 +56,13 @@ class Sweep(Record):
     def values(self, point: SweepPoint) -> dict[SweptSetting, SweptValue]:
         return dict(zip(self.settings, values_of(point), strict=True))
 
+    def setting(self, key: str) -> SweptSetting | None:
+        return next((one for one in self.settings if one.key == key), None)
+
+    def value(self, point: SweepPoint, key: str) -> SweptValue | None:
+        """None if that setting is not swept."""
+        return self.values(point)[one] if (one := self.setting(key)) else None
+
     def order(self, point: SweepPoint) -> tuple[float, ...]:
         """A key to sort by."""
         pairs = self.values(point).items()
@@ -58,6 +71,10 @@ class Sweep(Record):
     def text(self, point: SweepPoint) -> str:
         """For messages, as in "player.buffer at 30 s and seed at 2"."""
         return " and ".join(f"{one.setting} at {one.text(value)}" for one, value in self.values(point).items())
+
+
+def swept_word(sweep: Sweep | None, point: SweepPoint, key: str, stated: str) -> str:
+    return str((sweep and sweep.value(point, key)) or stated)
 
 
 def values_of(point: SweepPoint) -> tuple[SweptValue, ...]:

@@ -1,11 +1,13 @@
 """Arms' measurements, set against the model and against each other."""
 
+import math
 from itertools import combinations
 
 import numpy as np
 
 from ..errors import UnstableError
 from ..measure.intervals import Interval
+from ..model.period import Period
 from ..model.prediction import Prediction
 from ..predict import predict
 from ..viewers import viewers_of
@@ -23,9 +25,16 @@ MAX_USEFUL_VIEWINGS = 10**9
 MAX_PLAYLIST_RATIO = 0.1
 
 
-def judge_together(arms: dict[ArmSpec, MeasuredArm], grid_s: list[float]) -> tuple[list[ArmResult], list[Comparison]]:
-    """Arms on the same arrivals, and each pair of the valid ones. `grid_s` must hold their threshold."""
-    judged = [(_judge(spec, arm, grid_s, own), own) for spec, arm in arms.items() for own in [sampling_of(arm)]]
+def judge_together(
+    arms: dict[ArmSpec, MeasuredArm], grid_s: list[float], repeats: int = 1
+) -> tuple[list[ArmResult], list[Comparison]]:
+    """Arms on the same arrivals, and each pair of the valid ones. `grid_s` must hold their threshold.
+
+    `repeats` is how many like each of them are summed up, over seeds or repeats.
+    """
+    judged = [
+        (_judge(spec, arm, grid_s, own, repeats), own) for spec, arm in arms.items() for own in [sampling_of(arm)]
+    ]
     pairs = combinations([(arm, own) for arm, own in judged if arm.usable], 2)
     return [arm for arm, _ in judged], [
         one.compared(two, (first.name, second.name), float(first.predicted.sigma_s[0]))  # type: ignore[arg-type]
@@ -51,7 +60,7 @@ def under_other_distributions(arm: ArmResult, calibration: Calibration, used: st
     return predictions
 
 
-def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], sampling: Sampling) -> ArmResult:
+def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], sampling: Sampling, repeats: int) -> ArmResult:
     sigma_s, stalls = arm.record.sigma_s, arm.counted["stall_s"].to_numpy()
     curve = predict(arm.system, arm.plan, grid_s, effect_at_s=sigma_s if arm.system.period else None)
     effect = getattr(curve, "effect", None)
@@ -64,7 +73,7 @@ def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], sampling: Sampl
     if measured and not any(check.invalidates for check in arm.checks):
         warnings += _disagreements(agreed, measured, sdtp, bool(arm.rehearsal))
     if measured:
-        warnings += _too_short(stalls, sigma_s, sdtp, sampling, "repeats" if arm.system.period else "viewings")
+        warnings += _too_short(stalls, sigma_s, sdtp, sampling, arm.system.period, repeats)
     return ArmResult(
         **spec.model_dump(),
         speed_up=arm.record.speed_up,
@@ -94,6 +103,7 @@ def _judge(spec: ArmSpec, arm: MeasuredArm, grid_s: list[float], sampling: Sampl
         browsers=agreement(browsers, measured, sdtp, arm.system.segment_s) if len(browsers) else None,
         rehearsal=arm.rehearsal,
         predicted_timeline=effect and effect.timeline,
+        bitrate=sampling.bitrate() if measured else None,
     )
 
 
@@ -135,13 +145,19 @@ def _disagreements(
     return warnings
 
 
-def _too_short(stalls: np.ndarray, sigma_s: float, predicted: float, sampling: Sampling, key: str) -> list[ArmWarning]:
-    needed = sampling.viewings_needed(sigma_s, predicted)
-    if needed <= len(stalls):
+def _too_short(
+    stalls: np.ndarray, sigma_s: float, predicted: float, sampling: Sampling, period: Period | None, repeats: int
+) -> list[ArmWarning]:
+    """A period has its own length, so only more of them help, and not if each has the same listed arrivals."""
+    needed, is_listed = sampling.viewings_needed(sigma_s, predicted), bool(period and period.arrivals)
+    if needed <= len(stalls) * (1 if is_listed else repeats):
         return []
     amount = f"about {needed:,}" if needed < MAX_USEFUL_VIEWINGS else f"over {MAX_USEFUL_VIEWINGS:,}"
     text = (
         f"Too short for its threshold: {int((stalls > sigma_s).sum()):,} of {len(stalls):,} viewings stalled for over "
-        f"{sigma_s:g} s. Measuring the SDTP to within ±50% needs {amount} viewings."
+        f"{sigma_s:g} s. Measuring the SDTP to within ±50% needs {amount} viewings"
     )
-    return [ArmWarning(f"too short to measure the SDTP to within ±50%; raise `{key}`", text)]
+    if (period or repeats > 1) and not is_listed and needed < MAX_USEFUL_VIEWINGS:
+        text += f", which is the mean of {math.ceil(needed / len(stalls)):,} such arms"
+    advice = "list more arrivals" if is_listed else "raise `repeats`" if period else "raise `viewings`"
+    return [ArmWarning(f"too short to measure the SDTP to within ±50%; {advice}", f"{text}.")]

@@ -23,6 +23,8 @@ from ..players.cdn_effect import CdnEffect
 from ..plugins.code_record import CodeRecord
 from ..predict import predict
 from ..progress import working_on
+from ..runs.grouping import subject_among
+from ..runs.summed import Summed, Sums
 from ..runs.sweep_record import Sweep, arm_name
 from ..strategies import simple_rules
 from ..version import code_version
@@ -31,7 +33,8 @@ from .arm import PredictedArm, VideoSdtp
 from .conclusion import Conclusion, target_flags
 from .hardware import Hardware
 from .recommend import Recommendation, recommend
-from .standing import TargetStanding
+from .samples import mean_status, predicted_sums
+from .standing import TargetStanding, TargetStatus
 from .stored_plan import StoredPlan, packed
 from .target import USUAL_SDTP, Target
 from .verdict import Verdict, judge
@@ -89,6 +92,22 @@ class WhatIf:
     hardware: Hardware = field(default_factory=Hardware)  # of the last point
     arguments: Sequence[str] = ("EXPERIMENT",)  # that give another command the same experiment and links
     code: Sequence[CodeRecord] = ()  # the user's own
+
+    @cached_property
+    def strategies(self) -> list[str]:
+        return list(dict.fromkeys(arm.strategy for arm in self.arms))
+
+    @property
+    def subject(self) -> str:
+        return subject_among(self.strategies)
+
+    @cached_property
+    def sums(self) -> Sums | None:
+        """Over the seeds, if they are swept."""
+        return predicted_sums(self.sweep, self.arms)
+
+    def mean_status(self, summed: Summed) -> TargetStatus:
+        return mean_status(summed, self.standings)
 
     @property
     def effects(self) -> dict[str, CdnEffect]:
@@ -175,7 +194,8 @@ class WhatIf:
             "answer": self.answer and self.answer.summary(),
             "forecast_note": self.forecast_note or None,
             "bound": self.bound and self.bound.summary(),
-            "arms": [arm.summary() | {"target": self.standings[arm.name].summary()} for arm in self.arms],
+            "arms": self.arm_summaries(),
+            **({"summed": self.summed_summary(self.sums)} if self.sums else {}),
             "unlimited": self.most_simulated and self.most_simulated.unlimited_summary(),
             "scale": self.coarsest.get("scale", 1),
             "verdict": self.verdict and asdict(self.verdict),
@@ -183,6 +203,15 @@ class WhatIf:
             "observed": self.observed and self.observed.summary(),
             "warnings": list(self.warnings),
         }
+
+    def arm_summaries(self) -> list[dict[str, Any]]:
+        return [arm.summary() | {"target": self.standings[arm.name].summary()} for arm in self.arms]
+
+    def summed_summary(self, sums: Sums) -> dict[str, Any]:
+        summary = sums.summary()
+        for row, one in zip(summary["arms"], sums.arms, strict=True):
+            row["target"] = {"status": self.mean_status(one)}
+        return summary
 
 
 def predict_strategies(

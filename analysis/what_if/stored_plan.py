@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..files import write_text
 from ..model.plan import Plan
+from ..model.system import System
 
 PLAN_FILES = ("system.json", "plan.json")
 
@@ -21,6 +22,9 @@ class StoredPlan:
 
     def load(self) -> Plan:
         return Plan.model_validate_json(zlib.decompress(self.packed_plan))
+
+    def load_system(self) -> System:
+        return System.model_validate_json(zlib.decompress(self.packed_system))
 
     def write(self, folder: Path) -> None:
         for name, content in zip(PLAN_FILES, (self.packed_system, self.packed_plan), strict=True):

@@ -1,10 +1,10 @@
 """What every result has: its `--json`, a tidy table, figures, LaTeX, and a view for notebooks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,11 +12,15 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..report.charts.marks import Chart
 from ..report.page import render
-from ..report.tables.columns import Column, JsonRow, column_for, flat_frame
+from ..report.tables.columns import Column, JsonRow, column_for, flat_frame, with_swept_values
 from ..report.tables.latex import latex_table
+from ..report.tables.summed import source_note, summed_differences_table, summed_table
 from ..report.tables.table import Row, Table
+from ..runs.summed import Sums
+from ..schema import suggest
 from .arguments import listed
 
+Arm = TypeVar("Arm")
 MOST_ROWS_SHOWN = 12
 PREDICTED = "Predicted, not measured."
 
@@ -74,8 +78,9 @@ class Result(ABC):
         frame, main = self.table(), self._main_columns()
         columns = [one for one in main if one.key in frame and frame[one.key].notna().any()] or list(main)
         if keys is not None:
-            columns = [column_for(key, frame, main) for key in _checked(listed(keys), list(frame))]
-        rows = [Row([one.cell(row) for one in columns], mark=self._warning(row)) for row in frame.to_dict("records")]
+            columns = [column_for(key, frame, main) for key in _checked(listed(keys), list(frame.columns))]
+        records = [dict(zip(frame.columns, values, strict=True)) for values in frame.itertuples(index=False)]
+        rows = [Row([one.cell(row) for one in columns], mark=self._warning(row)) for row in records]
         is_text = [one.key in frame and pd.api.types.is_string_dtype(frame[one.key].dropna()) for one in columns]
         headings = [one.heading for one in columns]
         return Table(self._title(), self._source(), headings, rows, [*is_text, False].index(False))
@@ -90,6 +95,43 @@ class Result(ABC):
     def __repr__(self) -> str:
         rows = sum(1 for _ in self._rows())
         return f"<{type(self).__name__} {self._title()!r}: {rows:,} row{'s' * (rows != 1)}. {self._source()}>"
+
+
+class SummedResult(Result):
+    """One whose arms may be summed up over seeds or repeats."""
+
+    @abstractmethod
+    def _sums(self) -> Sums | None: ...
+
+    def _summed_source(self) -> str:
+        return "Measured."
+
+    def _summed_rows(self, sums: Sums, differences: bool) -> list[JsonRow]:
+        return sums.summary()["comparisons" if differences else "arms"]
+
+    def _summed_table(self, sums: Sums, differences: bool) -> Table:
+        return summed_differences_table(sums) if differences else summed_table(sums)
+
+    def summed(self, differences: bool = False) -> pd.DataFrame:
+        """Each strategy's means over the swept seeds, or else over the repeats; or each pair's mean differences."""
+        sums = self._required_sums()
+        return flat_frame(with_swept_values(self._summed_rows(sums, differences), sums.sweep))
+
+    def summed_latex(self, differences: bool = False) -> str:
+        """The main columns of `summed`, as a booktabs tabular."""
+        sums = self._required_sums()
+        return latex_table(self._summed_table(sums, differences), f"{self._summed_source()} {source_note(sums)}")
+
+    def _required_sums(self) -> Sums:
+        if not (sums := self._sums()):
+            raise InputError("there is nothing to sum up. Sweep `seed` in the experiment, or for a run set `repeats`.")
+        return sums
+
+
+def arm_named(name: str, arms: Mapping[str, Arm]) -> Arm:
+    if name not in arms:
+        raise InputError(f"there is no arm '{name}'. {suggest(str(name), list(arms))}")
+    return arms[name]
 
 
 def _checked(keys: list[str], known: list[str]) -> list[str]:

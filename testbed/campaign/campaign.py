@@ -74,7 +74,7 @@ def run_campaign(
         try:
             predict_full_size(experiment, run)
             log.info("Writing the report")
-            return *build_report(out), fault
+            return *build_report(out, captions), fault
         except BaseException:
             if fault:
                 log.warning("%s", fault)

@@ -169,7 +169,7 @@ def invalid(played, detail="A stream ran at 212% of its rate (limit 105%)."):
     )
 
 
-def run_of(arms, missing=(), name="simulated"):
+def run_of(arms, missing=(), name="simulated", sweep=None):
     swept = any(one.point is not None for one in [*arms, *missing])
     manifest = Manifest(
         name=name,
@@ -182,7 +182,7 @@ def run_of(arms, missing=(), name="simulated"):
         strategies=tuple(dict.fromkeys(one.strategy for one in [*arms, *missing])),
         bits_per_s=6e6,
         caches=(CacheSetting(name="north-1", site="north", edge_bits_per_s=50e6, origin_bits_per_s=30e6),),
-        sweep=Sweep(setting="total_arrival_rate", unit="/s") if swept else None,
+        sweep=sweep or (Sweep(setting="total_arrival_rate", unit="/s") if swept else None),
         arms=tuple(
             ArmSpec(name=one.name, strategy=one.strategy, point=one.point, repeat=1) for one in [*arms, *missing]
         ),

@@ -45,11 +45,22 @@ def test_mean_stall_and_any_stall_get_their_own_verdicts():
     )
 
 
-def test_repeats_that_differ_name_no_winner():
+def test_repeats_are_judged_by_their_mean():
     arms = [arm("fasttrack"), arm("pea")]
     arms += [replace(one, name=f"{one.name}-2", repeat=2) for one in arms]
-    pairs = [compared("fasttrack", "pea", -0.2, -0.1), compared("fasttrack-2", "pea-2", -0.2, 0.1)]
-    assert "repeats do not all show the same" in answer(replace(run_of(arms), comparisons=pairs)).headline
+    pairs = [compared("fasttrack", "pea", -0.2, -0.1), compared("fasttrack-2", "pea-2", -0.25, 0.01)]
+    arms[2:] = [replace(one, counted=one.counted.assign(arrival_s=0.0)) for one in arms[2:]]
+    found = answer(replace(run_of(arms), comparisons=pairs))
+    assert "on average over 2 repeats with one catalogue" in found.headline
+    assert "fewer than with pea" in found.headline, "though the second repeat alone cannot tell"
+    assert any("sweep the seed" in paragraph for paragraph in found.support)
+    pairs[1] = compared("fasttrack-2", "pea-2", 0.1, 0.2)
+    assert "cannot tell that apart from pea" in answer(replace(run_of(arms), comparisons=pairs)).headline
+
+
+def test_an_own_strategy_is_the_subject():
+    arms = [arm("fasttrack"), replace(arm("pea"), name="mine", strategy="mine")]
+    assert answer(run_of(arms)).headline.startswith("With mine, ")
 
 
 def test_no_stall_seen_is_an_upper_limit():

@@ -114,7 +114,9 @@ def test_service_times_show_the_true_law_fitting_and_the_papers_not():
 
 
 def test_strategies_differ_without_colour():
-    styles = [strategy_style(name) for name in STRATEGIES]
+    names = [*STRATEGIES, "mine", "yours", "theirs", "ours"]
+    styles = [strategy_style(name, names) for name in names]
+    assert len({style.color for style in styles}) == len(styles)
     assert len({style.marker for style in styles}) == len({style.dashes for style in styles}) == len(styles)
 
 

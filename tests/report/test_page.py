@@ -7,7 +7,7 @@ from PIL import Image
 from report.simulated_run import arm, counting, invalid, run_of
 
 from fasttrack.analysis.csv_files import read_csv
-from fasttrack.analysis.report.page import write_report
+from fasttrack.analysis.report.run_page import write_report
 from fasttrack.analysis.runs.results import ArmWarning, MissingArm
 
 NAME = '<b>"Zürich" l\'été & $x^$'

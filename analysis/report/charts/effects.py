@@ -1,22 +1,18 @@
-"""What the CDN costs its viewers, by strategy, site or link, and along a sweep."""
+"""What the CDN costs its viewers, by strategy, and by site or link."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from ...measure.intervals import Interval
 from ...players.cdn_effect import Difference, LinkPart
 from ...plot.figure_files import add_legend, new_figure, plain
 from ...plot.style import GUIDE
-from ...runs.grouping import grouped
 from ...what_if.compare import WhatIf
-from ..wording import swept_name
 from .marks import Chart, add_footnote, strategy_style
 from .predicted import source_key
-from .sweep import fit_sweep_axis
 
 MOST_ROWS = 8
 KEY = "Against the same viewings on an unlimited CDN."
@@ -67,7 +63,7 @@ def _by_group(result: WhatIf, kind: str, parts: Mapping[str, Mapping[str, Part]]
     for axes, field in zip(panels, fields, strict=True):
         for (strategy, own), offset in zip(parts.items(), offsets, strict=True):
             estimate, low, high = np.array([cost(own.get(name), field) for name in shown]).T
-            style, places = strategy_style(strategy), np.arange(len(shown)) + offset
+            style, places = strategy_style(strategy, result.strategies), np.arange(len(shown)) + offset
             axes.hlines(places, low, high, color=style.color, linewidth=0.7)
             (points,) = axes.plot(estimate, places, label=labels(result)[strategy], **style.points)
             points.set_markersize(2.8)
@@ -92,30 +88,3 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
     axes.grid(False, axis="y")
     for edge in np.arange(len(names) - 1) + 0.5:
         axes.axhline(edge, color="#e4e4e4", linewidth=0.4)
-
-
-def cost_vs_sweep(result: WhatIf) -> Chart | None:
-    if not (result.sweep and result.sweep.one_number and any(arm.effect for arm in result.arms)):
-        return None
-    fields, by_strategy = costs_of(result), grouped(result.arms, lambda arm: arm.strategy)
-    figure, panels = new_figure(len(fields), len(fields), wide=len(fields) > 1)
-    points = [arm.point for arm in next(iter(by_strategy.values())) if isinstance(arm.point, float)]
-    for axes, field in zip(panels, fields, strict=True):
-        for strategy, arms in by_strategy.items():
-            decided = [arm.effect.whole if arm.effect and arm.status == "ok" else None for arm in arms]
-            estimate, low, high = np.array([cost(whole, field) for whole in decided]).T
-            style = strategy_style(strategy)
-            axes.fill_between(points, low, high, color=style.color, alpha=0.18, lw=0)
-            axes.plot(points, estimate, marker="_", **style.line)
-        fit_sweep_axis(axes, result.sweep, points)
-        axes.set_ylabel(COSTS[field][0])
-    handles = [Line2D([], [], label=plain(name), **strategy_style(name).line) for name in by_strategy]
-    add_legend(figure, handles, columns=3)
-    add_footnote(figure, f"{source_key(result)} {KEY} Shading: 95% intervals.", [])
-    rows = [
-        {"arm": arm.name, "strategy": arm.strategy, "point": arm.point, "status": arm.status}
-        | (arm.effect.whole.summary() if arm.effect else {})
-        for arm in result.arms
-    ]
-    caption = "A line breaks where its strategy is overloaded or undecided."
-    return Chart(f"The CDN’s cost against the {swept_name(result.sweep)}", caption, figure, pd.DataFrame(rows))

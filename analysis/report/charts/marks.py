@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from ...measure.intervals import Interval
 from ...plot.captions import add_caption, take_caption
 from ...plot.figure_files import add_legend, label_decades, plain
-from ...plot.style import Style, series_style
-from ...runs.grouping import by_strategy
+from ...plot.style import Style, own_style, series_style
+from ...runs.grouping import by_strategy, own_strategies
 from ...runs.results import ArmResult, RunResult
 from ...strategies import strategy_number
-from ..arms import quality_key
+from ..arms import band_name, quality_key
 
 MAX_NAMED_INVALID = 4
+MOST_DASHES = 25
 
 
 @dataclass(frozen=True)
@@ -41,14 +42,35 @@ class Chart:
 
 def sdtp_key(result: RunResult) -> str:
     quality = quality_key((arm.strategy, arm.quality) for arm in result.arms)
-    return (
-        f"Marks: measured, 95% interval. Lines: predicted, shaded over the prediction’s {result.viewers.band}.{quality}"
-    )
+    band = band_name(arm.predicted for arm in result.arms)
+    return f"Marks: measured, 95% interval. Lines: predicted, shaded over the prediction’s {band}.{quality}"
 
 
-def strategy_style(strategy: str) -> Style:
-    """The same style for a strategy in every figure of every run."""
-    return series_style(strategy_number(strategy))
+def strategy_style(strategy: str, among: Sequence[str] = ()) -> Style:
+    """A built-in strategy looks the same in every run. Own ones go by their order `among` the result's."""
+    own = own_strategies([*among, strategy])
+    return own_style(own.index(strategy)) if strategy in own else series_style(strategy_number(strategy))
+
+
+def draw_prediction(
+    axes: Axes, places: np.ndarray, line: np.ndarray, style: Style, joined: bool, marked: bool = False
+) -> None:
+    """`line` is the estimates and the two ends of their band. Only a measurement gets a marker, so these are dashes."""
+    estimate, low, high = line
+    if axes.get_yscale() == "log":
+        floor = axes.get_ylim()[0] / 10
+        estimate, low, high = np.where(estimate > 0, estimate, np.nan), np.maximum(low, floor), np.maximum(high, floor)
+    known = np.pad(np.isfinite(line[0]), 1)
+    alone = known[1:-1] & ~((known[:-2] | known[2:]) & joined)  # with no neighbour, it makes no line and no band
+    width_pt = float(np.clip(24 / len(places), 1, 6))
+    if joined:
+        axes.fill_between(places, low, high, color=style.color, alpha=0.18, lw=0)
+    if alone.any():
+        axes.vlines(places[alone], low[alone], high[alone], color=style.color, alpha=0.25, linewidth=width_pt)
+    look = style.line | {"marker": "_", "markersize": width_pt + 2, "markeredgewidth": 1.3}
+    look["linestyle"] = style.dashes if joined else "none"
+    every = (alone | (marked and len(places) <= MOST_DASHES)).tolist()
+    axes.plot(places, estimate, markevery=every, **look)
 
 
 def draw_bracket(axes: Axes, places: ArrayLike, lower: ArrayLike, upper: ArrayLike, style: Style) -> None:
@@ -70,10 +92,10 @@ def fit_log_scale(axes: Axes, measured: Iterable[Interval], predicted: ArrayLike
     label_decades(axes.yaxis)
 
 
-def strategy_legend(figure: Figure, arms: Sequence[ArmResult], *, lines: bool = True) -> None:
+def strategy_legend(figure: Figure, result: RunResult, arms: Sequence[ArmResult], *, lines: bool = True) -> None:
     handles = []
     for strategy in by_strategy(arms):
-        style = strategy_style(strategy)
+        style = strategy_style(strategy, result.manifest.strategies)
         handles.append(Line2D([], [], label=plain(strategy), **style.joined_points if lines else style.points))
     add_legend(figure, handles, columns=4 if len(handles) != 5 else 3)
 

@@ -55,7 +55,7 @@ def _period_figure(result: WhatIf, lines: Mapping[str, Timeline], leading: str, 
     viewers, loads, *costs = panels
     hits = costs.pop() if len(costs) > len(fields) else None
     for strategy, line in lines.items():
-        style, edges = strategy_style(strategy), line.edges_s / unit_s
+        style, edges = strategy_style(strategy, result.strategies), line.edges_s / unit_s
         look: dict[str, Any] = style.line | (
             {"linewidth": 1.6, "zorder": 3} if strategy == leading else {"linewidth": 0.9}
         )

@@ -1,6 +1,6 @@
 """A rehearsed period through time, measured beside predicted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def rehearsal_over_time(result: RunResult) -> Chart | None:
         f"One arm of each strategy{at_point(result, arms[0].point)}. A viewing counts where it starts, so harm shows "
         "before its cause. The hit ratio is from the links’ counters, and so falls while a cache loads its pins again."
     )
-    return _chart("The period over time", caption, arms, titles, columns=2)
+    return _chart(result, "The period over time", caption, arms, titles, columns=2)
 
 
 def rehearsed_link_loads(result: RunResult) -> Chart | None:
@@ -51,7 +51,7 @@ def rehearsed_link_loads(result: RunResult) -> Chart | None:
         len(titles) < len(lines[0])
     )
     caption = f"The part of each link’s stated rate that was in use, from tc’s counters.{left_out}"
-    return _chart("Links’ loads over time", caption, arms, titles, columns=3, with_all=list(lines[0]))
+    return _chart(result, "Links’ loads over time", caption, arms, titles, columns=3, with_all=list(lines[0]))
 
 
 def _rehearsed(result: RunResult) -> list[ArmResult]:
@@ -59,6 +59,7 @@ def _rehearsed(result: RunResult) -> list[ArmResult]:
 
 
 def _chart(
+    result: RunResult,
     title: str,
     caption: str,
     arms: list[ArmResult],
@@ -73,7 +74,9 @@ def _chart(
         if name in (with_all or titles)
     ]
     table = pd.concat(rows, ignore_index=True)
-    wide, narrow = (_figure(arms, table, titles, count) for count in (min(columns, len(titles)), 1))
+    wide, narrow = (
+        _figure(arms, result.manifest.strategies, table, titles, count) for count in (min(columns, len(titles)), 1)
+    )
     return Chart(title, caption, wide, table, arms, narrow)
 
 
@@ -89,17 +92,17 @@ def _series(arm: ArmResult) -> Iterator[tuple[str, Floats, Floats, Floats]]:
     yield from ((name, middles_s, loads, predicted.link_loads[name]) for name, loads in measured.link_loads.items())
 
 
-def _figure(arms: list[ArmResult], table: pd.DataFrame, titles: dict[str, str], columns: int) -> Figure:
+def _figure(
+    arms: list[ArmResult], strategies: Sequence[str], table: pd.DataFrame, titles: dict[str, str], columns: int
+) -> Figure:
     period, rows = arms[0].system.period, -(-len(titles) // columns)
     assert period
+    colors = {arm.strategy: strategy_style(arm.strategy, strategies).color for arm in arms}
     unit, unit_s = time_unit(period)
     figure, panels = new_figure(len(titles), columns, wide=columns > 1, height_in=0.7 + 1.3 * rows)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         for arm in arms:
-            own, color = (
-                table[(table["figure"] == name) & (table["arm"] == arm.name)],
-                strategy_style(arm.strategy).color,
-            )
+            own, color = table[(table["figure"] == name) & (table["arm"] == arm.name)], colors[arm.strategy]
             for source, look in _LOOKS.items():
                 values, face = own[source] / (1e6 if name == BITRATE else 1), color if arm.valid else "white"
                 axes.plot(own["time_s"] / unit_s, values, color=color, markerfacecolor=face, **look)
@@ -109,7 +112,7 @@ def _figure(arms: list[ArmResult], table: pd.DataFrame, titles: dict[str, str], 
         axes.set_ylim(0, 1.08 * (axes.dataLim.ymax or 1) if name in (VIEWERS, BITRATE, SDTP) else 1.08)
         if name not in (VIEWERS, BITRATE):
             axes.yaxis.set_major_formatter(PercentFormatter(1))
-    handles = [Line2D([], [], color=strategy_style(arm.strategy).color, label=plain(arm.strategy)) for arm in arms]
+    handles = [Line2D([], [], color=colors[arm.strategy], label=plain(arm.strategy)) for arm in arms]
     handles += [Line2D([], [], color="black", label=source, **look) for source, look in _LOOKS.items()]
     add_legend(figure, [*handles, *event_patches(period)], columns=6 if columns > 1 else 2)
     add_footnote(figure, _KEY, arms)

@@ -36,7 +36,8 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
     # The fewest go on top, where they can be seen.
     for (strategy, valid), table in sorted(tables.items(), key=lambda item: -len(item[1])):
         fill = {"markeredgewidth": 0, "alpha": 0.75} if valid else {"markeredgewidth": 0.5, "markerfacecolor": "white"}
-        marks = strategy_style(strategy).points | fill | {"markersize": 3, "rasterized": len(data) > MAX_VECTOR_MARKS}
+        marks = strategy_style(strategy, result.manifest.strategies).points | fill
+        marks |= {"markersize": 3, "rasterized": len(data) > MAX_VECTOR_MARKS}
         axes.plot(table["replay_stall_s"], table["stall_s"], **marks)
     linear_s = 10.0 ** np.ceil(np.log10(slack_s))
     logarithmic = top_s > 5 * linear_s
@@ -51,7 +52,7 @@ def stalls_vs_replay(result: RunResult) -> Chart | None:
             axis.set_minor_locator(NullLocator())
     limits = (-min(top_s, 2 * linear_s) / 40, top_s)
     axes.set(xlim=limits, ylim=limits, xlabel="Replayed stall (s)", ylabel="Measured stall (s)")
-    strategy_legend(figure, arms, lines=False)
+    strategy_legend(figure, result, arms, lines=False)
     scale = f" Logarithmic above {linear_s:g} s." if logarithmic else ""
     replay_s, no_stall_s = (number(error_s, 2) for error_s in pooled_errors_s(arm.agreement for arm in arms))
     errors = f"Mean error: {replay_s} s, against {no_stall_s} s for predicting no stall."

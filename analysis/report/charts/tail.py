@@ -18,13 +18,14 @@ from ...runs.sweep_record import Sweep, SweepPoint
 from ..arms import (
     arm_columns,
     at_point,
+    band_name,
     measured_columns,
     predicted_columns,
     predictions_by_distribution,
     spread,
     threshold_s,
 )
-from ..wording import DISTRIBUTION_NAMES, capital, swept_name, with_unit
+from ..wording import DISTRIBUTION_NAMES, capital, setting_name, value_text
 from .marks import (
     Chart,
     add_footnote,
@@ -53,25 +54,26 @@ def sdtp_vs_sigma(result: RunResult) -> Chart | None:
         if sweep and point is not None:
             set_title(axes, _point_title(sweep, point))
         for arm, aside_pt in zip(points[point], side_by_side(len(points[point])), strict=True):
-            style = strategy_style(arm.strategy)
+            style = strategy_style(arm.strategy, result.manifest.strategies)
             draw_bracket(axes, arm.curve.sigma_s, arm.curve.band[0], arm.curve.band[1], style)
             axes.plot(arm.curve.sigma_s, arm.curve.sdtp, **style.line)
             _draw_curve(axes, arm, style, aside_pt)
-    strategy_legend(figure, drawn)
+    strategy_legend(figure, result, drawn)
     add_footnote(figure, sdtp_key(result) + _limits(drawn), drawn)
     rows = [
         arm_columns(arm) | {"sigma_s": sigma_s} | measured_columns(measured) | predicted_columns(arm.curve, index)
         for arm in result.arms
         for index, (sigma_s, measured) in enumerate(zip(arm.curve.sigma_s, _measured(arm), strict=True))
     ]
+    band = band_name(arm.predicted for arm in result.arms)
     caption = (
         "The share of viewings whose stalls add up to more than σ. Marks are measured, with 95% intervals, and are "
-        f"set slightly apart. Lines are predicted, and shading spans the prediction’s {result.viewers.band}. "
+        f"set slightly apart. Lines are predicted, and shading spans the prediction’s {band}. "
         "The pale upright bar is the threshold. A mark on the bottom edge means that none was seen; its bar ends at "
         "the upper limit, which also holds for every longer σ."
     )
     if len(shown) < len(points):
-        caption += f" The panels show {len(shown)} of the sweep’s {len(points)} values; the CSV has them all."
+        caption += f" The panels show {len(shown)} of the sweep’s {len(points)} points; the CSV has them all."
     return Chart("SDTP against the threshold", caption, figure, pd.DataFrame(rows), drawn)
 
 
@@ -112,8 +114,11 @@ def sdtp_by_law(result: RunResult) -> Chart | None:
 
 
 def _point_title(sweep: Sweep, point: SweepPoint) -> str:
-    name, value = plain(capital(swept_name(sweep)), 32), with_unit(sweep, point)
-    return f"{name} = {value}" if len(name) <= 20 else f"{name}\n= {value}"
+    lines = []
+    for one, value in sweep.values(point).items():
+        name = plain(capital(setting_name(one)), 32)
+        lines.append(name + (" " if len(name) <= 20 else "\n") + f"= {plain(value_text(one, value), 20)}")
+    return "\n".join(lines)
 
 
 def _frame(axes: Axes, on_scale: list[ArmResult], lines: list[Prediction], arm: ArmResult, first: bool) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...runs.summed import interval_keys
 from ...runs.sweep_record import Sweep, SweepPoint
 from ..wording import capital, number, setting, setting_name
 from .table import Cell
@@ -32,26 +33,47 @@ class Column:
         if isinstance(value, bool | np.bool_):
             return Cell("yes" if value else "no")
         low, high = (row.get(key) for key in self.ends) if self.ends else (None, None)
-        if low is None or pd.isna(low):
+        if pd.isna(low) and pd.isna(high):
             return Cell(self.text(value))
-        high = math.inf if high is None or pd.isna(high) else high
-        return Cell(self.text(value), f"{self.text(low)} to {self.text(high) if math.isfinite(high) else '∞'}")
+        low, high = (sign * math.inf if end is None or pd.isna(end) else end for sign, end in ((-1, low), (1, high)))
+        return Cell(
+            self.text(value), " to ".join(self.text(end) if math.isfinite(end) else number(end) for end in (low, high))
+        )
 
 
 def whole(value: float) -> str:
     return f"{value:,.0f}"
 
 
+def figure_column(key: str, heading: str, text: Callable[[float], str] = number) -> Column:
+    """With the interval that `--json` gives it."""
+    return Column(key, heading, interval_keys(key), text)
+
+
 def swept_values(sweep: Sweep | None, point: SweepPoint, taken: Collection[str] = ()) -> dict[str, Any]:
     """By column: the setting's key, after "sweep." where a figure has that name."""
     values = sweep.values(point) if sweep else {}
-    return {"sweep." * (one.setting in taken) + one.setting: value for one, value in values.items()}
+    return {"sweep." * (one.key in taken) + one.key: value for one, value in values.items()}
 
 
-def swept_columns(sweep: Sweep | None, taken: Collection[str] = ()) -> list[Column]:
+def with_swept_values(rows: Sequence[JsonRow], sweep: Sweep | None) -> list[JsonRow]:
+    """They follow each row's `point`."""
+    taken = {key for row in rows for key in row}
+
+    def entries(row: JsonRow) -> Iterator[tuple[str, Any]]:
+        for key, value in row.items():
+            yield key, value
+            if key == "point":
+                yield from swept_values(sweep, value, taken).items()
+
+    return [dict(entries(row)) for row in rows]
+
+
+def swept_columns(sweep: Sweep | None, keys: Collection[str] = ()) -> list[Column]:
+    """`keys` are those of a row with its swept values."""
     return [
         Column(
-            "sweep." * (one.setting in taken) + one.setting,
+            "sweep." * (f"sweep.{one.key}" in keys) + one.key,
             capital(setting_name(one)) + f"\u00a0({one.unit})" * bool(one.unit),
             text=setting,
         )
@@ -81,7 +103,5 @@ def column_for(key: str, frame: pd.DataFrame, known: Sequence[Column]) -> Column
     """One that the user chose. It has its interval if the frame has one under the usual names."""
     if found := next((column for column in known if column.key == key), None):
         return found
-    stem, unit = (key[:-2], "_s") if key.endswith("_s") else (key, "")
-    pairs = [(f"{key}_low", f"{key}_high"), (f"{stem}_low{unit}", f"{stem}_high{unit}")]
-    ends = next((pair for pair in pairs if set(pair) <= set(frame)), None)
+    ends = interval_keys(key) if set(interval_keys(key)) <= set(frame) else None
     return Column(key, key, ends, whole if pd.api.types.is_integer_dtype(frame[key]) else number)

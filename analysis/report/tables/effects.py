@@ -16,7 +16,7 @@ INTERVAL = "95% interval"
 
 
 def event_table(result: WhatIf) -> Table:
-    if not (period := result.system.period):
+    if result.sweep or not (period := result.system.period):
         return Table("", "", [], [])
     events = [f"The premiere at {period_time(period, one.at_s)}" for one in period.premieres]
     for one in period.failures:

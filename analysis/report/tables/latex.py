@@ -15,7 +15,7 @@ _ESCAPES = str.maketrans(
     # At the start of a row, these would be read as part of the command before them.
     | {letter: f"{{{letter}}}" for letter in "[]*"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "`": r"\`{}"}
-    | {"\u00a0": "~", "–": "--", "’": "'", "‘": "`", "“": "``", "”": "''", '"': "''", "…": r"\dots{}"}
+    | {"\u00a0": "~", "–": "--", "’": "'", "“": "``", "”": "''", '"': "''", "…": r"\dots{}"}
     | {chr(code): " " for code in (*range(32), 127)}
 )
 LONGEST_LINE = 14  # of a heading, in letters

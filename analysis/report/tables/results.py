@@ -4,7 +4,7 @@ from ...measure.intervals import Interval
 from ...model.prediction import Quality
 from ...runs.agreement import MODEL_RULE, Agreement
 from ...runs.results import ArmResult, RunResult
-from ..arms import stalls_over, threshold_s
+from ..arms import band_name, stalls_over, threshold_s
 from ..wording import number, setting, signed
 from .table import (
     QUALITY_HEADINGS,
@@ -20,6 +20,7 @@ from .table import (
 
 
 def sdtp_table(result: RunResult) -> Table:
+    bounds = dict.fromkeys(name for arm in result.arms for name in metric_cells(arm.predicted.other_bounds()))
     rows = [
         Row(
             [
@@ -28,7 +29,7 @@ def sdtp_table(result: RunResult) -> Table:
                 f"{stalls_over(arm, threshold_s(arm)):,} of {len(arm.counted):,}",
                 measured_cell(arm.measured),
                 Cell(number(arm.predicted.sdtp[0]), _bracket(arm)),
-                *metric_cells(arm.predicted.other_bounds()).values(),
+                *(metric_cells(arm.predicted.other_bounds()).get(name, "–") for name in bounds),
                 "–" if arm.measured is None else "yes" if arm.agreement.within_error else Cell("no", strong=True),
                 *_quality_cells(arm),
             ],
@@ -37,8 +38,7 @@ def sdtp_table(result: RunResult) -> Table:
         for arm in result.arms
     ]
     headings: list[Cell | str] = ["Arm", "σ (s)", "Viewings over σ", Cell("Measured", "95% interval")]
-    bounds = [name for arm in result.arms[:1] for name in metric_cells(arm.predicted.other_bounds())]
-    headings += [Cell("Predicted", result.viewers.band), *bounds, "Agree"]
+    headings += [Cell("Predicted", band_name(arm.predicted for arm in result.arms)), *bounds, "Agree"]
     headings += [Cell(name, "predicted") for name in QUALITY_HEADINGS * result.has_ladder]
     caption = f"They agree if {MODEL_RULE}. A disagreement says that the model is off, and never makes an arm invalid."
     return Table("SDTP at the threshold", caption, headings, rows)

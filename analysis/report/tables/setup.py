@@ -7,9 +7,12 @@ from ...model.packets import GOODPUT
 from ...model.rungs import cached_prefixes, held_segments
 from ...model.streams import cache_rates, streams_of
 from ...model.system import System
+from ...plugins.code_record import CodeRecord
+from ...runs.grouping import grouped
 from ...runs.results import ArmResult, LinkFits, RunResult
 from ...viewers import viewers_of
 from ..arms import at_point
+from ..own_code import policy_name
 from ..system_text import period_text
 from ..wording import DISTRIBUTION_NAMES, bitrate, count, listing, number, percent, setting
 from .table import Cell, Row, Table
@@ -20,6 +23,8 @@ _SIZES = {"shifted-exponential": "a minimum plus an exponential", "gamma": "gamm
 def workload(result: RunResult) -> dict[str, str]:
     manifest = result.manifest
     facts = {"Provider": manifest.provider, "Seed": str(manifest.seed)}
+    if manifest.sweep and manifest.sweep.setting("seed"):
+        del facts["Seed"]
     if manifest.sweep:
         points = sorted({arm.point for arm in manifest.arms}, key=manifest.sweep.order)
         lists = []
@@ -38,17 +43,24 @@ def workload(result: RunResult) -> dict[str, str]:
     return facts | {
         f"Catalogue{place}": (
             f"{count(len(system.videos), 'video')} of {lengths} segments of {setting(system.segment_s)} s, "
-            f"at a mean of {bitrate(mean_bits_per_s)}{rung}; sizes {_SIZES[manifest.sizes]}"
+            f"at a mean of {bitrate(mean_bits_per_s)}{rung}; sizes {_SIZES[result.sizes_at(arm.point)]}"
         ),
         f"Viewings a second{place}": "; ".join(
             f"{number(sum(site.arrival_rates_per_s), 4)} at {site.name}" for site in system.sites
         ),
         f"Start-up delay{place}": f"{setting(system.startup_s)} s",
         f"Viewers{place}": _viewers(arm),
-        "Relay of misses": system.relay,
+        f"Relay of misses{place}": system.relay,
         **({f"Period{place}": period_text(system.period)} if system.period else {}),
         **({f"Shared links{place}": shared} if (shared := _shared_links(system)) else {}),
     }
+
+
+def versions(result: RunResult) -> dict[str, str]:
+    """Of every start, since a sweep of `server` has one for each."""
+    starts = [result.provenance, *result.provenance.get("resumed", [])]
+    found = grouped((pair for start in starts for pair in start.get("versions", {}).items()), lambda pair: pair[0])
+    return {program: ", ".join(dict.fromkeys(version for _, version in own)) for program, own in found.items()}
 
 
 def _shared_links(system: System) -> str:
@@ -108,7 +120,7 @@ def link_table(result: RunResult, calibration: LinkFits) -> Table:
     forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in calibration.links)]
     rows = []
     for link in calibration.links:
-        law, best = link.laws[result.manifest.law], min(link.ks.values())
+        law, best = link.laws[result.laws[0]], min(link.ks.values())
         costs = dict.fromkeys(percent(pick(link.fixed_cost.values()), 2) for pick in (min, max))
         cells: list[Cell | str] = [Cell(link.cache, f"{link.side}, {bitrate(link.bits_per_s)}")]
         cells += [f"{len(link.samples):,}", number(law.shift_s), number(law.transfer_s), number(law.rate_per_s)]
@@ -116,9 +128,10 @@ def link_table(result: RunResult, calibration: LinkFits) -> Table:
         rows.append(Row(cells))
     headings: list[Cell | str] = ["Link", "Segments", "Shift (s)", "Transfer (s)", "Rate (1/s)", "Fixed cost"]
     headings += [Cell("KS", DISTRIBUTION_NAMES[form].replace("exponential ", "")) for form in forms]
+    used = "in use" if len(result.laws) == 1 else "that the sweep has first"
     caption = (
         f"On share w of a link a segment takes shift + (transfer + X) / w, where X has mean 1 / rate. These are the "
-        f"values of the distribution in use ({DISTRIBUTION_NAMES[result.manifest.law]}), at a speed-up of "
+        f"values of the distribution {used} ({DISTRIBUTION_NAMES[result.laws[0]]}), at a speed-up of "
         f"{calibration.speed_up:g}. "
         "Fixed cost is the part of a mean segment’s time that does not depend on its size, over the calibrated "
         "shares. KS is each distribution’s Kolmogorov-Smirnov distance from the measured times; the closest is bold."
@@ -138,14 +151,19 @@ def _open_plan_table(arm: ArmResult) -> Table:
         at_site = arm.predicted.viewings_per_s[system.cache_sites == system.cache_sites[index]].sum()
         if part.eviction:
             pinned = f"{held_segments(system, part):,.0f} pinned, and the rest " * bool(held_segments(system, part))
-            second_hit = " on a second hit" * (part.admission == "second-hit")
-            holds = Cell(f"{cache.capacity_segments:,}", f"{pinned}filled by {str(part.eviction).upper()}{second_hit}")
+            eviction = part.eviction.upper() if isinstance(part.eviction, str) else policy_name(part.eviction)
+            admitted = " on a second hit" * (part.admission == "second-hit")
+            admitted += f" as {policy_name(part.admission)} admits" * isinstance(part.admission, CodeRecord)
+            holds = Cell(f"{cache.capacity_segments:,}", f"{pinned}filled by {eviction}{admitted}")
         else:
             videos = count(int(cached_prefixes(system, part).any(axis=0).sum()), "video")
             holds = Cell(f"{held_segments(system, part):,.0f} of {cache.capacity_segments:,}", f"of {videos}")
         share = percent(arm.predicted.viewings_per_s[index] / at_site) if at_site else "–"
         served = f"{np.count_nonzero(part.access) if part.access else len(system.videos):,} of {len(system.videos):,}"
-        cells: list[Cell | str] = [Cell(cache.name, cache.site), Cell(share, f"{arm.plan.routing} routing")]
+        cells: list[Cell | str] = [
+            Cell(cache.name, cache.site),
+            Cell(share, f"{policy_name(arm.plan.routing)} routing"),
+        ]
         rows.append(Row([*cells, served, holds, "open", str(part.urgent_segments)]))
     headings = ["Cache", "Its site’s viewings", "Videos served", "Segments cached", "Sharing", "Urgent first segments"]
     return Table(arm.name, "Room is counted in segments of the top rung." * bool(system.ladder), headings, rows)

@@ -5,6 +5,7 @@ import math
 from ...model.prediction import Metric
 from ...what_if.arm import PredictedArm
 from ...what_if.compare import WhatIf
+from ..arms import band_name
 from ..quantities import load, megabits, share
 from ..wording import capital, number
 from .effects import change_cell, name_cell, sdtp_cell
@@ -40,7 +41,9 @@ def _figures(result: WhatIf, arm: PredictedArm, sdtp_heading: Cell) -> Cells:
         cells["Added SDTP"] = change_cell(whole.added_sdtp, share)
     if whole and whole.lost_bits_per_s:
         cells["Lost Mbit/s"] = change_cell(whole.lost_bits_per_s, megabits)
-    cells[sdtp_heading] = sdtp_cell(found.first)
+    cells[sdtp_heading] = sdtp = sdtp_cell(found.first)
+    if found.interval and result.viewers.band != band_name([found]):
+        cells[sdtp_heading] = Cell(sdtp.text, f"{sdtp.note}, simulated")
     if found.quality:
         cells[BITRATE] = megabits(found.quality.mean_bits_per_s)
         metrics = [metric for metric in metrics if not metric.is_minor]
@@ -73,7 +76,7 @@ def _caption(result: WhatIf) -> str:
     thresholds = {arm.sigma_s for arm in result.arms}
     sigma = f"{thresholds.pop():,.10g}\u00a0s" if len(thresholds) == 1 else "the threshold"
     words = f"The SDTP (stall duration tail probability) is the share of viewings that stall for over {sigma} in all."
-    words += f" Under a figure: its {result.viewers.band}."
+    words += f" Under a figure: its {band_name(arm.curve for arm in result.arms if arm.curve)}."
     if any(arm.effect for arm in result.arms) and (result.has_ladder or _shows_added_stalls(result)):
         words += " Added and lost are against the same viewings on a CDN whose links never fill; bold is beyond noise."
     if result.has_ladder:
