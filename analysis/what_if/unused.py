@@ -13,9 +13,9 @@ def warn_of_unused_settings(experiment: Experiment) -> list[str]:
     """Returns the warnings, which are for the settings that a reader would expect to see in the figures."""
     settings, document, warnings = experiment.settings, experiment.document, []
     if settings.repeats > 1:
-        problem = "only `run` repeats its arms. Each prediction is made once, and --precision narrows its interval."
-        if not (experiment.sweep and experiment.sweep.setting("seed")):
-            problem += " It is for one catalogue; sweep `seed` for a mean over several."
+        problem = "only `run` repeats its arms. Each prediction is made once"
+        has_seeds = experiment.sweep and experiment.sweep.setting("seed")
+        problem += " for each seed." if has_seeds else ", for one catalogue; sweep `seed` for a mean over several."
         warnings.append(str(document.refusal(["repeats"], problem)))
     for place, sweep in settings.sweeps:
         if sweep.path[0] in ONLY_FOR_RUNS:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ def draw_prediction(
         axes.fill_between(places, low, high, color=style.color, alpha=0.18, lw=0)
     if alone.any():
         axes.vlines(places[alone], low[alone], high[alone], color=style.color, alpha=0.25, linewidth=width_pt)
-    look = style.line | {"marker": "_", "markersize": width_pt + 2, "markeredgewidth": 1.3}
+    look: dict[str, Any] = style.line | {"marker": "_", "markersize": width_pt + 2, "markeredgewidth": 1.3}
     look["linestyle"] = style.dashes if joined else "none"
     every = (alone | (marked and len(places) <= MOST_DASHES)).tolist()
     axes.plot(places, estimate, markevery=every, **look)
