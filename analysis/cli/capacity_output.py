@@ -48,10 +48,8 @@ def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) ->
     )
     for note in filter(None, limit_notes(result, viewers)):
         print(f"\n{note}")
-    for row in rows:
-        if sweep and row["reason"]:
-            print(f"\n{row['strategy']}, with {sweep.text(point_in(row))}: near the limit, {row['reason']}")
-        elif not sweep and (paragraph := _about(varied, row, experiment)):
+    for row in [] if sweep else rows:
+        if paragraph := _about(varied, row, experiment):
             print(f"\n{paragraph}")
     for row in rows:
         if row["strategy"] == "fasttrack" and row["ratio"] and not sweep:

@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import pandas as pd
+
 from ..interfaces.viewers import Viewers
 from ..report.capacity_text import bought_in_words, cheapest_notes, cheapest_verdict, limit_notes, target_sentence
 from ..report.charts.capacity import limits_chart, upgrades_chart
@@ -71,6 +73,10 @@ class CapacityResult(_Searched):
 
 class CheapestResult(_Searched):
     """A row for each way to meet the target, the cheapest first."""
+
+    def table(self) -> pd.DataFrame:
+        """It is empty if no upgrade was found."""
+        return super().table() if self.summary()["options"] else pd.DataFrame(columns=["strategy", "cost", "buy"])
 
     def _source(self) -> str:
         return PREDICTED

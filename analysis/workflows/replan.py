@@ -93,7 +93,7 @@ def replan(
     time_limit: Quantity | None = None,
 ) -> ReplanResult:
     """The arguments are the flags of `fasttrack replan`, and `earlier` is `--from`. A number to `move` is in bytes."""
-    budget_bytes = parsed("--move", move, parse_bytes)
+    budget_bytes = parsed("--move", move if isinstance(move, str) else f"{move:f} B", parse_bytes)
     wanted = Wanted(*precision_and_seconds(precision, time_limit))
     if not 0 < effort <= 1000:
         raise InputError(f"--effort: give a number above 0 and at most 1000, not {effort:g}.")

@@ -31,7 +31,7 @@ def limits_chart(rows: Rows, varied: Varied, sweep: Sweep | None, band: str) -> 
     if not drawn:
         return None
     key = f"stated_{varied.quantity.key}"
-    top = max(row["limit"] * row[key] / row["stated"] for row in drawn)
+    top = max(min(row["high"] or math.inf, 2 * row["limit"]) * row[key] / row["stated"] for row in drawn)
     size, unit = next((one for one in varied.quantity.units if top >= one[0]), varied.quantity.units[-1])
 
     def interval(row: dict[str, Any]) -> np.ndarray:
@@ -41,7 +41,7 @@ def limits_chart(rows: Rows, varied: Varied, sweep: Sweep | None, band: str) -> 
     label, styles = f"{capital(varied.heading)} ({unit})", _styles([row["strategy"] for row in rows])
     notes = f"PREDICTED, not measured. Bars: the limit's {band}."
     if sweep:
-        figure, more = _against_a_setting(rows, sweep, interval, styles, label, 1.15 * top / size)
+        figure, more = _against_a_setting(rows, sweep, interval, styles, label, 1.05 * top / size)
     else:
         figure, (axes,) = new_figure(height_in=1.2 + 0.22 * len(rows))
         _by_strategy(axes, rows, interval, styles, rows[0][key] / size)
@@ -92,6 +92,8 @@ def _against_a_setting(
     figure, panels = new_figure(count, columns, wide=count > 1, height_in=1 + 1.8 * math.ceil(count / columns))
     for axes, (title, own) in zip(panels, groups.items(), strict=False):
         set_title(axes, plain(title, 50))
+        if axes is not panels[0]:
+            axes.sharex(panels[0])
         axes.set(ylim=(0, top), xlabel=capital(setting_name(setting)) + f" ({setting.unit})" * bool(setting.unit))
         if setting.words:
             axes.set(xlim=(-0.5, len(setting.words) - 0.5))
