@@ -11,6 +11,7 @@ from .read.jtl import read_jtl
 from .read.video_sizes import read_videos
 from .version import code_version
 from .workflows.capacity import capacity
+from .workflows.comparison import compare
 from .workflows.experiments import load_experiment
 from .workflows.optimize import optimize
 from .workflows.predict import predict
@@ -30,6 +31,7 @@ __all__ = [
     "UnstableError",
     "capacity",
     "code_version",
+    "compare",
     "demand",
     "fit",
     "load_experiment",

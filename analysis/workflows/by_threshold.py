@@ -1,10 +1,9 @@
 """What the results of `predict` and `simulate` share: a row for each threshold, and figures for each video."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ..files import finite
-from ..report.tables.columns import JsonRow
 
 
 def json_value(value: Any) -> Any:
@@ -13,10 +12,9 @@ def json_value(value: Any) -> Any:
     return value if isinstance(value, int) else finite(value)
 
 
-def threshold_rows(summary: dict[str, Any], keys: Sequence[str]) -> Iterator[JsonRow]:
+def threshold_rows(summary: dict[str, Any], keys: Sequence[str]) -> list[dict[str, Any]]:
     """`keys` have a value for each threshold. The other figures are in every row."""
-    for index in range(len(summary["sigma_s"])):
-        yield summary | {key: summary[key][index] for key in keys if key in summary}
+    return [summary | {key: summary[key][index] for key in keys} for index in range(len(summary["sigma_s"]))]
 
 
 def videos_summary(result: object, names: Sequence[str], keys: Sequence[str]) -> dict[str, Any]:

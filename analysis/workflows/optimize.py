@@ -1,6 +1,5 @@
 """A strategy's plan, as a result with a table and files."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -13,15 +12,14 @@ from ..files import require_writable
 from ..model.plan import save_plan
 from ..model.system import System, require_system
 from ..players.planner.explanation import Explanation
-from ..report.tables.columns import Column, JsonRow
-from ..report.wording import setting
 from ..strategies import planners_for
 from ..viewers import viewers_of
-from .result import PREDICTED, Result
+from .small_result import SmallResult
+from .small_table import SmallTable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanResult(planning.Optimized, Result):
+class PlanResult(planning.Optimized, SmallResult):
     """One row."""
 
     _effort: float
@@ -42,26 +40,8 @@ class PlanResult(planning.Optimized, Result):
     def _explanation(self) -> Explanation | None:
         return self.explain(self._effort)
 
-    def _title(self) -> str:
-        return f"The plan of {self.strategy}"
-
-    def _source(self) -> str:
-        return f"{PREDICTED} Ranges: {'95% interval' if self.prediction.interval else 'proved bounds'}."
-
-    def _rows(self) -> Iterable[JsonRow]:
-        return [self.summary()]
-
-    def _main_columns(self) -> Sequence[Column]:
-        return [
-            Column("strategy", "Strategy"),
-            Column("sigma_s", "σ (s)", text=setting),
-            Column("sdtp", "SDTP", ("ci_low", "ci_high") if self.prediction.interval else ("lower", "upper")),
-            Column("mean_stall_s", "Mean stall (s)"),
-            Column("busiest_load", "Busiest load"),
-        ]
-
-    def _warning(self, row: JsonRow) -> str:
-        return "undecided" if self.prediction.undecided else ""
+    def _small_table(self) -> SmallTable:
+        return SmallTable.predicted(f"The plan of {self.strategy}", self.prediction, [self.summary()])
 
     def __repr__(self) -> str:
         """It predicts nothing, which would take a while."""

@@ -1,6 +1,6 @@
 """A plan's predicted stalls, as a result with a table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,24 +13,23 @@ from ..model.system import System, require_system
 from ..model.thresholds import check_sigmas
 from ..players.prediction import PlayerPrediction
 from ..queues.prediction import QueuePrediction, SimulatedQueuePrediction
-from ..report.tables.columns import Column, JsonRow
-from ..report.wording import setting
 from .arguments import Quantity, precision_and_seconds
 from .by_threshold import json_value, threshold_rows, videos_summary
-from .result import PREDICTED, Result
+from .small_result import SmallResult
+from .small_table import SmallTable
 
 _FIGURES = ("sdtp", "lower", "upper", "paper_bound")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class PredictionResult(Result, Prediction):
+@dataclass(frozen=True, kw_only=True)
+class PredictionResult(SmallResult, Prediction):
     """A row for each threshold."""
 
-    _system: System = field(compare=False)
+    _system: System = field(compare=False, repr=False)
 
     def summary(self, system: System | None = None, *, per_video: bool = False) -> dict[str, Any]:
         """What `--json` prints. With a system, only the figures that depend on no threshold."""
-        others: dict[str, Any] = super(Result, self).summary(system or self._system)  # type: ignore[safe-super]
+        others: dict[str, Any] = super().summary(system or self._system)  # type: ignore[safe-super]
         if system:
             return others
         by_threshold = {key: getattr(self, key) for key in ("sigma_s", *_FIGURES)} | self.interval
@@ -43,42 +42,26 @@ class PredictionResult(Result, Prediction):
             videos_summary(self, [one.name for one in self._system.videos], _FIGURES) if per_video else {}
         )
 
-    def _title(self) -> str:
-        return "Stalls"
-
-    def _source(self) -> str:
-        return f"{PREDICTED} Ranges: {'95% interval' if self.interval else 'proved bounds'}."
-
-    def _rows(self) -> Iterable[JsonRow]:
-        summary, effect = self.summary(), getattr(self, "effect", None)
-        for row in threshold_rows(summary, ["sigma_s", *_FIGURES, *self.interval]):
-            yield {**row, "effect": None} if effect and row["sigma_s"] != effect.sigma_s else row
-
-    def _main_columns(self) -> Sequence[Column]:
-        return [
-            Column("sigma_s", "σ (s)", text=setting),
-            Column("sdtp", "SDTP", ("ci_low", "ci_high") if self.interval else ("lower", "upper")),
-            Column("mean_stall_s", "Mean stall (s)"),
-        ]
-
-    def _warning(self, row: JsonRow) -> str:
-        return "undecided" if self.undecided else ""
-
-    def _answer(self) -> Sequence[str]:
-        return [self.undecided] if self.undecided else []
+    def _small_table(self) -> SmallTable:
+        rows, effect = (
+            threshold_rows(self.summary(), ["sigma_s", *_FIGURES, *self.interval]),
+            getattr(self, "effect", None),
+        )
+        rows = [row | {"effect": None} if effect and row["sigma_s"] != effect.sigma_s else row for row in rows]
+        return SmallTable.predicted("Stalls", self, rows)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class QueueResult(PredictionResult, QueuePrediction):
     pass
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class SimulatedQueueResult(PredictionResult, SimulatedQueuePrediction):
     pass
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class PlayerResult(PredictionResult, PlayerPrediction):
     pass
 

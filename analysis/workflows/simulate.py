@@ -1,6 +1,6 @@
 """A plan's simulated stalls, as a result with a table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -9,22 +9,21 @@ from ..model.plan import Plan
 from ..model.prediction import quality_summary
 from ..model.system import System, require_system
 from ..players.text import scale_sentence
-from ..report.tables.columns import Column, JsonRow
-from ..report.wording import setting
 from ..simulate import simulate as model
 from .by_threshold import json_value, threshold_rows, videos_summary
-from .result import Result
+from .small_result import SmallResult
+from .small_table import SmallTable
 from .viewing_counts import PERIOD_REQUESTS, STEADY_REQUESTS
 
 _BY_THRESHOLD = ("sigma_s", "sdtp", "ci_low", "ci_high")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class SimulationResult(Result, Simulation):
+@dataclass(frozen=True, kw_only=True)
+class SimulationResult(SmallResult, Simulation):
     """A row for each threshold."""
 
     seed: int
-    _video_names: list[str] = field(compare=False)
+    _video_names: list[str] = field(compare=False, repr=False)
 
     def summary(self, *, per_video: bool = False) -> dict[str, Any]:
         """What `--json` prints."""
@@ -36,24 +35,9 @@ class SimulationResult(Result, Simulation):
         summary |= {} if self.gave_up is None else {"gave_up": self.gave_up}
         return summary | (videos_summary(self, self._video_names, ["sdtp", "requests"]) if per_video else {})
 
-    def _title(self) -> str:
-        return "Stalls"
-
-    def _source(self) -> str:
-        return "Simulated, not measured. Ranges: 95% interval."
-
-    def _rows(self) -> Iterable[JsonRow]:
-        return threshold_rows(self.summary(), _BY_THRESHOLD)
-
-    def _main_columns(self) -> Sequence[Column]:
-        return [
-            Column("sigma_s", "σ (s)", text=setting),
-            Column("sdtp", "SDTP", ("ci_low", "ci_high")),
-            Column("mean_stall_s", "Mean stall (s)", ("mean_stall_low_s", "mean_stall_high_s")),
-        ]
-
-    def _answer(self) -> Sequence[str]:
-        return [scale_sentence({"scale": self.scale})] if self.scale < 1 else []
+    def _small_table(self) -> SmallTable:
+        rows, note = threshold_rows(self.summary(), _BY_THRESHOLD), scale_sentence({"scale": self.scale})
+        return SmallTable("Stalls", "Simulated, not measured. Ranges: 95% interval.", rows, note=note)
 
 
 def simulate(

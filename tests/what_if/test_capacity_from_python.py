@@ -57,6 +57,7 @@ def sweep():
     return write_experiment(Path("sweep.yaml"), sites=sites, catalogue=catalogue, strategies=["chf"], sweep=DELAYS)
 
 
+@pytest.mark.slow
 def test_each_row_of_a_sweep_is_that_points_own_limit(sweep, run):
     experiment = api.load_experiment(sweep).changed(sweep=[DELAYS, RELAYS])
     result = api.capacity(experiment, **QUICK)
@@ -142,6 +143,7 @@ def own():
     return PLAYERS | {"strategies": [{"name": name} | form for name, form in zip("fpb", forms, strict=True)]}
 
 
+@pytest.mark.slow
 def test_own_strategies_have_the_limits_of_the_rule_that_they_copy(own, short):
     result = api.capacity(own, strategies=["hashed", "f", "p", "b"], vary="edge-link", **QUICK)
     table = result.table()

@@ -11,18 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...plot.figure_files import SMALL_TEXT_PT, add_legend, new_figure, plain, set_title
+from ...plot.figure_files import SMALL_TEXT_PT, add_legend, new_figure, plain
 from ...plot.style import GUIDE, Style, series_style
 from ...runs.sweep_record import Sweep
-from ...strategies import STRATEGIES, strategy_number
 from ...what_if.capacity_summary import point_in
 from ...what_if.upgrades import CACHES
 from ...what_if.varied import VARIED, Varied
-from ..wording import capital, setting_name
-from .marks import Chart, add_footnote, side_by_side
+from ..wording import capital
+from .marks import Chart, add_footnote, strategy_style
+from .sweep_layout import SweepLayout, label_rows
 
 Rows = Sequence[dict[str, Any]]
-MOST_PANELS = 12
 
 
 def limits_chart(rows: Rows, varied: Varied, sweep: Sweep | None, band: str) -> Chart | None:
@@ -38,7 +37,8 @@ def limits_chart(rows: Rows, varied: Varied, sweep: Sweep | None, band: str) -> 
         ends = [row["limit"], row["low"] or 0, math.inf if row["high"] is None else row["high"]]
         return np.array(ends) * row[key] / row["stated"] / size
 
-    label, styles = f"{capital(varied.heading)} ({unit})", _styles([row["strategy"] for row in rows])
+    names = list(dict.fromkeys(row["strategy"] for row in rows))
+    label, styles = f"{capital(varied.heading)} ({unit})", {name: strategy_style(name, names) for name in names}
     notes = f"PREDICTED, not measured. Bars: the limit's {band}."
     if sweep:
         figure, more = _against_a_setting(rows, sweep, interval, styles, label, 1.05 * top / size)
@@ -49,14 +49,6 @@ def limits_chart(rows: Rows, varied: Varied, sweep: Sweep | None, band: str) -> 
         more = " Dashed: as stated."
     add_footnote(figure, notes + more, [])
     return Chart(capital(varied.heading), "", figure, pd.DataFrame(drawn))
-
-
-def _styles(strategies: list[str]) -> dict[str, Style]:
-    """Own strategies take styles that no other here has."""
-    names = list(dict.fromkeys(strategies))
-    taken = {series_style(strategy_number(name)) for name in names if name in STRATEGIES}
-    free = (style for index in range(10 * len(names) + 20) if (style := series_style(index)) not in taken)
-    return {name: series_style(strategy_number(name)) if name in STRATEGIES else next(free) for name in names}
 
 
 def _by_strategy(
@@ -83,35 +75,20 @@ def _against_a_setting(
     label: str,
     top: float,
 ) -> tuple[Figure, str]:
-    at = next((index for index, one in enumerate(sweep.settings) if not one.words), 0)
-    setting, groups = sweep.settings[at], dict[str, list[dict[str, Any]]]()
-    for row in rows:
-        others = [f"{setting_name(one)} {one.text(value)}" for one, value in sweep.values(point_in(row)).items()]
-        groups.setdefault(", ".join(others[:at] + others[at + 1 :]), []).append(row)
-    count, columns = min(len(groups), MOST_PANELS), 1 if len(groups) == 1 else 2 if len(groups) in (2, 4) else 3
-    figure, panels = new_figure(count, columns, wide=count > 1, height_in=1 + 1.8 * math.ceil(count / columns))
-    for axes, (title, own) in zip(panels, groups.items(), strict=False):
-        set_title(axes, plain(title, 50))
-        if axes is not panels[0]:
-            axes.sharex(panels[0])
-        axes.set(ylim=(0, top), xlabel=capital(setting_name(setting)) + f" ({setting.unit})" * bool(setting.unit))
-        if setting.words:
-            axes.set(xlim=(-0.5, len(setting.words) - 0.5))
-            axes.set_xticks(range(len(setting.words)), map(plain, setting.words))
-        for (name, style), aside in zip(styles.items(), side_by_side(len(styles)), strict=True):
-            series = [row for row in own if row["strategy"] == name]
-            x = np.array([sweep.order(point_in(row))[at] for row in series]) + 0.04 * aside * bool(setting.words)
-            limit, low, high = np.array(
-                [interval(row) if row["found"] == "limit" else [np.nan] * 3 for row in series]
-            ).T
-            axes.vlines(x, low, np.minimum(high, top), color=style.color, linewidth=0.7)
-            axes.plot(x, limit, **(style.points if setting.words else style.joined_points))
-    for axes in panels[::columns]:
-        axes.set_ylabel(fill(label, 30))
+    layout = SweepLayout.of(sweep, map(point_in, rows), None)
+    figure, (panels,) = layout.new_figure()
+    for (name, style), aside in zip(styles.items(), layout.aside(len(styles)), strict=True):
+        found = {point_in(row): interval(row) for row in rows if row["strategy"] == name and row["found"] == "limit"}
+        for axes, panel in zip(panels, layout.panels, strict=True):
+            limit, low, high = np.array(panel.along(found, np.full(3, np.nan))).T
+            axes.vlines(panel.x + aside, low, np.minimum(high, top), color=style.color, linewidth=0.7)
+            axes.plot(panel.x + aside, limit, **(style.joined_points if layout.joins_points else style.points))
+            axes.set_ylim(0, top)
+    label_rows(panels, fill(label, 30))
     add_legend(figure, [Line2D([], [], label=plain(name), **style.points) for name, style in styles.items()], 3)
     lacking = sum(row["found"] != "limit" for row in rows)
     notes = f" {lacking} of the {len(rows)} searches found no limit, and are left out." * bool(lacking)
-    return figure, notes + f" The first {count} of {len(groups)} panels." * (count < len(groups))
+    return figure, notes + layout.key.replace("the CSV", "the table")
 
 
 def upgrades_chart(options: Rows, currency: str | None) -> Chart | None:
