@@ -8,7 +8,7 @@ import numpy as np
 
 from fasttrack.analysis.model.carry_over import copies_of_new_title
 from fasttrack.analysis.model.failures import loading_order
-from fasttrack.analysis.model.plan_records import BY_HASH, Plan, Routing
+from fasttrack.analysis.model.plan_records import BY_HASH, AnyRouting, Plan
 from fasttrack.analysis.model.system import System
 
 from ..digest import digest
@@ -44,7 +44,7 @@ class RoutedTitle:
 
 @dataclass(frozen=True)
 class FrontEndRoutes:
-    routing: Routing
+    routing: AnyRouting
     caches: list[RoutedCache]
     titles: list[RoutedTitle]
     waits_for_pins: bool  # a cache that comes back is sent only the titles that it has loaded
