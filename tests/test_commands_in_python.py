@@ -21,6 +21,9 @@ from fasttrack.analysis.workflows.runs import MeasuredRun
 from fasttrack.analysis.workflows.simulate import SimulationResult
 from fasttrack.examples import own_data
 from fasttrack.testbed.cli.main import app
+from fasttrack.testbed.exports.machines import MACHINES_FILE
+from fasttrack.testbed.leftovers import Search
+from fasttrack.testbed.providers.base import Leftover
 
 ONLY_PRINTING = {"as_json", "over_time", "latex", "yes"}  # the last answers a question that Python does not ask
 MODEL = {"system_file": "system", "plan_file": "plan", "sigma": "sigmas_s"}
@@ -123,6 +126,8 @@ def test_the_commands_for_own_data(same, tmp_path):
         demand.save("access.log")
     with pytest.raises(api.InputError, match="watched=True"):
         demand.save(watched="watched.csv")
+    with pytest.raises(api.InputError, match="a list of numbers"):
+        stalls.table("2 s")
 
 
 def test_an_export_from_objects_is_the_one_from_files(same, tmp_path):
@@ -159,3 +164,20 @@ def test_a_machine_with_no_testbed(same, tmp_path, monkeypatch):
     assert api.load_experiment(testbed.init()).document.path.name == "quickstart.yaml"
     with pytest.raises(api.InputError, match="No testbed is up"):
         testbed.ssh_command("origin")
+
+
+def test_a_removal_that_is_not_confirmed_reaches_no_machine(tmp_path):
+    machine = {"name": "cache-1", "role": "cache", "ssh": "127.0.0.1"}
+    (tmp_path / MACHINES_FILE).write_text(json.dumps({"machines": [machine], "origin_is_shaped": False}))
+    with pytest.raises(api.InputError, match="Nothing was removed"):
+        testbed.deploy("remove", tmp_path, without="cache-1", confirm=lambda: False)
+
+
+def test_a_leftover_that_stays_does_not_keep_the_others():
+    def fail():
+        raise api.TestbedError("it stays")
+
+    gone, found = [], {"1": Leftover("1", "stuck", [], fail), "2": Leftover("2", "loose", [], lambda: None)}
+    with pytest.raises(api.TestbedError, match="no answer\nit stays"):
+        Search(found, ["no answer"]).remove(gone.append)
+    assert gone == ["loose"]

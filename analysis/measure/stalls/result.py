@@ -50,11 +50,13 @@ class Stalls:
     reading: Reading | None = None
     _input_files: Sequence[Path] = field(default=(), repr=False)
 
-    def table(self, sigmas_s: ArrayLike | None = None) -> pd.DataFrame:
+    @checked
+    def table(self, sigmas_s: Sequence[float] | None = None) -> pd.DataFrame:
         """`tail` at a few usual thresholds."""
         return self.tail(USUAL_SIGMAS_S if sigmas_s is None else sigmas_s)
 
-    def summary(self, sigmas_s: ArrayLike | None = None) -> dict[str, Any]:
+    @checked
+    def summary(self, sigmas_s: Sequence[float] | None = None) -> dict[str, Any]:
         """What `--json` prints."""
         by_threshold = {str(key): list(map(plain_value, values)) for key, values in self.table(sigmas_s).items()}
         viewings = {"startup_delay_s": self.startup_delay_s, "sessions": records(self.sessions)}
@@ -65,7 +67,7 @@ class Stalls:
         return {f"mean_{key}": plain_value(complete[key].astype(float).mean()) for key in keys}
 
     @checked
-    def save(self, folder: PathLike[str] | str, sigmas_s: ArrayLike | None = None) -> None:
+    def save(self, folder: PathLike[str] | str, sigmas_s: Sequence[float] | None = None) -> None:
         """Write the tables and plots. Groups are compared at the first threshold."""
         from ...plot.figure_files import figure_paths, save_figure
         from ...plot.own_data import groups_figure
@@ -127,7 +129,8 @@ class Stalls:
 class LoggedStalls(Stalls):
     """Of real viewers, from their players' CMCD. Each viewing's figures are those up to its last request."""
 
-    def summary(self, sigmas_s: ArrayLike | None = None) -> dict[str, Any]:
+    @checked
+    def summary(self, sigmas_s: Sequence[float] | None = None) -> dict[str, Any]:
         """What `--json` prints. Groups are compared at the first threshold."""
         playback = {key: plain_value(value) for key, value in self.playback().items()}
         groups = {f"by_{group}": records(self.by(group, group_sigma(sigmas_s))) for group in GROUPS}
