@@ -31,7 +31,7 @@ def stalls_over(arm: ArmResult, sigma_s: float) -> int:
 
 
 def predictions_by_distribution(result: RunResult, arm: ArmResult) -> dict[str, Prediction]:
-    found = {**arm.other_distributions, result.law_at(arm.point): arm.curve}
+    found = {**arm.other_distributions, result.manifest.law: arm.curve}
     return {form: found[form] for form in DISTRIBUTION_NAMES if form in found}
 
 

@@ -102,10 +102,7 @@ def _randomness(result: RunResult) -> str:
         "files": "These sizes came from the experiment’s files, so no distribution holds by construction.",
     }
     cause = "On a shaped link equal segments take equal time, so times vary only as the sizes do. "
-    laws = {result.sizes_at(arm.point) for arm in result.manifest.arms} or {result.manifest.sizes}
-    if len(laws) > 1:
-        return f"{cause}These were drawn from each `size_law` of the sweep, which is no evidence about real videos."
-    return cause + sources[laws.pop()]
+    return cause + sources[result.manifest.sizes]
 
 
 def _best_distribution(result: RunResult) -> str:
@@ -113,14 +110,13 @@ def _best_distribution(result: RunResult) -> str:
     if not links:
         return ""
     forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in links)]
-    used = listing([DISTRIBUTION_NAMES[law] for law in result.laws]) + ", as swept" * (len(result.laws) > 1)
     distances = [f"{np.mean([link.ks[form] for link in links]):.3f} ({DISTRIBUTION_NAMES[form]})" for form in forms]
     return (
         "The paper’s distribution is an exponential with one shift for every bandwidth, so its fit depends on which "
         "shares were calibrated. The others add a transfer time, which grows as the share shrinks. At any one "
         "bandwidth, “exponential with transfer” is still a shifted exponential. The mean Kolmogorov-Smirnov distances "
         f"from the calibration’s times are {listing(distances)}; smaller is closer. "
-        f"The distribution in this run’s plans and predictions: {used}."
+        f"The distribution in this run’s plans and predictions: {DISTRIBUTION_NAMES[result.manifest.law]}."
     )
 
 
@@ -134,11 +130,12 @@ def _catalogue(result: RunResult, knowing: str) -> str:
         seeds = "No seed redraws sizes that come from files."
     elif (sums := sums_of(result)) and sums.over == "seeds":
         seeds = "Those of the means over seeds cover both."
+    place = at_point(result, arms[0].point)
     uneven = f", whose uneven demand makes them count as about {effective:,}" if effective < len(shares) else ""
     return (
         "A video’s sizes are the same at every viewing, and its first segments decide most stalls. So with few videos, "
-        f"stalls depend on their particular sizes. This catalogue{at_point(result, arms[0].point)} has "
-        f"{count(len(shares), 'video')}{uneven}. The replay {knowing}. An arm’s intervals cover chance in the "
+        f"stalls depend on their particular sizes. This catalogue has "
+        f"{count(len(shares), 'video')}{uneven}{place}. The replay {knowing}. An arm’s intervals cover chance in the "
         f"arrivals, not in the catalogue. {seeds}"
     )
 

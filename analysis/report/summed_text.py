@@ -22,11 +22,12 @@ def _coverage(sums: Sums) -> str:
             f"The {over_text(sums)} redraw only the arrivals, so their mean is for one catalogue. To include the "
             f"catalogue’s chance, sweep the seed, alone or beside other settings: {SWEEP_OF_SEEDS}."
         )
-    unseen = load(1 - 0.05 ** (1 / sums.count))
+    fewest = min((one.seeds for one in sums.arms or sums.differences if one.seeds), default=sums.count)
+    unseen = load(1 - 0.05 ** (1 / fewest))
     return (
-        f"Means are over {over_text(sums)}, and their intervals include the chance in all that a seed draws, such as a "
+        f"Means are over {'up to ' * (fewest < sums.count)}{over_text(sums)}, and their intervals include the chance in all that a seed draws, such as a "
         f"made-up catalogue. Up to {unseen} of all seeds may still be worse than any of these"
-        + (f"; {ADVISED_SEEDS} or more make it safer." if sums.count < ADVISED_SEEDS else ".")
+        + (f"; {ADVISED_SEEDS} or more make it safer." if fewest < ADVISED_SEEDS else ".")
     )
 
 

@@ -26,7 +26,7 @@ from .tables.strategies import BITRATE, strategy_table
 from .tables.summed import summed_differences_table, summed_table
 from .tables.table import Cell, Row, Table
 from .what_if_answer import answer_text
-from .wording import capital, number, setting
+from .wording import capital, listing, number, setting
 
 CHARTS = {
     "period-over-time": period_over_time,
@@ -52,6 +52,7 @@ def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
     }
     content = {
         "tables": tables,
+        "only_predicted": _only_predicted(result),
         "code": code_sentence(result.code),
         "code_table": code_table(result.code),
         "result": result,
@@ -81,6 +82,15 @@ def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
 
 def table_source(result: WhatIf) -> str:
     return f"Predicted{' by a scale model' * bool(result.coarsest)}, not measured."
+
+
+def _only_predicted(result: WhatIf) -> str:
+    """What the testbed does not have. Empty if it has all."""
+    parts = [f"your own {one.kind}" for one in result.code if one.kind in ("eviction", "admission", "routing")]
+    parts += [name for name in result.strategies if name == "shortest-queue"]
+    relays = swept.words if result.sweep and (swept := result.sweep.setting("relay")) else [result.system.relay]
+    parts += [f"{relay} relay" for relay in relays if relay != "cut-through"]
+    return listing(list(dict.fromkeys(parts)))
 
 
 def real_players_note(result: WhatIf) -> str:

@@ -15,7 +15,6 @@ from .folder import RunFolder
 from .full_size import load_full_size
 from .grouping import featured, grouped
 from .results import ArmResult, MissingArm, RunResult
-from .sweep_record import swept_word
 from .versus_model import judge_together, under_other_distributions
 
 GRID_STEPS = 12
@@ -40,8 +39,7 @@ def read_run(run: RunFolder) -> RunResult:
         judged |= {arm.name: arm for arm in arms}
         comparisons += pairs
     for arm in featured(judged[spec.name] for spec in measured):
-        law = swept_word(manifest.sweep, arm.point, "law", manifest.law)
-        others = under_other_distributions(arm, calibrations[arm.calibration], law)
+        others = under_other_distributions(arm, calibrations[arm.calibration], manifest.law)
         judged[arm.name] = replace(arm, other_distributions=others)
     failed_tries = run.failed_tries()
     tried = {one.arm for one in failed_tries.values() if one.kind == "arm"}

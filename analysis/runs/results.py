@@ -19,7 +19,7 @@ from .check import Check
 from .file_formats import Manifest, TryRecord
 from .full_size import FullSize
 from .rehearsal.results import RehearsalFigures
-from .sweep_record import SweepPoint, swept_word
+from .sweep_record import SweepPoint
 
 
 @dataclass(frozen=True)
@@ -143,18 +143,6 @@ class RunResult:
         if self.arms:
             return viewers_of(self.arms[0].system)
         return viewers_for(self.provenance.get("experiment", {}).get("player"))
-
-    def law_at(self, point: SweepPoint) -> str:
-        return swept_word(self.manifest.sweep, point, "law", self.manifest.law)
-
-    def sizes_at(self, point: SweepPoint) -> str:
-        return swept_word(self.manifest.sweep, point, "catalogue.size_law", self.manifest.sizes)
-
-    @property
-    def laws(self) -> list[str]:
-        """The distributions that plans and predictions use: several, if `law` is swept."""
-        swept = self.manifest.sweep and self.manifest.sweep.setting("law")
-        return list(swept.words) if swept else [self.manifest.law]
 
     @property
     def has_ladder(self) -> bool:

@@ -73,10 +73,6 @@ class Sweep(Record):
         return " and ".join(f"{one.setting} at {one.text(value)}" for one, value in self.values(point).items())
 
 
-def swept_word(sweep: Sweep | None, point: SweepPoint, key: str, stated: str) -> str:
-    return str((sweep and sweep.value(point, key)) or stated)
-
-
 def values_of(point: SweepPoint) -> tuple[SweptValue, ...]:
     return () if point is None else point if isinstance(point, tuple) else (point,)
 

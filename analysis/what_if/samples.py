@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from statistics import fmean
 
 from ..measure.intervals import Interval
 from ..measure.pooled import over_seeds, unpaired_difference
@@ -11,7 +12,8 @@ from ..runs.samples import pair_of
 from ..runs.summed import Sample, Summed, Sums, sum_up, without_interval
 from ..runs.sweep_record import Sweep
 from .arm import PredictedArm
-from .standing import TargetStanding, TargetStatus
+from .standing import TargetStanding, TargetStatus, is_surely_missed
+from .target import TargetCheck
 from .verdict import extra_loss, extra_stalls
 
 # Every prediction draws the same random numbers, and neither bounds nor a scale model's error average out.
@@ -39,6 +41,9 @@ def sample_of(arm: PredictedArm) -> Sample:
         if arm.effect and (lost := arm.effect.whole.lost_bits_per_s):
             figures["lost_bits_per_s"] = lost
         figures["mean_stall_s"] = without_interval(found.mean_stall_s)
+        if (low_s := arm.details.get("mean_stall_low_s")) is not None:
+            high_s = arm.details["mean_stall_high_s"]
+            figures["mean_stall_s"] = Interval(found.mean_stall_s, low_s, math.inf if high_s is None else high_s)
         if found.quality:
             figures["mean_bits_per_s"] = without_interval(found.quality.mean_bits_per_s)
     return Sample(
@@ -67,9 +72,19 @@ def mean_status(summed: Summed, standings: Mapping[str, TargetStanding]) -> Targ
     checks = [check for one in summed.samples for check in standings[one.name].checks]
     by_figure = grouped(checks, lambda check: check.figure).values()
     known = [own for own in by_figure if not any(math.isnan(check.value.estimate) for check in own)]
-    excesses = [over_seeds([check.excess for check in own], same_errors=True) for own in known]
-    if any(excess.low > 0 for excess in excesses):
+    means = [_mean_check(own, summed) for own in known]
+    if any(map(is_surely_missed, means)):
         return "missed"
     if summed.status == "undecided" or len(known) < len(by_figure):
         return "undecided"
-    return "holds" if all(excess.high <= 0 for excess in excesses) else "too close to tell"
+    return "holds" if all(check.is_sure for check in means) else "too close to tell"
+
+
+def _mean_check(checks: list[TargetCheck], summed: Summed) -> TargetCheck:
+    """By the interval that the table shows, where it shows one."""
+    figure = checks[0].figure
+    if figure == "mean_bits_per_s":
+        value = over_seeds([check.value for check in checks], same_errors=True)
+    else:
+        value = summed.figures["predicted" if figure == "sdtp" else figure]
+    return TargetCheck(figure, value, fmean(check.limit for check in checks))

@@ -78,7 +78,7 @@ class WhatIfResult(SummedResult):
             Column("target.status", "Target"),
             figure_column("predicted", "Predicted SDTP", share),
             *added,
-            Column("mean_stall_s", "Mean stall\u00a0(s)"),
+            figure_column("mean_stall_s", "Mean stall\u00a0(s)"),
             Column("mean_bits_per_s", "Mean Mbit/s", text=megabits),
             Column("byte_hit_ratio", "Byte hit ratio", text=share),
             Column("busiest_load", "Busiest load", text=load),

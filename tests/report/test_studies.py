@@ -1,9 +1,11 @@
 """Sweeps of words and of several settings, seeds, and what goes into a paper."""
 
 import itertools
+import json
 import re
 import shutil
 import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +19,9 @@ from fasttrack.analysis.report.answer import answer
 from fasttrack.analysis.report.charts.marks import strategy_style
 from fasttrack.analysis.report.charts.sweep import sdtp_vs_sweep
 from fasttrack.analysis.report.page import for_page
-from fasttrack.analysis.report.tables.distributions import distribution_table
 from fasttrack.analysis.report.tables.latex import latex_text
 from fasttrack.analysis.runs.sweep_record import Sweep, SweptSetting, arm_name, point_of
+from fasttrack.analysis.what_if.target import Target
 from fasttrack.analysis.workflows.runs import MeasuredRun, load_run
 from fasttrack.analysis.workflows.what_if import what_if
 
@@ -81,12 +83,6 @@ def test_a_chart_draws_the_mean_over_seeds_and_an_invalid_arm_by_itself(tmp_path
     assert r"\textbf{(1 of 3 invalid)}" in run.summed_latex()
 
 
-def test_a_swept_law_is_the_one_that_is_called_used():
-    law = SweptSetting(setting="law", unit="", words=("exponential",))
-    headings = distribution_table(swept_run({law: law.words})).headings
-    assert [cell.text for cell in headings[2:] if cell.note == "used"] == ["Exponential with transfer"]
-
-
 def test_without_its_caption_a_figure_still_marks_an_invalid_arm():
     result = swept_run({BUFFER: (10.0, 20.0)})
     result.arms[0] = invalid(result.arms[0])
@@ -116,6 +112,17 @@ def test_a_run_as_an_object(finished_run):
     assert "SHA-256 abababababab" in html and "(invalid)" in html and "<b>" not in html and "<style" not in html
 
 
+def test_opening_a_run_imports_none_of_the_code_that_it_names(finished_run, tmp_path, monkeypatch):
+    source = tmp_path / "named_by_a_run.py"
+    source.write_text("def plan(system): ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    code = {"kind": "strategy", "name": "pea", "source": "named_by_a_run:plan", "sha256": "0" * 64}
+    manifest = json.loads((finished_run / "run.json").read_text()) | {"format": 2, "code": [code]}
+    (finished_run / "run.json").write_text(json.dumps(manifest))
+    assert load_run(finished_run).summary()["code"] == [code]
+    assert source.stem not in sys.modules
+
+
 @pytest.fixture(scope="module")
 def predicted():
     rates = {"setting": "total_arrival_rate", "values": ["0.02 /s", "0.03 /s", "0.04 /s", "50 /s"]}
@@ -139,6 +146,13 @@ def test_a_prediction_as_an_object(predicted):
     assert figure._repr_png_()[0].startswith(b"\x89PNG")
 
 
+def test_the_target_is_judged_by_the_interval_that_is_shown(predicted):
+    high = predicted.summed()["predicted_high"][0]
+    for limit, holds in ((high * (1 + 1e-9), True), (high * (1 - 1e-9), False)):
+        (row, *_) = replace(predicted._found, target=Target(limit)).summary()["summed"]["arms"]
+        assert (row["target"]["status"] == "holds") == holds
+
+
 def test_its_report_without_captions(predicted, tmp_path):
     text = " ".join(predicted.save(tmp_path, captions=False).read_text().split())
     assert "on average over 2 seeds at 6 of 8 combinations of the relay and total arrival rate" in text
@@ -148,6 +162,7 @@ def test_its_report_without_captions(predicted, tmp_path):
     assert {path.stem for path in tmp_path.glob("tables/*.tex")} == {"strategies", "summed", "summed-differences"}
 
 
+@pytest.mark.slow
 def test_a_simulated_queue_has_no_bounds(tmp_path):
     result = what_if(QUEUES | {"strategies": ["shortest-queue"]}, effort=0.02, out=tmp_path)
     words = re.sub(r"<style>.*</style>|src=\"[^\"]*\"", "", result.report.read_text(), flags=re.S) + result.latex()

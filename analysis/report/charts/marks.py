@@ -22,7 +22,7 @@ from ...strategies import strategy_number
 from ..arms import band_name, quality_key
 
 MAX_NAMED_INVALID = 4
-MOST_DASHES = 25
+MOST_DASHES = 12
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from ...runs.sweep_record import SweepPoint
 from ...what_if.compare import WhatIf
 from ...what_if.samples import sample_of
 from ..arms import band_name, predicted_columns, summed_columns
+from ..tables.effects import INTERVAL
 from .effects import COSTS, KEY, costs_of
 from .marks import Chart, add_footnote, draw_prediction, strategy_style
 from .predicted import arm_names, fit_sdtp_scale, sdtp_notes, source_key
@@ -35,8 +36,8 @@ def predicted_vs_sweep(result: WhatIf) -> Chart | None:
     label_rows(panels, "Predicted SDTP")
     _add_legend(figure, result, layout)
     band = band_name(arm.curve for arm in result.arms if arm.curve)
-    if result.sums:
-        band = f"{band}, and for a mean its 95% interval" if layout.shows_each_arm else "95% interval"
+    if result.sums and band != INTERVAL:
+        band = f"{band}, and for a mean its {INTERVAL}" if layout.shows_each_arm else INTERVAL
     add_footnote(figure, sdtp_notes(result, band, panels[0], values) + layout.key, [])
     rows = [
         arm_names(arm)

@@ -33,7 +33,7 @@ def service_times(result: RunResult) -> Chart | None:
     columns = 2 if len(shown) == 4 else len(shown)
     height_in = 0.3 + 2.1 * math.ceil(len(shown) / columns)
     figure, panels = new_figure(len(shown), columns, wide=len(shown) > 1, height_in=height_in)
-    lines = {result.laws[0]: _USED_LINE, "paper": _PAPER_LINE}
+    lines = {result.manifest.law: _USED_LINE, "paper": _PAPER_LINE}
     for number, (axes, (_, link)) in enumerate(zip(panels, shown, strict=True)):
         _draw(axes, link, lines)
         if number % columns == 0:
@@ -45,8 +45,6 @@ def service_times(result: RunResult) -> Chart | None:
         "The distribution of a segment’s time at each calibrated bandwidth, in model seconds. The solid line is the "
         f"one {result.viewers.distribution_use}. One fit serves all the bandwidths of a link."
     )
-    if len(result.laws) > 1:
-        caption += " That is at the sweep’s first `law`; the CSV has every distribution."
     if len(shown) < len(links):
         caption += f" The panels show {len(shown)} of the {len(links)} calibrated links; the CSV has them all."
     data = pd.concat([_table(name, link) for name, link in links], ignore_index=True)

@@ -119,7 +119,8 @@ def _predictions(layout: SweepLayout, arms: list[ArmResult], predicted: Predicte
     groups = grouped(arms, lambda arm: arm.point) if layout.shows_each_arm else {}
     if sums := layout.sums:
         for point, own in grouped(arms, lambda arm: sums.point_for(arm.point)).items():
-            if (summed := sums.of(point, own[0].strategy)) and summed.status != "overloaded":
+            summed = sums.of(point, own[0].strategy)
+            if summed and (summed.figures or (sums.over == "repeats" and summed.status != "overloaded")):
                 groups[point] = [arm for arm in own if arm.usable] or own
     return {point: np.mean(list(map(predicted, own)), axis=0) for point, own in groups.items()}
 

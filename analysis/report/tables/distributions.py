@@ -25,8 +25,9 @@ def distribution_table(result: RunResult) -> Table:
         )
         for arm in featured(result.arms)
     ]
-    used = [result.law_at(arm.point) for arm in featured(result.arms)]
-    headings = [Cell(capital(DISTRIBUTION_NAMES[form]), "used" * (form in used)) for form in forms]
+    headings = [
+        Cell(capital(DISTRIBUTION_NAMES[form]), "used" if form == result.manifest.law else "") for form in forms
+    ]
     caption = "SDTP at the threshold, for each strategy’s plan."
     return Table("What each distribution predicts", caption, ["Arm", Cell("Measured", "95% interval"), *headings], rows)
 
@@ -59,7 +60,7 @@ def size_order_table(result: RunResult) -> Table:
 
 
 def _distribution_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
-    if form == result.law_at(arm.point):
+    if form == result.manifest.law:
         return Cell(number(arm.predicted.sdtp[0]))
     if (prediction := arm.other_distributions.get(form)) is None:
         return Cell("overloaded", "under this distribution")

@@ -43,14 +43,14 @@ def workload(result: RunResult) -> dict[str, str]:
     return facts | {
         f"Catalogue{place}": (
             f"{count(len(system.videos), 'video')} of {lengths} segments of {setting(system.segment_s)} s, "
-            f"at a mean of {bitrate(mean_bits_per_s)}{rung}; sizes {_SIZES[result.sizes_at(arm.point)]}"
+            f"at a mean of {bitrate(mean_bits_per_s)}{rung}; sizes {_SIZES[manifest.sizes]}"
         ),
         f"Viewings a second{place}": "; ".join(
             f"{number(sum(site.arrival_rates_per_s), 4)} at {site.name}" for site in system.sites
         ),
         f"Start-up delay{place}": f"{setting(system.startup_s)} s",
         f"Viewers{place}": _viewers(arm),
-        f"Relay of misses{place}": system.relay,
+        "Relay of misses": system.relay,
         **({f"Period{place}": period_text(system.period)} if system.period else {}),
         **({f"Shared links{place}": shared} if (shared := _shared_links(system)) else {}),
     }
@@ -120,7 +120,7 @@ def link_table(result: RunResult, calibration: LinkFits) -> Table:
     forms = [form for form in DISTRIBUTION_NAMES if all(form in link.ks for link in calibration.links)]
     rows = []
     for link in calibration.links:
-        law, best = link.laws[result.laws[0]], min(link.ks.values())
+        law, best = link.laws[result.manifest.law], min(link.ks.values())
         costs = dict.fromkeys(percent(pick(link.fixed_cost.values()), 2) for pick in (min, max))
         cells: list[Cell | str] = [Cell(link.cache, f"{link.side}, {bitrate(link.bits_per_s)}")]
         cells += [f"{len(link.samples):,}", number(law.shift_s), number(law.transfer_s), number(law.rate_per_s)]
@@ -128,10 +128,9 @@ def link_table(result: RunResult, calibration: LinkFits) -> Table:
         rows.append(Row(cells))
     headings: list[Cell | str] = ["Link", "Segments", "Shift (s)", "Transfer (s)", "Rate (1/s)", "Fixed cost"]
     headings += [Cell("KS", DISTRIBUTION_NAMES[form].replace("exponential ", "")) for form in forms]
-    used = "in use" if len(result.laws) == 1 else "that the sweep has first"
     caption = (
         f"On share w of a link a segment takes shift + (transfer + X) / w, where X has mean 1 / rate. These are the "
-        f"values of the distribution {used} ({DISTRIBUTION_NAMES[result.laws[0]]}), at a speed-up of "
+        f"values of the distribution in use ({DISTRIBUTION_NAMES[result.manifest.law]}), at a speed-up of "
         f"{calibration.speed_up:g}. "
         "Fixed cost is the part of a mean segment’s time that does not depend on its size, over the calibrated "
         "shares. KS is each distribution’s Kolmogorov-Smirnov distance from the measured times; the closest is bold."

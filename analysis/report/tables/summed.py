@@ -7,7 +7,7 @@ from ...measure.intervals import Interval
 from ...runs.summed import Summed, Sums
 from ..quantities import Format, megabits, share
 from ..summed_text import over_text, sums_text
-from ..wording import capital, number, swept_name, with_unit
+from ..wording import capital, number, setting_name, value_text
 from .table import Cell, Row, Table
 
 # By the name in `--json`.
@@ -48,12 +48,14 @@ def source_note(sums: Sums) -> str:
 def figure_cell(found: Interval | None, text: Format, is_difference: bool) -> Cell:
     if found is None:
         return Cell("–")
-    estimate, low, high = (
-        "+" * (is_difference and value > 0) + (text(value) if math.isfinite(value) else number(value))
-        for value in (found if not math.isnan(found.low) else [found.estimate] * 3)
-    )
+
+    def written(value: float) -> str:
+        words = text(value) if math.isfinite(value) else number(value)
+        return "+" * (is_difference and value > 0 and words != text(0)) + words
+
     if math.isnan(found.low):
-        return Cell(estimate)
+        return Cell(written(found.estimate))
+    estimate, low, high = map(written, found)
     if not (found.estimate or found.low or is_difference):
         return Cell(f"≤ {high}", "none seen") if math.isfinite(found.high) else Cell("none seen", "no upper limit")
     return Cell(estimate, f"{low} to {high}", strong=is_difference and found.excludes_zero)
@@ -61,12 +63,12 @@ def figure_cell(found: Interval | None, text: Format, is_difference: bool) -> Ce
 
 def _table(title: str, caption: str, names: Sequence[str], sums: Sums, every: list[Summed]) -> Table:
     shown = [name for name in FIGURES if any(name in one.figures for one in every)]
-    headings = [*names, *([capital(swept_name(sums.sweep))] if sums.sweep else [])]
+    headings = [*names, *(capital(setting_name(one)) for one in (sums.sweep.settings if sums.sweep else ()))]
     rows = [
         Row(
             [
                 *one.strategies,
-                *([with_unit(sums.sweep, one.point)] if sums.sweep else []),
+                *(value_text(*pair) for pair in (sums.sweep.values(one.point) if sums.sweep else {}).items()),
                 *(figure_cell(one.figures.get(name), FIGURES[name][1], len(one.strategies) > 1) for name in shown),
             ],
             mark=one.flaws_in_words,
