@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from .errors import InputError
 from .files import finite, write_text
@@ -87,7 +88,10 @@ class Optimized:
                 "hit_streams": len(part.hit_share),
                 "miss_streams": len(part.miss_share),
                 "hit_share": sum(part.hit_share),
-                **{key: getattr(part, key) for key in ("sharing", "urgent_segments", "eviction", "admission")},
+                **{
+                    key: to_jsonable_python(getattr(part, key))
+                    for key in ("sharing", "urgent_segments", "eviction", "admission")
+                },
                 **load,
             }
             for cache, part, held, rate, load in zip(
@@ -105,7 +109,7 @@ class Optimized:
             "worst_video": {"name": video.name, "segments": video.segments}
             | {key: finite(getattr(prediction, f"video_{key}")[0, worst]) for key in _FIGURES},
             "caches": caches,
-            "routing": self.plan.routing,
+            "routing": to_jsonable_python(self.plan.routing),
             **{key: float(ends[0]) for key, ends in prediction.interval.items()},
             **others,
         }

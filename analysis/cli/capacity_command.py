@@ -76,4 +76,4 @@ def capacity(
     elif cheapest:
         show_cheapest(result.summary(), experiment)
     else:
-        show_capacity(result.summary(), result._viewers, experiment)
+        show_capacity(result.summary(), result._viewers, result._band, experiment)

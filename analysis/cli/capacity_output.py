@@ -15,7 +15,7 @@ from .output import QUALITY_HEADINGS, print_table, quality_cells
 _CAUSES = {"stalls": "stalls", "bitrate": "bitrate", "overload": "an overloaded link", None: "–"}
 
 
-def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) -> None:
+def show_capacity(result: dict[str, Any], viewers: Viewers, band: str, experiment: Path) -> None:
     varied, rows = VARIED[result["vary"]], result["limits"]
     sweep = result["sweep"] and Sweep.model_validate(result["sweep"])
     print(f"Predicted, not measured, from {result['links']}. {target_sentence(result)}\n")
@@ -28,7 +28,7 @@ def show_capacity(result: dict[str, Any], viewers: Viewers, experiment: Path) ->
             "÷ stated",
             "viewers at once",
             "delivered",
-            f"the limit ({viewers.band})",
+            f"the limit ({band})",
             f"÷ {rows[0]['baseline']}",
             "limited by",
             *QUALITY_HEADINGS * adapts,

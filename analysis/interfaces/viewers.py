@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -54,8 +54,9 @@ class Viewers(ABC):
     can_have_period: ClassVar[bool]  # and a network, which failures and upgrades need
     segments_per_cpu_s: ClassVar[float]  # roughly, in the simulator
 
-    def band_of(self, is_simulated: Mapping[str, bool]) -> str:
-        """`band` for these strategies, some of which may have only a simulated prediction."""
+    @property
+    def mixed_band(self) -> str:
+        """`band` for strategies of which some may have only a simulated prediction."""
         return self.band
 
     @abstractmethod

@@ -22,6 +22,10 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
 }
 
 
+class NoEffectError(InputError):
+    """A policy would change nothing in this plan."""
+
+
 def own_code(plan: Plan) -> list[CodeRecord]:
     return plan.own_code
 
@@ -67,7 +71,7 @@ def _check_policy(system: System, kind: str, policy: Policy) -> None:
 def _with_filling(system: System, plan: Plan, changes: dict[str, Policy]) -> Plan:
     pairs = zip(system.caches, plan.caches, strict=True)
     if not any(part.eviction and held_segments(system, part) < cache.capacity_segments for cache, part in pairs):
-        raise InputError(
+        raise NoEffectError(
             f"`{next(iter(changes))}` would have no effect, since no cache of this plan has room that it fills itself. "
             "Start from a strategy whose caches do, such as `hashed`."
         )
@@ -78,7 +82,7 @@ def _with_filling(system: System, plan: Plan, changes: dict[str, Policy]) -> Pla
 def _with_routing(system: System, plan: Plan, routing: Policy) -> Plan:
     same_site = system.cache_sites[:, None] == system.cache_sites
     if same_site.sum(axis=1).max() == 1:
-        raise InputError("`routing` would have no effect, since no site has more than one cache. Remove it.")
+        raise NoEffectError("`routing` would have no effect, since no site has more than one cache. Remove it.")
     changes: dict[str, Any] = {"routing": routing}
     if routing in BY_HASH:
         parts = [part.model_copy(update={"access": [], "fallback": []}) for part in plan.caches]
@@ -87,7 +91,7 @@ def _with_routing(system: System, plan: Plan, routing: Policy) -> Plan:
     by_speed = access_of(system, plan.model_copy(update={"routing": BY_HASH[0]}))
     access = np.where(is_pinned, access_of(system, plan), by_speed)
     if routing != plan.routing and (same_site @ (access > 0).astype(int)).max() == 1:
-        raise InputError(
+        raise NoEffectError(
             "`routing` would have no effect, since this plan pins each title and serves it from one cache. "
             "Start from a strategy whose caches fill themselves, such as `hashed`."
         )

@@ -1,6 +1,6 @@
 """The paper's viewers. The simulators are slow to load and predictions do without them, so they come on first use."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -33,11 +33,9 @@ class QueuedViewers(Viewers):
     can_have_period = False
     segments_per_cpu_s = 4e7
 
-    def band_of(self, is_simulated: Mapping[str, bool]) -> str:
-        if not (names := [name for name, simulated in is_simulated.items() if simulated]):
-            return self.band
-        others = len(names) < len(is_simulated)
-        return f"{self.band}, or 95% interval for {', '.join(names)}" if others else "95% interval"
+    @property
+    def mixed_band(self) -> str:
+        return f"{self.band}, or 95% interval where it is simulated"
 
     def check_capacity(self, system: System) -> None:
         check_capacity(system)

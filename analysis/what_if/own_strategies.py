@@ -1,19 +1,19 @@
 """An experiment's own strategies, on the variants of it that `capacity` tries."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
-from ..errors import InputError, PluginError
+from ..errors import PluginError
 from ..experiment.question import Question
 from ..interfaces.planner import Goal, Planner
 from ..model.plan import Plan
+from ..model.policies import NoEffectError
 from ..model.system import System
 from ..own_planners import WithPolicies
 from ..players.planner.design import Design, DesignedPlan
 from ..players.planner.planners import BySearch
 
-NO_EFFECT = "would have no effect"  # in the refusal of such a policy
 _AT_A_VALUE = "The search for the capacity had come to"
 
 
@@ -22,11 +22,8 @@ class _WithPoliciesWhereTheyMatter(WithPolicies):
 
     def applied_to(self, plan: Plan, system: System, strategy: str) -> Plan:
         for kind, policy in self.policies.items():
-            try:
+            with suppress(NoEffectError):
                 plan = WithPolicies(self.base, {kind: policy}).applied_to(plan, system, strategy)
-            except InputError as error:
-                if NO_EFFECT not in str(error):
-                    raise
         return plan
 
 

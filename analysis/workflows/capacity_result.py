@@ -13,6 +13,7 @@ from ..report.charts.marks import Chart
 from ..report.tables.columns import Column, JsonRow, swept_columns, swept_values, whole
 from ..report.wording import capital
 from ..runs.sweep_record import Sweep
+from ..strategies import STRATEGIES
 from ..what_if.capacity_summary import point_in
 from ..what_if.varied import VARIED
 from .result import PREDICTED, Result
@@ -34,7 +35,13 @@ class CapacityResult(_Searched):
     """A row for each strategy and point."""
 
     def _source(self) -> str:
-        return f"{PREDICTED} Ranges: {self._viewers.band}."
+        return f"{PREDICTED} Ranges: {self._band}."
+
+    @property
+    def _band(self) -> str:
+        """An own strategy may join the shortest queue too."""
+        has_bounds = {row["strategy"] for row in self.summary()["limits"]} <= STRATEGIES.keys() - {"shortest-queue"}
+        return self._viewers.band if has_bounds else self._viewers.mixed_band
 
     @property
     def _sweep(self) -> Sweep | None:
@@ -64,7 +71,7 @@ class CapacityResult(_Searched):
 
     def _charts(self) -> Iterator[tuple[str, Chart | None]]:
         found = self.summary()
-        yield "limits", limits_chart(found["limits"], VARIED[found["vary"]], self._sweep, self._viewers.band)
+        yield "limits", limits_chart(found["limits"], VARIED[found["vary"]], self._sweep, self._band)
 
     def _answer(self) -> Sequence[str]:
         found = self.summary()

@@ -94,7 +94,7 @@ def test_a_short_simulation_warns_on_standard_error(fasttrack):
 @pytest.mark.parametrize(
     ("file", "place", "value", "words"),
     [
-        ("system", "format", 4, ["format", "upgrade"]),
+        ("system", "format", 5, ["format", "upgrade"]),
         ("system", "relay", "cutthrough", ["relay", "cut-through"]),
         ("system", "segment_s", float("nan"), ["segment_s", "finite"]),
         ("system", "startup", 2, ["Did you mean 'startup_s'"]),
