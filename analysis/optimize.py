@@ -27,6 +27,7 @@ from .strategies import BY_URL, KNOWS_NO_NETWORK, ON_REQUEST, STRONG_RULES, plan
 from .viewers import viewers_of
 
 OBJECTIVES = ("tail", "paper-bound")
+_LEVERS = ("sharing", "urgent_segments", "eviction", "admission")
 _FIGURES = ("sdtp", "lower", "upper", "paper_bound")
 
 
@@ -88,10 +89,7 @@ class Optimized:
                 "hit_streams": len(part.hit_share),
                 "miss_streams": len(part.miss_share),
                 "hit_share": sum(part.hit_share),
-                **{
-                    key: to_jsonable_python(getattr(part, key))
-                    for key in ("sharing", "urgent_segments", "eviction", "admission")
-                },
+                **{key: to_jsonable_python(getattr(part, key)) for key in _LEVERS},
                 **load,
             }
             for cache, part, held, rate, load in zip(

@@ -9,7 +9,7 @@ from typing import Self
 from .errors import InputError, PluginError, UnstableError
 from .interfaces.planner import Goal, Planned, Planner
 from .model.plan import Plan, check_plan
-from .model.policies import own_code, with_policies
+from .model.policies import with_policies
 from .model.server_limits import MissingLevers
 from .model.system import System
 from .plugins.code_record import CodeRecord, PluginKind
@@ -113,7 +113,7 @@ def code_of(planner: Planner) -> list[CodeRecord]:
         case Installed():
             return [load_installed("strategy", planner.name).code]
         case FromFile():
-            return [planner.code, *own_code(planner.stored)]
+            return [planner.code, *planner.stored.own_code]
         case WithPolicies():
             return [*code_of(planner.base), *(one.code for one in planner.policies.values() if isinstance(one, Plugin))]
     return []

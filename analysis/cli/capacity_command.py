@@ -54,6 +54,7 @@ def capacity(
 ) -> None:
     """Find the most viewers, the least link rate or storage, or the cheapest upgrade that meets a target."""
     from ..workflows import capacity as workflow
+    from ..workflows.capacity_result import CapacityResult
     from .capacity_output import show_capacity
     from .cheapest_output import show_cheapest
 
@@ -73,7 +74,7 @@ def capacity(
     )
     if as_json:
         print_json(result.summary())
-    elif cheapest:
-        show_cheapest(result.summary(), experiment)
-    else:
+    elif isinstance(result, CapacityResult):
         show_capacity(result.summary(), result._viewers, result._band, experiment)
+    else:
+        show_cheapest(result.summary(), experiment)

@@ -26,10 +26,6 @@ class NoEffectError(InputError):
     """A policy would change nothing in this plan."""
 
 
-def own_code(plan: Plan) -> list[CodeRecord]:
-    return plan.own_code
-
-
 def refuse_own_code(policies: Iterable[Policy | None], reason: str) -> None:
     for code in policies:
         if isinstance(code, CodeRecord):

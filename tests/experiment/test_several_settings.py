@@ -39,7 +39,7 @@ def test_every_combination_is_a_point_with_its_own_system(write):
     assert manifest.format == 2
     assert Manifest.model_validate_json(manifest.model_dump_json()) == manifest
     assert "hashed_bola_60_nginx" in [arm.name for arm in manifest.arms]
-    assert sorted(list(systems)[::-1], key=manifest.sweep.order) == list(systems)
+    assert sorted(set(systems), key=manifest.sweep.order) == list(systems)
 
 
 def test_a_sweep_of_one_number_is_recorded_as_before_even_in_a_list(write):

@@ -17,7 +17,7 @@ from fasttrack.analysis.errors import InputError, PluginError, UnstableError
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.model.carry_over import carried_over
 from fasttrack.analysis.model.plan import load_plan, save_plan
-from fasttrack.analysis.model.policies import own_code, with_policies
+from fasttrack.analysis.model.policies import with_policies
 from fasttrack.analysis.model.scaling import with_rates, with_room
 from fasttrack.analysis.parallel import on_every_core
 from fasttrack.analysis.players.analytic.bound import plan_loads
@@ -66,7 +66,7 @@ def test_from_the_same_start_every_fetch_is_the_same(seed):
     )
     system = system.model_copy(update={"caches": caches, "shield": shield})
     theirs = restated(plan)
-    assert own_code(theirs)
+    assert theirs.own_code
     built_in, users = (in_kernel(system, one, viewings, sizes)[1] for one in (plan, theirs))
     for column in ("asked_s", "done_s", "cache", "hit", "rung"):
         np.testing.assert_array_equal(users[column], built_in[column])
