@@ -13,7 +13,7 @@ from scipy import special
 
 from ..errors import InputError
 from ..model.distributions import Floats
-from .batch_means import MISS, Series
+from .batch_means import MISS, UNSEEN_CLUSTER_SIZE, Series
 from .simulated_runs import SimulatedRuns
 
 TRIAL_PAIRS = 100  # simulated pairs of runs that `chance_to_decide` compares
@@ -54,12 +54,15 @@ def mean_interval(values: ArrayLike, *, simulated: SimulatedRuns | None = None) 
 
 
 def own_data_interval(values: ArrayLike, unseen: float = 0.0) -> Interval:
-    """The mean of values of either sign, by batch means. It allows for a few unseen ones that are off by `unseen`."""
+    """The mean of values of either sign, by batch means.
+
+    It allows for a few unseen values that are off by `unseen`, or an unseen cluster off by a standard deviation.
+    """
     checked = _checked(values)
     mean = float(checked.mean())
     series = Series.of(checked - mean)
     margin = -special.ndtri(MISS) * math.sqrt(_mean_variance(series, series.cluster_size))
-    margin = math.hypot(margin, -math.log(MISS) * unseen / len(checked))
+    margin += max(-math.log(MISS) * unseen, UNSEEN_CLUSTER_SIZE * float(checked.std())) / len(checked)
     return Interval(mean, mean - margin, mean + margin)
 
 

@@ -24,8 +24,9 @@ def _coverage(sums: Sums) -> str:
         )
     fewest = min((one.seeds for one in sums.arms or sums.differences if one.seeds), default=sums.count)
     unseen = load(1 - 0.05 ** (1 / fewest))
+    seeds = "up to " * (fewest < sums.count) + over_text(sums)
     return (
-        f"Means are over {'up to ' * (fewest < sums.count)}{over_text(sums)}, and their intervals include the chance in all that a seed draws, such as a "
+        f"Means are over {seeds}, and their intervals include the chance in all that a seed draws, such as a "
         f"made-up catalogue. Up to {unseen} of all seeds may still be worse than any of these"
         + (f"; {ADVISED_SEEDS} or more make it safer." if fewest < ADVISED_SEEDS else ".")
     )

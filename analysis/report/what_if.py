@@ -9,6 +9,7 @@ from ..players.text import scale_sentence
 from ..version import code_version
 from ..what_if.compare import WhatIf
 from ..what_if.folder import write_results
+from .arms import band_name
 from .charts.effects import cost_by_link, cost_by_site
 from .charts.period import link_loads_over_time, period_over_time
 from .charts.predicted import predicted_vs_sigma
@@ -22,6 +23,7 @@ from .sections import sections_for
 from .system_text import system_text
 from .tables.bound import bound_table, bound_text
 from .tables.effects import event_table, link_table, sdtp_cell, site_table
+from .tables.latex import latex_table
 from .tables.strategies import BITRATE, strategy_table
 from .tables.summed import summed_differences_table, summed_table
 from .tables.table import Cell, Row, Table
@@ -74,7 +76,9 @@ def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
     points = {arm.name: arm.point for arm in result.arms}
     charts = {name: for_page(draw(result), result.sweep, points, captions) for name, draw in CHARTS.items()}
     source = table_source(result) + " Only the real viewers are observed." * bool(result.observed)
-    page = draw_page("what_if.html.j2", charts, content, folder, latex_files(tables, source, result.sums))
+    latex = latex_files(tables, source, result.sums)
+    latex["strategies"] = latex_table(tables["strategies"], f"{source} {ranges_note(result)}")
+    page = draw_page("what_if.html.j2", charts, content, folder, latex)
     with uninterrupted():
         write_results(result, folder)
         return page.write()
@@ -82,6 +86,10 @@ def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
 
 def table_source(result: WhatIf) -> str:
     return f"Predicted{' by a scale model' * bool(result.coarsest)}, not measured."
+
+
+def ranges_note(result: WhatIf) -> str:
+    return f"Ranges: {band_name(arm.curve for arm in result.arms if arm.curve)}."
 
 
 def _only_predicted(result: WhatIf) -> str:

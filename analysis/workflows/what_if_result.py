@@ -10,12 +10,11 @@ from ..files import require_writable_folder, sparing
 from ..model.plan import Plan
 from ..model.system import System
 from ..progress import working_on
-from ..report.arms import band_name
 from ..report.charts.marks import Chart
 from ..report.own_code import code_sentence
 from ..report.quantities import load, megabits, share
 from ..report.tables.columns import Column, JsonRow, figure_column, swept_columns, with_swept_values
-from ..report.what_if import CHARTS, table_source, write_what_if
+from ..report.what_if import CHARTS, ranges_note, table_source, write_what_if
 from ..report.what_if_answer import answer_text
 from ..runs.summed import Sums
 from ..what_if.compare import WhatIf
@@ -63,8 +62,7 @@ class WhatIfResult(SummedResult):
         return self._found.name
 
     def _source(self) -> str:
-        band = band_name(arm.curve for arm in self._found.arms if arm.curve)
-        return f"{table_source(self._found)} Ranges: {band}."
+        return f"{table_source(self._found)} {ranges_note(self._found)}"
 
     def _rows(self) -> list[JsonRow]:
         rows = [{key: value for key, value in arm.items() if key not in LISTS} for arm in self._found.arm_summaries()]

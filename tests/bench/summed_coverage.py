@@ -30,7 +30,7 @@ def over_catalogues():
         print(f"  {seeds} seeds: {np.mean([one.low <= sdtps.mean() <= one.high for one in found]):.1%}")
 
 
-def of_bitrates(viewings=200, warmup=50):
+def of_bitrates(viewings, warmup=50):
     result = what_if(LADDER, strategies=["hashed", "least-busy"], time_limit=0.1)
 
     def bitrates(arm, seed):
@@ -45,11 +45,12 @@ def of_bitrates(viewings=200, warmup=50):
     span = np.ptp(result.system("hashed").ladder.bits_per_s)
     for name, runs in (("A mean bitrate", first), ("A paired difference in it", first - second)):
         found = [own_data_interval(run, span) for run in runs]
-        print(f"{name}: {np.mean([one.low <= runs.mean() <= one.high for one in found]):.1%}")
+        print(f"{name}, with {viewings} viewings: {np.mean([one.low <= runs.mean() <= one.high for one in found]):.1%}")
 
 
 if __name__ == "__main__":
-    of_bitrates()
+    for viewings in (50, 200, 1000):
+        of_bitrates(viewings)
     for case in (((0.45, 0.3), True), ((0.3, 0.3), True), ((0.45, 0.3), False)):
         print("compare, with hit shares and pairing", case, covered(*case, TRIALS), flush=True)
     over_catalogues()

@@ -127,7 +127,7 @@ def test_opening_a_run_imports_none_of_the_code_that_it_names(finished_run, tmp_
 def predicted():
     rates = {"setting": "total_arrival_rate", "values": ["0.02 /s", "0.03 /s", "0.04 /s", "50 /s"]}
     sweep = [{"setting": "relay", "values": list(RELAY.words)}, rates, {"setting": "seed", "values": [1, 2]}]
-    return what_if(QUEUES | {"sweep": sweep}, effort=0.02, target="50%")
+    return what_if(QUEUES | {"sweep": sweep}, effort=0.01, target="50%")
 
 
 def test_a_prediction_as_an_object(predicted):

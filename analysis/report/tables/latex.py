@@ -67,7 +67,9 @@ def _row(row: Row) -> list[str]:
     if row.warning:
         texts[0] += rf" \textbf{{({latex_text(row.warning)})}}"
     notes = [_small(cell.note) for cell in cells]
-    return [" & ".join(line) + r" \\" for line in (texts, notes) if any(line)]
+    if not any(notes):
+        return [" & ".join(texts) + r" \\"]
+    return [" & ".join(texts) + r" \\[-0.7ex]", " & ".join(notes) + r" \\[0.3ex]"]
 
 
 def _small(text: str) -> str:
