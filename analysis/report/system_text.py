@@ -50,7 +50,7 @@ def _catalogue(result: WhatIf) -> str:
 
 
 def _audience(result: WhatIf) -> str:
-    system, arm = result.system, result.leading
+    system, arm = result.system, result.arms[-1] if result.sweep else result.leading
     at_once = float(system.rates_per_s.sum()) * system.segments_per_viewing * system.segment_s
     amount = f"About {viewers(at_once)} viewers watch at once on average"
     if system.period:

@@ -24,7 +24,10 @@ FILMS_BYTES = 50 * 1800 * 8
         ({}, []),
         ({"repeats": 5}, ["repeats: only `run` repeats its arms"]),
         ({"sweep": {"setting": "speed_up", "values": [5, 10]}}, ["every value of it has the same prediction"]),
-        ({"sweep": {"setting": "calibration.segments", "values": [8, 9]}}, ["every value of it has the same prediction"]),
+        (
+            {"sweep": {"setting": "calibration.segments", "values": [8, 9]}},
+            ["every value of it has the same prediction"],
+        ),
         ({"sweep": {"setting": "seed", "values": [5, 10]}}, []),
     ],
 )
