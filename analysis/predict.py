@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .interfaces.viewers import USUAL_BUDGET
-from .model.plan import Plan
+from .model.plan import Plan, require_plan
 from .model.prediction import Prediction
 from .model.system import System, require_system
 from .viewers import viewers_of
@@ -26,6 +26,7 @@ def predict(
     The precision holds at that threshold, or else at the first.
     """
     require_system(system)
+    require_plan(plan)
     budget = USUAL_BUDGET._replace(precision=precision, seconds=seconds)
     budget.check()
     return viewers_of(system).predict(system, plan, sigmas_s, budget, effect_at_s)

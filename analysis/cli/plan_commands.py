@@ -43,9 +43,10 @@ def optimize(
     from ..model.server_limits import levers_left_out
     from ..model.system import load_system
     from ..viewers import viewers_of
-    from ..workflows.optimize import optimize
+    from ..workflows.optimize import optimize, usual_history
 
     sigma_s, system = seconds("--sigma", sigma), load_system(system_file)
+    history = history or usual_history(system, strategy, objective, out)
     for flag, path in (("--out", out), ("--history", history)):
         if path and path.resolve() == system_file.resolve():
             raise InputError(f"{flag} {path} would overwrite the system file; give another file name.")

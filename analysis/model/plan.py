@@ -38,7 +38,7 @@ def save_plan(plan: Plan, path: Path | str) -> None:
 
 
 def plan_json(plan: Plan) -> str:
-    _require_plan(plan)
+    require_plan(plan)
     content = plan.model_dump(mode="json")
     is_large = content["format"] > 1 and count_values(content) > MAX_PLAIN_VALUES
     return json_text(packed(content) | {"format": max(content["format"], 3)} if is_large else content)
@@ -50,7 +50,7 @@ def check_plan(system: System, plan: Plan, *, require_stable: bool = True) -> No
     Players' loads may need simulation, so their simulator checks those.
     """
     require_system(system)
-    _require_plan(plan)
+    require_plan(plan)
     planned, expected = [part.name for part in plan.caches], [cache.name for cache in system.caches]
     if planned != expected:
         raise InputError(f"the plan's caches are {planned} and the system's are {expected}; list the same, in order.")
@@ -86,7 +86,7 @@ def require_players(system: System, key: str) -> None:
         )
 
 
-def _require_plan(plan: object) -> None:
+def require_plan(plan: object) -> None:
     require_type("plan", plan, Plan, "`api.load_plan` reads one, and the result of `api.optimize` has one as `plan`.")
 
 

@@ -16,9 +16,6 @@ CONNECT_S = 10
 def executor_for(executor: Executor | None, cluster: str | None) -> Iterator[Executor | None]:
     """None if neither is given. It leaves the cluster, or the caller's own executor, running."""
     if cluster is None:
-        if executor is not None and not isinstance(executor, Executor):
-            hint = "For a Dask client, give `client.get_executor()`."
-            raise InputError(f"executor: a {type(executor).__name__} is no `concurrent.futures.Executor`. {hint}")
         yield executor
         return
     if executor:

@@ -65,9 +65,7 @@ def optimize(
     """
     require_system(system)
     plan_file, history_file = (Path(path) if path else None for path in (out, history))
-    planner = planners_for(viewers_of(system)).get(strategy)
-    if plan_file and not history_file and planner and planner.objective(objective) == "paper-bound":
-        history_file = plan_file.parent / f"{plan_file.stem}.history.csv"
+    history_file = history_file or (plan_file and usual_history(system, strategy, objective, plan_file))
     _check_files(plan_file, history_file)
     found = planning.optimize(system, sigma_s, strategy, objective, int(seed), effort=effort)
     files = {key: str(path) if path else None for key, path in (("plan", plan_file), ("history", history_file))}
@@ -78,6 +76,13 @@ def optimize(
     if history_file:
         result.save_history(history_file)
     return result
+
+
+def usual_history(system: System, strategy: str, objective: str, plan_file: Path) -> Path | None:
+    """The paper's algorithm writes one unasked."""
+    planner = planners_for(viewers_of(system)).get(strategy)
+    has_history = planner and planner.objective(objective) == "paper-bound"
+    return plan_file.parent / f"{plan_file.stem}.history.csv" if has_history else None
 
 
 def _check_files(plan_file: Path | None, history_file: Path | None) -> None:

@@ -141,7 +141,7 @@ def test_large_points_wait_for_their_turn(sweep, monkeypatch):
     [
         ({"cluster": "tcp://127.0.0.1:1"}, "no Dask scheduler answers at tcp://127.0.0.1:1"),
         ({"cluster": " "}, "give a Dask scheduler's address"),
-        ({"executor": "dask"}, r"give `client.get_executor\(\)`"),
+        ({"executor": "dask"}, "`executor` must be an Executor"),
         ({"cluster": "tcp://127.0.0.1:1", "executor": Executor()}, "only one of"),
     ],
 )
