@@ -18,6 +18,7 @@ pytestmark = [pytest.mark.testbed, pytest.mark.slow]
 on_each_server = pytest.mark.parametrize("node", ["cache-1", "cache-2"])
 
 PINS = 6
+SHIELD_RETRY_S = 12  # both servers pass a lost shield by for 10 s, counted in whole seconds
 BOTH = Plan(caches=[pinning(number, [0.5] * 4, [PINS] * 4) for number in (0, 1)])
 PINNED, KEPT, MISSED = ("hit", "pinned"), ("hit", "filling"), ("miss", "filling")
 
@@ -115,7 +116,10 @@ def test_a_slow_first_viewer_does_not_hold_up_the_next(cdn, node):
 def test_a_flood_leaves_the_pins_and_writes_about_what_it_missed(cdn, node):
     store_mb = int(re.search(rf"{node}/ .* (\d+) MB of disk", (cdn.first / "README.txt").read_text())[1])
     flood, before = [f"/vod/any-{node}/{number}.ts" for number in range(4 * store_mb)], written_bytes(cdn, node)
-    answers = cdn.fetch([flood[part::4] for part in range(4)], node=node, at_once=4)
+    # A minute after nginx starts, its cache loader puts the segments in the order of the disk, and ends.
+    cdn.shells[node].run("timeout 90 sh -c 'while pgrep -f \"^nginx: cache loader\"; do sleep 0.5; done'")
+    answers = cdn.fetch([flood[part:-1:4] for part in range(4)], node=node, at_once=4)
+    answers.append(cdn.get(flood[-1], node=node))  # on a busy machine, any of the four may end long before the others
     assert {pair for own in answers for pair in found(own)} == {MISSED}
     ratio = (written_bytes(cdn, node) - before) / len(flood) / 10**6 - (node == "cache-2")
     print(f"{node}: {len(flood)} MB missed in a store of {store_mb} MB, and {ratio:.3f} times that written")
@@ -226,6 +230,7 @@ def test_misses_go_by_the_shield_while_it_lives(cdn, shield, number):
     pinned, unpinned, later = (
         request_for(title, 1, at) for title, at in ((RANGES, number), (NEW, number), (NEW, number + 1))
     )
+    time.sleep(max(getattr(cdn, "shield_lost_s", 0) + SHIELD_RETRY_S - time.monotonic(), 0))
     before = len(cdn.origin_log(pinned[0]))
     for node in ("cache-1", "cache-2"):
         answers = cdn.get(pinned, pinned, unpinned, node=node)
@@ -234,3 +239,4 @@ def test_misses_go_by_the_shield_while_it_lives(cdn, shield, number):
     assert [line[0] for line in cdn.origin_log(unpinned[0])] == [cdn.addresses["cache-3"]]
     cdn.kill("cache-3")
     assert [found(cdn.get(later, node=node)) for node in ("cache-1", "cache-2")] == [[MISSED]] * 2
+    cdn.shield_lost_s = time.monotonic()
