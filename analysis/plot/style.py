@@ -61,7 +61,7 @@ def series_style(index: int) -> Style:
 
 def own_style(index: int) -> Style:
     """For a user's own series: unlike any of `series_style`, and unlike each other."""
-    colors = ("#e6194b", "#7b3fbf", "#8c510a", "#008b9a", "#e020d0", "#5c8a00", "#1f3a93")
+    colors = ("#5c8a00", "#7b3fbf", "#008b9a", "#e020d0", "#8c510a", "#1f3a93", "#e6194b")
     marker = ((4, 3, 6)[index % 3], 1, 45.0 * (index // 3 % 2))
     return Style(colors[index % len(colors)], marker, (0, (3 + 2 * index, 1, 2, 1, 2, 1)))
 

@@ -38,7 +38,7 @@ def predicted_vs_sweep(result: WhatIf) -> Chart | None:
     band = band_name(arm.curve for arm in result.arms if arm.curve)
     if result.sums and band != INTERVAL:
         band = f"{band}, and for a mean its {INTERVAL}" if layout.shows_each_arm else INTERVAL
-    add_footnote(figure, sdtp_notes(result, band, panels[0], values) + layout.key, [])
+    add_footnote(figure, sdtp_notes(result, band, panels[0], values) + _key(result, layout), [])
     rows = [
         arm_names(arm)
         | {"sigma_s": arm.sigma_s, "overloaded": int(not arm.plan)}
@@ -61,7 +61,7 @@ def cost_vs_sweep(result: WhatIf) -> Chart | None:
         _draw(result, layout, panels, _lines(result, layout, field, COSTS[field][1], only_decided=True))
         label_rows(panels, COSTS[field][0])
     _add_legend(figure, result, layout)
-    add_footnote(figure, f"{source_key(result)} {KEY} Shading: 95% intervals.{layout.key}", [])
+    add_footnote(figure, f"{source_key(result)} {KEY} Shading: 95% intervals.{_key(result, layout)}", [])
     rows = [
         arm_names(arm) | (arm.effect.whole.summary() if arm.effect else {}) | summed_columns(result.sums, arm, *fields)
         for arm in result.arms
@@ -87,6 +87,13 @@ def _draw(result: WhatIf, layout: SweepLayout, panels: Sequence[Axes], lines: Li
             line = np.array(panel.along(own, np.full(3, np.nan))).T
             style = strategy_style(strategy, result.strategies)
             draw_prediction(axes, panel.x + aside, line, style, layout.joins_points, marked=True)
+
+
+def _key(result: WhatIf, layout: SweepLayout) -> str:
+    """Between words there is no line whose dashes would tell the strategies apart in grey."""
+    if layout.joins_points or len(result.strategies) == 1:
+        return layout.key
+    return f"{layout.key} From left to right: {', '.join(result.strategies)}."
 
 
 def _add_legend(figure: Figure, result: WhatIf, layout: SweepLayout) -> None:
