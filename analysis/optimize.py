@@ -157,7 +157,7 @@ def _planner(system: System, strategy: str) -> Planner:
 
 
 def _check_arguments(goal: Goal, strategies: list[str]) -> None:
-    sigma_s, seed, effort = goal.sigma_s, goal.seed, goal.effort
+    sigma_s, seed = goal.sigma_s, goal.seed
     for key, value, known in (("strategy", goal.strategy, strategies), ("objective", goal.objective, OBJECTIVES)):
         if value not in known:
             raise InputError(f"there is no {key} '{value}'. {suggest(value, known)}")
@@ -165,5 +165,9 @@ def _check_arguments(goal: Goal, strategies: list[str]) -> None:
         raise InputError(f"sigma is {sigma_s:g}; give a stall time from 0 to {LONGEST_S:g} seconds.")
     if seed < 0:
         raise InputError(f"seed is {seed}; give a whole number from 0 up.")
+    check_effort(goal.effort)
+
+
+def check_effort(effort: float) -> None:
     if not 0 < effort <= 1000:
         raise InputError(f"effort is {effort:g}; give a number above 0 and at most 1000. The usual one is 1.")

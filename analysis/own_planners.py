@@ -95,11 +95,9 @@ class WithPolicies(_Own):
     def applied_to(self, plan: Plan, system: System, strategy: str) -> Plan:
         policies = {kind: one if isinstance(one, str) else one.code for kind, one in self.policies.items()}
         try:
-            plan = with_policies(system, plan, **policies)
-            check_plan(system, plan)
+            return with_policies(system, plan, **policies)
         except InputError as error:
             raise type(error)(f"strategy '{strategy}': {error}") from None
-        return plan
 
 
 def without_policies(planner: Planner) -> Planner:

@@ -79,7 +79,8 @@ def _print_sums_and_code(result: "RunResult") -> None:
 
 def _print_both_sizes(result: "RunResult") -> None:
     from ..measure.intervals import Interval
-    from ..report.wording import percent, scale_text
+    from ..report.wording import percent
+    from ..runs.file_formats import scale_text
 
     def cells(sdtp: str, bits_per_s: float | None, hit_ratio: float | None) -> list[str]:
         bitrate = [f"{bits_per_s / 1e6:.3g}" if bits_per_s else "–"] * result.has_ladder

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.adaptation import MAX_PEAK_BITS_PER_S, MasterPlaylist
-from ..model.system import MAX_RUNGS
+from ..model.player_records import MAX_RUNGS
 from ..read.video_sizes import VideoSizes
 from .catalogue_settings import CatalogueSettings
 from .yaml_file import Document

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from .. import units
+from ..model.player_records import MAX_RUNGS
 from ..model.retention_curve import MAX_POINTS, RetentionCurve
-from ..model.system import MAX_RUNGS
 from ..read.titles_table import MAX_WEIGHT
 from ..schema import Record, first_problem
 from .values import Bitrate, Duration, Fraction, Listed, Number, Whole, Word, parse_whole, written

@@ -53,7 +53,7 @@ def _ignored(document: Document, settings: Settings, swept: list[Settings]) -> I
         if objective not in used:
             yield ["objective"], f"it has no effect, since these strategies always use {used.pop()}. Remove it."
     rules = [each.adaptation for each in swept if each.adaptation]
-    for key in catalogue.model_fields_set.intersection(MASTER_KEYS) if _is_swept(settings, "adaptation") else ():
+    for key in catalogue.model_fields_set.intersection(MASTER_KEYS) if settings.is_swept("adaptation") else ():
         if not any(MASTER_KEYS[key] in keys_read_by(rule) for rule in rules):
             yield ["catalogue", key], "every swept adaptation rule ignores it. Remove it."
 
@@ -66,7 +66,7 @@ def _has_master_playlist(document: Document, names: tuple[str, ...]) -> bool:
 def _false_sweep(settings: Settings, effects: dict[SweepPoint, str]) -> Iterator[tuple[Place, str]]:
     for at, (place, sweep) in enumerate(settings.sweeps):
         setting, key = sweep.setting, sweep.path[-1]
-        if key == "arrival_rate" and (settings.total_arrival_rate or _is_swept(settings, "total_arrival_rate")):
+        if key == "arrival_rate" and (settings.total_arrival_rate or settings.is_swept("total_arrival_rate")):
             problem = f"`total_arrival_rate` would scale every value of {setting} away. Remove it, or sweep it instead."
             yield [*place, "setting"], problem
         elif key == "failover" and (not settings.period or settings.period.failures == ()):
@@ -74,10 +74,6 @@ def _false_sweep(settings: Settings, effects: dict[SweepPoint, str]) -> Iterator
         elif alike := _values_alike(effects, at):
             problem = f"{setting} gives the very same experiment at {alike[0]} and at {alike[1]}."
             yield place, f"{problem} Choose values further apart, or another setting."
-
-
-def _is_swept(settings: Settings, key: str) -> bool:
-    return any(sweep.path[-1] == key for _, sweep in settings.sweeps)
 
 
 def _values_alike(effects: dict[SweepPoint, str], at: int) -> list[str]:

@@ -10,7 +10,7 @@ from ..interfaces.planner import Planner
 from ..model.cache import Relay
 from ..model.cache_servers import USUAL_SERVER
 from ..model.distributions import DistributionName
-from ..model.system import USUAL_FAILOVER_S
+from ..model.player_records import USUAL_FAILOVER_S
 from ..schema import Place, Record
 from ..strategies import planners_for
 from ..viewers import viewers_of
@@ -169,6 +169,10 @@ class Settings(Record):
     def sweeps(self) -> list[tuple[Place, SweepSettings]]:
         """Each swept setting, after its place."""
         return with_places(self.sweep)
+
+    def is_swept(self, key: str) -> bool:
+        """In any section."""
+        return any(sweep.path[-1] == key for _, sweep in self.sweeps)
 
     @property
     def own_strategies(self) -> dict[str, StrategySettings]:

@@ -81,7 +81,7 @@ def _check_adaptation(document: Document, settings: Settings) -> None:
         raise document.refusal(["catalogue", "ladder"], problem)
     for key in _master_keys(settings):
         readers = [name for name, rule in ADAPTATION_RULES.items() if MASTER_KEYS[key] in rule.reads]
-        if player.adaptation not in readers and not any(one.path[-1] == "adaptation" for _, one in settings.sweeps):
+        if player.adaptation not in readers and not settings.is_swept("adaptation"):
             problem = f"`{player.adaptation}` ignores it. Remove it, or set `adaptation` to {' or '.join(readers)}."
             raise document.refusal(["catalogue", key], problem)
     if settings.has_browsers and player.adaptation != "hls.js":

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .adaptation import DecisionTable
 from .distributions import Floats, Ints
 from .plan_records import Holding, Plan
 from .scaling import faster
@@ -32,10 +31,6 @@ def segment_bits(system: System) -> float:
     """What a size of 1 holds."""
     assert system.ladder
     return system.ladder.segment_bits or system.segment_bits or system.ladder.bits_per_s[-1] * system.segment_s
-
-
-def decisions(system: System) -> DecisionTable:
-    return system.decisions
 
 
 def cached_prefixes(system: System, part: Holding) -> Ints:

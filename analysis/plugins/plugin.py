@@ -13,11 +13,8 @@ from typing import Any
 from ..errors import PluginError, UnstableError
 from .code_record import CodeRecord
 
-_NOT_THE_USERS = (
-    str(Path(__file__).parents[1]),
-    "<frozen",
-    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-)
+LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_NOT_THE_USERS = (str(Path(__file__).parents[1]), "<frozen", *LIBRARIES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +40,18 @@ class Plugin:
 
     def refusal(self, problem: str) -> PluginError:
         """For what it returned, where no line raised an error. It names the line on which the function begins."""
-        function = getattr(self.target, "py_func", self.target)  # numba's
-        code = getattr(getattr(function, "func", function), "__code__", None)  # functools.partial's
-        place = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
-        return PluginError(f"{place}{self.code} {problem}")
+        return refusal(self, self.target, problem)
+
+
+def refusal(plugin: Plugin, method: Any, problem: str) -> PluginError:
+    return PluginError(f"{place_of(method)}{plugin.code} {problem}")
+
+
+def place_of(method: Any) -> str:
+    """Where it begins, to go before a message."""
+    function = getattr(method, "func", method)  # functools.partial's
+    code = getattr(getattr(function, "py_func", function), "__code__", None)  # numba's
+    return f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from ..runs.results import ArmResult, RunResult
 from ..runs.samples import differences_of, sums_of
 from ..runs.summed import Sums
 from ..runs.sweep_record import Sweep, SweepPoint
-from .arms import at_point, quality_key, threshold_s
+from .arms import at_point, quality_key
 from .summed_text import sums_text
 from .tables.rehearsal import scale_note
 from .wording import capital, count, listing, number, percent, points_text, setting, share_of, some_of
@@ -161,7 +161,7 @@ def _clustering(arms: list[ArmResult]) -> list[str]:
 
 
 def _threshold(arms: list[ArmResult]) -> str:
-    thresholds = {threshold_s(arm) for arm in arms}
+    thresholds = {arm.threshold_s for arm in arms}
     return f"{setting(thresholds.pop())}\u00a0s" if len(thresholds) == 1 else "that threshold"
 
 

@@ -22,10 +22,6 @@ def spread(items: Sequence[Item], most: int) -> list[Item]:
     return [items[round(place)] for place in np.linspace(0, len(items) - 1, min(most, len(items)))]
 
 
-def threshold_s(arm: ArmResult) -> float:
-    return float(arm.predicted.sigma_s[0])
-
-
 def stalls_over(arm: ArmResult, sigma_s: float) -> int:
     return int(np.count_nonzero(arm.counted["stall_s"].to_numpy() > sigma_s))
 

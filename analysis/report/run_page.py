@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import uninterrupted
+from ..runs.file_formats import scale_text
 from ..runs.grouping import grouped, warnings_by_topic
 from ..runs.results import RunResult
 from ..runs.samples import sums_of
@@ -22,7 +23,7 @@ from .tables import playback, rehearsal, results, setup
 from .tables.summed import summed_differences_table, summed_table
 from .tables.table import Table
 from .tries import repeats
-from .wording import capital, scale_text
+from .wording import capital
 
 CHARTS = {
     "sdtp-vs-sweep": sdtp_vs_sweep,

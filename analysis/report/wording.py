@@ -43,10 +43,6 @@ def percent(fraction: float, digits: int = 3) -> str:
     return f"{number(100 * fraction, digits)}%"
 
 
-def scale_text(scale: float) -> str:
-    return f"{100 * scale:.6g}%"
-
-
 def share_of(found: Sequence[float]) -> str:
     """An estimate with its interval, in brief."""
     estimate, _, high = found

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..measure.intervals import Interval, own_data_interval
 from ..measure.pooled import unpaired_difference
 from ..version import code_version
+from .file_formats import scale_text
 from .results import ArmResult, MissingArm, RunResult
 from .samples import differences_of, pair_of, sample_of
 from .sampling import RehearsalSampling, Sampling, SteadySampling, sampling_of
@@ -76,7 +77,7 @@ class RunsCompared:
         first, second = self.runs
         cautions = {
             "The runs have other thresholds. Both SDTPs are counted at the first's, though the second's plans were "
-            "made for its own.": any(_threshold_s(one) != _threshold_s(two) for one, two in both),
+            "made for its own.": any(one.threshold_s != two.threshold_s for one, two in both),
             "The runs have other start-up delays, and a stall counts from the end of that delay.": any(
                 one.system.startup_s != two.system.startup_s for one, two in both
             ),
@@ -94,7 +95,7 @@ class RunsCompared:
                 and first.manifest.sizes != "files"
                 and not (self.sweep and self.sweep.setting("seed"))
             ),
-            f"Both runs are scale models at {100 * first.manifest.scale:.6g}%, so the differences are not those of "
+            f"Both runs are scale models at {scale_text(first.manifest.scale)}, so the differences are not those of "
             "the full size.": first.manifest.scale < 1,
         }
         flawed = [f"{one.sample.name} ({one.sample.flaw})" for one in self.matched if one.sample.flaw]
@@ -121,7 +122,7 @@ class RunsCompared:
 
 
 def compare_runs(first: RunResult, second: RunResult, names: tuple[str, str]) -> RunsCompared:
-    scales = [f"{100 * run.manifest.scale:.6g}%" for run in (first, second)]
+    scales = [scale_text(run.manifest.scale) for run in (first, second)]
     if scales[0] != scales[1]:
         raise InputError(
             f"{names[0]} ran at a scale of {scales[0]} and {names[1]} at {scales[1]}. A smaller system stalls more by "
@@ -161,7 +162,7 @@ def _matched(first: Arm, second: Arm) -> MatchedArms:
     samples = sample_of(first), sample_of(second)
     if not (isinstance(first, ArmResult) and isinstance(second, ArmResult) and first.usable and second.usable):
         return MatchedArms(first, second, pair_of(*samples, {}))
-    one, two, sigma_s = sampling_of(first), sampling_of(second), _threshold_s(first)
+    one, two, sigma_s = sampling_of(first), sampling_of(second), first.threshold_s
     is_paired = have_same_arrivals(first, second) and _can_be_paired(one, two)
     differences = paired_differences(one, two, sigma_s) if is_paired else unpaired_differences(one, two, sigma_s)
     sdtps = one.share(sigma_s).estimate, two.share(sigma_s).estimate
@@ -210,10 +211,6 @@ def paired_differences(one: Sampling, two: Sampling, sigma_s: float) -> dict[str
         found = differences[name]
         differences[name] = Interval(found.estimate, min(found.low, low), max(found.high, high))
     return differences
-
-
-def _threshold_s(arm: ArmResult) -> float:
-    return float(arm.predicted.sigma_s[0])
 
 
 def _flattened(content: Any, place: str = "") -> Iterator[tuple[str, Any]]:

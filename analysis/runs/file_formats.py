@@ -59,6 +59,10 @@ class Manifest(Record):
         return without_defaults(self, dump(self), ["scale", "code"])
 
 
+def scale_text(scale: float) -> str:
+    return f"{100 * scale:.6g}%"
+
+
 class ClientRecord(Record):
     name: str
     start_ms: int  # the schedule's zero, on this client's clock

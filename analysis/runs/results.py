@@ -102,6 +102,10 @@ class ArmResult:
     def usable(self) -> bool:
         return self.valid and self.measured is not None
 
+    @property
+    def threshold_s(self) -> float:
+        return float(self.predicted.sigma_s[0])
+
 
 @dataclass(frozen=True)
 class MissingArm:

@@ -49,7 +49,7 @@ def arm_summary(arm: ArmResult) -> dict[str, Any]:
         "strategy": arm.strategy,
         "point": arm.point,
         "repeat": arm.repeat,
-        "sigma_s": float(predicted.sigma_s[0]),
+        "sigma_s": arm.threshold_s,
         "speed_up": arm.speed_up,
         "calibration": arm.calibration,
         "sessions": len(arm.counted),

@@ -34,10 +34,6 @@ class Sweep(Record):
 
     settings: tuple[SweptSetting, ...] = Field(min_length=1)
 
-    @classmethod
-    def of(cls, setting: str, unit: str) -> "Sweep":
-        return cls(settings=(SweptSetting(setting=setting, unit=unit),))
-
     @model_validator(mode="before")
     @classmethod
     def _from_one_setting(cls, content: Any) -> Any:

@@ -54,9 +54,8 @@ class Variants:
         self.document, self.links, self.always = document, links, always
         catalogues, lock = Catalogues(self.document, False), Lock()
         self._content = content_at(self.document, settings, value)
-        if isinstance(
-            lone := self._content.get("period", {}).get("premieres"), dict
-        ):  # one may be written with no list
+        lone = self._content.get("period", {}).get("premieres")
+        if isinstance(lone, dict):  # one may be written with no list
             self._content["period"]["premieres"] = [lone]
 
         @lru_cache(VARIANTS_KEPT)

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..experiment.experiment import Experiment
+from ..optimize import check_effort
 from ..players.unlimited_periods import sharing_unlimited_periods
 from ..runs.sweep_record import SweepPoint
 from ..schema import suggest
@@ -49,8 +50,7 @@ def capacity(
     """The arguments are the flags of `fasttrack capacity`."""
     (share, limit_s), asked = precision_and_seconds(precision, time_limit), listed(strategies)
     varied = _varied(vary, cheapest, share)
-    if not 0 < effort <= 1000:
-        raise InputError(f"effort is {effort:g}; give a number above 0 and at most 1000. The usual one is 1.")
+    check_effort(effort)
     loaded, links = load_experiment(experiment), link_source(Path(calibration) if calibration else None)
     names, others = strategies_to_compare(loaded, asked), list[str]()
     warnings = [*loaded.demand_warnings(), *warn_of_unused_settings(loaded)]

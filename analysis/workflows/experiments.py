@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..experiment.experiment import Experiment
 from ..experiment.from_python import document_from
 from ..experiment.yaml_file import Document, read_document
@@ -31,6 +30,4 @@ def document_of(source: ExperimentSource) -> Document:
         return source.document
     if isinstance(source, Mapping):
         return document_from(source)
-    if not isinstance(source, PathLike | str):
-        raise InputError(f"an experiment is a file's path or a dict of its keys, not a {type(source).__name__}.")
     return read_document(Path(source))

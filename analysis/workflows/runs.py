@@ -21,6 +21,7 @@ from ..report.quantities import megabits, share
 from ..report.run_page import CHARTS, table_source
 from ..report.tables.columns import Column, JsonRow, figure_column, swept_columns, whole, with_swept_values
 from ..report.tries import repeats
+from ..report.wording import listing
 from ..runs.folder import RunFolder
 from ..runs.grouping import grouped, warnings_by_topic
 from ..runs.playback import p1203_inputs
@@ -164,4 +165,4 @@ def redo_hint(result: RunResult) -> str:
 def _arms_named(names: list[str]) -> str:
     if len(names) > MAX_ARMS_NAMED:
         return f"{len(names)} arms ({', '.join(names[:MAX_ARMS_NAMED])}, ...)"
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listing(names)

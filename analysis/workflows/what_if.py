@@ -71,14 +71,14 @@ def what_if(
         warnings.append("With --time-limit, the figures depend on each worker's speed. --precision has no such effect.")
         log.warning("%s", warnings[-1])
 
-    def questions(values: Iterable[SweepPoint]) -> Iterator[Question]:
-        for point in map(loaded.points.__getitem__, values):
-            yield true.judged(point.question(links.system(point), effort))
+    def question_at(value: SweepPoint) -> Question:
+        point = loaded.points[value]
+        return true.judged(point.question(links.system(point), effort))
 
     *others, last_value = loaded.points
-    (last,) = questions([last_value])
+    last = question_at(last_value)
     aim = target_of(loaded.settings, last.system, target, max_lost_bitrate)
-    jobs = (_job(loaded, question, names, wanted) for question in chain(questions(others), [last]))
+    jobs = (_job(loaded, question, names, wanted) for question in chain(map(question_at, others), [last]))
     with executor_for(executor, cluster) as workers, naming_the_other(true.experiment.document.path):
         sweep: SweepJobs[list[PredictedArm]] = SweepJobs(len(loaded.points), workers)
         arms = [arm for at_point in sweep.results(jobs) for arm in at_point]

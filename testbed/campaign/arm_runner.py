@@ -119,7 +119,7 @@ class ArmRunner:
         return measured
 
     def _speed_ups(self, point: Point, planned: float) -> SpeedUps:
-        is_swept = any(sweep.path[-1] == "speed_up" for _, sweep in self._experiment.settings.sweeps)
+        is_swept = self._experiment.settings.is_swept("speed_up")
         if is_swept or not self._retries.limits.repeats_arms:  # a lower one would falsify a sweep's axis
             return SpeedUps([planned])
 

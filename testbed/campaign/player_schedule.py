@@ -10,7 +10,6 @@ import pandas as pd
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.model.packets import GOODPUT
 from fasttrack.analysis.model.plan import Plan
-from fasttrack.analysis.model.rungs import decisions
 from fasttrack.analysis.model.streams import streams_of
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.runs.arm import DECIMALS
@@ -84,7 +83,7 @@ def player_arm(
         segment_s=system.segment_s,
         startup_s=system.startup_s,
         buffer_s=system.buffer_s,
-        decisions=decisions(system) if system.ladder else None,
+        decisions=system.decisions if system.ladder else None,
     )
     # The server picks each viewer's streams.
     return viewings.drop(columns=["hit_stream", "miss_stream"]), schedule, begin_ms

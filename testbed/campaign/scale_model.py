@@ -7,7 +7,7 @@ from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.files import finite
 from fasttrack.analysis.measure.intervals import Interval
-from fasttrack.analysis.report.wording import scale_text
+from fasttrack.analysis.runs.file_formats import scale_text
 from fasttrack.analysis.runs.folder import RunFolder
 from fasttrack.analysis.runs.full_size import FullSize, save_full_size
 from fasttrack.analysis.viewers import viewers_of

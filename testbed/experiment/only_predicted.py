@@ -43,9 +43,10 @@ def only_for_predictions(settings: Settings, scale: float) -> Iterator[tuple[Pla
 
 def unusable_plans(point: Point) -> Iterator[tuple[Place, str]]:
     """Own strategies plan once for the stated rates here, so that their errors come early too."""
-    question = point.question(point.nominal_system(), CHECKING_EFFORT) if point.own.planners else None
+    if not point.own.planners:
+        return
+    question = point.question(point.nominal_system(), CHECKING_EFFORT)
     for name in point.own.planners:
-        assert question
         with suppress(UnstableError):  # the calibration decides that
             if problem := why_not_runnable(point.settings, question.optimized(name).plan):
                 yield ["strategies", point.settings.strategies.index(name)], f"'{name}' {problem}"

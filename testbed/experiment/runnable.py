@@ -14,8 +14,7 @@ from fasttrack.analysis.experiment.listed_sizes import with_listed_sizes
 from fasttrack.analysis.experiment.point import Point
 from fasttrack.analysis.experiment.question import in_experiment_terms
 from fasttrack.analysis.experiment.shrink import FEWEST_TITLES, shrunk
-from fasttrack.analysis.report.wording import scale_text
-from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest
+from fasttrack.analysis.runs.file_formats import ArmSpec, Manifest, scale_text
 from fasttrack.analysis.runs.sweep_record import arm_name
 from fasttrack.analysis.viewers import viewers_of
 

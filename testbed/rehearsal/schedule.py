@@ -11,7 +11,6 @@ from fasttrack.analysis.model.distributions import Floats
 from fasttrack.analysis.model.failures import loading_order
 from fasttrack.analysis.model.links import fill_path
 from fasttrack.analysis.model.plan import Plan
-from fasttrack.analysis.model.rungs import decisions
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.players.rehearsal.own_links import OwnLink, own_links
 from fasttrack.analysis.players.rehearsal.replay import replay_rehearsal
@@ -98,7 +97,7 @@ def plan_rehearsal(point: Point, system: System, plan: Plan, seed: int, speed_up
         segment_s=system.segment_s,
         startup_s=system.startup_s,
         buffer_s=system.buffer_s,
-        decisions=decisions(system) if system.ladder else None,
+        decisions=system.decisions if system.ladder else None,
         patience_s=system.patience_s,
         failover_s=failover_s,
     )

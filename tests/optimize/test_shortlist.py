@@ -11,7 +11,7 @@ from fasttrack.analysis import api
 from fasttrack.analysis.interfaces.planner import Planned
 from fasttrack.analysis.model import scaling
 from fasttrack.analysis.model.plan import check_plan
-from fasttrack.analysis.model.rungs import cached_prefixes, decisions, held_segments
+from fasttrack.analysis.model.rungs import cached_prefixes, held_segments
 from fasttrack.analysis.model.system import System
 from fasttrack.analysis.optimize import Optimized
 from fasttrack.analysis.players.planner import period_race, race, solve
@@ -72,7 +72,7 @@ def test_rungs_are_pinned_by_their_use_and_none_above_the_highest_that_is_wanted
 def test_with_a_ladder_just_the_titles_that_are_pinned_have_their_first_segment():
     system = scaling.with_room(small_period({}, adapts=True), 0.2)
     held = pins(system, Pinned(np.eye(len(system.ladder.bits_per_s))[[-1]], 0)(system)).max(axis=0)
-    assert (held[decisions(system).first_rung] == 1)[held[-1] == 15].all()
+    assert (held[system.decisions.first_rung] == 1)[held[-1] == 15].all()
     assert not held[:, 30:].any()
 
 

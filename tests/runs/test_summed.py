@@ -4,7 +4,7 @@ from fasttrack.analysis.measure.intervals import Interval
 from fasttrack.analysis.runs.summed import Sample, sum_up
 from fasttrack.analysis.runs.sweep_record import Sweep, SweptSetting
 
-SEEDS = Sweep.of("Seed", "")
+SEEDS = Sweep.model_validate({"setting": "Seed", "unit": ""})
 
 
 def sample(point, sdtp, flaw=""):
@@ -13,7 +13,8 @@ def sample(point, sdtp, flaw=""):
 
 
 def test_one_arm_at_each_point_is_not_summed():
-    assert sum_up(Sweep.of("threshold", "s"), [sample(1.0, 0.1), sample(2.0, 0.2)]) is None
+    thresholds = Sweep.model_validate({"setting": "threshold", "unit": "s"})
+    assert sum_up(thresholds, [sample(1.0, 0.1), sample(2.0, 0.2)]) is None
 
 
 def test_each_seeds_repeats_are_summed_first_and_an_invalid_arm_is_named():

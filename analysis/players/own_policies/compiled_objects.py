@@ -12,11 +12,11 @@ from numba import typed, types
 from numba.experimental import structref
 from numba.extending import as_numba_type, overload_attribute, overload_method
 
-from ...plugins.plugin import Plugin
+from ...plugins.plugin import Plugin, place_of
 from ...policies import KeyQueue
 from .compiled_queue import compiled_queue
 from .guards import guarded_options
-from .inspection import instructions_of, is_users, place_of
+from .inspection import instructions_of, is_users
 
 _AS_THEY_ARE = (int, float, str, np.generic, np.ndarray, np.random.Generator, type(None))
 

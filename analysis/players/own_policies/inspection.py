@@ -4,7 +4,6 @@ import dis
 import inspect
 import random
 import sys
-import sysconfig
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -12,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import PluginError
-from ...plugins.plugin import Plugin
+from ...plugins.plugin import LIBRARIES, Plugin, refusal
 from .hooks import ADMIT, CHOOSE, EVICT, INSERT, ON_HIT
 
 METHODS = {ON_HIT: "hit", INSERT: "insert", EVICT: "evict", ADMIT: "admit", CHOOSE: "choose"}
 NEEDED = {"eviction": (INSERT, EVICT), "admission": (ADMIT,), "routing": (CHOOSE,)}
 ARGUMENTS = {EVICT: (), CHOOSE: ("viewing", "caches")}  # the others take a request
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
 def is_class(plugin: Plugin) -> bool:
@@ -47,24 +45,13 @@ def methods_of(plugin: Plugin, made: Any) -> dict[int, Any]:
     return methods
 
 
-def place_of(method: Any) -> str:
-    """Where it begins, to go before a message."""
-    function = getattr(method, "func", method)
-    code = getattr(getattr(function, "py_func", function), "__code__", None)
-    return f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
-
-
-def refusal(plugin: Plugin, method: Any, problem: str) -> PluginError:
-    return PluginError(f"{place_of(method)}{plugin.code} {problem}")
-
-
 def is_users(plugin: Plugin, value: Any) -> bool:
     """Whether this function or class is the plug-in's own, and not a library's."""
     package = str(value.__module__).partition(".")[0]
     if package == plugin.code.source.partition(":")[0].partition(".")[0]:
         return True
     file = getattr(sys.modules.get(value.__module__), "__file__", None) or ""
-    return package not in sys.stdlib_module_names and not file.startswith(_LIBRARIES)
+    return package not in sys.stdlib_module_names and not file.startswith(LIBRARIES)
 
 
 def instructions_of(code: CodeType) -> Iterator[dis.Instruction]:

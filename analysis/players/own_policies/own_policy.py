@@ -14,12 +14,12 @@ from ...compiling import compiling
 from ...errors import PluginError
 from ...plugins.code_record import CodeRecord
 from ...plugins.loading import plugin_for
-from ...plugins.plugin import Plugin
+from ...plugins.plugin import Plugin, place_of, refusal
 from ...policies import NewViewing, SegmentRequest
 from . import watchdog
 from .faults import note_fault
 from .hooks import ADMIT, CHOOSE, EVICT, OFFER, ON_HIT, STOP, PythonFunction
-from .inspection import NEEDED, is_class, methods_of, place_of, refusal, refuse_shared_random_numbers
+from .inspection import NEEDED, is_class, methods_of, refuse_shared_random_numbers
 
 log = logging.getLogger(__name__)
 PURPOSE = 106  # of their random numbers

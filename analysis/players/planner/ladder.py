@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.distributions import Floats
 from ...model.plan_records import CachePlan, Plan
-from ...model.rungs import at_one_rate, decisions, rung_ratios, rung_rooms
+from ...model.rungs import at_one_rate, rung_ratios, rung_rooms
 from ...model.system import Cache, System, system_json
 from ..simulator.loads import player_loads
 from .placement import mean_retention, prefixes
@@ -43,7 +43,7 @@ def _by_rung(
 
     `kept` is the share of viewers who are still watching at each place.
     """
-    rooms, first_rung = rung_rooms(site), decisions(site).first_rung
+    rooms, first_rung = rung_rooms(site), site.decisions.first_rung
     room, rates = cache.capacity_segments * int(rooms[-1]), site.rates_per_s[0] * part.access
     # Every viewing begins at one rung, so a first segment that the rule holds is held there.
     firsts = np.minimum(part.cached_segments, 1)

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.demand_blocks import DemandBlocks, demand_blocks
 from ...model.distributions import Floats, Ints
 from ...model.plan_records import Admission, CachePlan, Plan, Reloading, ShieldPlan, open_cache
-from ...model.rungs import decisions, rung_ratios, rung_rooms
+from ...model.rungs import rung_ratios, rung_rooms
 from ...model.system import System
 from ...parallel import stop_if_cancelled
 from ..simulator.demand import premiere_videos
@@ -164,7 +164,7 @@ class _Ranking:
         self._places = np.ravel_multi_index((role, rung, blocks.video[block]), worth.shape)
         self._roles = role * videos + blocks.video[block]
         self._room, self._segments = self._rooms[rung], blocks.segments[block]
-        self._first_rung = decisions(system).first_rung if system.ladder else 0
+        self._first_rung = system.decisions.first_rung if system.ladder else 0
 
     def pins(self, room_segments: float, copies: Ints, firsts: np.ndarray | bool = False) -> Ints:
         """Prefixes as [rung, video], where a title takes room for so many `copies` in each role.

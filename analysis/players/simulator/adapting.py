@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...compiling import compiled, inlined
 from ...model.adaptation import ESTIMATE_STEP, MEDIAN_SAMPLES
 from ...model.distributions import Floats, Ints
-from ...model.rungs import decisions, segment_bits
+from ...model.rungs import segment_bits
 from ...model.system import System
 
 Table = NDArray[np.uint8]
@@ -30,7 +30,7 @@ def rule_of(system: System) -> tuple[NDArray[Any], Table]:
     """One record of `RULE`, and the rule's table. Without a ladder the table has one rung."""
     if not system.ladder:
         return np.zeros(1, RULE), np.zeros((1, 1, 1), np.uint8)
-    table = decisions(system)
+    table = system.decisions
     estimator = (*table.estimator.half_lives_s, table.estimator.median_weight)
     values = (table.buffer_step_s, table.least_estimate, segment_bits(system), *estimator, table.first_rung)
     return np.array([values], RULE), table.rungs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model.distributions import Floats, Ints
-from ...model.rungs import decisions, rung_ratios
+from ...model.rungs import rung_ratios
 from ...model.system import System
 from ...parallel import stop_if_cancelled
 from ..own_policies.faults import naming_policies
@@ -75,7 +75,7 @@ class Background:
         self.end_s = float(last_s + (1 + blocks * block) * system.segment_s)
         progress["now_s"], progress["kind"] = first_s, kind
         progress["tick_s"] = VIEWINGS_PER_TICK * (self.end_s - first_s) / max(len(viewings), 1)
-        progress["first_rung"] = decisions(system).first_rung if system.ladder else 0
+        progress["first_rung"] = system.decisions.first_rung if system.ladder else 0
         progress["shield"] = part.fills.state["shield"]
         caches, by_end = part.edges.caches.copy(), np.argsort(leave_s)
         caches["viewers"] = 0

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from ...plot.figure_files import add_legend, new_figure, plain, set_title
 from ...runs.grouping import featured
 from ...runs.results import ArmResult, RunResult
-from ..arms import arm_columns, at_point, spread, threshold_s
+from ..arms import arm_columns, at_point, spread
 from .marks import Chart, add_footnote
 
 MAX_PANELS = 3
@@ -53,7 +53,7 @@ def buffer_over_time(result: RunResult) -> Chart | None:
 def typical_stalled_viewing(arm: ArmResult) -> pd.Series:
     """Chosen by the measurement alone, so not for how well the replay matches."""
     ordered = arm.counted.sort_values("stall_s", kind="stable")
-    over = ordered[ordered["stall_s"] > threshold_s(arm)]
+    over = ordered[ordered["stall_s"] > arm.threshold_s]
     return over.iloc[len(over) // 2] if len(over) else ordered.iloc[-1]
 
 

@@ -13,7 +13,7 @@ from ...model.distributions import Floats
 from ...plot.figure_files import add_legend, new_figure, plain, set_title
 from ...runs.grouping import featured
 from ...runs.results import ArmResult, RunResult
-from ..arms import arm_columns, at_point, threshold_s
+from ..arms import arm_columns, at_point
 from ..quantities import time_unit
 from ..wording import capital, setting
 from .events import event_patches, shade_events
@@ -33,7 +33,7 @@ def rehearsal_over_time(result: RunResult) -> Chart | None:
         return None
     titles = {VIEWERS: "Viewers at once", HITS: "Byte hit ratio"}
     titles |= {BITRATE: "Mean bitrate (Mbit/s), by start time"} if result.has_ladder else {}
-    titles[SDTP] = f"Stalled for over {setting(threshold_s(arms[0]))} s, by start time"
+    titles[SDTP] = f"Stalled for over {setting(arms[0].threshold_s)} s, by start time"
     caption = (
         f"One arm of each strategy{at_point(result, arms[0].point)}. A viewing counts where it starts, so harm shows "
         "before its cause. The hit ratio is from the links’ counters, and so falls while a cache loads its pins again."

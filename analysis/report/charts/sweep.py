@@ -13,7 +13,7 @@ from ...runs.grouping import by_strategy, grouped
 from ...runs.results import ArmResult, RunResult
 from ...runs.samples import sample_of, sums_of
 from ...runs.sweep_record import SweepPoint
-from ..arms import arm_columns, band_name, measured_columns, predicted_columns, summed_columns, threshold_s
+from ..arms import arm_columns, band_name, measured_columns, predicted_columns, summed_columns
 from ..wording import setting
 from .marks import (
     Chart,
@@ -35,12 +35,12 @@ Predicted = Callable[[ArmResult], tuple[float, float, float]]  # with its band
 def sdtp_vs_sweep(result: RunResult) -> Chart | None:
     if not (layout := _layout(result)):
         return None
-    thresholds = {threshold_s(arm) for arm in result.arms}
+    thresholds = {arm.threshold_s for arm in result.arms}
     label = f"SDTP, P(stall > {f'{setting(thresholds.pop())} s' if len(thresholds) == 1 else 'σ'})"
     figure = _draw(result, layout, "measured", lambda arm: arm.predicted.first, label, sdtp_key(result))
     rows = [
         arm_columns(arm)
-        | {"sigma_s": threshold_s(arm), "viewings": len(arm.counted)}
+        | {"sigma_s": arm.threshold_s, "viewings": len(arm.counted)}
         | measured_columns(arm.measured)
         | predicted_columns(arm.predicted, 0)
         | summed_columns(layout.sums, arm, "measured")

@@ -23,7 +23,6 @@ from ..arms import (
     predicted_columns,
     predictions_by_distribution,
     spread,
-    threshold_s,
 )
 from ..wording import DISTRIBUTION_NAMES, capital, setting_name, value_text
 from .marks import (
@@ -124,7 +123,7 @@ def _point_title(sweep: Sweep, point: SweepPoint) -> str:
 def _frame(axes: Axes, on_scale: list[ArmResult], lines: list[Prediction], arm: ArmResult, first: bool) -> None:
     measured = [interval for one in on_scale for interval in one.measured_curve]
     fit_log_scale(axes, measured, np.concatenate([line.sdtp for line in lines]), most=1)
-    axes.axvline(threshold_s(arm), color=GUIDE, alpha=0.18, linewidth=3, zorder=1)  # unlike an interval, in grey too
+    axes.axvline(arm.threshold_s, color=GUIDE, alpha=0.18, linewidth=3, zorder=1)  # unlike an interval, in grey too
     axes.locator_params(axis="x", nbins=6)
     axes.set_xlabel("Stall threshold σ (s)")
     if first:

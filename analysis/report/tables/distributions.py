@@ -3,7 +3,7 @@
 from ...runs.grouping import featured
 from ...runs.results import ArmResult, RunResult
 from ...runs.size_order import size_order
-from ..arms import at_point, threshold_s
+from ..arms import at_point
 from ..wording import DISTRIBUTION_NAMES, capital, number
 from .table import Cell, Row, Table, arm_cell, difference_cell, measured_cell
 
@@ -36,7 +36,7 @@ def size_order_table(result: RunResult) -> Table:
     arms = featured(result.arms)
     rows, viewings = [], 0
     for arm in arms:
-        found = size_order(arm.system, arm.plan, arm.segment_bytes, threshold_s(arm), SIZE_ORDER_SEGMENTS // len(arms))
+        found = size_order(arm.system, arm.plan, arm.segment_bytes, arm.threshold_s, SIZE_ORDER_SEGMENTS // len(arms))
         tails = map(measured_cell, (found.independent, found.correlated, found.as_watched))
         errors = map(difference_cell, (found.from_correlation, found.from_first_segments))
         rows.append(Row([arm.name, *tails, *errors], arm))
@@ -64,4 +64,4 @@ def _distribution_cell(result: RunResult, arm: ArmResult, form: str) -> Cell:
         return Cell(number(arm.predicted.sdtp[0]))
     if (prediction := arm.other_distributions.get(form)) is None:
         return Cell("overloaded", "under this distribution")
-    return Cell(number(prediction.at(threshold_s(arm)).sdtp[0]))
+    return Cell(number(prediction.at(arm.threshold_s).sdtp[0]))

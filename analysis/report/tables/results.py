@@ -4,7 +4,7 @@ from ...measure.intervals import Interval
 from ...model.prediction import Quality
 from ...runs.agreement import MODEL_RULE, Agreement
 from ...runs.results import ArmResult, RunResult
-from ..arms import band_name, stalls_over, threshold_s
+from ..arms import band_name, stalls_over
 from ..wording import number, setting, signed
 from .table import (
     QUALITY_HEADINGS,
@@ -25,8 +25,8 @@ def sdtp_table(result: RunResult) -> Table:
         Row(
             [
                 arm_cell(result, arm),
-                setting(threshold_s(arm)),
-                f"{stalls_over(arm, threshold_s(arm)):,} of {len(arm.counted):,}",
+                setting(arm.threshold_s),
+                f"{stalls_over(arm, arm.threshold_s):,} of {len(arm.counted):,}",
                 measured_cell(arm.measured),
                 Cell(number(arm.predicted.sdtp[0]), _bracket(arm)),
                 *(metric_cells(arm.predicted.other_bounds()).get(name, "–") for name in bounds),
