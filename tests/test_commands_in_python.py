@@ -55,7 +55,7 @@ COUNTERPARTS = {
         | {"segment_duration": "segment_s", "playlist": "playlists", "startup_delay": "startup_s", "sigma": "sigmas_s"}
         | {"out": Stalls.save, "p1203": Stalls.save_p1203},
     ),
-    "demand": ([api.demand, Demand.save], LOGS | {"site": "sites", "out": "rates"}),
+    "demand": ([api.demand, Demand.save], LOGS | {"site": "sites", "out": "rates", "playlist": "playlists"}),
 }
 
 

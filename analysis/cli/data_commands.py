@@ -29,7 +29,11 @@ Fields = Annotated[
     typer.Option("--field", metavar="MEANING=NAME", help="A log's field with an unusual name, as url=req. Repeat it."),
 ]
 VideoPattern = Annotated[
-    str | None, typer.Option(metavar="REGEX", help="Its one group is the video's name in a URL's path.")
+    str | None, typer.Option(metavar="REGEX", help="Its one group is the video's name in a URL's host, path or query.")
+]
+Playlists = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="PATH", help="A playlist or a folder of them, with the videos' segments. Repeat it."),
 ]
 
 
@@ -97,9 +101,7 @@ def stalls(
         list[Path], typer.Argument(metavar="FILE...", help="The JTLs of an HLS test, or access logs with CMCD.")
     ],
     segment_duration: Annotated[str | None, typer.Option(metavar="S", help="How long a segment plays.")] = None,
-    playlist: Annotated[
-        list[Path] | None, typer.Option(metavar="PATH", help="A playlist or folder with the durations. Repeat it.")
-    ] = None,
+    playlist: Playlists = None,
     startup_delay: Annotated[
         str | None,
         typer.Option(
@@ -179,12 +181,13 @@ def demand(
     arrivals: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write when each viewing began as CSV, for a period.")
     ] = None,
+    playlist: Playlists = None,
 ) -> None:
     """Estimate arrival rates per site and video from request logs."""
     from ..measure.demand.demand import check_outputs, demand
     from . import data_output
 
-    check_outputs(files, out, watched, arrivals)
+    check_outputs([*files, *(playlist or [])], out, watched, arrivals)
     result = demand(
         files,
         sites=site or (),
@@ -197,6 +200,7 @@ def demand(
         fields=_fields(field),
         viewer=viewer,
         watched=bool(watched),
+        playlists=playlist,
     )
     result.save(out, watched=watched, arrivals=arrivals)
     if as_json:

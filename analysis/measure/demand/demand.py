@@ -19,9 +19,8 @@ from ...errors import InputError
 from ...files import require_writable
 from ...read.demand_table import EVENLY, IN_BURSTS
 from ...read.logs.columns import taken
-from ...read.logs.fields import LogOptions
-from ...read.logs.request_log import read_logs
-from ...read.requests.identify import Identified, identify
+from ...read.requests.identify import Identified
+from ...read.requests.read_requests import read_requests
 from ...read.requests.reading import Reading
 from ...read.tables.dates import has_zone, read_moments
 from ...read.tables.dropped_rows import Dropped
@@ -125,19 +124,31 @@ def demand(
     fields: Mapping[str, str] | None = None,
     viewer: str | None = None,
     watched: bool = False,
+    playlists: Paths | None = None,
 ) -> Demand:
     """Count the viewings in request logs, from `start` to `end` or in the busiest hour between them.
 
     `sites` names the site of all files, or of each; without it a site is a table's column or the file's name.
-    `video_pattern` is a regular expression whose one group is the video's name in a URL's path. `log_format` is
-    Apache's or nginx's format string, `fields` names the field that has each meaning, and `viewer` what tells viewers
-    apart. With `watched`, the result also says how far each viewer watched.
+    `video_pattern` is a regular expression whose one group is the video's name in a URL, and `playlists` (files or
+    folders) say which requests belong to which video. `log_format` is Apache's or nginx's format string, `fields` names
+    the field that has each meaning, and `viewer` what tells viewers apart.
+    With `watched`, the result also says how far each viewer watched.
     """
     files, names = distinct_paths(paths), [sites] if isinstance(sites, str) else list(sites)
     if len(names) not in (0, 1, len(files)):
         raise InputError(f"{len(names)} sites are named for {len(files)} files. Name one for all, or one for each.")
-    requests = read_logs(files, LogOptions(log_format, fields or {}, day_first), names)
-    found, zone_s = identify(requests, video_pattern, viewer), requests.zone_s
+    playlists = distinct_paths(playlists) if playlists else []
+    found = read_requests(
+        files,
+        sites=names,
+        log_format=log_format,
+        fields=fields,
+        day_first=day_first,
+        video_pattern=video_pattern,
+        viewer=viewer,
+        playlists=playlists,
+    )
+    requests, zone_s, inputs = found.log, found.log.zone_s, [*files, *playlists]
     arrivals = _named(found, arrivals_in(found))
     if len(arrivals):
         warn_of_doubts(found, arrivals)
@@ -155,7 +166,7 @@ def demand(
         arrivals[["site", "video", "time_s"]].reset_index(drop=True),
         watched_table(found, arrivals) if watched else None,
     )
-    return Demand(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths, files)
+    return Demand(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths, inputs)
 
 
 def _named(found: Identified, arrivals: pd.DataFrame) -> pd.DataFrame:

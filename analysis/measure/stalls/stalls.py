@@ -11,11 +11,10 @@ import pandas as pd
 
 from ...errors import InputError
 from ...read.jtl import read_sources
-from ...read.logs.fields import LogOptions
 from ...read.logs.line_limit import refuse_long_lines
-from ...read.logs.request_log import is_access_log, read_logs
-from ...read.requests.identify import identify
+from ...read.logs.request_log import is_access_log
 from ...read.requests.path_tokens import find_tokens
+from ...read.requests.read_requests import read_requests
 from ...read.requests.reading import MIN_TO_DOUBT, Reading, like, without_ids
 from ...read.tables.table import Paths, Source, distinct_paths
 from ..stall_time import stall_so_far
@@ -54,7 +53,8 @@ def stalls(
     stops videos early. `session` names a column that tells viewings apart; the two labels are text that marks those
     requests. The JTLs of FastTrack's own players need none of these.
 
-    Access logs with CMCD give real viewers' stalls. The last three arguments are for them, as in `demand`.
+    Access logs with CMCD give real viewers' stalls. The last three arguments are for them, and they and
+    `playlists` are as in `demand`.
     """
     if startup_s is not None and not 0 <= startup_s < math.inf:
         raise InputError(f"The start-up delay must be 0 seconds or more, not {startup_s:g}.")
@@ -64,13 +64,21 @@ def stalls(
     first, playlists = Source(files[0]), distinct_paths(playlists) if playlists else []
     inputs = [*files, *playlists]
     if log_format or fields or is_access_log(first):
-        if playlists or segments or session or segment_label or playlist_label:
-            raise InputError(f"{files[0]}: is an access log. Playlists, labels, --segments and --session are for JTLs.")
+        if segments or session or segment_label or playlist_label:
+            raise InputError(f"{files[0]}: is an access log. Labels, --segments and --session are for JTLs.")
         if segment_s is not None and not 0 < segment_s < math.inf:
             raise InputError(f"The segment duration must be above 0 seconds, not {segment_s:g}.")
-        found = identify(read_logs(files, LogOptions(log_format, fields or {}, day_first), first=first), video_pattern)
+        found = read_requests(
+            files,
+            first=first,
+            log_format=log_format,
+            fields=fields,
+            day_first=day_first,
+            video_pattern=video_pattern,
+            playlists=playlists,
+        )
         logged = logged_stalls(found, files[0], segment_s, USUAL_STARTUP_S if startup_s is None else startup_s)
-        return replace(logged, _input_files=files)
+        return replace(logged, _input_files=inputs)
     if video_pattern:
         raise InputError(f"{files[0]}: is no access log, and --video-pattern is for those. Leave it out.")
     if not first.head.lstrip().startswith("<") and "\n" not in first.head:

@@ -2,7 +2,9 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
@@ -42,7 +44,9 @@ class Identified:
     reading: Reading
 
 
-def identify(requests: RequestLog, video_pattern: str | None = None, viewer: str | None = None) -> Identified:
+def identify(
+    requests: RequestLog, video_pattern: str | None = None, viewer: str | None = None, playlists: Sequence[Path] = ()
+) -> Identified:
     folders = [uri_path(unquote(text) if "%25" in text else text) for text in requests.texts["folder"]]
     names = [uri_path(unquote(text) if "%25" in text else text) for text in requests.texts["name"]]
     is_playlist, is_segment = (np.array([test(name) for name in names]) for test in (is_playlist_url, is_segment_url))

@@ -1,0 +1,26 @@
+"""From log files to what each request is."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ..logs.fields import LogOptions
+from ..logs.request_log import read_logs
+from ..tables.table import Source
+from .identify import Identified, identify
+
+
+def read_requests(
+    files: Sequence[Path],
+    *,
+    sites: Sequence[str] = (),
+    first: Source | None = None,
+    log_format: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    day_first: bool | None = None,
+    video_pattern: str | None = None,
+    viewer: str | None = None,
+    playlists: Sequence[Path] = (),
+) -> Identified:
+    """`first` is the first file, if it is open already. The rest are as in `demand`."""
+    options = LogOptions(log_format, fields or {}, day_first)
+    return identify(read_logs(files, options, sites, first), video_pattern, viewer, playlists)
