@@ -79,13 +79,15 @@ def _fetches(sizes: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
         "arrival_s": arrival_s[viewing],
         "stall_s": stall_s,
     }
-    return pd.DataFrame({"viewing": viewing, "video": batch.viewings["video"][viewing], "segment": segment} | times)
+    video = batch.viewings["video"][viewing]
+    size = SEGMENT_BYTES * sizes[video, segment]
+    return pd.DataFrame({"viewing": viewing, "video": video, "segment": segment, "size": size} | times)
 
 
 def _lines(fetches: pd.DataFrame) -> list[tuple[float, str]]:
     """Apache's combined format, then %{msec}t."""
     lines, stalls_s = [], [0.0]
-    for viewing, video, segment, asked_s, _, arrival_s, stall_s in fetches.itertuples(index=False):
+    for viewing, video, segment, size, asked_s, _, arrival_s, stall_s in fetches.itertuples(index=False):
         stalls_s = stalls_s if segment else [0.0]
         played_s = max(asked_s - arrival_s - STARTUP_S - stalls_s[-1], 0)
         keys = [
@@ -96,7 +98,8 @@ def _lines(fetches: pd.DataFrame) -> list[tuple[float, str]]:
         for file, own in [("index.m3u8", ["ot=m"])] * (not segment) + [(f"{segment}.ts", keys)]:
             query = quote(",".join([*own, f'sid="{viewing:08x}"', "v=2"]), safe="")
             stamp = f"{datetime.fromtimestamp(BEGIN_S + asked_s, UTC):%d/%b/%Y:%H:%M:%S %z}"
-            request = f'"GET /vod/film-{video + 1}/{file}?CMCD={query} HTTP/1.1" 200 1000 "-" "Player"'
+            sent = 1000 if file == "index.m3u8" else size
+            request = f'"GET /vod/film-{video + 1}/{file}?CMCD={query} HTTP/1.1" 200 {sent:.0f} "-" "Player"'
             lines.append(
                 (
                     asked_s + 1e-6 * (file != "index.m3u8"),

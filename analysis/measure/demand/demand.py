@@ -157,14 +157,14 @@ def demand(
     if busiest_hour:
         from_s, to_s = _busiest_hour(arrivals["time_s"].to_numpy(), from_s, to_s)
     is_closed = given[1] is None and to_s == requests.last_s
-    arrivals = arrivals[arrivals["time_s"].between(from_s, to_s, "both" if is_closed else "left")]
+    every, arrivals = arrivals, arrivals[arrivals["time_s"].between(from_s, to_s, "both" if is_closed else "left")]
     if arrivals.empty:
         raise InputError(f"No viewing starts from {_date(from_s, zone_s)} to {_date(to_s, zone_s)}. Widen the window.")
     per_site = [_site(str(site), times.to_numpy(), from_s, to_s) for site, times in arrivals.groupby("site")["time_s"]]
     rates, window = _rates(arrivals, to_s - from_s), (_date(from_s, zone_s), _date(to_s, zone_s))
     starts, lengths = (
         arrivals[["site", "video", "time_s"]].reset_index(drop=True),
-        watched_table(found, arrivals) if watched else None,
+        watched_table(found, every, from_s, to_s) if watched else None,
     )
     return Demand(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths, inputs)
 
