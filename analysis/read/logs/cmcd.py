@@ -7,11 +7,13 @@ import numpy as np
 from ...compiling import compiled, inlined
 
 # Every key is read as a number. A flag is 1 or 0, and a token is its `token_code`.
-KEYS = ("bl", "d", "br", "pr", "msd", "bsa", "bsda", "bs", "su", "ot", "sta")
+KEYS = ("ot", "bsd", "bl", "d", "br", "pr", "msd", "bsa", "bsda", "bs", "su", "sta", "mtp", "dl")
+_OT, _BSD = 0, 1
 _TEXT_KEYS = ("sid", "cid")
 _QUOTE, _BACKSLASH, _PERCENT, _NEWLINE, _SPACE, _COMMA, _EQUALS, _OPEN, _CLOSE, _POINT, _SEMICOLON = b'"\\%\n ,=().;'
-_ZERO, _NINE, _A, _Z, _V, _X, _QUESTION = b"09azvx?"
+_ZERO, _NINE, _A, _Z, _V, _X, _QUESTION, _COLON = b"09azvx?:"
 _TAB = 9  # parts the headers of one request
+_IN_NAME = np.array([chr(code).isalnum() or chr(code) in "-_.*" or code > 127 for code in range(256)])
 
 
 class CmcdValues(NamedTuple):
@@ -24,8 +26,12 @@ def token_code(token: str) -> int:
     return int.from_bytes(token.encode())
 
 
+_CMCD, _TRUE, _FALSE = map(token_code, ("cmcd", "true", "false"))
+
+
 def read_cmcd(texts: list[str]) -> CmcdValues:
-    """Each text is one request's payload, URL-encoded or not, with a tab between its headers."""
+    """Each text is one request's payload, URL-encoded or not, with a tab between its headers. It may be JSON, and
+    anything may stand around it."""
     joined = "\n".join([*texts, ""]).encode(errors="replace")
     if joined.count(b"\n") > len(texts):  # JSON can hold a line break
         return read_cmcd([text.replace("\n", " ") for text in texts])
@@ -70,50 +76,77 @@ def _decoded(content: np.ndarray) -> np.ndarray:
 
 @compiled
 def _scan(text: np.ndarray, keys: np.ndarray, numbers: np.ndarray, names: np.ndarray) -> np.ndarray:
-    lengths, at = np.zeros(len(names), np.int64), 0
+    lengths, starts, lists, at = np.zeros(len(names), np.int64), np.zeros(len(names), np.int64), keys * 0, 0
     for row in range(numbers.shape[1]):
-        starts = lengths.copy()
         while text[at] != _NEWLINE:
             begin, key = at, 0
-            while text[at] > _SPACE and text[at] != _EQUALS and text[at] != _COMMA and text[at] != _QUOTE:
-                key = 256 * key + text[at] if at - begin < 5 else -1
+            while _IN_NAME[text[at]]:
+                key = 256 * key + (text[at] | 32) if at - begin < 4 else key
                 at += 1
-            if at == begin and text[at] != _EQUALS:
+            if at == begin:
                 at += 1
                 continue
-            which = len(keys) - 1
+            which = len(keys) - 1 if at - begin <= 4 else -1
             while which >= 0 and keys[which] != key:
                 which -= 1
-            value = 1.0
-            if text[at] == _EQUALS and text[at + 1] == _QUOTE:
-                name = which - len(numbers)
-                if name >= 0:
-                    lengths[name] = starts[name]
-                at += 2
-                while text[at] != _QUOTE and text[at] != _NEWLINE and text[at] != _TAB:
-                    if name >= 0:
-                        names[name, lengths[name]] = text[at]
-                        lengths[name] += 1
-                    at += 1
+            at += text[at] == _QUOTE and text[at + 1] == _COLON
+            if text[at] != _EQUALS and text[at] != _COLON:
+                if 0 <= which < len(numbers) and np.isnan(numbers[which, row]):
+                    numbers[which, row] = 1
                 continue
-            if text[at] == _EQUALS:
-                value, at = _list(text, at + 2) if text[at + 1] == _OPEN else _item(text, at + 1)
-            if 0 <= which < len(numbers):
-                numbers[which, row] = value
+            at += 1
+            if which < 0 and (key == _CMCD or at - begin > 5 or text[at] != _QUOTE) and not _is_own(text, begin, at):
+                continue  # it may be the name of what holds the payload
+            at += text[at] == _SPACE
+            is_quoted = text[at] == _QUOTE
+            begin, at = at + is_quoted, _end_of_value(text, at)
+            if which >= len(numbers):
+                name = which - len(numbers)
+                lengths[name] = starts[name] + at - begin
+                for offset in range(at - begin):
+                    names[name, starts[name] + offset] = text[begin + offset]
+            elif which >= 0 and text[begin] == _OPEN:
+                lists[which] = begin
+            elif which >= 0:
+                numbers[which, row] = _item(text, begin)[0]
+            at += is_quoted and text[at] == _QUOTE
         at += 1
+        for which in range(len(numbers)):
+            if lists[which]:
+                numbers[which, row], lists[which] = _list(text, lists[which], numbers[_OT, row], which == _BSD), 0
         for name in range(len(names)):
             names[name, lengths[name]] = _NEWLINE
-            lengths[name] += 1
+            starts[name] = lengths[name] = lengths[name] + 1
     return lengths
 
 
-@compiled
+@inlined
+def _is_own(text: np.ndarray, begin: int, end: int) -> bool:
+    """A player's own key, as com.example-note, has a point or follows a comma."""
+    is_own = begin > 0 and text[begin - 1] == _COMMA
+    for at in range(begin, end):
+        is_own |= text[at] == _POINT
+    return is_own and (text[begin] | 32, text[begin + 1] | 32) != (_A + 2, _A + 12)
+
+
+@inlined
+def _end_of_value(text: np.ndarray, at: int) -> int:
+    last = _QUOTE if text[at] == _QUOTE else _CLOSE if text[at] == _OPEN else 0
+    at += last > 0
+    while text[at] > _NEWLINE and (text[at] != last if last else _IN_NAME[text[at]] or text[at] == _QUESTION):
+        at += 1
+    return at
+
+
+@inlined
 def _item(text: np.ndarray, at: int) -> tuple[float, int]:
     at += text[at] == _QUESTION
     value, scale, begin = 0.0, 0.0, at
-    while _A <= text[at] <= _Z:
-        value = 256 * value + text[at]
+    while _A <= text[at] | 32 <= _Z:
+        value = 256 * value + (text[at] | 32)
         at += 1
+    if at > begin:
+        return (1.0 if value == _TRUE else 0.0 if value == _FALSE else np.nan if at - begin > 2 else value), at
     while _ZERO <= text[at] <= _NINE or text[at] == _POINT:
         value, scale = (value, 1.0) if text[at] == _POINT else (10 * value + text[at] - _ZERO, 10 * scale)
         at += 1
@@ -121,14 +154,16 @@ def _item(text: np.ndarray, at: int) -> tuple[float, int]:
 
 
 @compiled
-def _list(text: np.ndarray, at: int) -> tuple[float, int]:
-    """Of a list such as (0;v 2000;a), the video's item, or else the first."""
-    chosen = last = np.nan
-    while text[at] != _CLOSE and text[at] != _NEWLINE and text[at] != _TAB:
-        if _ZERO <= text[at] <= _NINE:
-            last, at = _item(text, at)
-            chosen = last if np.isnan(chosen) else chosen
-        else:
-            chosen = last if text[at] == _SEMICOLON and text[at + 1] == _V else chosen
+def _list(text: np.ndarray, at: int, kind: float, is_summed: bool) -> float:
+    """Of a list such as (0;v 2000;a), the item for the request's own `kind`, or else the video's, or the first."""
+    chosen, best = np.nan, -1
+    while text[at] != _CLOSE and text[at] > _NEWLINE:
+        if not _ZERO <= text[at] <= _NINE:
             at += 1
-    return chosen, at
+            continue
+        value, at = _item(text, at)
+        tag = _item(text, at + 1)[0] if text[at] == _SEMICOLON else 0.0
+        rank = 3 if tag == kind else 2 if tag == 0 else 1 if tag == _V else 0
+        chosen = value if rank > best else chosen + value if rank == best and is_summed else chosen
+        best = max(best, rank)
+    return chosen

@@ -1,7 +1,7 @@
 """What each field of a log means, by the names that servers and CDNs give it."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,18 +15,26 @@ from ..tables.table import key, stem_and_unit
 
 # The likeliest name comes first. `start` is when a request came, and `time` may be when its answer ended.
 NAMES = {
-    "start": "edgestarttimestamp timestart starttime startutc reqtimesec",
-    "time": "timestampms msec timestamp datetime timeiso8601 timestampiso8601 timelocal time ts start arrivaltime "
-    "arrival edgeendtimestamp timeend eventtime logtime date t",
+    "start": "edgestarttimestamp timestart starttime startutc reqtimesec start timestartmsec timestartusec "
+    "timestartsec",
+    "time": "timestampms msec timestamp datetime timeiso8601 timestampiso8601 timelocal time ts arrivaltime "
+    "arrival edgeendtimestamp timeend eventtime logtime strftime date t",
+    "end": "edgeendtimestamp timeend endtime",
     "date": "date",
-    "duration": "timetaken requesttime duration timeelapsed elapsed responsetime",
+    "duration": "timetaken requesttime duration timeelapsed elapsed responsetime latency transfertimemsec",
+    "wait": "turnaroundtimemsec",  # Akamai's time before the transfer
     "url": "clientrequesturi requesturi requesturl csuri url uri csuristem clientrequestpath requestpath reqpath path "
     "requestline request",
+    "host": "clientrequesthost xhostheader httphost reqhost requesthost cshost host servername vhost authority",
     "query": "csuriquery querystring querystr args query",
     "method": "clientrequestmethod requestmethod httpmethod csmethod reqmethod method",
     "status": "edgeresponsestatus responsestatus status statuscode responsecode scstatus httpstatus httpcode "
     "downstreamstatus",
-    "bytes": "edgeresponsebytes bodybytessent bytessent scbytes responsebodysize size bytes",
+    "bytes": "edgeresponsebytes bodybytessent bytessent scbytes responsebodysize respbodybyteswritten respbyteswritten "
+    "responsebytes responsesize downstreamcontentsize sentbytes bytesout size bytes",
+    "cache_status": "upstreamcachestatus cachecachestatus xedgeresponseresulttype xedgeresulttype "
+    "xedgedetailedresulttype cachestatus cfcachestatus fastlyinfostate varnishhandling varnishhitmiss hitmiss "
+    "cacheresult cachestate responsestate xcachestatus xcache cachehit handling",
     "client": "client clientip clientid ip remoteaddr remoteip clientaddr clienthost cliip cip user "
     "userid viewer threadname",
     "agent": "clientrequestuseragent httpuseragent requestuseragent csuseragent useragent agent ua",
@@ -42,15 +50,38 @@ OTHER_ID, CMCD = "id:", "cmcd:"
 _ID_NAME = re.compile(
     r"forwardedfor|xff$|realip|trueclientip|connectingip|playbacksessionid|cookie|remoteuser|username"
 )
-_CMCD_NAME = re.compile(r"cmcd(request|object|status|session)?$")
+_CMCD_NAME = re.compile(r"cmcd(request|object|status|session|data|headers?)?$")
+# A key that has a field of its own is named as it is, or in words.
+CMCD_KEY = "cmcd key:"
+_CMCD_WORDS = {
+    "sid": "sessionid",
+    "cid": "contentid",
+    "ot": "objecttype",
+    "bl": "bufferlength",
+    "d": "objectduration|duration",
+    "br": "encodedbitrate|bitrate",
+    "pr": "playbackrate",
+    "bs": "bufferstarvation|bufferstarved",
+    "su": "startup",
+    "mtp": "measuredthroughput|throughput",
+    "dl": "deadline",
+    "sta": "state|playerstate",
+    "msd": "mediastartdelay",
+    "bsa": "bufferstarvationabsolute",
+    "bsd": "bufferstarvationduration",
+    "bsda": "bufferstarvationdurationabsolute",
+}
+_RESPONSE_HEADER = re.compile(r"resp(onse)?_?headers\.|sent_http_|upstream_http_|sc\(|rs\(|resp\.http\.", re.IGNORECASE)
 MAX_OTHER_IDS = 3
 
 
 @dataclass(frozen=True)
 class LogOptions:
-    log_format: str | None = None  # Apache's LogFormat or nginx's log_format
+    log_format: str | None = None  # the server's own format string
     fields: Mapping[str, str] = field(default_factory=dict)  # the name of each role's field, where it is not guessed
     day_first: bool | None = None
+    keep_queries: bool = False  # of segments too
+    unused: Collection[str] = ()  # columns that need not be stored
 
     def __post_init__(self) -> None:
         for role in self.fields:
@@ -63,7 +94,7 @@ class LogLayout(NamedTuple):
     duration_unit_s: float = 1.0
     time_unit: str = ""
     delimiter: str = ","
-    time_is_end: bool | None = True  # None: the format does not say
+    time_is_end: bool | None = True  # as is usual for the format, or None
 
 
 class LogBlock(NamedTuple):
@@ -78,15 +109,17 @@ LogBlocks = Iterator[LogBlock]
 def roles_of(names: Sequence[str], options: LogOptions, path: Path) -> dict[str, str]:
     """The name of each role's field. A nested name, as request.uri, counts whole and by its last part."""
     by_key: dict[str, str] = {}
-    for spellings in (map(key, names), (key(name.rpartition(".")[2]) for name in names), _stems(names)):
+    cmcd = _cmcd_roles(names)
+    bare = [_RESPONSE_HEADER.sub("", name) for name in names]
+    for spellings in (map(key, bare), (key(name.rpartition(".")[2]) for name in bare), _stems(names)):
         for spelling, name in zip(spellings, names, strict=True):
-            if not re.match(r"resp(onse)?_?headers\.", name, re.IGNORECASE):
+            if name not in cmcd.values() and (spelling in KEYS["cache_status"] or not _RESPONSE_HEADER.match(name)):
                 by_key.setdefault(spelling, name)
     roles = {role: found[0] for role, keys in KEYS.items() if (found := [by_key[k] for k in keys if k in by_key])}
     roles |= {
         OTHER_ID + name.lower(): name for name in [name for name in names if _ID_NAME.search(key(name))][:MAX_OTHER_IDS]
     }
-    roles |= {CMCD + name: name for name in names if _CMCD_NAME.search(key(name))}
+    roles |= cmcd
     for role, name in options.fields.items():
         if (found_name := name if name in names else by_key.get(key(name))) is None:
             raise InputError(f"{path}: no field is named '{name}'. {suggest(name, names[:40])}")
@@ -94,8 +127,21 @@ def roles_of(names: Sequence[str], options: LogOptions, path: Path) -> dict[str,
         roles[CMCD + found_name if role == "cmcd" else role] = found_name
     if "time" in options.fields or "start" in roles:
         roles.pop("start" if "time" in options.fields else "time", None)
+    if "start" not in roles:
+        roles.pop("end", None)
     if key(roles.get("time", "")) != "time" and "date" not in options.fields:
         roles.pop("date", None)
+    return roles
+
+
+def _cmcd_roles(names: Sequence[str]) -> dict[str, str]:
+    roles = {CMCD + name: name for name in names if _CMCD_NAME.search(key(name))}
+    ends = {name: key(name.rpartition(".")[2]) for name in names}
+    are_bare = {"sid", "bl"} <= set(ends.values())
+    for short, words in _CMCD_WORDS.items():
+        spelling = re.compile(rf"cmcd(request|object|status|session)?({short}|{words})(ms|kbps)?$")
+        if own := [name for name in names if spelling.search(key(name)) or (are_bare and ends[name] == short)]:
+            roles[CMCD_KEY + short] = own[0]
     return roles
 
 

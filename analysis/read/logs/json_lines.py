@@ -11,7 +11,6 @@ import numpy as np
 from ...errors import InputError
 from ..tables.table import Source, key
 from .fields import (
-    CMCD,
     LogBlock,
     LogBlocks,
     LogLayout,
@@ -47,17 +46,21 @@ def json_rows(source: Source, options: LogOptions) -> LogBlocks:
             continue
         for record in records[:: max(len(records) // RECORDS_LOOKED_AT, 1)]:
             paths |= {".".join(path): path for path in _leaves(record)}
+        if "cmcd" in " ".join(paths).lower() or any(path[-1] == "sid" for path in paths.values()):
+            # A key such as bs may come only with a stall, and so in none of the records that were looked at.
+            for above in {path[:-1] for path in paths.values()}:
+                for record in {_keys_at(record, above): record for record in records}.values():
+                    paths |= {".".join(path): path for path in _leaves(record)}
         names = list(paths)
         roles = roles_of(names, options, source.path)
         require_time_and_url(roles, names, source.path, KIND)
         if "method" not in roles and "request" in names and roles.get("url") != "request":
             roles["method"] = "request"  # Fastly's name for it, and nginx's for the whole request line
         columns = {role: _column(records, paths[name]) for role, name in roles.items()}
-        columns |= _rare_cmcd(records, text, roles, paths)
         duration = roles.get("duration", "")
         if unit_s is None and duration:
             unit_s = duration_unit_s(duration, _UNITS_S.get(key(duration)) or usual_unit_s(columns["duration"]))
-        layout = LogLayout(KIND, unit_s or 1.0)
+        layout = LogLayout(KIND, unit_s or 1.0, time_is_end=not _is_fastlys(names, roles))
         yield LogBlock(layout, lines, columns)
     if not paths:
         raise InputError(f"{source.path}: this is JSON, but not one object on each line. Convert it with jq -c '.[]'.")
@@ -122,10 +125,12 @@ def _text(value: Any) -> str:
     return ",".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
 
 
-def _rare_cmcd(records: list[Record], text: str, roles: dict[str, str], paths: dict[str, tuple[str, ...]]) -> Record:
-    """CMCD-Status may come only with a stall, and so in none of the records that were looked at."""
-    known = [paths[name] for role, name in roles.items() if role.startswith(CMCD)]
-    if not known or any(path[-1].lower().endswith("status") for path in known):
-        return {}
-    found = re.search(r'"(\w*cmcd[-_]?status)"', text, re.IGNORECASE)
-    return {CMCD + found[1]: _column(records, (*known[0][:-1], found[1]))} if found else {}
+def _keys_at(record: Any, path: tuple[str, ...]) -> tuple[str, ...]:
+    for name in path:
+        record = record.get(name) if isinstance(record, dict) else None
+    return tuple(record) if isinstance(record, dict) else ()
+
+
+def _is_fastlys(names: list[str], roles: dict[str, str]) -> bool:
+    """Its usual formats log time.start."""
+    return "end" not in roles.get("time", "") and bool(re.search("fastly|timeelapsed", key(" ".join(names))))

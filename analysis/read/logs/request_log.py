@@ -14,25 +14,29 @@ import numpy as np
 from ...errors import InputError
 from ..tables.dropped_rows import Dropped
 from ..tables.table import Source
-from .columns import GrowingColumn, TextCodes, fingerprints, taken, texts_of
-from .fields import CMCD, OTHER_ID, LogBlock, LogBlocks, LogOptions
+from .cache_status import are_statuses, hit_or_miss
+from .columns import GrowingColumn, TextCodes, fingerprints, paired, taken, texts_of
+from .fields import CMCD, CMCD_KEY, OTHER_ID, LogBlock, LogBlocks, LogLayout, LogOptions
 from .format_strings import pattern_of
 from .json_lines import is_json_lines, json_rows
 from .line_limit import refuse_long_lines
 from .request_table import table_rows
 from .site_names import sites_of_files
+from .start_or_end import are_ends
 from .text_lines import known_pattern, line_rows
 from .times import logged_times, numbers
-from .urls import Queries, split_urls
+from .urls import Queries, SplitUrls, may_be_named_by_query, split_urls, without_cmcd
 from .w3c import is_w3c, w3c_rows
 
 log = logging.getLogger(__name__)
 
-NAMED = ("folder", "name", "site", "cache", "video", "session", "segment", "sid", "cid")
+NAMED = ("folder", "name", "site", "cache", "video", "session", "segment", "sid", "cid", "host", "query")
+ROWS_LOOKED_AT = 100_000
 MAX_USUAL_S = 120  # if most requests seem to take longer, the field is something else or has another unit
 CLIENT, AGENT = f"{OTHER_ID}the address", f"{OTHER_ID}the user agent"
 _FLAGS_AND_TOKENS: dict[str, type[np.signedinteger]] = {"bs": np.int8, "su": np.int8, "ot": np.int16, "sta": np.int8}
 _FIRST_VALUE = re.compile(r'(?:\w+=)?"?([\da-fA-F.:\[\]]+(?=,)|[^"]*)')
+_LAST_NUMBER = re.compile(r"\d+(?=\D*(?:\.\w+)?$)")
 _PORT = re.compile(r"^(\d+\.\d+\.\d+\.\d+|\[.*\]):\d+$")
 
 
@@ -40,7 +44,9 @@ _PORT = re.compile(r"^(\d+\.\d+\.\d+\.\d+|\[.*\]):\d+$")
 class RequestLog:
     """Only GETs that were served. Each of `NAMED` is a column of codes, where 0 is the empty text.
 
-    `time_s` is when a request began, since 1970. Columns from `OTHER_ID` hold fingerprints, and from `CMCD` its keys.
+    `time_s` is when a request began, since 1970, and `took_s` is NaN if it is not logged. `hit` is 1 for a hit, -1
+    for a miss and 0 if not stated. `query` is without CMCD. Columns from `OTHER_ID` hold fingerprints, and from
+    `CMCD` its keys.
     """
 
     columns: dict[str, np.ndarray] = field(default_factory=dict)
@@ -125,6 +131,8 @@ class _LogReader:
         self._codes: dict[str, TextCodes] = defaultdict(TextCodes)
         self._columns = {name: GrowingColumn(np.int32) for name in NAMED}
         self._columns |= {"time_s": GrowingColumn(np.float64), "bytes": GrowingColumn(np.float32, np.nan)}
+        self._columns |= {"took_s": GrowingColumn(np.float32, np.nan), "hit": GrowingColumn(np.int8)}
+        self._unsure: dict[LogLayout, list[slice]] = defaultdict(list)  # rows whose times may be starts or ends
 
     def read(self, source: Source, site: str, unnamed_site: str) -> None:
         timed = 0
@@ -149,14 +157,37 @@ class _LogReader:
             )
         found.columns = {name: self._columns.pop(name).values(self._length) for name in list(self._columns)}
         found.texts = {name: list(self._codes.pop(name, [""])) for name in NAMED}
+        for layout, parts in self._unsure.items():
+            self._move_to_starts(layout, parts)
         if (found["time_s"][1:] < found["time_s"][:-1]).any():
             order = np.argsort(found["time_s"], kind="stable").astype(np.int32)
             for name in found.columns:
                 found.columns[name] = taken(found[name], order)
         return found
 
+    def _move_to_starts(self, layout: LogLayout, parts: list[slice]) -> None:
+        found = self._log
+        enough = np.searchsorted(np.cumsum([part.stop - part.start for part in parts]), ROWS_LOOKED_AT) + 1
+        rows = np.r_[tuple(parts[:enough])][:ROWS_LOOKED_AT]
+        names, places = np.unique(found["name"][rows], return_inverse=True)
+        stream = TextCodes().of([_LAST_NUMBER.sub("", found.texts["name"][name]) for name in names])[places]
+        for name in {"folder", "sid", "session", CLIENT, AGENT} & set(found.columns):
+            stream = paired(stream, found[name][rows].view(np.uint32))[0]
+        tick_s = 1.0 if found.has_whole_seconds else 0.01
+        shown = are_ends(found["time_s"][rows], np.nan_to_num(found["took_s"][rows]), stream, tick_s)
+        is_end = shown[0] if shown else layout.time_is_end
+        why = f"by {shown[1]}" if shown else "as is usual for it"
+        if layout.name in found.formats:
+            what = "answers ended" if is_end else "requests began"
+            found.formats[found.formats.index(layout.name)] += f" (its times are when {what}, {why})"
+        if is_end:
+            found.columns["time_s"] = time_s = np.require(found["time_s"], requirements="WC")
+            for part in parts:
+                time_s[part] -= np.nan_to_num(found["took_s"][part]).astype(float).round(6)
+            found.first_s = min(found.first_s, float(time_s.min()))
+
     def _add(self, source: Source, block: LogBlock, site: str, unnamed_site: str) -> int:
-        time_s = self._starts_s(source, block)
+        time_s, took_s = self._times_s(source, block)
         if not (timed := ~np.isnan(time_s)).all():
             source.dropped_rows.add("its time is not a date and time", block.lines[~timed][0], (~timed).sum())
         columns = dict(block.columns)
@@ -166,10 +197,16 @@ class _LogReader:
         served = self._served(columns, timed)
         if served.any():
             self._put("time_s", time_s[served])
+            if took_s is not None:
+                self._put("took_s", took_s[served])
+                if "start" not in columns:
+                    self._unsure[block.layout].append(slice(self._length, self._length + int(served.sum())))
             columns = columns if served.all() else {role: column[served] for role, column in columns.items()}
             self._put_texts(columns, site, unnamed_site)
             payloads = [column for role, column in columns.items() if role.startswith(CMCD)]
+            payloads += [_as_pairs(role, column) for role, column in columns.items() if role.startswith(CMCD_KEY)]
             if "url" in block.columns:
+                self._put_hosts_and_queries(urls, served, "host" in columns)
                 self._put("folder", self._codes["folder"].of(urls.folders)[urls.codes[served]])
                 self._put("name", self._codes["name"].of(urls.names)[urls.codes[served]])
                 for name, values in self._queries.tokens(urls.queries).items():
@@ -180,25 +217,39 @@ class _LogReader:
             self._length += int(served.sum())
         return int(timed.sum())
 
-    def _starts_s(self, source: Source, block: LogBlock) -> np.ndarray:
-        epoch_ms, zone_s = logged_times(block, f"{source.path}, the times", self._options.day_first)
-        found, layout, time_s = self._log, block.layout, epoch_ms / 1000
+    def _times_s(self, source: Source, block: LogBlock) -> tuple[np.ndarray, np.ndarray | None]:
+        """The logged times, and the times taken if the log has them."""
+        found, layout, columns, place = self._log, block.layout, block.columns, f"{source.path}, the times"
+        epoch_ms, zone_s = logged_times(
+            block, "start" if "start" in columns else "time", place, self._options.day_first
+        )
+        time_s, took_s = epoch_ms / 1000, None
         if np.isnan(time_s).all():
-            return time_s
+            return time_s, None
         found.zone_s = found.zone_s if found.formats else zone_s
         found.formats += [layout.name] * (layout.name not in found.formats)
         found.has_whole_seconds &= not np.nansum(epoch_ms % 1000)
-        found.last_s = max(found.last_s, float(np.nanmax(time_s)))
-        if "start" not in block.columns and layout.time_is_end is not False:
-            took_s = (
-                np.nan_to_num(numbers(block.columns.get("duration", np.zeros(0))), posinf=0) * layout.duration_unit_s
-            )
-            if len(took_s) and np.median(took_s) <= MAX_USUAL_S:
-                time_s = time_s - np.clip(took_s, 0, 86_400)
-            else:
-                found.may_be_ends = True
         found.first_s = min(found.first_s, float(np.nanmin(time_s)))
-        return time_s
+        found.last_s = max(found.last_s, float(np.nanmax(time_s)))
+        if "duration" in columns:
+            waited = np.nan_to_num(numbers(columns["wait"])) if "wait" in columns else 0
+            took_s = (numbers(columns["duration"]) + waited) * layout.duration_unit_s
+        elif "end" in columns:
+            took_s = (logged_times(block, "end", place, self._options.day_first).epoch_ms - epoch_ms) / 1000
+        if took_s is not None and np.median(np.nan_to_num(took_s, posinf=0)) <= MAX_USUAL_S:
+            return time_s, np.where(np.isfinite(took_s), np.clip(took_s, 0, 86_400), np.nan)
+        found.may_be_ends |= "start" not in columns and layout.time_is_end is not False
+        return time_s, None
+
+    def _put_hosts_and_queries(self, urls: SplitUrls, served: np.ndarray, has_host: bool) -> None:
+        if not has_host and any(urls.hosts):
+            self._put("host", self._codes["host"].of(urls.hosts)[urls.codes[served]])
+        if any(urls.queries):
+            kept = np.array([self._options.keep_queries or may_be_named_by_query(name) for name in urls.names])
+            codes = np.where(kept[urls.codes], urls.query_codes, -1)[served]
+            distinct, places = np.unique(codes, return_inverse=True)
+            texts = [without_cmcd(urls.queries[code]) if code >= 0 else "" for code in distinct.tolist()]
+            self._put("query", self._codes["query"].of(texts)[places])
 
     def _served(self, columns: dict[str, np.ndarray], served: np.ndarray) -> np.ndarray:
         for role in [role for role in ("method", "status") if role in columns]:
@@ -216,7 +267,11 @@ class _LogReader:
         for role, column in columns.items():
             if role == "bytes":
                 self._put(role, numbers(column))
-            elif role in NAMED and not (role == "site" and site):
+            elif role == "cache_status" or (role == "cache" and are_statuses(texts_of(column)[1][:20])):
+                if role == "cache_status" or "cache_status" not in columns:
+                    codes, texts = texts_of(column)
+                    self._put("hit", np.array([hit_or_miss(text) for text in texts])[codes])
+            elif role in NAMED and role != "query" and not (role == "site" and site):
                 codes, texts = texts_of(column)
                 self._put(
                     role, self._codes[role].of([text or unnamed_site * (role == "site") for text in texts])[codes]
@@ -248,7 +303,15 @@ class _LogReader:
             self._put(CMCD + key, np.where(column <= np.iinfo(small).max, column, 0) if small else column)
 
     def _put(self, name: str, values: np.ndarray) -> None:
-        self._columns[name].put(self._length, values)
+        if name not in self._options.unused:
+            self._columns[name].put(self._length, values)
+
+
+def _as_pairs(role: str, column: np.ndarray) -> np.ndarray:
+    """A CMCD key's own column, as it would stand in a payload."""
+    codes, texts = texts_of(column)
+    name, values = role.removeprefix(CMCD_KEY), (re.sub(r'^(%22|")|(%22|")$', "", text) for text in texts)
+    return np.array([value and f'{name}="{value}"' for value in values], object)[codes]
 
 
 def _why_not_served(role: str, text: str) -> str:

@@ -5,13 +5,25 @@ from ...errors import InputError
 from ..tables import cells
 from ..tables.cells import each_distinct
 from ..tables.table import Sheet, Source, key, stem_and_unit
-from .fields import CMCD, KEYS, OTHER_ID, LogBlock, LogBlocks, LogLayout, LogOptions, duration_unit_s, roles_of
+from .fields import (
+    CMCD,
+    CMCD_KEY,
+    KEYS,
+    OTHER_ID,
+    LogBlock,
+    LogBlocks,
+    LogLayout,
+    LogOptions,
+    duration_unit_s,
+    roles_of,
+)
 
 # A table's `size` or `duration` may as well be a video's, and its `pop` is a site.
 _COLUMNS = {role: KEYS[role] for role in ("url", "query", "method", "status", "client", "session", "video", "segment")}
 _COLUMNS |= {"time": ("timestamp", "datetime", "time", "starttime", *KEYS["time"], *KEYS["start"])}
 _COLUMNS |= {"site": ("site", "pop", "region", "location"), "agent": KEYS["agent"], "cache": ("cache",)}
-_COLUMNS |= {"duration": ("timetaken", "requesttime")}
+_COLUMNS |= {"duration": ("timetaken", "requesttime"), "host": KEYS["host"], "cache_status": KEYS["cache_status"]}
+_COLUMNS |= {"bytes": tuple(name for name in KEYS["bytes"] if name != "size")}
 
 
 def table_rows(source: Source, options: LogOptions) -> LogBlocks:
@@ -42,7 +54,7 @@ def _places(sheet: Sheet, options: LogOptions) -> dict[str, int]:
     if date is not None and "time" in at and key(sheet.names[at["time"]]) == "time":
         at["date"] = date
     for role, name in roles_of(sheet.names, options, sheet.source.path).items():
-        if role in options.fields or role.startswith((OTHER_ID, CMCD)):
+        if role in options.fields or role.startswith((OTHER_ID, CMCD, CMCD_KEY)):
             at[role] = sheet.names.index(name)
     if "start" in at:
         at.pop("time", None)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..tables.table import Source
+from .cache_status import are_statuses
 from .fields import CMCD, MAX_OTHER_IDS, OTHER_ID, LogBlock, LogBlocks, LogLayout
 from .format_strings import QUOTED, LinePattern
 from .line_limit import line_blocks
@@ -20,14 +21,11 @@ _COMMON = (
 )
 _ANY_FRONT = r"(?:((?:[^ ,]++, )*+[^ ]++) )??"
 _COMMON_ROLES = ["client", f"{OTHER_ID}the user's name", "time", "method", "url", "status", "bytes"]
-_SQUID = LinePattern(
-    LogLayout("Squid's format", time_is_end=None),  # Squid logs the end, and Traffic Server the start
-    r"(\d{9,10}\.\d+) +-?\d+ (\S++) [^\s/]++/(\d{3}) (\S++) (\S++) (\S++)",
-    ["time", "client", "status", "bytes", "method", "url"],
-)
+_SQUID = r"(\d{9,10}\.\d+) +(-?\d+) (\S++) ([^\s/]++)/(\d{3}) (\S++) (\S++) (\S++)"
+_SQUID_ROLES = ["time", "duration", "client", "cache_status", "status", "bytes", "method", "url"]
 _LATER_FIELD = rf'(?:\w++=)?(?:"{QUOTED}"|[^ ]*+(?:(?<=,) [^ ]++)*+)'
 _LATER = re.compile(f" ({_LATER_FIELD})")
-_CMCD_KEY = re.compile(r'(?:^"?|,)(?:sid=\\?(?:"|x22)|bl=\(?\d|ot=[a-z]{1,2}\b|bs\b|rtp=\d)')
+_CMCD_KEY = re.compile(r'(?<![\w.&?-])(?:sid(?:=|%3D)\\?(?:"|x22|%22)|bl(?:=|%3D)\(?\d|ot=[a-z]{1,2}\b|bs\b|rtp=\d)')
 
 
 def known_pattern(source: Source) -> LinePattern | None:
@@ -35,7 +33,11 @@ def known_pattern(source: Source) -> LinePattern | None:
     common = re.compile(_COMMON.format(front=_ANY_FRONT))
     if any(map(common.match, lines[:50])):
         return _with_later_fields([match for line in lines if (match := common.match(line))])
-    return _SQUID if any(re.match(_SQUID.text, line) for line in lines[:50]) else None
+    if not (squids := [line for line in lines[:50] if re.match(_SQUID, line)]):
+        return None
+    # Squid pads the time taken and logs the end. Traffic Server does neither.
+    is_squid = any("  " in line[:20] or " HIER_" in line for line in squids)
+    return LinePattern(LogLayout("Squid's format", 1e-3, time_is_end=is_squid), _SQUID, _SQUID_ROLES)
 
 
 def line_rows(source: Source, pattern: LinePattern) -> LogBlocks:
@@ -93,9 +95,11 @@ def _later_roles(columns: list[list[str]], first: int) -> Iterator[tuple[int, st
     yield from ((at, "start") for at in starts)
     if not starts:
         yield from ((at, "exact time") for at in islice(matching(r"[12]\d{9}\.\d{3}"), 1))
-        yield from ((at, "duration") for at in islice(matching(r"\d{1,5}\.\d{3}"), 1))
+    yield from ((at, "duration") for at in islice(matching(r"\d{1,5}\.\d{3}"), 1))
     cmcd = [at for at in range(first, len(columns)) if any(map(_CMCD_KEY.search, columns[at]))]
     yield from ((at, f"{CMCD}{at}") for at in cmcd)
-    plain = {*cmcd, *matching(r"-?\d*\.?\d*|[A-Za-z_-]{1,12}")}
+    statuses = [at for at in range(first, len(columns)) if at not in cmcd and are_statuses(columns[at][:200])]
+    yield from ((at, "cache_status") for at in statuses[:1])
+    plain = {*cmcd, *statuses, *matching(r"-?\d*\.?\d*|[A-Za-z_-]{1,12}")}
     ids = [at for at in range(first, len(columns)) if at not in plain]
     yield from ((at, f"{OTHER_ID}field {at + 8}") for at in ids[:MAX_OTHER_IDS])

@@ -12,13 +12,13 @@ from ..tables.dates import SPREADSHEET_DAYS, Moments, read_moments
 from .fields import LogBlock, LogLayout
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:?\d\d|)")
-_DRESSING = re.compile(r'^(?:\w+=)?"?|"$')
+_DRESSING = re.compile(r'^(?:\w+=)?"?|s?"?$')
 
 
-def logged_times(block: LogBlock, place: str, day_first: bool | None) -> Moments:
+def logged_times(block: LogBlock, role: str, place: str, day_first: bool | None) -> Moments:
     """NaN for a time that cannot be read."""
     columns = block.columns
-    stamps = columns["start" if "start" in columns else "time"]
+    stamps = columns[role]
     if "date" in columns and stamps.dtype.kind == "O":
         (day, days), (clock, clocks) = coded(columns["date"]), coded(stamps)
         codes, pairs = pd.factorize(day.astype(np.int64) * len(clocks) + clock)

@@ -11,6 +11,11 @@ from .columns import texts_of
 
 MAX_TOKENS, QUERIES_LOOKED_AT = 2, 500
 _NO_TOKEN = re.compile(r"cmcd|range|byterange|bytes|_hls_\w+|", re.IGNORECASE)
+_HOST = re.compile(r"\w+://(?:[^/@]*@)?([^/]*)")
+_SEGMENT_OR_PAGE_PART = re.compile(
+    r"\.(?:ts|m2ts|m4[sf]|cmf[vat]|aac|dash|vtt|jpe?g|png|gif|webp|js|css)$|^fragments\(|(?:seg|chunk|frag).*\d\.\w+$",
+    re.IGNORECASE,
+)
 
 
 class SplitUrls(NamedTuple):
@@ -19,6 +24,7 @@ class SplitUrls(NamedTuple):
     names: list[str]
     query_codes: np.ndarray
     queries: list[str]
+    hosts: list[str]  # as `folders`
     methods: np.ndarray | None  # by row, if the field was a whole request line
 
 
@@ -40,7 +46,17 @@ def split_urls(column: np.ndarray, query_column: np.ndarray | None) -> SplitUrls
     if query_column is not None and not any(own):
         query_codes, own = texts_of(query_column)
         own = [query.removeprefix("?") for query in own]
-    return SplitUrls(codes, parts[::3], parts[2::3], query_codes, own, methods)
+    hosts = {folder: found[1] if (found := _HOST.match(folder)) else "" for folder in set(parts[::3])}
+    return SplitUrls(codes, parts[::3], parts[2::3], query_codes, own, [hosts[one] for one in parts[::3]], methods)
+
+
+def may_be_named_by_query(name: str) -> bool:
+    """A playlist or a whole file may. Segments' queries are many, and may all differ."""
+    return not _SEGMENT_OR_PAGE_PART.search(name)
+
+
+def without_cmcd(query: str) -> str:
+    return "&".join(pair for pair in query.split("&") if not pair.startswith("CMCD="))
 
 
 class Queries:
