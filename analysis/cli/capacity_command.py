@@ -57,6 +57,7 @@ def capacity(
     from ..workflows.capacity_result import CapacityResult
     from .capacity_output import show_capacity
     from .cheapest_output import show_cheapest
+    from .log_check_output import show_log_check
 
     result = workflow.capacity(
         experiment,
@@ -74,7 +75,9 @@ def capacity(
     )
     if as_json:
         print_json(result.summary())
-    elif isinstance(result, CapacityResult):
+        return
+    show_log_check(result.summary()["log_check"])
+    if isinstance(result, CapacityResult):
         show_capacity(result.summary(), result._viewers, result._band, experiment)
     else:
         show_cheapest(result.summary(), experiment)

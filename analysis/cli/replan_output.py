@@ -11,6 +11,7 @@ from ..what_if.arm import PredictedArm
 from ..what_if.quantities import SIZE
 from ..what_if.replan import EARLIER, REPLANNED, Replan
 from ..what_if.replan_folder import MOVES
+from .log_check_output import show_log_check
 from .output import print_blocks, sdtp_text
 
 TITLES_SHOWN = 10
@@ -29,6 +30,7 @@ AGAINST_THE_RULE = {
 
 
 def show_replan(result: Replan, folder: Path) -> None:
+    show_log_check(result.log_check)
     wrote = f"Wrote system.json, plan.json and {MOVES} to {folder}."
     blocks = [result.change, _first_loads(result.moves), _by_cache(result.moves), _totals(result)]
     print_blocks(filter(None, [*blocks, *_predictions(result), wrote]))

@@ -8,9 +8,10 @@ from ..report.tables.bound import bound_text
 from ..report.tables.effects import link_table, site_table
 from ..report.tables.strategies import strategy_table
 from ..report.tables.summed import summed_differences_table, summed_table
-from ..report.what_if import explanation_note, observed_note, real_players_note
+from ..report.what_if import explanation_note, real_players_note
 from ..report.what_if_answer import answer_text
 from ..what_if.compare import WhatIf
+from .log_check_output import log_check_parts
 from .text_tables import print_parts, text_table
 
 
@@ -23,7 +24,7 @@ def show_what_if(result: WhatIf) -> None:
     source = f"Predicted, not measured, from {result.links}. {scale_sentence(dict(result.coarsest))}".rstrip()
     findings = [*period_findings(result), *cost_findings(result), *worst_off_findings(result)]
     notes = [f"{arm.name}: {arm.reason}" for arm in result.arms if arm.reason and not result.sweep]
-    notes += [observed_note(result), explanation_note(result), real_players_note(result), bound_text(result)]
+    notes += [explanation_note(result), real_players_note(result), bound_text(result)]
     blocks = [
         source,
         system_text(result),
@@ -34,6 +35,7 @@ def show_what_if(result: WhatIf) -> None:
         text_table(summed_differences_table(result.sums), titled=True),
         text_table(summed_table(result.sums), titled=True),
         *notes,
+        *log_check_parts(result.log_check),
         _answer(result),
     ]
     print_parts(blocks)

@@ -19,8 +19,8 @@ from ..plugins.code_record import CodeRecord, kind_in_words
 from ..read.demand_table import IRREGULAR_ARRIVALS
 from ..read.traces.trace_files import trace_files
 from ..runs.sweep_record import Sweep, SweepPoint, arm_name
-from ..schema import validate
-from ..strategies import planners_for
+from ..schema import suggest, validate
+from ..strategies import BY_URL, STRATEGIES, planners_for
 from ..viewers import viewers_of
 from .build_catalogue import Catalogues
 from .build_period import PeriodSource
@@ -29,7 +29,7 @@ from .from_python import changed_document
 from .no_effect import settings_with_no_effect
 from .own_code import OwnCode, own_code
 from .point import Point
-from .settings import Settings
+from .settings import NOT_TODAY, Settings
 from .sweep import sweep_points
 from .viewer_checks import check_streams, check_viewers
 from .yaml_file import Document, read_document
@@ -109,6 +109,7 @@ class Experiment:
                 raise InputError(ignored)
             log.warning("%s", ignored)
         experiment._check_own_names()
+        experiment._check_today()
         for warning in experiment.demand_warnings():
             log.warning("%s", warning)
         for left_out in filter(None, dict.fromkeys(map(levers_left_out, experiment._with_other_servers))):
@@ -152,6 +153,16 @@ class Experiment:
             for name, count in Counter(names).most_common(1):
                 if count > 1:
                     raise self.document.refusal(["strategies"], f"there is more than one {name}. {fix}")
+
+    def _check_today(self) -> None:
+        if (today := self.settings.today) in (None, NOT_TODAY, *self.settings.strategies):
+            return
+        has_proxies = all(site.proxy for site in self.settings.sites)
+        others = [name for name, planner in self.planners.items() if name in STRATEGIES and not planner.uses_streams]
+        others = [name for name in others if (has_proxies or name not in BY_URL) and not self.missing_levers(name)]
+        if today not in others:
+            known = list(dict.fromkeys([*self.settings.strategies, *others, NOT_TODAY]))
+            raise self.document.refusal(["today"], f"these caches can run no '{today}'. {suggest(str(today), known)}")
 
     def missing_levers(self, strategy: str) -> MissingLevers | None:
         """Those that it needs and a cache's server lacks."""

@@ -27,6 +27,7 @@ MAX_PLAYERS_STREAMS = 63  # of both kinds together; players share one port, so e
 MAX_REPEATS = 1000
 MAX_CLIENTS = 200  # at one site
 MAX_DELAY_S = 2
+NOT_TODAY = "none"  # for `today`: the experiment is not the set-up that made its log
 
 
 def _speed_up(text: str) -> float | None:
@@ -121,6 +122,7 @@ class Settings(Record):
     # Left out of every dump, so that a run may go on after they have changed.
     target: TargetSetting | None = Field(default=None, exclude=True)
     prices: PriceSettings | None = Field(default=None, exclude=True)
+    today: str | None = Field(default=None, exclude=True)  # the strategy that made the log
 
     @property
     def caches(self) -> list[CacheSettings]:

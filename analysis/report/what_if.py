@@ -16,9 +16,10 @@ from .charts.predicted import predicted_vs_sigma
 from .charts.predicted_sweep import cost_vs_sweep, predicted_vs_sweep
 from .drawing import draw_cdn
 from .findings import cost_findings, period_findings, worst_off_findings
+from .log_check import overall_table, places_table
 from .own_code import code_sentence, code_table
 from .page import draw_page, for_page, latex_files
-from .quantities import megabits, seen_share
+from .quantities import megabits
 from .sections import sections_for
 from .system_text import system_text
 from .tables.bound import bound_table, bound_text
@@ -28,7 +29,7 @@ from .tables.strategies import BITRATE, strategy_table
 from .tables.summed import summed_differences_table, summed_table
 from .tables.table import Cell, Row, Table
 from .what_if_answer import answer_text
-from .wording import capital, listing, number, setting
+from .wording import capital, listing, number
 
 CHARTS = {
     "period-over-time": period_over_time,
@@ -52,8 +53,9 @@ def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
         "by-event": event_table(result),
         "by-link": link_table(result),
     }
+    checked = {"log-check": overall_table(result.log_check), "log-check-by-site": places_table(result.log_check)}
     content = {
-        "tables": tables,
+        "tables": tables | checked,
         "only_predicted": _only_predicted(result),
         "code": code_sentence(result.code),
         "code_table": code_table(result.code),
@@ -61,7 +63,6 @@ def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
         "answer": answer_text(result),
         "real_players": real_players_note(result),
         "scale": scale_sentence(dict(result.coarsest)),
-        "observed": observed_note(result),
         "system": system_text(result),
         "drawing": draw_cdn(result),
         "period_findings": period_findings(result),
@@ -75,8 +76,8 @@ def write_what_if(result: WhatIf, folder: Path, captions: bool = True) -> Path:
     }
     points = {arm.name: arm.point for arm in result.arms}
     charts = {name: for_page(draw(result), result.sweep, points, captions) for name, draw in CHARTS.items()}
-    source = table_source(result) + " Only the real viewers are observed." * bool(result.observed)
-    latex = latex_files(tables, source, result.sums)
+    source = table_source(result)
+    latex = latex_files(tables, source, result.sums) | latex_files(checked, f"From a log, and {source.lower()}", None)
     latex["strategies"] = latex_table(tables["strategies"], f"{source} {ranges_note(result)}")
     page = draw_page("what_if.html.j2", charts, content, folder, latex)
     with uninterrupted():
@@ -107,17 +108,6 @@ def real_players_note(result: WhatIf) -> str:
     return (
         f"{caveat} The table also gives the simulated SDTP of ordinary players under each. "
         "To plan for players, add “player: {buffer: 30 s}” to the experiment."
-    )
-
-
-def observed_note(result: WhatIf) -> str:
-    if not (seen := result.observed):
-        return ""
-    has_own_links = result.system.viewer_links or any(site.viewer_links for site in result.system.sites)
-    return (
-        f"Observed in the log: {seen_share(seen.sdtp)} of {seen.viewings:,} real viewings stalled for more than "
-        f"{setting(seen.sigma_s)}\u00a0s. That includes stalls on viewers’ own lines, which "
-        f"{'' if has_own_links else 'this experiment leaves out and '}no plan removes."
     )
 
 

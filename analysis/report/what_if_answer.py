@@ -97,9 +97,13 @@ def _check(result: WhatIf, arm: PredictedArm, check: TargetCheck) -> str:
 
 
 def _strategy(result: WhatIf, answer: Conclusion) -> list[Finding]:
-    if len(result.arms) == 1:
+    ideal = [arm.strategy for arm in result.arms if arm.joins_shortest_queue]
+    if len(result.arms) == 1 and not ideal:
         return []
-    sentences = [f"Use {answer.arm.strategy}.", _planning(result, answer)] if answer.arm.status == "ok" else []
+    use = "" if answer.arm.joins_shortest_queue else f"Use {answer.arm.strategy}."
+    sentences = [use, _planning(result, answer)] if answer.arm.status == "ok" else []
+    if ideal:
+        sentences.append(f"Take {listing(ideal)} only as a yardstick: its routing cannot be run or exported.")
     sentences += _own_strategies(result, answer)
     for status, words in (
         ("undecided", "There is too little evidence to rank"),

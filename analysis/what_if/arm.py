@@ -58,6 +58,7 @@ class PredictedArm:
     ladder: Ladder | None = None  # of its own point, since a sweep may vary the least bitrate
     worst_video: VideoSdtp | None = None  # only where the viewers queue
     plan_in_words: str = ""
+    joins_shortest_queue: bool = False  # which is only simulated, and cannot be exported
 
     @property
     def name(self) -> str:

@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import UnstableError
 from ..experiment.question import Question, in_experiment_terms
 from ..interfaces.viewers import Viewers
-from ..measure.intervals import Interval, tail_interval
 from ..model.plan import Plan, plan_json
 from ..model.plan_records import ShieldPlan
 from ..model.scaling import with_shield_room
@@ -39,9 +38,6 @@ from .stored_plan import StoredPlan, packed
 from .target import USUAL_SDTP, Target
 from .verdict import Verdict, judge
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 GRID_STEPS, GRID_THRESHOLDS = 12, 6  # the curves reach so many thresholds
 # Of summary.json: 2 where a system has a key of format 3, and 3 for a sweep of words or of several settings.
 LATEST_FORMAT = 3
@@ -56,34 +52,13 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Observed:
-    """What real viewers sat through, by their players' CMCD."""
-
-    sigma_s: float
-    viewings: int
-    sdtp: Interval
-
-    @classmethod
-    def of(cls, viewings: "pd.DataFrame", startup_delay_s: float, sigma_s: float) -> "Observed | None":
-        from ..measure.stalls.from_logs import stall_with_late_start  # slow to load
-
-        stall_s = stall_with_late_start(viewings, startup_delay_s).dropna()
-        return cls(sigma_s, len(stall_s), tail_interval(stall_s, sigma_s)) if len(stall_s) else None
-
-    def summary(self) -> dict[str, Any]:
-        return {"sigma_s": self.sigma_s, "viewings": self.viewings} | dict(
-            zip(("sdtp", "ci_low", "ci_high"), self.sdtp, strict=True)
-        )
-
-
-@dataclass(frozen=True)
 class WhatIf:
     name: str
     system: System  # of the last point
     links: str  # where the links' figures come from, in words
     sweep: Sweep | None
     arms: list[PredictedArm]  # by point, then strategy
-    observed: Observed | None = None
+    log_check: Mapping[str, Any] | None = None  # as `--json` has it
     warnings: Sequence[str] = ()
     without_shield: PredictedArm | None = None  # the leading arm's plan, with a shield that holds nothing
     target: Target | None = None  # by default the usual one
@@ -92,6 +67,7 @@ class WhatIf:
     hardware: Hardware = field(default_factory=Hardware)  # of the last point
     arguments: Sequence[str] = ("EXPERIMENT",)  # that give another command the same experiment and links
     code: Sequence[CodeRecord] = ()  # the user's own
+    observed: Mapping[str, Any] | None = None  # the log's own SDTP, a released key
 
     @cached_property
     def strategies(self) -> list[str]:
@@ -200,8 +176,9 @@ class WhatIf:
             "scale": self.coarsest.get("scale", 1),
             "verdict": self.verdict and asdict(self.verdict),
             "without_shield": self.without_shield and self.without_shield.summary(),
-            "observed": self.observed and self.observed.summary(),
-            "warnings": list(self.warnings),
+            "observed": self.observed,
+            "log_check": self.log_check,
+            "warnings": [*(self.log_check["warnings"] if self.log_check else ()), *self.warnings],
         }
 
     def arm_summaries(self) -> list[dict[str, Any]]:
@@ -229,6 +206,7 @@ def predict_strategies(
         arm = replace(
             arm, plan=StoredPlan(packed_system, packed(plan_json(result.plan))), plan_in_words=result.in_words
         )
+        arm = replace(arm, joins_shortest_queue=result.plan.routing == "shortest-queue")
         if question.point is None:
             arm = replace(arm, peak_loads=plan_loads(system, result.plan))
         return _with_prediction(arm, system, result.plan, wanted or Wanted())

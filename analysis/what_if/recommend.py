@@ -101,13 +101,14 @@ def recommend(
     rules: Sequence[str],
     target: Target,
 ) -> Recommendation:
-    """Whatever meets the target comes before whatever does not."""
+    """Whatever meets the target comes before whatever does not, and then what real caches can run."""
     order = verdict.ranked if verdict else []
 
-    def rank(arm: PredictedArm) -> tuple[bool, bool, bool, int, float]:
+    def rank(arm: PredictedArm) -> tuple[bool, bool, bool, int, bool, float]:
         sdtp = arm.predicted.first[0] if arm.predicted else 1
         place = order.index(arm.strategy) if arm.strategy in order else sdtp
-        return arm.plan is None, arm.curve is None, arm.status != "ok", standings[arm.name].shortfall, place
+        shortfall = standings[arm.name].shortfall
+        return arm.plan is None, arm.curve is None, arm.status != "ok", shortfall, arm.joins_shortest_queue, place
 
     ranked = sorted(arms, key=rank)
     decided = [arm for arm in ranked if arm.effect and arm.status == "ok"]

@@ -50,6 +50,7 @@ class Replan:
     warnings: Sequence[str] = ()
     arms: Sequence[PredictedArm] = ()  # on the new demand: the earlier plan, the new one, and the rules
     target: Target | None = None
+    log_check: Mapping[str, Any] | None = None  # as `--json` has it
 
     def bytes_of(self, action: str) -> int:
         return int(self.moves.loc[self.moves["action"] == action, "bytes"].sum())
@@ -94,7 +95,8 @@ class Replan:
             "best_rule": self.best_rule and self.best_rule.strategy,
             "against_earlier": saved(self.arm(EARLIER)),
             "against_best_rule": saved(self.best_rule),
-            "warnings": list(self.warnings),
+            "log_check": self.log_check,
+            "warnings": [*(self.log_check["warnings"] if self.log_check else ()), *self.warnings],
             "policy": self.policy and self.policy.model_dump(mode="json"),
         }
 
@@ -137,17 +139,30 @@ class _WithPlans(Question):
         return Optimized(self.system, self.sigma_s, strategy, self.objective, Planned(plan, []))
 
 
+def _with_plans(question: Question, plans: Mapping[str, Plan | UnstableError]) -> Question:
+    return _WithPlans(**{key.name: getattr(question, key.name) for key in fields(question)}, plans=plans)
+
+
+def _carried(earlier: EarlierPlan, system: System, name: str) -> dict[str, Plan | UnstableError]:
+    """Empty if the caches can no longer run it."""
+    try:
+        return {name: carried_over(earlier.plan, earlier.system, system)}
+    except UnstableError as error:
+        return {name: error}
+    except OtherCdnError:
+        return {}
+
+
+def running(earlier: EarlierPlan, question: Question, strategy: str) -> Question:
+    """The same question, in which the earlier plan is that strategy's."""
+    return _with_plans(question, _carried(earlier, question.system, strategy))
+
+
 def predict_replan(earlier: EarlierPlan, plan: Plan, question: Question, wanted: Wanted) -> list[PredictedArm]:
     """Each with its moves done. The earlier plan is left out if the caches can no longer run it."""
-    system, plans = question.system, dict[str, Plan | UnstableError]()
-    try:
-        plans[EARLIER] = carried_over(earlier.plan, earlier.system, system)
-    except UnstableError as error:
-        plans[EARLIER] = error
-    except OtherCdnError:
-        pass
+    system = question.system
+    plans = _carried(earlier, system, EARLIER)
     plans[REPLANNED] = plan
     rules = [name for name in STRONG_RULES if name in simple_rules(viewers_of(system))]
     rules = [name for name in rules if system.may_route_by_url or name not in BY_URL]
-    given = _WithPlans(**{key.name: getattr(question, key.name) for key in fields(question)}, plans=plans)
-    return predict_strategies(given, [*plans, *rules], False, wanted)
+    return predict_strategies(_with_plans(question, plans), [*plans, *rules], False, wanted)

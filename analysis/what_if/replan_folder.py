@@ -44,6 +44,11 @@ def _has_a_plan(folder: Path) -> bool:
 def read_earlier(folder: Path) -> EarlierPlan:
     system = load_system(folder / "system.json")
     plan, summary = load_plan(folder / "plan.json", system, require_stable=False), _own_summary(folder)
+    if plan.routing == "shortest-queue":
+        raise InputError(
+            f"--from: the plan in {folder} joins the shortest queue, which is only simulated, so no caches run it. "
+            "Choose another plan, as with --strategy fasttrack."
+        )
     if not (summary and summary.get("policy")):
         return EarlierPlan(system, plan)
     policy = validate(PlanPolicy, summary["policy"], folder / SUMMARY)

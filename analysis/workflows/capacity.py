@@ -16,6 +16,7 @@ from ..runs.sweep_record import SweepPoint
 from ..schema import suggest
 from ..viewers import viewers_of
 from ..what_if.choose import strategies_to_compare
+from ..what_if.compare import Wanted
 from ..what_if.links import link_source
 from ..what_if.unused import warn_of_unused_settings
 from ..what_if.variants import any_one_cache_down
@@ -26,6 +27,7 @@ from .capacity_result import CapacityResult, CheapestResult
 from .capacity_search import PointSearch
 from .cluster import executor_for
 from .experiments import ExperimentSource, load_experiment
+from .log_check import check_against_log
 from .sweep_jobs import SweepJobs
 
 log = logging.getLogger(__name__)
@@ -72,6 +74,7 @@ def capacity(
 
     *earlier, last_value = loaded.points
     last = search_at(last_value)
+    checked = check_against_log(loaded, links, effort, Wanted(seconds=limit_s))
     with executor_for(executor, cluster) as workers, sharing_unlimited_periods():
         jobs = (
             search.job(loaded.sweep.text(search.value) if loaded.sweep else "the stated values", workers is not None)
@@ -79,7 +82,8 @@ def capacity(
         )
         sweep: SweepJobs[dict[str, Any]] = SweepJobs(len(loaded.points), workers)
         found = sweep.results(jobs)
-    summary = _summary(loaded, last, found, warnings)
+    summary = _summary(loaded, last, found, [*(checked["warnings"] if checked else ()), *warnings])
+    summary["log_check"] = checked
     sweep.forget()
     return (CheapestResult if cheapest else CapacityResult)(loaded.name, summary, viewers_of(loaded.settings))
 

@@ -10,6 +10,7 @@ from ..interfaces.viewers import Viewers
 from ..report.capacity_text import bought_in_words, cheapest_notes, cheapest_verdict, limit_notes, target_sentence
 from ..report.charts.capacity import limits_chart, upgrades_chart
 from ..report.charts.marks import Chart
+from ..report.log_check import check_lines
 from ..report.tables.columns import Column, JsonRow, swept_columns, swept_values, whole
 from ..report.wording import capital
 from ..runs.sweep_record import Sweep
@@ -75,7 +76,11 @@ class CapacityResult(_Searched):
 
     def _answer(self) -> Sequence[str]:
         found = self.summary()
-        return [target_sentence(found), *filter(None, limit_notes(found, self._viewers))]
+        return [
+            *check_lines(found["log_check"]),
+            target_sentence(found),
+            *filter(None, limit_notes(found, self._viewers)),
+        ]
 
 
 class CheapestResult(_Searched):
@@ -109,7 +114,12 @@ class CheapestResult(_Searched):
 
     def _answer(self) -> Sequence[str]:
         found = self.summary()
-        return [target_sentence(found), cheapest_verdict(found), *cheapest_notes(found)]
+        return [
+            *check_lines(found["log_check"]),
+            target_sentence(found),
+            cheapest_verdict(found),
+            *cheapest_notes(found),
+        ]
 
 
 def _criteria(answer: dict[str, Any] | None, before: str = "") -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..files import require_writable_folder, sparing
 from ..model.carry_over import server_changes
 from ..model.server_limits import missing_levers
 from ..progress import working_on
+from ..report.log_check import check_lines
 from ..report.tables.columns import Column, JsonRow
 from ..units import parse_bytes
 from ..viewers import viewers_of
@@ -26,6 +27,7 @@ from ..what_if.replan_folder import plan_folder, read_earlier, refuse_other_resu
 from ..what_if.stored_plan import PLAN_FILES
 from .arguments import QUICK_EFFORT, Quantity, parsed, precision_and_seconds
 from .experiments import ExperimentSource, load_experiment
+from .log_check import check_against_log, is_from_a_log, not_checked
 from .result import PREDICTED, Result
 from .target import target_of
 from .true_demand import naming_the_other
@@ -76,7 +78,7 @@ class ReplanResult(Result):
 
     def _answer(self) -> Sequence[str]:
         loads = f"The new plan loads {SIZE.text(self._found.bytes_of('load'), 3)}."
-        return [self._found.change, loads, *self._found.warnings]
+        return [*check_lines(self._found.log_check), self._found.change, loads, *self._found.warnings]
 
 
 def replan(
@@ -121,6 +123,10 @@ def replan(
         if not found.arm(planning.EARLIER):
             why = f"it {missing}" if (missing := missing_levers(system, before.plan)) else "its pins no longer fit"
             warnings.append(f"{path}: the earlier plan is not predicted, since {why}.")
+        as_stated = arms if point is loaded.points[None] else []
+        found = replace(found, log_check=check_against_log(loaded, links, effort, wanted, as_stated, before))
+    elif is_from_a_log(loaded):
+        found = replace(found, log_check=not_checked("--no-predict leaves that out"))
     for warning in warnings:
         log.warning("%s", warning)
     found = replace(found, change=demand_change(before.system, system), warnings=loaded.demand_warnings() + warnings)

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..experiment.experiment import Experiment
@@ -19,15 +20,17 @@ from ..players.analytic.bound import load_bound
 from ..runs.sweep_record import SweepPoint, arm_name
 from ..what_if.arm import PredictedArm
 from ..what_if.choose import strategies_to_compare
-from ..what_if.compare import Observed, Wanted, WhatIf, predict_strategies, predict_without_shield
+from ..what_if.compare import Wanted, WhatIf, predict_strategies, predict_without_shield
 from ..what_if.folder import refuse_other_files
 from ..what_if.forecast import TrueDemand
 from ..what_if.hardware import Hardware
 from ..what_if.links import link_source
+from ..what_if.log_check.logged import Logged
 from ..what_if.unused import warn_of_unused_settings
 from .arguments import QUICK_EFFORT, Quantity, listed, precision_and_seconds
 from .cluster import executor_for
 from .experiments import ExperimentSource, load_experiment
+from .log_check import check_against_log
 from .sweep_jobs import PointJob, SweepJobs
 from .target import target_of
 from .true_demand import naming_the_other, true_demand
@@ -90,7 +93,7 @@ def what_if(
         str(links),
         loaded.sweep,
         arms,
-        _observed(true, point, system),
+        check_against_log(true.experiment, links, effort, wanted, [] if last.forecast else arms),
         warnings,
         target=aim,
         bound=None if loaded.sweep else load_bound(system),
@@ -98,6 +101,7 @@ def what_if(
         hardware=Hardware.stated(point, system),
         arguments=arguments + (["--calibration", str(calibration)] if calibration else []),
         code=list(dict.fromkeys([*loaded.code_for(names), *true.experiment.code_for([])])),
+        observed=_observed(true, point, system),
     )
     if found.leading and system.shield and (not asked if compare_shield is None else compare_shield):
         found = replace(found, without_shield=predict_without_shield(system, found.leading, wanted))
@@ -121,12 +125,12 @@ def _job(loaded: Experiment, question: Question, names: list[str], wanted: Wante
     return PointJob(name, inputs, partial(predict_strategies, question, names, explains, wanted))
 
 
-def _observed(true: TrueDemand, point: Point, system: System) -> Observed | None:
+def _observed(true: TrueDemand, point: Point, system: System) -> dict[str, Any] | None:
+    """It counts every viewing alike, so it is left out where titles have weights."""
     watched, stated = point.catalogue.watched, true.experiment.settings
-    if watched is None or true.is_made_up:
+    if watched is None or true.is_made_up or len(set(system.weights)) > 1:
         return None
-    observed = Observed.of(watched, stated.startup_delay, stated.threshold)
-    if observed and len(set(system.weights)) > 1:
-        log.info("The log's own SDTP is left out, since it counts every viewing alike and the titles have weights.")
+    if not (sdtp := (logged := Logged(watched)).sdtp(stated.startup_delay, stated.threshold)):
         return None
-    return observed
+    figures = dict(zip(("sdtp", "ci_low", "ci_high"), sdtp, strict=True))
+    return {"sigma_s": stated.threshold, "viewings": len(logged.stalled_viewings())} | figures

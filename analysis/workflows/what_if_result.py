@@ -11,6 +11,7 @@ from ..model.plan import Plan
 from ..model.system import System
 from ..progress import working_on
 from ..report.charts.marks import Chart
+from ..report.log_check import check_lines
 from ..report.own_code import code_sentence
 from ..report.quantities import load, megabits, share
 from ..report.tables.columns import Column, JsonRow, figure_column, swept_columns, with_swept_values
@@ -88,7 +89,7 @@ class WhatIfResult(SummedResult):
     def _answer(self) -> Sequence[str]:
         answer, found = answer_text(self._found), self._found
         lines = [answer.headline, found.forecast_note, answer.figures, *found.warnings, code_sentence(found.code)]
-        return list(filter(None, lines))
+        return list(filter(None, [*check_lines(found.log_check), *lines]))
 
     def _warning(self, row: JsonRow) -> str:
         return "" if row["status"] == "ok" else row["status"]

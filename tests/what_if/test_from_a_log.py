@@ -38,7 +38,8 @@ def test_the_prediction_for_todays_rule_meets_what_its_log_shows(folder):
     (today, planned), observed = summary["arms"], summary["observed"]
     assert 0 < observed["ci_low"] < today["predicted"] < observed["ci_high"]
     assert planned["predicted"] < today["predicted"] / 2
-    assert "Observed in the log" in (folder / "what-if/today/report.html").read_text()
+    assert summary["log_check"]["warnings"] == []
+    assert "The model against the log" in (folder / "what-if/today/report.html").read_text()
 
 
 @pytest.mark.slow

@@ -66,7 +66,7 @@ def _sums(found: Identified, rows: np.ndarray, group: np.ndarray, groups: int) -
     """As [_SUMS, group]."""
     size = taken(found.log["bytes"], rows)
     size = np.where((size > 0) & (size < MAX_BYTES), size, 0)
-    status = taken(found.log["hit"], rows) if "hit" in found.log.columns else np.zeros(len(rows))
+    status = taken(found.log["hit"], rows)
     is_segment, by_status = _are_segments(found, rows), [status > 0, status < 0]
     parts = [size * kept for kept in (True, is_segment, found.video[rows] == 0, *by_status)]
     parts += [is_segment & kept for kept in (True, *by_status)]

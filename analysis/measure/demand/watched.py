@@ -29,7 +29,7 @@ def watched_table(found: Identified, arrivals: pd.DataFrame, from_s: float, to_s
     if table[["startup_s", "rebuffering_s", "sent_bytes", "hit_share"]].isna().all(axis=None):
         return table[COLUMNS]
     table = table.drop(columns=[name for name in CHECK_COLUMNS if table[name].isna().all()])
-    return table.astype({name: "Int64" for name in table if name.endswith(("_bytes", "_viewings"))})
+    return table.astype({name: "Int64" for name in table.columns if name.endswith(("_bytes", "_viewings"))})
 
 
 def _with_cut_marked(found: Identified, table: pd.DataFrame) -> pd.DataFrame:

@@ -24,8 +24,6 @@ def strategy_table(result: WhatIf) -> Table:
         whole = leading.effect.whole
         rows.append({NAME: Cell("An unlimited CDN"), sdtp: sdtp_cell(whole.unlimited_sdtp)})
         rows[-1] |= {BITRATE: megabits(whole.unlimited_bits_per_s)} if whole.unlimited_bits_per_s else {}
-    if seen := result.observed:
-        rows.append({NAME: Cell("Real viewers", f"observed, at {seen.sigma_s:g}\u00a0s"), sdtp: sdtp_cell(seen.sdtp)})
     headings = list(dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row))
     cells = [Row([row.get(key, "–") for key in headings]) for row in rows]
     return Table("Strategies side by side", _caption(result), headings, cells, text_columns=2)

@@ -1,0 +1,145 @@
+"""Each figure of a log beside the prediction for today's set-up, with a verdict."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ...files import finite
+from ...measure.intervals import Interval
+from .logged import Logged
+from .logs_day import LogsDay
+from .predicted import Predicted
+
+Verdict = Literal["agrees", "disagrees", "unclear"]
+HITS, VIEWERS, ORIGIN, BITRATE = "byte_hit_ratio", "viewer_bits_per_s", "origin_bits_per_s", "mean_bits_per_s"
+SDTP, STARTUP = "sdtp", "startup_s"
+# A figure's tolerance is so much, or such a share of the smaller of the two values. docs/guides/predict.md says why.
+TOLERANCES = {
+    HITS: (0.05, 0.0),
+    VIEWERS: (0.0, 0.1),
+    ORIGIN: (0.0, 0.15),
+    BITRATE: (0.0, 0.1),
+    SDTP: (0.01, 0.5),
+    STARTUP: (0.5, 0.25),
+}
+LEAST_ORIGIN_TOLERANCE = 0.02  # of the traffic to viewers
+WIDEST_TO_AGREE = 3  # tolerances
+FEWEST_VIEWINGS = 30  # with fewer, the intervals are too rough for a verdict
+_NEEDS = {  # the columns that a site must have filled
+    HITS: ["hit_share", "miss_share"],
+    VIEWERS: ["sent_bytes"],
+    ORIGIN: ["hit_share", "miss_share"],
+    BITRATE: ["video_bytes", "mean_bits_per_s"],
+    SDTP: ["rebuffering_s"],
+    STARTUP: ["startup_s"],
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    figure: str
+    logged: Interval
+    predicted: Interval | None
+    tolerance: float
+    viewings: int
+    is_rough: bool = False  # the prediction is undecided
+    site: str | None = None
+    cache: str | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        """A wide range earns no agreement."""
+        logged, predicted = self.logged, self.predicted
+        if not predicted or self.is_rough or self.viewings < FEWEST_VIEWINGS:
+            return "unclear"
+        if max(logged.low - predicted.high, predicted.low - logged.high) > self.tolerance:
+            return "disagrees"
+        is_narrow = max(logged.high - predicted.low, predicted.high - logged.low) <= WIDEST_TO_AGREE * self.tolerance
+        return "agrees" if is_narrow and abs(logged.estimate - predicted.estimate) <= self.tolerance else "unclear"
+
+    @property
+    def is_overall(self) -> bool:
+        return self.site is None
+
+    def summary(self) -> dict[str, Any]:
+        plain: dict[str, Any] = {key: getattr(self, key) for key in ("figure", "site", "cache", "viewings")}
+        for key, found in (("log", self.logged), ("predicted", self.predicted)):
+            plain |= zip((key, f"{key}_low", f"{key}_high"), map(finite, found or [np.nan] * 3), strict=True)
+        return plain | {"tolerance": self.tolerance, "verdict": self.verdict}
+
+
+@dataclass(frozen=True, eq=False)
+class LogCheck:
+    day: LogsDay
+    predicted: Predicted
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """Overall, then by site, then by cache."""
+        rows, has_several = self.day.rows, len(self.day.point.settings.sites) > 1
+        by_site = dict(list(rows.groupby("site"))) if self.day.sites and has_several else {}
+        groups = [(None, rows), *((site, by_site[site]) for site in self.day.sites if site in by_site)]
+        found = [self._compared(figure, own, site) for site, own in groups for figure in TOLERANCES]
+        return [*filter(None, found), *self._by_cache()]
+
+    def sites_with(self, figure: str) -> list[str]:
+        """Of the log's."""
+        return _having(self.day.rows, figure)["site"].unique().tolist()
+
+    def _compared(self, figure: str, rows: pd.DataFrame, site: str | None) -> Comparison | None:
+        """Over the sites whose logs have the figure."""
+        own, system, predicted = _having(rows, figure), self.predicted.question.system, self.predicted
+        if own.empty or (len(own) < len(rows) and not self.day.sites):
+            return None
+        names = set(own["site"].unique())
+        sites = np.array([one.name in names or not self.day.sites for one in system.sites])
+        sites |= ~system.rates_per_s.any(axis=1)
+        caches, log = sites[system.cache_sites], Logged(own, self.day.is_period)
+        pairs: dict[str, Callable[[], tuple[Interval | None, Interval | None]]] = {
+            HITS: lambda: (log.hit_ratio(), predicted.hit_ratio(caches)),
+            VIEWERS: lambda: (log.viewer_traffic(), predicted.viewer_traffic(caches)),
+            ORIGIN: lambda: (log.origin_traffic(), predicted.origin_traffic(caches)),
+            BITRATE: lambda: (log.bitrate(system.segment_s), predicted.bitrate(sites)),
+            SDTP: lambda: (log.sdtp(system.startup_s, predicted.arm.sigma_s), predicted.sdtp(sites)),
+            STARTUP: lambda: (log.startup(system.startup_s), predicted.startup(sites)),
+        }
+        logged, expected = pairs[figure]()
+        if not logged or (figure == STARTUP and not expected):
+            return None
+        least, share = TOLERANCES[figure]
+        least += LEAST_ORIGIN_TOLERANCE * log.sent_in_window() * (figure == ORIGIN)
+        tolerance = max(least, share * min(logged.estimate, (expected or logged).estimate))
+        is_of_stalls = figure in (SDTP, STARTUP)
+        viewings = len(log.stalled_viewings() if figure == SDTP else log.whole)
+        return Comparison(
+            figure, logged, expected, tolerance, viewings, is_of_stalls and bool(predicted.arm.reason), site
+        )
+
+    def _by_cache(self) -> Iterator[Comparison]:
+        """Only the hit ratio. A viewing that several caches served, as under routing by URL, is of none."""
+        caches, rows = self.predicted.question.system.caches, self.day.rows
+        by_cache = dict(list(rows.groupby("cache")))
+        for cache in caches:
+            if cache.name not in by_cache or sum(one.site == cache.site for one in caches) == 1:
+                continue
+            log = Logged(by_cache[cache.name])
+            if logged := log.hit_ratio_of_cache():
+                expected = self.predicted.hit_ratio(np.array([one is cache for one in caches]))
+                yield Comparison(
+                    HITS, logged, expected, TOLERANCES[HITS][0], len(log.whole), False, cache.site, cache.name
+                )
+
+
+def has_figures(rows: pd.DataFrame) -> bool:
+    return any(len(_having(rows, figure)) for figure in _NEEDS)
+
+
+def _having(rows: pd.DataFrame, figure: str) -> pd.DataFrame:
+    """The rows of the sites that have it."""
+    values = rows[_NEEDS[figure]]
+    is_filled = (values.notna() if figure in (SDTP, STARTUP) else values > 0).any(axis=1)
+    return rows[rows["site"].isin(rows["site"][is_filled].unique())]
