@@ -42,12 +42,12 @@ def check_lines(check: Summary | None) -> list[str]:
 
 
 def overall_table(check: Summary | None, with_disagreements: bool = False) -> Table:
-    """`with_disagreements` adds those of sites and caches."""
-    rows = [
-        row
-        for row in (check["comparisons"] if check else ())
-        if row["site"] is None or (with_disagreements and row["verdict"] == "disagrees")
-    ]
+    """`with_disagreements` adds those of sites and caches that the totals hide."""
+    every = check["comparisons"] if check else []
+    rows = [row for row in every if row["site"] is None]
+    hidden = FIGURES.keys() - {row["figure"] for row in rows if row["verdict"] == "disagrees"}
+    if with_disagreements:
+        rows += [row for row in every if row["verdict"] == "disagrees" and row["figure"] in hidden]
     return _table("The model against the log", f"{check['basis']} {CAPTION}" if check and rows else "", rows)
 
 

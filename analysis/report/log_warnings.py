@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..model.packets import GOODPUT
-from ..what_if.log_check.check import BITRATE, HITS, ORIGIN, SDTP, STARTUP, TOLERANCES, VIEWERS, Comparison, LogCheck
+from ..what_if.log_check.check import BITRATE, HITS, ORIGIN, SDTP, STARTUP, TOLERANCES, VIEWERS, FigureCheck, LogCheck
 from ..what_if.log_check.logged import MOST_CUT, Logged
 from .log_check import FIGURES
 from .quantities import load, share
@@ -18,7 +18,7 @@ RARE_TITLES = 0.02  # of the viewings; with more for titles seen once, as many a
 
 def log_warnings(check: LogCheck) -> list[str]:
     """One for each figure, with the causes before their effects."""
-    wrong: dict[str, list[Comparison]] = {}
+    wrong: dict[str, list[FigureCheck]] = {}
     for one in check.comparisons:
         if one.verdict == "disagrees":
             wrong.setdefault(one.figure, []).append(one)
@@ -28,17 +28,21 @@ def log_warnings(check: LogCheck) -> list[str]:
         places = [_place(one) for one in others[:MOST_NAMED]] + ["more"] * (len(others) > MOST_NAMED)
         also = f" It also disagrees at {listing(places)}." if others and not first.is_overall else ""
         causes = [FIGURES[one].name for one in _FOLLOWS_FROM.get(figure, ()) if _is_behind(wrong.get(one), first)]
-        cause = f"That is likely to follow from the {listing(causes)}." if causes else _CAUSES[figure](check, first)
+        cause = (
+            f"The likely cause is the difference in the {listing(causes)}." if causes else _CAUSES[figure](check, first)
+        )
+        if causes and figure == SDTP:
+            cause += " If it stays once that is right, check `viewer_links` and the links’ rates."
         is_last_of_origin = figure == ORIGIN or (figure == HITS and ORIGIN not in wrong)
         warnings.append(f"{_both(first)}{_link_load(check, first) if is_last_of_origin else ''}{also} {cause}")
     return [*warnings, *_links_too_slow(check)]
 
 
-def _place(one: Comparison) -> str:
+def _place(one: FigureCheck) -> str:
     return f"cache '{one.cache}'" if one.cache else f"site '{one.site}'"
 
 
-def _both(one: Comparison) -> str:
+def _both(one: FigureCheck) -> str:
     assert one.predicted
     name, text = FIGURES[one.figure]
     where = "" if one.is_overall else f" at {_place(one)}"
@@ -47,17 +51,17 @@ def _both(one: Comparison) -> str:
     )
 
 
-def _is_above(one: Comparison) -> bool:
+def _is_above(one: FigureCheck) -> bool:
     """The log's figure."""
     return bool(one.predicted and one.logged.estimate > one.predicted.estimate)
 
 
-def _is_behind(cause: list[Comparison] | None, effect: Comparison) -> bool:
+def _is_behind(cause: list[FigureCheck] | None, effect: FigureCheck) -> bool:
     """Whether it is off in the direction that would explain the effect."""
     return any((_is_above(one) != (one.figure == HITS)) == _is_above(effect) for one in cause or ())
 
 
-def _of_bitrate(check: LogCheck, one: Comparison) -> str:
+def _of_bitrate(check: LogCheck, one: FigureCheck) -> str:
     catalogue = check.day.point.settings.catalogue
     if catalogue.ladder is not None:
         pace = "faster" if _is_above(one) else "slower"
@@ -69,7 +73,7 @@ def _of_bitrate(check: LogCheck, one: Comparison) -> str:
     return f"The real segments have other sizes. Check {keys}; if players adapt, give a `catalogue.ladder`."
 
 
-def _of_hits(check: LogCheck, one: Comparison) -> str:
+def _of_hits(check: LogCheck, one: FigureCheck) -> str:
     """Also of the traffic from the origin."""
     point, strategy = check.day.point, check.predicted.arm.strategy
     set_up = f"each cache’s `capacity`, and whether they route and evict as {strategy} does (`today`)"
@@ -88,7 +92,7 @@ def _of_hits(check: LogCheck, one: Comparison) -> str:
     )
 
 
-def _of_traffic(check: LogCheck, one: Comparison) -> str:
+def _of_traffic(check: LogCheck, one: FigureCheck) -> str:
     rows, least = check.day.rows, TOLERANCES[VIEWERS][1] / 2
     log = Logged(rows if one.is_overall else rows[rows["site"] == one.site])
     if _is_above(one) and log.cut_share > MOST_CUT:
@@ -104,7 +108,7 @@ def _of_traffic(check: LogCheck, one: Comparison) -> str:
     return "Viewings may be longer or shorter than modelled. Check the titles’ durations and `player.patience`."
 
 
-def _of_stalls(check: LogCheck, one: Comparison) -> str:
+def _of_stalls(check: LogCheck, one: FigureCheck) -> str:
     point = check.day.point
     if not _is_above(one):
         return (
@@ -124,7 +128,7 @@ def _of_stalls(check: LogCheck, one: Comparison) -> str:
     )
 
 
-_CAUSES: dict[str, Callable[[LogCheck, Comparison], str]] = {
+_CAUSES: dict[str, Callable[[LogCheck, FigureCheck], str]] = {
     BITRATE: _of_bitrate,
     HITS: _of_hits,
     VIEWERS: _of_traffic,
@@ -150,7 +154,7 @@ def _link_rates(check: LogCheck, figure: str, sites: list[str]) -> float:
     return GOODPUT * min(sum(rates), shared)
 
 
-def _link_load(check: LogCheck, wrong: Comparison) -> str:
+def _link_load(check: LogCheck, wrong: FigureCheck) -> str:
     """Said only where those links are busy, in the log or in the model."""
     for one in check.comparisons:
         if (one.figure, one.site, one.cache) == (ORIGIN, wrong.site, wrong.cache) and one.predicted:

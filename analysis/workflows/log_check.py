@@ -13,6 +13,8 @@ from ..progress import working_on
 from ..report.log_check import FIGURES
 from ..report.log_warnings import log_warnings
 from ..report.wording import listing
+from ..strategies import simple_rules
+from ..viewers import viewers_of
 from ..what_if.arm import PredictedArm
 from ..what_if.compare import Wanted, predict_strategies
 from ..what_if.links import LinkSource
@@ -84,7 +86,7 @@ def _require_figures(experiment: Experiment, has_any: bool) -> None:
         raise NotCheckedError(
             f"{settings.catalogue.watched} has no bytes, cache statuses or stalls. Log those, and run `demand` again"
         )
-    if not settings.player:
+    if not simple_rules(viewers_of(settings)):
         raise NotCheckedError("the paper’s queues are not real viewers. Add a `player` to the experiment")
 
 

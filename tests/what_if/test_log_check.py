@@ -11,7 +11,7 @@ from lru_logs import Cdn
 from fasttrack.analysis import api
 from fasttrack.analysis.interfaces.viewers import SegmentBudget
 from fasttrack.analysis.measure.intervals import Interval
-from fasttrack.analysis.what_if.log_check.check import Comparison
+from fasttrack.analysis.what_if.log_check.check import FigureCheck
 
 CDN = Cdn(titles=100, stalling=0.0, warm_s=600, window_s=1600, after_s=200)
 ALL_BYTES = {"byte_hit_ratio", "viewer_bits_per_s", "origin_bits_per_s", "mean_bits_per_s"}
@@ -228,7 +228,7 @@ def test_no_check_is_no_pass(tmp_path, keys, reason):
     ],
 )
 def test_the_verdict(log, viewings, verdict):
-    assert Comparison("byte_hit_ratio", Interval(*log), Interval(0.7, 0.69, 0.71), 0.05, viewings).verdict == verdict
+    assert FigureCheck("byte_hit_ratio", Interval(*log), Interval(0.7, 0.69, 0.71), 0.05, viewings).verdict == verdict
 
 
 def test_a_share_over_one_is_refused(tmp_path):

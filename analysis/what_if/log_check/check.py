@@ -17,7 +17,7 @@ from .predicted import Predicted
 Verdict = Literal["agrees", "disagrees", "unclear"]
 HITS, VIEWERS, ORIGIN, BITRATE = "byte_hit_ratio", "viewer_bits_per_s", "origin_bits_per_s", "mean_bits_per_s"
 SDTP, STARTUP = "sdtp", "startup_s"
-# A figure's tolerance is so much, or such a share of the smaller of the two values. docs/guides/predict.md says why.
+# A figure's tolerance is so much, or this share of the prediction if that is more. docs/guides/predict.md says why.
 TOLERANCES = {
     HITS: (0.05, 0.0),
     VIEWERS: (0.0, 0.1),
@@ -40,7 +40,7 @@ _NEEDS = {  # the columns that a site must have filled
 
 
 @dataclass(frozen=True)
-class Comparison:
+class FigureCheck:
     figure: str
     logged: Interval
     predicted: Interval | None
@@ -78,7 +78,7 @@ class LogCheck:
     predicted: Predicted
 
     @cached_property
-    def comparisons(self) -> list[Comparison]:
+    def comparisons(self) -> list[FigureCheck]:
         """Overall, then by site, then by cache."""
         rows, has_several = self.day.rows, len(self.day.point.settings.sites) > 1
         by_site = dict(list(rows.groupby("site"))) if self.day.sites and has_several else {}
@@ -90,7 +90,7 @@ class LogCheck:
         """Of the log's."""
         return _having(self.day.rows, figure)["site"].unique().tolist()
 
-    def _compared(self, figure: str, rows: pd.DataFrame, site: str | None) -> Comparison | None:
+    def _compared(self, figure: str, rows: pd.DataFrame, site: str | None) -> FigureCheck | None:
         """Over the sites whose logs have the figure."""
         own, system, predicted = _having(rows, figure), self.predicted.question.system, self.predicted
         if own.empty or (len(own) < len(rows) and not self.day.sites):
@@ -112,14 +112,14 @@ class LogCheck:
             return None
         least, share = TOLERANCES[figure]
         least += LEAST_ORIGIN_TOLERANCE * log.sent_in_window() * (figure == ORIGIN)
-        tolerance = max(least, share * min(logged.estimate, (expected or logged).estimate))
+        tolerance = max(least, share * (expected or logged).estimate)
         is_of_stalls = figure in (SDTP, STARTUP)
         viewings = len(log.stalled_viewings() if figure == SDTP else log.whole)
-        return Comparison(
+        return FigureCheck(
             figure, logged, expected, tolerance, viewings, is_of_stalls and bool(predicted.arm.reason), site
         )
 
-    def _by_cache(self) -> Iterator[Comparison]:
+    def _by_cache(self) -> Iterator[FigureCheck]:
         """Only the hit ratio. A viewing that several caches served, as under routing by URL, is of none."""
         caches, rows = self.predicted.question.system.caches, self.day.rows
         by_cache = dict(list(rows.groupby("cache")))
@@ -129,7 +129,7 @@ class LogCheck:
             log = Logged(by_cache[cache.name])
             if logged := log.hit_ratio_of_cache():
                 expected = self.predicted.hit_ratio(np.array([one is cache for one in caches]))
-                yield Comparison(
+                yield FigureCheck(
                     HITS, logged, expected, TOLERANCES[HITS][0], len(log.whole), False, cache.site, cache.name
                 )
 
