@@ -14,6 +14,7 @@ from .text import read_text
 
 Place = Sequence[str | int]
 MAX_PROBLEMS_SHOWN = 8
+FILL_IN = "FILL IN"  # in a file that FastTrack wrote, for a value that only its user knows
 
 
 class Record(BaseModel):

@@ -182,12 +182,16 @@ def demand(
         Path | None, typer.Option(metavar="FILE", help="Write when each viewing began as CSV, for a period.")
     ] = None,
     playlist: Playlists = None,
+    experiment: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a whole experiment, of the busiest hour unless a window is given."),
+    ] = None,
 ) -> None:
-    """Estimate arrival rates per site and video from request logs."""
+    """Estimate the demand from request logs, or write an experiment from them."""
     from ..measure.demand.demand import check_outputs, demand
     from . import data_output
 
-    check_outputs([*files, *(playlist or [])], out, watched, arrivals)
+    check_outputs([*files, *(playlist or [])], out, watched, arrivals, experiment)
     result = demand(
         files,
         sites=site or (),
@@ -200,9 +204,10 @@ def demand(
         fields=_fields(field),
         viewer=viewer,
         watched=bool(watched),
+        experiment=bool(experiment),
         playlists=playlist,
     )
-    result.save(out, watched=watched, arrivals=arrivals)
+    result.save(out, watched=watched, arrivals=arrivals, experiment=experiment)
     if as_json:
         print_json(result.summary())
     else:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..measure.intervals import Interval
 from ..measure.plain_values import plain_value, records
 from ..measure.stalls.result import GROUPS, LoggedStalls, Stalls, group_sigma
+from .demand_output import demand_paragraphs
 from .output import print_table, sdtp_text
 
 if TYPE_CHECKING:
@@ -125,6 +126,8 @@ def show_demand(result: "Demand") -> None:
     print()
     titles = ["site", "video", "viewings", "rate (1/s)", "95% from", "to"]
     print_table(titles, (_figures(row.values()) for row in records(shown)))
+    for paragraph in demand_paragraphs(result):
+        print(f"\n{paragraph}")
 
 
 def _show_reading(result: "Fit | Stalls | Demand") -> None:

@@ -1,5 +1,6 @@
 """An experiment's catalogue, from its files or generated."""
 
+import itertools
 import logging
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -9,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..measure.demand.rare_titles import TitleCount, count_titles
 from ..model.adaptation import MasterPlaylist, as_read_by
 from ..model.retention_curve import RetentionCurve
 from ..model.values import MAX_SEGMENTS
 from ..read.demand_table import irregular_arrivals, read_demand
-from ..read.titles_table import read_titles
+from ..read.titles_table import MAX_TITLES, read_titles
 from ..read.video_sizes import VideoSizes, catalogue_videos
 from ..read.watched_table import read_watched
 from ..schema import suggest
 from .build_ladder import common_ladder, common_master, stated_master
 from .catalogue import Catalogue
-from .catalogue_settings import MAX_TITLES, CatalogueSettings, retention_curve
+from .catalogue_settings import UNKNOWN, CatalogueSettings, retention_curve
+from .counted_demand import estimated_rates
 from .generated_sizes import MAX_LISTED_SEGMENTS, DrawnSizes, draw_lengths, draw_sizes, segments_in, sizes_by_law
 from .model_videos import premiere_name
 from .retention import pooled_retention
@@ -47,6 +50,7 @@ class _Media:
     popularity: np.ndarray | None = None
     weights: np.ndarray | None = None
     demand: pd.DataFrame | None = None
+    with_demand: TitleCount | None = None  # if the table of demand has counts
     watched: pd.DataFrame | None = None
     retention: RetentionCurve | None = None
     master: MasterPlaylist | None = None
@@ -63,6 +67,7 @@ class Catalogues:
         self._last: tuple[object, Catalogue] | None = None
 
     def of(self, settings: Settings) -> Catalogue:
+        _check_capacities(self._document, settings)
         rates = [site.arrival_rate for site in settings.sites], settings.total_arrival_rate
         decisive = settings.catalogue, settings.seed, rates, settings.adaptation
         if not (self._last and self._last[0] == decisive):
@@ -78,10 +83,14 @@ class Catalogues:
         premieres = map(premiere_name, range(len(settings.period.premieres) if settings.period else 0))
         for name in sorted(set(premieres).intersection(media.names))[:1]:
             raise document.refusal(["period", "premieres"], f"the catalogue has a title named '{name}'; rename it.")
+        counted = None
         if media.demand is None:
             rates, arrivals = _site_rates(document, settings, _popularity(document, wanted, media)), {}
         else:
-            rates, arrivals = _rates(document, settings, media.demand, media.names), irregular_arrivals(media.demand)
+            rates, window, whole = _by_site_and_title(document, settings, media.demand, media.names)
+            arrivals = irregular_arrivals(media.demand)
+            if media.with_demand:
+                rates, counted = estimated_rates(rates, window, whole, media.with_demand, _is_size_known(wanted))
         if not rates.any():
             raise document.refusal(["sites"], "no site has requests; give one an arrival rate above 0.")
         if settings.total_arrival_rate:
@@ -100,22 +109,27 @@ class Catalogues:
             as_read_by(settings.adaptation, media.master) if settings.adaptation else None,
             media.other_names,
             title_weights(document, wanted, media.names, media.other_names, media.weights, rates),
+            counted,
         )
 
     def _build_media(self, wanted: CatalogueSettings, seed: int, by_law: bool) -> _Media:
         """With `by_law`, even a small generated catalogue keeps no size for each segment."""
         document = self._document
         demand = self._read_demand(document.beside(wanted.demand)) if wanted.demand else None
+        with_demand = None
+        if demand is not None and demand["viewings"].any() and not self._as_first_release:
+            with_demand = count_titles(demand.groupby("video")["log_viewings"].sum().to_numpy())
         if wanted.files:
             media = self._from_files(wanted)
         elif wanted.titles:
-            media = self._from_titles(wanted)
+            media = self._from_titles(wanted, with_demand)
         else:
-            generated = [f"video-{number + 1}" for number in range(wanted.videos or 0)]
-            media = self._generated(
-                wanted, generated if demand is None else list(demand["video"].unique()), seed, by_law
-            )
+            listed = [] if demand is None else list(demand["video"].unique())
+            media = self._generated(wanted, listed + _unlisted(document, wanted, listed, with_demand), seed, by_law)
         if demand is not None:
+            # A title that was only watched outside the window may have left the catalogue since.
+            is_listed = demand["video"].isin([*media.names, *media.other_names])
+            demand = demand[is_listed | (demand["rate_per_s"] > 0) | (demand["log_viewings"] == 0)]
             demand = _of_known_videos(document, "demand", demand, media.names, media.other_names)
         watched, retention = None, retention_curve(wanted.retention) if wanted.retention else None
         if wanted.watched:
@@ -125,7 +139,9 @@ class Catalogues:
                 log.warning("%s: in so large a catalogue, all titles share one curve of retention.", wanted.watched)
                 retention = pooled_retention(watched, media.names, media.drawn.lengths)
         master = media.master or stated_master(document, wanted)
-        return replace(media, demand=demand, watched=watched, retention=retention, master=master)
+        return replace(
+            media, demand=demand, with_demand=with_demand, watched=watched, retention=retention, master=master
+        )
 
     def _from_files(self, wanted: CatalogueSettings) -> _Media:
         document, has_ladder = self._document, wanted.ladder is not None
@@ -141,7 +157,7 @@ class Catalogues:
             other_names=_by_other_names(videos),
         )
 
-    def _from_titles(self, wanted: CatalogueSettings) -> _Media:
+    def _from_titles(self, wanted: CatalogueSettings, with_demand: TitleCount | None) -> _Media:
         assert wanted.titles and wanted.segment_duration
         path, segment_s = self._document.beside(wanted.titles), wanted.segment_duration
         table = self._read_titles(path)
@@ -161,11 +177,12 @@ class Catalogues:
                 "each is watched, name it `popularity`.",
                 path,
             )
-        drawn = sizes_by_law(
-            self._document, _at_top_rung(wanted), segments_in(table["duration_s"].to_numpy(), segment_s)
-        )
-        names, ladder = table["video"].tolist(), wanted.ladder or ()
-        return _Media(names, segment_s, ladder, drawn=drawn, popularity=popularity, weights=weights)
+        names, lengths = table["video"].tolist(), segments_in(table["duration_s"].to_numpy(), segment_s)
+        if others := _unlisted(self._document, wanted, names, with_demand):
+            lengths = np.append(lengths, np.resize(np.random.default_rng(1).permutation(lengths), len(others)))
+            weights = None if weights is None else np.append(weights, np.ones(len(others)))
+        drawn, ladder = sizes_by_law(self._document, _at_top_rung(wanted), lengths), wanted.ladder or ()
+        return _Media(names + others, segment_s, ladder, drawn=drawn, popularity=popularity, weights=weights)
 
     def _generated(self, wanted: CatalogueSettings, names: list[str], seed: int, by_law: bool) -> _Media:
         assert wanted.duration and wanted.segment_duration
@@ -180,6 +197,37 @@ class Catalogues:
         if ladder:
             lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
         return _Media(names, segment_s, ladder, sizes, lower)
+
+
+def _is_size_known(wanted: CatalogueSettings) -> bool:
+    return wanted.videos != UNKNOWN and bool(wanted.videos or wanted.files or wanted.titles)
+
+
+def _unlisted(
+    document: Document, wanted: CatalogueSettings, listed: list[str], with_demand: TitleCount | None
+) -> list[str]:
+    """Names for the catalogue's titles that no table has."""
+    if isinstance(wanted.videos, int):
+        if (count := wanted.videos) < len(listed):
+            problem = f"{wanted.titles or wanted.demand} alone has {len(listed):,} titles. Give that many or more."
+            raise document.refusal(["catalogue", "videos"], problem)
+    else:
+        count = with_demand.estimate if with_demand and not _is_size_known(wanted) else 0
+    taken, stem = set(listed), "unseen" if wanted.demand else "video"
+    names = (name for number in itertools.count(1) if (name := f"{stem}-{number}") not in taken)
+    return list(itertools.islice(names, max(count - len(listed), 0)))
+
+
+def _check_capacities(document: Document, settings: Settings) -> None:
+    stores = [(["shield"], settings.shield)] + [
+        (["sites", at, "caches", index], cache)
+        for at, site in enumerate(settings.sites)
+        for index, cache in enumerate(site.caches)
+    ]
+    for place, store in stores if settings.catalogue.videos == UNKNOWN else ():
+        if store and store.capacity.fraction:
+            problem = "a part of a catalogue whose size is unknown is no size. Write it as in '2 TB'"
+            raise document.refusal([*place, "capacity"], f"{problem}, or give the number of `videos`.")
 
 
 def _at_top_rung(wanted: CatalogueSettings) -> CatalogueSettings:
@@ -240,7 +288,10 @@ def _site_rates(document: Document, settings: Settings, popularity: np.ndarray) 
     return np.outer([1.0 if rate is None else rate for rate in given], popularity / popularity.sum())
 
 
-def _rates(document: Document, settings: Settings, demand: pd.DataFrame, names: list[str]) -> np.ndarray:
+def _by_site_and_title(
+    document: Document, settings: Settings, demand: pd.DataFrame, names: list[str]
+) -> list[np.ndarray]:
+    """The table's rates, and its counts in the window and in the whole log."""
     sites = [site.name for site in settings.sites]
     for index, site in enumerate(settings.sites):
         if site.arrival_rate is not None:
@@ -251,5 +302,12 @@ def _rates(document: Document, settings: Settings, demand: pd.DataFrame, names: 
     for name in demand.loc[~demand["site"].isin(sites), "site"].head(1):
         problem = f"its site '{name}' is not in the experiment. {suggest(name, sites[:20])}"
         raise document.refusal(["catalogue", "demand"], problem)
-    table = demand.pivot_table("rate_per_s", index="site", columns="video", aggfunc="sum")
-    return np.nan_to_num(table.reindex(index=sites, columns=names).to_numpy(float))
+    places = (
+        pd.Index(sites).get_indexer(pd.Index(demand["site"])),
+        pd.Index(names).get_indexer(pd.Index(demand["video"])),
+    )
+    tables = []
+    for column in ("rate_per_s", "viewings", "log_viewings"):
+        tables.append(np.zeros((len(sites), len(names)), demand[column].dtype))
+        np.add.at(tables[-1], places, demand[column].to_numpy())
+    return tables

@@ -9,6 +9,7 @@ import pandas as pd
 from ..model.adaptation import MasterPlaylist
 from ..model.retention_curve import RetentionCurve
 from .catalogue_settings import Capacity
+from .counted_demand import CountedDemand
 from .generated_sizes import DrawnSizes
 
 MAX_CATALOGUES_HELD = 1000  # more room changes nothing, even with premieres, and would overflow a count
@@ -29,6 +30,7 @@ class Catalogue:
     master: MasterPlaylist | None = None  # as far as the players read it
     other_names: dict[str, str] = field(default_factory=dict)  # that a log may give the videos
     weights: np.ndarray | None = None  # None: every viewing counts alike
+    counted: CountedDemand | None = None  # if the rates were estimated from a log's counts
 
     def room_of(self, capacity: Capacity) -> int:
         """In segments of the top rung. Bytes count as the same part of the catalogue's bytes."""

@@ -8,11 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 from .. import units
 from ..model.player_records import MAX_RUNGS
 from ..model.retention_curve import MAX_POINTS, RetentionCurve
-from ..read.titles_table import MAX_WEIGHT
+from ..read.titles_table import MAX_TITLES, MAX_WEIGHT
 from ..schema import Record, first_problem
-from .values import Bitrate, Duration, Fraction, Listed, Number, Whole, Word, parse_whole, written
+from .values import Bitrate, Duration, Fraction, Listed, Number, Word, parse_whole, written
 
-MAX_TITLES = 250_000
+UNKNOWN = "unknown"
 MASTER_KEYS = {"first_variant": "first_variant", "peak_to_average": "peak_bits_per_s"}  # and the model's for each
 
 
@@ -47,6 +47,14 @@ def _rising(rungs: tuple[float, ...]) -> tuple[float, ...]:
     if len(set(rungs)) < len(rungs):
         raise ValueError("a bitrate is listed twice; remove one.")
     return tuple(sorted(rungs))
+
+
+def _titles(text: str) -> int | str:
+    if text.lower() == UNKNOWN:
+        return UNKNOWN
+    if not 1 <= (count := parse_whole(text)) <= MAX_TITLES:
+        raise ValueError(f"give 1 to {MAX_TITLES:,} titles, not {text!r}.")
+    return count
 
 
 class Capacity(Record):
@@ -97,7 +105,8 @@ Weight = Annotated[Number, Field(le=MAX_WEIGHT)]
 
 
 class CatalogueSettings(Record):
-    videos: Annotated[Whole, Field(ge=1, le=MAX_TITLES)] | None = None
+    # With `demand`, all that there are, whether or not a table lists them.
+    videos: Annotated[int | Literal["unknown"], written(_titles)] | None = None
     duration: Annotated[tuple[float, float], written(_duration_range)] | None = None
     segment_duration: Annotated[Duration, Field(ge=0.01)] | None = None
     bitrate: Bitrate | None = None
@@ -120,8 +129,8 @@ class CatalogueSettings(Record):
     def _has_one_source(self) -> Self:
         decided = {
             "files": ["videos", "duration", "size_law", "size_variation", "size_correlation"] if self.files else [],
-            "demand": ["videos", "popularity_skew"] if self.demand else [],
-            "titles": ["videos", "duration", "files"] if self.titles else [],
+            "demand": ["popularity_skew"] if self.demand else [],
+            "titles": ["duration", "files", *["videos"] * (not self.demand)] if self.titles else [],
             "watched": ["retention"] if self.watched else [],
         }
         decided["files"] += list(MASTER_KEYS) * bool(self.files)
@@ -131,6 +140,8 @@ class CatalogueSettings(Record):
         for source, keys in decided.items():
             for key in self.model_fields_set.intersection(keys):
                 raise ValueError(f"`{source}` decides `{key}`; remove one of the two.")
+        if self.videos == UNKNOWN and not self.demand:
+            raise ValueError("only a `demand` from a log can estimate `videos`. Give their number.")
         needed = [*["duration"] * (not self.titles), "segment_duration", *["bitrate"] * (not self.ladder)]
         needed += ["videos"] * (not (self.demand or self.titles))
         if missing := [key for key in needed if getattr(self, key) is None and not self.files]:

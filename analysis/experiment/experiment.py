@@ -31,6 +31,8 @@ from .own_code import OwnCode, own_code
 from .point import Point
 from .settings import NOT_TODAY, Settings
 from .sweep import sweep_points
+from .unfilled import refuse_unfilled
+from .unseen_titles import unseen_warnings
 from .viewer_checks import check_streams, check_viewers
 from .yaml_file import Document, read_document
 
@@ -90,6 +92,7 @@ class Experiment:
 
     @classmethod
     def of(cls, document: Document, as_first_release: bool = False) -> Self:
+        refuse_unfilled(document)
         settings = validate(cls.settings_type, document.content, document.path, document.line_of)
         sweep = None
         swept: dict[SweepPoint, Settings] = {None: settings}
@@ -200,12 +203,14 @@ class Experiment:
 
     def demand_warnings(self) -> list[str]:
         """What `fasttrack demand` found in the log, which may be long ago or by someone else."""
+        point = next(iter(self.points.values()))
+        unseen = unseen_warnings(point.settings, point.catalogue)
         if self.settings.period and self.settings.period.arrivals:
-            return []
-        return [
+            return unseen
+        return unseen + [
             f"{self.settings.catalogue.demand}: the arrivals at '{site}' came {how} in the log, and are taken as "
             f"Poisson here. So the real CDN {IRREGULAR_ARRIVALS[how]}."
-            for site, how in next(iter(self.points.values())).catalogue.irregular_arrivals.items()
+            for site, how in point.catalogue.irregular_arrivals.items()
         ]
 
     def settings_with_no_effect(self) -> Iterable[InputError]:

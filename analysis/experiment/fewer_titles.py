@@ -60,6 +60,7 @@ def with_fewer_titles(catalogue: Catalogue, groups: TitleGroups) -> Catalogue:
         catalogue,
         names=names,
         other_names={},
+        counted=None,
         rates_per_s=np.array([groups.sums(own) for own in catalogue.rates_per_s]),
         weights=None if catalogue.weights is None else groups.means(catalogue.weights, demand),
         watched=_watched(catalogue, groups, names, lengths),

@@ -25,6 +25,7 @@ from ..strategies import simple_rules
 from ..viewers import viewers_of
 from .build_viewer_links import LinksBySite
 from .catalogue import Catalogue
+from .counted_demand import as_known
 from .model_videos import catalogue_keys
 from .own_code import OwnCode
 from .question import Question
@@ -52,7 +53,9 @@ class Point:
         wanted = self.settings.period
         premiere_weights = tuple(one.weight for one in wanted.premieres) if wanted and self.period else ()
         has_separate_fills = self.settings.has_network or self.period
-        ladder = None
+        rates_per_s, ladder = catalogue.rates_per_s, None
+        if catalogue.counted and not player:  # the queues' caches hold what the plan says, and learn nothing
+            rates_per_s = as_known(rates_per_s, catalogue.counted.alike)
         if player and catalogue.ladder:
             ladder = Ladder(
                 bits_per_s=catalogue.ladder,
@@ -83,7 +86,7 @@ class Point:
                     viewer_links=self.viewer_links.get(site.name),
                     proxy=site.proxy,
                 )
-                for site, rates in zip(sites, catalogue.rates_per_s, strict=True)
+                for site, rates in zip(sites, rates_per_s, strict=True)
             ],
             caches=[
                 Cache(
@@ -148,9 +151,9 @@ class Point:
         )
 
     def question(self, system: System, effort: float = 1.0) -> Question:
-        settings = self.settings
+        settings, counted = self.settings, self.catalogue.counted
         asked = settings.threshold, settings.objective, settings.seed, effort, self.value
-        return Question(system, *asked, own_planners=self.own.planners)
+        return Question(system, *asked, own_planners=self.own.planners, alike=counted and counted.alike)
 
     def cache_settings(self) -> tuple[CacheSetting, ...]:
         return tuple(

@@ -20,6 +20,7 @@ _RATE_SCALES = {
     for seconds, units in {1: "s sec second", 60: "min minute", 3600: "h hr hour", 86400: "day"}.items()
     for unit in units.split()
 }
+_COUNTS, _MOST_VIEWINGS = ["viewings", "log_viewings"], 2**31
 IN_BURSTS, EVENLY = "in bursts", "evenly paced"
 # Values of the column `arrivals` that a prediction must warn of, and what each means for a real CDN.
 IRREGULAR_ARRIVALS = {
@@ -29,7 +30,10 @@ IRREGULAR_ARRIVALS = {
 
 
 def read_demand(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The columns site, video, rate_per_s and arrivals of the table that `fasttrack demand` writes."""
+    """The columns site, video, rate_per_s, arrivals, viewings and log_viewings, as `fasttrack demand` writes them.
+
+    A count that is not given is 0, and `log_viewings`, of the whole log, is at least `viewings`, of its window.
+    """
     source = Source(Path(path))
     sheet = Sheet.find(source, {"site", "video", "rate", *_RATE_SCALES})
     site, video, rate = (
@@ -40,12 +44,15 @@ def read_demand(path: str | os.PathLike[str]) -> pd.DataFrame:
             f"{path}: a table of demand needs the columns site, video and rate_per_s. "
             "`fasttrack demand LOG --out FILE` writes one from a request log."
         )
-    arrivals = sheet.column("arrivals")
-    texts = [column for column in (site, video, arrivals) if column is not None]
+    arrivals, counts = sheet.column("arrivals"), {name: sheet.column(key(name)) for name in _COUNTS}
+    texts = [column for column in (site, video, arrivals, *counts.values()) if column is not None]
     rows = sheet.read({rate: Quantity(_RATE_SCALES.get(key(sheet.names[rate])), _per_second)}, texts)
     source.dropped_rows.keep(rows, rows[rate].to_numpy() >= 0, f"'{sheet.names[rate]}' is not a rate of 0 or more")
     demand = pd.DataFrame({"site": _names(rows[site]), "video": _names(rows[video]), "rate_per_s": rows[rate]})
     demand["arrivals"] = "" if arrivals is None else [text.lower() for text in cells.names(rows[arrivals])]
+    for name, column in counts.items():
+        demand[name] = 0 if column is None else _counts(sheet, rows[column].astype(object), column)
+    demand["log_viewings"] = demand[_COUNTS].max(axis=1)
     source.dropped_rows.keep(demand, (demand[["site", "video"]] != "").all(axis=1).to_numpy(), "a name is missing")
     source.dropped_rows.keep(
         demand, ~demand.duplicated(["site", "video"]).to_numpy(), "its site and video have a row above"
@@ -60,6 +67,12 @@ def irregular_arrivals(demand: pd.DataFrame) -> dict[str, str]:
     """By site, from what `read_demand` gives."""
     flagged = demand[demand["arrivals"].isin(IRREGULAR_ARRIVALS)]
     return dict(zip(flagged["site"], flagged["arrivals"], strict=True))
+
+
+def _counts(sheet: Sheet, texts: pd.Series, column: int) -> np.ndarray:
+    """Earlier releases did not read them, so a cell that is no count is not refused."""
+    counts = cells.Numbers(sheet.delimiter).read(texts, Quantity(whole=True), sheet.place(column))
+    return np.where((counts > 0) & (counts < _MOST_VIEWINGS) & (counts == counts.round()), counts, 0).astype(np.int64)
 
 
 def _names(column: pd.Series) -> np.ndarray:

@@ -18,7 +18,7 @@ NAME_KEYS = ("video", "id", "title", "name")  # an identifier first, since two f
 DURATION_KEYS = ("duration", "runtime", "runningtime", "length")
 POPULARITY_KEYS = ("popularity", "views", "viewings", "plays")
 WEIGHT_KEYS = ("weight", "weights")
-MAX_WEIGHT = 1e6
+MAX_TITLES, MAX_WEIGHT = 250_000, 1e6
 _CLOCK_OR_SEVERAL_UNITS = re.compile(r".*(:|[^\W\d_eE] ?\d).*")
 
 

@@ -122,7 +122,7 @@ def capacity_limit(
 
 
 def _by_design(design: Design) -> Callable[[Question], Plan]:
-    return lambda asked: design(asked.system)
+    return lambda asked: design(asked.as_known(asked.system))
 
 
 def _searched_at(question: Question, strategy: str) -> Design | None:

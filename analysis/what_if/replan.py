@@ -110,7 +110,7 @@ def replan(earlier: EarlierPlan, question: Question, segment_bytes: float, budge
     sizes = PrefixBytes(system, segment_bytes)
     if earlier.plan.has_format_2_keys:
         start = without_missing_levers(system, earlier.plan)
-        found, policy = replan_pins(start, made_for, system, earlier.policy, sizes, budget_bytes)
+        found, policy = replan_pins(start, made_for, question.as_known(system), earlier.policy, sizes, budget_bytes)
     elif missing := missing_levers(system, earlier.plan):
         raise OtherCdnError(f"the earlier plan has streams, and so {missing}. Plan afresh, or {missing.other_server}.")
     else:

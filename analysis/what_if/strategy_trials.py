@@ -42,7 +42,7 @@ class StrategyTrials:
         question = self.variants.question(changes)
         if isinstance(planner := question.planner(self.strategy), BySearch):
             self.design = self.design or planner.likely_designs(question.system, question.effort)[0]
-            return self.design(question.system)
+            return self.design(question.as_known(question.system))
         if isinstance(planner, ByRule):
             return plan_everywhere_by(question.system, planner.rule)
         if isinstance(planner, WithPolicies) and isinstance(planner.base, ByRule):

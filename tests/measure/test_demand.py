@@ -139,8 +139,9 @@ def test_an_experiment_reads_what_the_command_writes(save, run, tmp_path):
     logs = save(log(poisson(30)), "east.log"), save(log(poisson(20, seed=2)), "west.log.1")
     result = run("demand", *logs, "--out", tmp_path / "demand.csv", "--json")
     assert [(site["site"], site["viewings"]) for site in result["sites"]] == [("east", 30), ("west", 20)]
-    expected = [{key: row[key] for key in ("site", "video", "rate_per_s")} for row in result["rates"]]
+    expected = [{key: row[key] for key in ("site", "video", "rate_per_s", "viewings")} for row in result["rates"]]
     for read, written in zip(read_demand(tmp_path / "demand.csv").to_dict("records"), expected, strict=True):
+        assert read.pop("log_viewings") == written["viewings"]
         assert read == pytest.approx(written | {"arrivals": {"east": "poisson", "west": ""}[written["site"]]})
     assert "50 viewings" in run("demand", *logs, "--site", "all", "--video-pattern", "/vod/([^/]+)/")
 

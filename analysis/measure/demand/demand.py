@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 from os import PathLike
@@ -16,7 +16,7 @@ from scipy import special
 from ...argument_types import checked
 from ...csv_files import write_csv
 from ...errors import InputError
-from ...files import require_writable
+from ...files import require_writable, uninterrupted, write_text
 from ...read.demand_table import EVENLY, IN_BURSTS
 from ...read.logs.columns import taken
 from ...read.requests.identify import Identified
@@ -28,7 +28,12 @@ from ...read.tables.table import Paths, distinct_paths
 from ..batch_means import MISS
 from ..plain_values import how_read, records
 from .doubts import warn_of_doubts
+from .experiment_file import LoggedCdn, experiment_text, logged_cdn, table_paths
 from .find_arrivals import arrivals_in
+from .over_time import around, churn_of, demand_curve
+from .rare_titles import unseen_summary
+from .segment_sample import segment_sample
+from .viewer_links import Groups, links_by_throughput
 from .watched import watched_table
 
 log = logging.getLogger(__name__)
@@ -53,13 +58,22 @@ class Demand:
     reading: Reading | None = None
     watched: pd.DataFrame | None = field(default=None, repr=False)  # if it was asked for
     _input_files: Sequence[Path] = field(default=(), repr=False)
+    unseen: dict[str, Any] = field(default_factory=dict, repr=False)
+    period: dict[str, Any] | None = field(default=None, repr=False)
+    period_start: datetime | None = field(default=None, repr=False)
+    churn: dict[str, Any] | None = field(default=None, repr=False)
+    viewer_links: Groups | None = field(default=None, repr=False)
+    _whole_log: pd.DataFrame | None = field(default=None, repr=False)  # its counts, if it has more than the window
+    _cdn: LoggedCdn | None = field(default=None, repr=False)  # if an experiment was asked for
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         window: dict[str, Any] = {"from": self.start.isoformat(), "to": self.end.isoformat()}
         window |= {"duration_s": (self.end - self.start).total_seconds(), "viewings": len(self.arrivals)}
         tables = {"sites": records(self.sites), "rates": records(self.rates)}
-        return window | how_read(self.dropped, self.reading) | tables
+        others = {name: getattr(self, name) for name in ("unseen", "period", "churn", "viewer_links")}
+        others["period_from"] = self.period_start and self.period_start.isoformat()
+        return window | how_read(self.dropped, self.reading) | tables | others
 
     @checked
     def save(
@@ -68,9 +82,12 @@ class Demand:
         *,
         watched: PathLike[str] | str | None = None,
         arrivals: PathLike[str] | str | None = None,
+        experiment: PathLike[str] | str | None = None,
     ) -> None:
-        """Write these CSV files, for an experiment."""
-        check_outputs(self._input_files, rates, watched, arrivals)
+        """Write these CSV files for an experiment, or a whole `experiment` with its tables beside it."""
+        check_outputs(self._input_files, rates, watched, arrivals, experiment)
+        if experiment and self._cdn is None:
+            raise InputError("What an experiment needs was not read. Give `demand` the argument `experiment=True`.")
         if watched:
             if self.watched is None:
                 raise InputError("How far viewers watched was not read. Give `demand` the argument `watched=True`.")
@@ -82,14 +99,38 @@ class Demand:
             write_csv(self.table(), Path(rates))
         if arrivals:
             write_csv(self.arrivals_table(), Path(arrivals))
+        if experiment:
+            self._save_experiment(Path(experiment))
+
+    def _save_experiment(self, path: Path) -> None:
+        assert self._cdn and self.watched is not None
+        watched = self.watched.astype({"segments": "Int64"}) if self.watched["segments"].notna().any() else None
+        every = {"demand": self.table(), "watched": watched, "titles": self._cdn.titles_table()}
+        tables = {name: table for name, table in every.items() if table is not None}
+        text = experiment_text(path, self._cdn, self.summary(), list(tables))
+        with uninterrupted():
+            for name, table in tables.items():
+                write_csv(table, table_paths(path)[name])
+            write_text(path, text)
+        log.info("Wrote %s and its tables. Fill in what it lacks, and run `fasttrack what-if` on it.", path)
 
     def table(self) -> pd.DataFrame:
-        """As an experiment takes it. Each site's verdict goes along, so that predictions can repeat the warning."""
+        """As an experiment takes it. Each site's verdict goes along, so that predictions can repeat the warning.
+
+        So do the whole log's counts, with a row of rate 0 for each title that was only watched outside the window.
+        """
         verdicts = {
             site: "" if pd.isna(poisson) else "Poisson" if poisson else IN_BURSTS if dispersion > 1 else EVENLY
             for site, poisson, dispersion in self.sites[["site", "poisson", "dispersion"]].to_numpy()
         }
-        return self.rates.assign(arrivals=self.rates["site"].map(verdicts))
+        table = self.rates.assign(arrivals=self.rates["site"].map(verdicts))
+        if self._whole_log is None:
+            return table
+        table = table.merge(self._whole_log, "right", ["site", "video"])
+        table = table.fillna({"viewings": 0, "rate_per_s": 0.0}).astype({"viewings": int})
+        return table.sort_values(
+            ["site", "viewings", "log_viewings"], ascending=[True, False, False], ignore_index=True
+        )
 
     def arrivals_table(self) -> pd.DataFrame:
         """As an experiment's period takes it: every viewing, in seconds from the window's start."""
@@ -97,8 +138,9 @@ class Demand:
         return self.arrivals.assign(at_s=at_s)[["at_s", "site", "video"]].sort_values("at_s", kind="stable")
 
 
-def check_outputs(logs: Sequence[Path], *outputs: PathLike[str] | str | None) -> None:
-    """The files for the rates, for how far viewers watched, and for the arrivals."""
+def check_outputs(logs: Sequence[Path], *files: PathLike[str] | str | None) -> None:
+    """The files for the rates, for how far viewers watched, for the arrivals and for the experiment."""
+    *outputs, experiment = files
     taken, usual = (
         [file.resolve() for file in logs],
         {"--out": "demand", "--watched": "watched", "--arrivals": "arrivals"},
@@ -109,6 +151,16 @@ def check_outputs(logs: Sequence[Path], *outputs: PathLike[str] | str | None) ->
             remedy = f"Give {flag} a new file's name, such as {usual[flag]}.csv."
             raise InputError(f"{path}: is a folder, one of the logs or named twice. {remedy}")
         taken.append(path.resolve())
+    for path in _experiment_files(Path(experiment)) if experiment else ():
+        if path.exists() or path.is_symlink() or path.resolve() in taken:
+            problem = "exists already, or is named twice" if path.resolve() in taken else "exists already"
+            raise InputError(f"{path}: {problem}. Give --experiment a new file's name, such as today-2.yaml.")
+        require_writable(path)
+
+
+def _experiment_files(path: Path) -> Iterator[Path]:
+    yield path  # first, since a folder such as "." has no name for tables to take
+    yield from table_paths(path).values()
 
 
 def demand(
@@ -125,6 +177,7 @@ def demand(
     viewer: str | None = None,
     watched: bool = False,
     playlists: Paths | None = None,
+    experiment: bool = False,
 ) -> Demand:
     """Count the viewings in request logs, from `start` to `end` or in the busiest hour between them.
 
@@ -132,7 +185,8 @@ def demand(
     `video_pattern` is a regular expression whose one group is the video's name in a URL, and `playlists` (files or
     folders) say which requests belong to which video. `log_format` is Apache's or nginx's format string, `fields` names
     the field that has each meaning, and `viewer` what tells viewers apart.
-    With `watched`, the result also says how far each viewer watched.
+    With `watched`, the result also says how far each viewer watched. With `experiment` it can be saved as one, and is
+    of the busiest hour unless a window is given.
     """
     files, names = distinct_paths(paths), [sites] if isinstance(sites, str) else list(sites)
     if len(names) not in (0, 1, len(files)):
@@ -154,7 +208,7 @@ def demand(
         warn_of_doubts(found, arrivals)
     given = [None if text is None else _moment_s(text, zone_s, day_first) for text in (start, end)]
     from_s, to_s = _window(requests.first_s, requests.last_s, len(arrivals), given[0], given[1], zone_s)
-    if busiest_hour:
+    if busiest_hour or (experiment and start is None and end is None and to_s - from_s > HOUR_S):
         from_s, to_s = _busiest_hour(arrivals["time_s"].to_numpy(), from_s, to_s)
     is_closed = given[1] is None and to_s == requests.last_s
     every, arrivals = arrivals, arrivals[arrivals["time_s"].between(from_s, to_s, "both" if is_closed else "left")]
@@ -164,9 +218,22 @@ def demand(
     rates, window = _rates(arrivals, to_s - from_s), (_date(from_s, zone_s), _date(to_s, zone_s))
     starts, lengths = (
         arrivals[["site", "video", "time_s"]].reset_index(drop=True),
-        watched_table(found, every, from_s, to_s) if watched else None,
+        watched_table(found, every, from_s, to_s) if watched or experiment else None,
     )
-    return Demand(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths, inputs)
+    whole = every[every["site"].isin(rates["site"])].groupby(["site", "video"]).size().rename("log_viewings")
+    day_s = around(from_s, to_s, requests.first_s, requests.last_s)
+    period = demand_curve(every["time_s"].to_numpy(), *day_s, len(arrivals) / (to_s - from_s))
+    segments = segment_sample(found, from_s)
+    return Demand(
+        *(*window, requests.dropped, rates, pd.DataFrame(per_site), starts, found.reading, lengths, inputs),
+        unseen=unseen_summary(whole.groupby("video").sum().to_numpy()),
+        period=period,
+        period_start=_date(day_s[0], zone_s) if period else None,
+        churn=churn_of(every, requests.first_s, requests.last_s),
+        viewer_links=links_by_throughput(segments),
+        _whole_log=whole.reset_index() if whole.sum() > len(arrivals) else None,
+        _cdn=logged_cdn(found, every, segments, arrivals) if experiment else None,
+    )
 
 
 def _named(found: Identified, arrivals: pd.DataFrame) -> pd.DataFrame:
