@@ -49,8 +49,8 @@ class Audience:
                     for number in range(length)
                 ]
         return "".join(
-            f"2001:db8::{viewer >> 16:x}:{viewer & 0xFFFF:x} - - [{datetime.fromtimestamp(at_s, UTC):%d/%b/%Y:%H:%M:%S %z}] "
-            f'"GET /vod/{path} HTTP/1.1" 200 {size}\n'
+            f"2001:db8::{viewer >> 16:x}:{viewer & 0xFFFF:x} - - "
+            f'[{datetime.fromtimestamp(at_s, UTC):%d/%b/%Y:%H:%M:%S %z}] "GET /vod/{path} HTTP/1.1" 200 {size}\n'
             for at_s, viewer, path, size in sorted(requests)
         )
 

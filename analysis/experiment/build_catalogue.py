@@ -307,7 +307,7 @@ def _by_site_and_title(
         pd.Index(names).get_indexer(pd.Index(demand["video"])),
     )
     tables = []
-    for column in ("rate_per_s", "viewings", "log_viewings"):
-        tables.append(np.zeros((len(sites), len(names)), demand[column].dtype))
-        np.add.at(tables[-1], places, demand[column].to_numpy())
+    for values in (demand[column].to_numpy() for column in ("rate_per_s", "viewings", "log_viewings")):
+        tables.append(np.zeros((len(sites), len(names)), values.dtype))
+        np.add.at(tables[-1], places, values)
     return tables

@@ -153,7 +153,7 @@ class Point:
     def question(self, system: System, effort: float = 1.0) -> Question:
         settings, counted = self.settings, self.catalogue.counted
         asked = settings.threshold, settings.objective, settings.seed, effort, self.value
-        return Question(system, *asked, own_planners=self.own.planners, alike=counted and counted.alike)
+        return Question(system, *asked, own_planners=self.own.planners, alike=counted.alike if counted else None)
 
     def cache_settings(self) -> tuple[CacheSetting, ...]:
         return tuple(

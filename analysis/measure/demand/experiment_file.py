@@ -49,7 +49,7 @@ def logged_cdn(found: Identified, arrivals: pd.DataFrame, segments: pd.DataFrame
     links = None
     if ladder and len(ladder.bits_per_s) > 1:
         links = links_by_rung(segments.assign(rung=ladder.rung), ladder.bits_per_s)
-    buffer_s = segments["buffer_s"].quantile(0.99)
+    buffer_s = float(segments["buffer_s"].quantile(0.99))
     served = window.assign(cache=[found.log.texts["cache"][code] for code in found.log["cache"][window["row"]]])
     caches = {str(site): sorted(set(own) - {""}) for site, own in served.groupby("site")["cache"]}
     rule = _rule(segments) if max(map(len, caches.values())) > 1 else None
@@ -88,8 +88,8 @@ def experiment_text(path: Path, cdn: LoggedCdn, summary: dict[str, Any], tables:
         "",
         "startup_delay: 2 s  # assumed: when playback is due",
         "threshold: 2 s  # assumed: the stall that counts as too long",
-        "# First the rule that you run today, which is checked against the log. "
-        + ("From which caches served what." if cdn.rule else "Assumed: each title on one cache of a site."),
+        f"today: {cdn.rule or 'hashed'}  # your rule, which is checked against the log; "
+        + ("from which caches served what" if cdn.rule else "assumed: each title on one cache of a site"),
         f"strategies: [{cdn.rule or 'hashed'}, fasttrack]",
         *_over_time(summary["period"], summary["churn"]),
     ]
