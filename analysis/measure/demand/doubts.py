@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...read.requests.assign_videos import PLAYLIST, SEGMENT
 from ...read.requests.identify import SAMPLE, Identified
+from ...read.requests.kinds import is_never_a_segment, is_whole_file
+from ...read.requests.log_tracks import PLAYLIST, SEGMENT
+from ...read.requests.path_tokens import may_be_token
 from ...read.requests.reading import MIN_TO_DOUBT
+from ...read.requests.stays import join_handovers
 from ...read.requests.viewers import MIN_PER_PROXY, NOBODY, ViewerKey, nobody
 from .find_arrivals import arrivals_in
 
@@ -19,7 +22,7 @@ FAR, MAX_BARE = 0.05, 0.3
 
 def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
     key, count = found.keys[0], len(arrivals)
-    if count >= MIN_TO_DOUBT and arrivals["video"].nunique() >= 0.95 * count:
+    if count >= MIN_TO_DOUBT and _may_be_named_by_tokens(found, arrivals):
         log.warning(
             "Nearly every viewing is of a video of its own, so a part of the path may be a viewer's token. Say where "
             "the video's name is with --video-pattern, as in '/hls/[^/]+/([^/]+)/'."
@@ -41,16 +44,24 @@ def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
             "as videos of their own, and too often. Say which paths name a video with --video-pattern.",
             lone,
         )
+    if found.is_shared and (unlisted := _with_no_playlist(found, arrivals)).any():
+        log.warning(
+            "%d viewings are of videos with no playlist, such as '%.60s'. If those are adverts inside other viewings, "
+            "give a --video-pattern that does not match them.",
+            *(unlisted.sum(), arrivals["video"][unlisted].iloc[0]),
+        )
     if found.is_shared and key.is_address:
         log.warning(
             "All requests come from one address, or a few, as behind a proxy. %s Log X-Forwarded-For or a session, "
             "and name it with --field client=NAME if it is not found.",
             "Viewers who fetch whole files cannot be told apart, so the counts are too low."
-            if not is_playlist.any() and pd.isna(found.numbers).all()
+            if (not is_playlist.any() and pd.isna(found.numbers).all()) or _has_whole_files(found)
             else "Viewings are counted by their first requests.",
         )
     for other in _other_keys(found, count):
         reading = replace(found, viewer=other.of(slice(None)), is_shared=other.name == NOBODY)
+        if other.address:
+            join_handovers(found.log, other.address(slice(None)), reading.viewer, found.video, found.has_session)
         if abs((theirs := len(arrivals_in(reading))) / count - 1) > FAR:
             log.warning(
                 'Telling viewers apart by %s gives %d viewings, and by %s, %d. For the second, give --viewer "%s".',
@@ -63,6 +74,30 @@ def warn_of_doubts(found: Identified, arrivals: pd.DataFrame) -> None:
             "their logs are of one site, name it with --site.",
             *(spans["max"].idxmin(), spans["min"].idxmax()),
         )
+
+
+def _may_be_named_by_tokens(found: Identified, arrivals: pd.DataFrame) -> bool:
+    """In a long tail too most titles are seen once, but some are seen by several viewers."""
+    viewer = np.arange(len(arrivals)) if found.is_shared else found.viewer[arrivals["row"]]
+    videos = arrivals.assign(viewer=viewer).drop_duplicates(["video", "viewer"])["video"]
+    return bool(videos.nunique() >= 0.99 * len(videos) and videos[:1000].map(may_be_token).mean() > 0.5)
+
+
+def _with_no_playlist(found: Identified, arrivals: pd.DataFrame) -> np.ndarray:
+    """The viewings of segments whose video has no playlist, where other videos have."""
+    has_playlist, rows = np.zeros(len(found.video_names), bool), arrivals["row"].to_numpy()
+    has_playlist[found.video[(found.tracks.kinds == PLAYLIST)[found.track]]] = True
+    is_file = np.array([is_whole_file(found.tracks.paths[at]) for at in found.track[rows].tolist()], bool)
+    return ~has_playlist[found.video[rows]] & ~is_file & has_playlist[1:].any()
+
+
+def _has_whole_files(found: Identified) -> bool:
+    """Beside numbered segments, which show that the playlists do not list byte ranges."""
+    tracks = found.tracks
+    paths = [
+        path for path, own in zip(tracks.paths, (tracks.kinds == SEGMENT) & ~tracks.is_numbered, strict=True) if own
+    ]
+    return any(map(is_never_a_segment, paths)) or (bool(tracks.is_numbered.any()) and any(map(is_whole_file, paths)))
 
 
 def _other_keys(found: Identified, viewings: int) -> list[ViewerKey]:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...read.logs.columns import changes, taken
-from ...read.requests.assign_videos import PLAYLIST, SEGMENT, UNKNOWN
-from ...read.requests.follow import START_UP_S
+from ...read.logs.columns import changes, paired, taken
 from ...read.requests.identify import Identified
+from ...read.requests.kinds import is_never_a_segment, is_whole_file
+from ...read.requests.log_tracks import PLAYLIST, SEGMENT, UNKNOWN
+from ...read.requests.stays import START_UP_S
 from ...read.requests.video_names import playlist_rank
 from ...read.requests.viewers import STEP_S
 from .visits import Visits, find_visits, segment_counts
@@ -111,11 +112,13 @@ def _first_segments(found: Identified, visits: Visits, table: pd.DataFrame) -> p
     least = of_video["least"].transform("min")
     is_numbered = (least <= 1) & (of_video["differ"].transform("max") > 1)
     wanted = ~table["is_session"] & ~table["has_entry"] & (table["requests"] > 0)
-    unnumbered = table[wanted & ~is_numbered & ~of_video["has_entry"].transform("any")]
+    is_file = wanted & _play_whole_files(found, visits, table)
+    unnumbered = table[is_file | (wanted & ~is_numbered & ~of_video["has_entry"].transform("any"))]
     if len(unnumbered) and not found.log.examples and not table["has_entry"].any():
         raise InputError("The log has no playlists, first segments or clients to count viewings by. Add 'client'.")
     places = np.flatnonzero(
-        (wanted & is_numbered & (table["least"] == least)).to_numpy()[visits.visit] & (visits.kind == SEGMENT)
+        (wanted & ~is_file & is_numbered & (table["least"] == least)).to_numpy()[visits.visit]
+        & (visits.kind == SEGMENT)
     )
     places = places[found.numbers[found.log["name"][visits.rows[places]]] == least.to_numpy()[visits.visit[places]]]
     firsts = _at(visits, places)
@@ -123,6 +126,23 @@ def _first_segments(found: Identified, visits: Visits, table: pd.DataFrame) -> p
     at_once = np.diff(found.log["time_s"][firsts["row"]], prepend=-np.inf) <= _AT_ONCE_S
     again = at_once & changes(found.track[firsts["row"]]) & ~changes(visits.visit[places]) & bool(found.log.examples)
     return pd.concat([firsts[~again], pd.DataFrame({"row": unnumbered["row"], "visit": unnumbered.index})])
+
+
+def _play_whole_files(found: Identified, visits: Visits, table: pd.DataFrame) -> np.ndarray:
+    """By visit. A playlist may list byte ranges of an MP4 file too, and then few fetch that file without a playlist."""
+    paths, plays = found.tracks.paths, np.zeros(len(table), bool)
+    is_file = np.array([is_whole_file(path) for path in paths], bool) & ~found.tracks.is_numbered
+    if not is_file.any():
+        return plays
+    places = np.flatnonzero(is_file[found.track[visits.rows]] & (visits.kind == SEGMENT))
+    _, visit, track = paired(visits.visit[places], found.track[visits.rows[places]])
+    is_alone = np.bincount(visits.visit[visits.kind == PLAYLIST], minlength=len(table))[visit] == 0
+    # What all files show counts as two visits, for those that few viewers fetch.
+    alone = np.bincount(track, is_alone, len(paths)) + 2 * is_alone.sum() / max(len(visit), 1)
+    is_whole = 2 * alone > np.bincount(track, minlength=len(paths)) + 2
+    is_whole |= np.array([is_never_a_segment(path) for path in paths], bool)
+    plays[visit[is_whole[track]]] = True
+    return plays
 
 
 def _plain_rows(found: Identified, visits: Visits, table: pd.DataFrame) -> pd.DataFrame:

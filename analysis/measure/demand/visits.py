@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...read.logs.columns import changes, in_groups, paired, taken, whole_groups
-from ...read.requests.assign_videos import PLAYLIST, SEGMENT, SIDE, UNKNOWN
-from ...read.requests.follow import PAUSE_S
+from ...read.logs.columns import changes, paired, taken, whole_groups
 from ...read.requests.identify import Identified
 from ...read.requests.kinds import is_init_url, is_playlist_url
+from ...read.requests.log_tracks import PLAYLIST, SEGMENT, SIDE, UNKNOWN
+from ...read.requests.stays import in_stays
+
+EXTRA = SIDE + 1  # a segment that is fetched, but has no place in its video's order
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Visits:
 
 def find_visits(found: Identified) -> Visits:
     log, kind = found.log, _kinds(found)
+    kind[found.is_extra] = np.where(kind[found.is_extra] == SEGMENT, EXTRA, SIDE)
     used = (found.video > 0) & (kind != SIDE)
     if (used & (kind != UNKNOWN) & ~found.has_session).any():
         used &= (kind != UNKNOWN) | found.has_session
@@ -31,10 +34,8 @@ def find_visits(found: Identified) -> Visits:
     place = found.video[rows] * np.int32(len(log.texts["site"])) + taken(log["site"], rows)
     owner = paired(taken(found.viewer, rows), place)[0]
     del place
-    order = in_groups(owner)
-    rows, starts = rows[order], changes(owner[order])
-    del order, owner
-    starts[1:] |= (np.diff(log["time_s"][rows]) > PAUSE_S) & ~found.has_session[rows[1:]]
+    rows, starts = in_stays(rows, owner, log["time_s"], found.has_session)
+    del owner
     first, last = rows[starts], rows[np.roll(starts, -1)]
     table = {"row": first, "last_s": log["time_s"][last], "video": found.video[first]}
     visit = np.cumsum(starts, dtype=np.int32) - np.int32(1)
@@ -50,7 +51,9 @@ def segment_counts(found: Identified, visits: Visits) -> pd.DataFrame:
         for is_segment in [visits.kind[part] == SEGMENT]
     ]
     counts = pd.concat(parts)
-    return counts.drop(columns="least").reindex(visits.table.index, fill_value=0).assign(least=counts["least"])
+    counts = counts.drop(columns="least").reindex(visits.table.index, fill_value=0).assign(least=counts["least"])
+    extra = np.bincount(visits.visit[visits.kind == EXTRA], minlength=len(counts))
+    return counts.assign(requests=counts["requests"] + extra, differ=counts["differ"] + extra)
 
 
 def _counts(visit: np.ndarray, code: np.ndarray, numbers: np.ndarray) -> pd.DataFrame:

@@ -1,163 +1,108 @@
-"""Each logged request's video: by the user's pattern, by the log's own names, or by its paths and their order."""
-
-from dataclasses import dataclass
+"""Each logged request's video: by its path and its viewer's order, unless something else gives it a name."""
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ..logs.columns import TextCodes, changes, in_groups, paired, whole_groups
+from ..logs.columns import TextCodes, in_groups, paired, whole_groups
 from ..logs.request_log import RequestLog
-from ..playlists import uri_path
 from . import follow
 from .follow import INHERITED, Homes, ViewersRequests
-from .kinds import is_i_frame_track, is_init_url, is_playlist_url, is_segment_url, is_side_track
-from .reading import like
-from .video_names import by_pattern, homes_of, name_videos, playlist_rank
+from .kinds import is_playlist_url, is_whole_file
+from .log_tracks import PLAYLIST, SEGMENT, SIDE, UNKNOWN, LogTracks
+from .stays import START_UP_S, neighbours
+from .video_names import homes_of, name_videos, playlist_rank, without_formats
 
-# SIDE is an init segment, or a playlist or segment of audio, subtitles or I-frames.
-UNKNOWN, PLAYLIST, SEGMENT, SIDE = range(4)
-
-
-@dataclass(frozen=True, eq=False)
-class LogTracks:
-    """A track is a playlist, or the segments whose paths differ only in their number. All are lists by track."""
-
-    patterns: list[str]  # with "#" for the number
-    paths: list[str]  # one real path of each
-    kinds: np.ndarray
-    is_variant: np.ndarray  # a playlist that follows a master elsewhere
+__all__ = ["PLAYLIST", "SEGMENT", "SIDE", "UNKNOWN"]
 
 
-def log_tracks(
-    requests: RequestLog, folders: list[str], names: list[str], patterns: list[str]
-) -> tuple[np.ndarray, LogTracks]:
-    """`folders`, `names` and `patterns` are by the log's codes."""
-    folder_codes, pattern_codes = TextCodes(), TextCodes()
-    track, folder, pattern = paired(
-        folder_codes.of(folders)[requests["folder"]], pattern_codes.of(patterns)[requests["name"]]
-    )
-    real = dict(zip(reversed(patterns), reversed(names), strict=True))
-    places, files = list(folder_codes), list(pattern_codes)
-    pairs = [(places[at], files[which]) for at, which in zip(folder.tolist(), pattern.tolist(), strict=True)]
-    paths = [f"{place}/{real[file]}" if place or file else "" for place, file in pairs]
-    kinds = np.array([_kind(path) for path in paths], np.int8)
-    return track, LogTracks([f"{place}/{file}" for place, file in pairs], paths, kinds, np.zeros(len(paths), bool))
-
-
-def assign_videos(
+def by_paths(
     requests: RequestLog,
     tracks: LogTracks,
     track: np.ndarray,
     viewer: np.ndarray,
+    order: np.ndarray | None,
     numbers: np.ndarray,
-    is_shared: bool,
-    pattern: str | None,
-) -> tuple[np.ndarray, list[str], str]:
-    """Each request's video, the videos' names, and how they were found."""
-    codes = TextCodes()
-    if pattern:
-        found = by_pattern(tracks.paths, pattern)
-        video, how = codes.of([found.get(path, "") for path in tracks.paths])[track], "the group of --video-pattern"
-    else:
-        video, how = _by_paths(requests, tracks, track, viewer, numbers, is_shared, codes)
-        for column, label in (("cid", "CMCD's cid"), ("video", "the video column")):
-            if len(requests.texts[column]) > 1:
-                texts = [uri_path(text) if "://" in text else text for text in requests.texts[column]]
-                video, how = _by_given_names(video, codes.of(texts)[requests[column]], len(codes)), label
-    names = list(codes)
-    if not video.any():
-        example = f" The first path is '{tracks.paths[0]:.80}'." if tracks.paths else ""
-        raise InputError(
-            f"No request that was served names a video.{example} Say where a URL has the video's name with "
-            "--video-pattern, as in '/vod/([^/]+)/'."
-        )
-    first = np.argmax(video > 0)
-    path = tracks.paths[track[first]] if not pattern else ""  # with a pattern, it may still hold a token
-    return video, names, like(how, f"'{names[video[first]]}'" + f" for {path}" * bool(path))
-
-
-def _kind(path: str) -> int:
-    if not (is_playlist := is_playlist_url(path)) and not is_segment_url(path):
-        return UNKNOWN
-    if is_side_track(path) or is_init_url(path) or is_i_frame_track(path):
-        return SIDE
-    return PLAYLIST if is_playlist else SEGMENT
-
-
-def _by_given_names(by_path: np.ndarray, given: np.ndarray, count: int) -> np.ndarray:
-    """A request that names no video takes the name that others give to the same paths."""
-    if given.all():
-        return given
-    pair, path_video, name = paired(by_path, given)
-    votes = pd.DataFrame({"path": path_video, "name": name, "count": np.bincount(pair)}).query("path > 0 and name > 0")
-    best = votes.sort_values("count").drop_duplicates("path", keep="last")
-    renamed = np.arange(count, dtype=np.int32)
-    renamed[best["path"]] = best["name"]
-    return np.where(given > 0, given, renamed[by_path])
-
-
-def _by_paths(
-    requests: RequestLog,
-    tracks: LogTracks,
-    track: np.ndarray,
-    viewer: np.ndarray,
-    numbers: np.ndarray,
-    is_shared: bool,
     codes: TextCodes,
 ) -> tuple[np.ndarray, str]:
-    numbered, home_codes = _as_numbered(tracks), TextCodes()
-    found = homes_of(numbered)
-    home = home_codes.of([found.get(path, "") for path in numbered])
+    """And how they were found. `order` has each viewer's requests together, if viewers can be told apart."""
+    is_file = np.array([is_whole_file(path) for path in tracks.paths], bool) & ~tracks.is_numbered
+    found, home_codes = homes_of(tracks.paths, {tracks.paths[at] for at in np.flatnonzero(is_file)}), TextCodes()
+    home = home_codes.of([found.get(path, "") for path in tracks.paths])
     is_playlist = np.array([is_playlist_url(path) for path in tracks.paths], bool)
     homes = Homes([[] for _ in home_codes], [False] * len(home_codes))
-    for at in sorted(range(len(home)), key=lambda at: (playlist_rank(tracks.paths[at]), len(tracks.paths[at]))):
-        if is_playlist[at]:
-            homes.playlists[home[at]].append(tracks.paths[at])
-        elif tracks.kinds[at] != UNKNOWN:
-            homes.has_segments[home[at]] = True
-    parents, order = follow.by_extended_names(homes, lone_masters=is_shared), None
-    if not is_shared and sum(map(bool, homes.playlists)):
-        order = in_groups(viewer)
+    for at in sorted(
+        np.flatnonzero(is_playlist), key=lambda at: (playlist_rank(tracks.paths[at]), len(tracks.paths[at]))
+    ):
+        homes.playlists[home[at]].append(tracks.paths[at])
+    for at in home[~is_playlist & (tracks.kinds != UNKNOWN)].tolist():
+        homes.has_segments[at] = True
+    parents, parts = follow.by_extended_names(homes, lone_masters=order is None), []
+    if order is not None and is_playlist.any():
         order = order[(tracks.kinds != UNKNOWN)[track[order]]] if (tracks.kinds == UNKNOWN).any() else order
-        parts = (order[part] for part in whole_groups(viewer[order]))
-        in_order = (_in_order(requests, rows, viewer, track, home, is_playlist, numbers) for rows in parts)
+        parts = [order[part] for part in whole_groups(viewer[order])]
+        time_s, name = requests["time_s"], requests["name"]
+        in_order = (
+            ViewersRequests(viewer[rows], time_s[rows], home[own], is_playlist[own], name[rows], numbers)
+            for rows in parts
+            for own in [track[rows]]
+        )
         parents = follow.by_following(homes, in_order) | parents
     root = follow.roots(len(home_codes), parents)
     tracks.is_variant[:] = is_playlist & (root[home] != home)
-    _disown_stray_segments(homes, root)
-
     tops = {at: _top_path(homes, at, path) for at, path in enumerate(home_codes) if at and root[at] == at}
-    names = name_videos(tops)
-    video_of = np.where(root == INHERITED, INHERITED, codes.of([names.get(at, "") for at in root.tolist()]))
+    _disown_stray_segments(homes, root)
+    # A file that is played alone is a video, and the same as a stream whose path differs only in its format.
+    files = {at for at in home[is_file].tolist() if at in tops and not homes.playlists[at]}
+    twins = {without_formats(path): at for at, path in sorted(tops.items()) if root[at] == at and at not in files}
+    alone = {at: twins.setdefault(without_formats(tops[at]), at) for at in sorted(files)}
+    names = name_videos({at: path for at, path in tops.items() if alone.get(at, root[at]) == at})
+    own_video = codes.of([names.get(alone.get(at, at), "") for at in range(len(root))])
+    video_of = np.where(root == INHERITED, INHERITED, own_video[root])
     video = np.where(tracks.kinds == UNKNOWN, 0, video_of[home]).astype(np.int32)[track]
-    if order is not None and (video == INHERITED).any():
-        _inherit(video, order, viewer, is_playlist[track])
+    for rows in parts if (video_of[home] == INHERITED).any() else []:
+        own = video[rows]
+        lacking, before, _ = neighbours(rows, viewer[rows], is_playlist[track[rows]] & (own > 0), own == INHERITED)
+        video[lacking] = np.where(before >= 0, video[before], own_video[home[track[lacking]]])
     how = "a playlist's name or folder" if is_playlist.any() else "a file's name or folder"
     return np.maximum(video, 0, out=video), how + ", with the playlists that follow it" * bool(parents)
 
 
-def _as_numbered(tracks: LogTracks) -> list[str]:
-    """A numbered .mp4 is a segment, which `homes_of` would take for a whole file."""
-    return [
-        path if "#" not in pattern or not path.lower().endswith((".mp4", ".webm")) else path.rpartition(".")[0] + ".m4s"
-        for path, pattern in zip(tracks.paths, tracks.patterns, strict=True)
-    ]
+def with_given_names(
+    video: np.ndarray, given: np.ndarray, viewer: np.ndarray | None, time_s: np.ndarray, is_playlist: np.ndarray
+) -> np.ndarray:
+    """A request with no `given` name takes the one that its viewer gave last to what the paths take for its `video`.
+
+    A playlist takes the next, if that comes at once. The rest keep their `video`, unless that has many names.
+    """
+    if given.all():
+        return given
+    _, of_path, name = paired(video, given)
+    counts, has_unnamed = (np.bincount(of_path[own], minlength=video.max() + 1) for own in (name > 0, name == 0))
+    named = np.where(given > 0, given, np.where(counts > 1, 0, np.arange(len(counts), dtype=np.int32))[video])
+    if viewer is not None:
+        rows = np.flatnonzero(((counts > 0) & (has_unnamed > 0))[video] & (video > 0)).astype(np.int32)
+        owner = paired(viewer[rows], video[rows])[0]
+        order = in_groups(owner)
+        rows, owner = rows[order], owner[order]
+        for part in whole_groups(owner):
+            has_name = given[rows[part]] > 0
+            lacking, before, after = neighbours(rows[part], owner[part], has_name, ~has_name)
+            is_soon = (after >= 0) & (time_s[after] - time_s[lacking] <= START_UP_S)
+            source = np.where(is_soon & (is_playlist[lacking] | (before < 0)), after, before)
+            named[lacking] = np.where(source >= 0, given[source], named[lacking])
+    return named
 
 
-def _in_order(
-    requests: RequestLog,
-    order: np.ndarray,
-    viewer: np.ndarray,
-    track: np.ndarray,
-    home: np.ndarray,
-    is_playlist: np.ndarray,
-    numbers: np.ndarray,
-) -> ViewersRequests:
-    own = track[order]
-    return ViewersRequests(
-        viewer[order], requests["time_s"][order], home[own], is_playlist[own], requests["name"][order], numbers
-    )
+def with_usual_names(video: np.ndarray, given: np.ndarray, count: int) -> np.ndarray:
+    """A request with no `given` name takes the one that most others give to its `video`."""
+    if given.all():
+        return given
+    pair, of_path, name = paired(video, given)
+    votes = pd.DataFrame({"path": of_path, "name": name, "count": np.bincount(pair)}).query("path > 0 and name > 0")
+    best = votes.sort_values("count").drop_duplicates("path", keep="last")
+    renamed = np.arange(count, dtype=np.int32)
+    renamed[best["path"]] = best["name"]
+    return np.where(given > 0, given, renamed[video])
 
 
 def _disown_stray_segments(homes: Homes, root: np.ndarray) -> None:
@@ -171,11 +116,3 @@ def _disown_stray_segments(homes: Homes, root: np.ndarray) -> None:
 
 def _top_path(homes: Homes, home: int, path: str) -> str:
     return homes.playlists[home][0] if homes.playlists[home] else path.rstrip("/") + "/"
-
-
-def _inherit(video: np.ndarray, order: np.ndarray, viewer: np.ndarray, is_playlist: np.ndarray) -> None:
-    """From the viewer's latest playlist that has a video of its own."""
-    own = video[order]
-    sets = np.flatnonzero((is_playlist[order] & (own > 0)) | changes(viewer[order]))
-    lacking = np.flatnonzero(own == INHERITED)
-    video[order[lacking]] = own[sets[np.searchsorted(sets, lacking, "right") - 1]]

@@ -10,9 +10,8 @@ from itertools import chain
 import numpy as np
 
 from ..logs.columns import changes
+from .stays import PAUSE_S, START_UP_S
 
-PAUSE_S = 600.0  # a viewer who is silent on a video for longer has left it
-START_UP_S = 10.0  # a player asks for a variant so soon after its master
 INHERITED = -1  # the video of a home that many share: each request is for what its viewer was watching
 
 
@@ -90,7 +89,7 @@ def by_following(homes: Homes, parts: Iterable[ViewersRequests]) -> dict[int, in
     for home, own in votes.items():
         if own.pop(None, 0) < own.total():
             parent, count = own.most_common(1)[0]
-            parents[home] = parent if parent is not None and 2 * count > own.total() else INHERITED
+            parents[home] = parent if parent is not None and count >= 0.9 * own.total() else INHERITED
     return parents
 
 

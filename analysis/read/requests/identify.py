@@ -1,10 +1,10 @@
 """What each request of a log is, which video it is for and which viewer sent it."""
 
 import logging
+import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from urllib.parse import unquote
 
 import numpy as np
@@ -14,17 +14,25 @@ from ..logs.columns import TextCodes, changes, fingerprints, in_groups, paired, 
 from ..logs.request_log import RequestLog
 from ..playlists import uri_path
 from . import viewers
-from .assign_videos import SEGMENT, SIDE, UNKNOWN, LogTracks, assign_videos, log_tracks
-from .kinds import is_playlist_url, is_segment_url
+from .kinds import AS_MEDIA, is_playlist_url, is_segment_url
+from .left_out import warn_of_bytes_left_out
+from .listed import Listed
+from .log_tracks import SEGMENT, SIDE, UNKNOWN, LogTracks, log_tracks
 from .numbering import number_segments
 from .path_tokens import PathTokens, find_tokens
 from .reading import Reading, like, without_ids
+from .stays import join_handovers
 from .tracks import alternating, side_tracks
+from .url_names import naming_parameters
+from .videos import Videos
 from .viewers import STEP_S, ViewerKey
 
 log = logging.getLogger(__name__)
 
 SAMPLE = 200_000  # a log's first requests show how it is built
+MIN_FILE_BYTES = 200_000
+IN_QUERY = "the query's"
+_BARE_NAME = re.compile(r"[^.]+|.*\.(?:php|as[hp]x?|cgi|jsp)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,56 +50,115 @@ class Identified:
     numbers: np.ndarray  # by the log's `name`
     keys: list[ViewerKey]  # the one that was used, and others that are plausible
     reading: Reading
+    is_extra: np.ndarray  # part of a viewing that it never begins: an advert, or a browser's look before it hands over
 
 
 def identify(
-    requests: RequestLog, video_pattern: str | None = None, viewer: str | None = None, playlists: Sequence[Path] = ()
+    requests: RequestLog, video_pattern: str | None = None, viewer: str | None = None, listed: Listed | None = None
 ) -> Identified:
     folders = [uri_path(unquote(text) if "%25" in text else text) for text in requests.texts["folder"]]
     names = [uri_path(unquote(text) if "%25" in text else text) for text in requests.texts["name"]]
-    is_playlist, is_segment = (np.array([test(name) for name in names]) for test in (is_playlist_url, is_segment_url))
-    sample = _sample(requests, is_playlist, is_segment)
     keys = viewers.candidates(requests)
+    is_playlist, is_segment = (np.array([test(name) for name in names]) for test in (is_playlist_url, is_segment_url))
+    is_media = is_playlist | is_segment
+    unmarked = np.flatnonzero(listed.lists(names) & ~is_media).tolist() if listed else []
+    if is_media.any() or not video_pattern:  # otherwise each row that it matches may be a viewing
+        unmarked += _files_with_no_extension(requests, names, keys, is_media, bool(video_pattern))
+    for at in set(unmarked):
+        names[at], is_segment[at] = names[at] + AS_MEDIA, True
+    sample = _sample(requests, is_playlist, is_segment)
     shown = [name if wanted else "" for name, wanted in zip(names, is_segment, strict=True)]
     numbers, track_names = number_segments(shown, _steps(keys, sample))
     sample["number"] = numbers[sample["name"]]
     sample["track"] = paired(sample["folder"].to_numpy(), TextCodes().of(track_names)[sample["name"]])[0]
 
-    key, *rivals = _plausible(requests, keys, sample)
-    tokens = PathTokens() if video_pattern else find_tokens(_openings(key, sample, folders, names))
-    folders, in_path = map(list, zip(*map(tokens.split, folders), strict=True))
-    if example := next(filter(None, in_path), ""):
-        marks = fingerprints(in_path)
-        keys.append(
-            ViewerKey("a token in the path", viewers.masked(example), lambda rows: marks[requests["folder"][rows]])
-        )
-        key, *rivals = _plausible(requests, keys, sample)
-    if tokens.is_doubtful:
-        log.warning(
-            "A part of the path differs for every viewer, and is taken for a token. If it names videos that were each "
-            "watched once, say so with --video-pattern."
-        )
-    key = viewers.named_key([*keys, viewers.nobody(requests)], viewer) if viewer else key
+    plausible, parameters = _plausible(requests, keys, sample), []
+    if video_pattern:  # it sees the paths as they were logged
+        folders = [uri_path(text) for text in requests.texts["folder"]]
+    else:
+        tokens = _tokens(plausible[0], sample, folders, names)
+        if tokens.is_doubtful and not listed:
+            log.warning(
+                "A part of the path differs for every viewer, and is taken for a token. If it names videos that were each "
+                "watched once, say so with --video-pattern."
+            )
+        folders, in_path = _without_tokens(requests, tokens, folders)
+        if len(requests.texts["query"]) > 1:
+            own = _plausible(requests, [key for key in keys if not key.name.startswith(IN_QUERY)], sample)[0]
+            parameters = naming_parameters(requests, sample.assign(viewer=_told_apart(own, sample)), folders, names)
+        keys = [key for key in keys if key.name not in [f"{IN_QUERY} '{name:.30}'" for name in parameters]] + in_path
+        plausible = _plausible(requests, keys, sample) if in_path or parameters else plausible
+    key = viewers.named_key([*keys, viewers.nobody(requests)], viewer) if viewer else plausible[0]
     who, has_session, session_name = _with_sessions(requests, key, use=viewer is None)
     by_session = has_session[sample.index].mean() > 0.5 if len(sample) else has_session.any()
     is_shared = not by_session and viewers.is_shared(key, sample)
 
-    if video_pattern:  # it sees the paths as they were logged
-        folders = [uri_path(text) for text in requests.texts["folder"]]
     kept = [name if not number >= 0 else track for name, track, number in zip(names, track_names, numbers, strict=True)]
     track, tracks = log_tracks(requests, folders, names, kept)
     if not is_shared:
         _mark_side_tracks(tracks, sample.assign(viewer=who[sample.index], track=track[sample.index]), requests)
-    video, video_names, how = assign_videos(requests, tracks, track, who, numbers, is_shared, video_pattern)
+    del sample
+    found = Videos(requests, tracks, track, None if is_shared else who, has_session, numbers)
+    found.name(video_pattern, parameters, partial(listed.of, requests, folders, names) if listed else None)
+    video, track, tracks, is_extra = found.video, found.track, found.tracks, found.is_advert
+    if key.address and not (viewer or by_session or is_shared):
+        probes = join_handovers(requests, key.address(slice(None)), who, video, has_session)
+        is_extra[probes] = True
+    warn_of_bytes_left_out(requests, tracks, track, _are_left_out(tracks, track, video, has_session))
     reading = Reading(
         " and ".join(requests.formats),
         session_name if by_session else _viewer_text(key, is_shared),
-        how,
+        found.how,
         _segment_text(tracks, track, requests, names, numbers),
         dict(requests.left_out + Counter({"for no video": int(np.count_nonzero(video == 0))})),
     )
-    keys = [key, *rivals * (not viewer and not by_session)]
-    return Identified(requests, who, has_session, is_shared, video, video_names, track, tracks, numbers, keys, reading)
+    keys = [key, *plausible[1:] * (not viewer and not by_session)]
+    return Identified(
+        requests, who, has_session, is_shared, video, list(found.codes), track, tracks, numbers, keys, reading, is_extra
+    )
+
+
+def _files_with_no_extension(
+    requests: RequestLog, names: list[str], keys: list[ViewerKey], is_media: np.ndarray, has_pattern: bool
+) -> list[int]:
+    """The names with large answers that a viewer asks for again and again, or that the user's pattern will judge."""
+    is_bare = np.array([bool(_BARE_NAME.fullmatch(name)) for name in names]) & ~is_media
+    if not is_bare.any() or not keys:
+        return []
+    rows = np.flatnonzero(is_bare[requests["name"]])
+    who = keys[0].of(rows)
+    rows, who = rows[order := in_groups(who)], who[order]
+    name = requests["name"][rows]
+    is_new = changes(who) | changes(name) | changes(requests["folder"][rows])
+    means = pd.DataFrame({"size": requests["bytes"][rows], "is_new": is_new}).groupby(name).mean()
+    return means.index[(means["size"] >= MIN_FILE_BYTES) & (has_pattern | (means["is_new"] <= 0.5))].tolist()
+
+
+def _tokens(key: ViewerKey, sample: pd.DataFrame, folders: list[str], names: list[str]) -> PathTokens:
+    own = _openings(key, sample, folders)
+    paths = pd.Series(
+        [f"{folders[at]}/{names[name]}" for at, name in own[["folder", "name"]].to_numpy()], own.index, object
+    )
+    return find_tokens(paths.tolist(), paths[own.groupby("path")["time_s"].diff() > STEP_S].tolist())
+
+
+def _without_tokens(requests: RequestLog, tokens: PathTokens, folders: list[str]) -> tuple[list[str], list[ViewerKey]]:
+    """The folders, and a key for their tokens, if there are any."""
+    folders, in_path = map(list, zip(*map(tokens.split, folders), strict=True))
+    if not (example := next(filter(None, in_path), "")):
+        return folders, []
+    marks, folder = fingerprints(in_path), requests["folder"]
+    return folders, [ViewerKey("a token in the path", viewers.masked(example), lambda rows: marks[folder[rows]])]
+
+
+def _told_apart(key: ViewerKey, sample: pd.DataFrame) -> np.ndarray | int:
+    return 0 if viewers.is_shared(key, sample) else key.of(sample.index.to_numpy())
+
+
+def _are_left_out(tracks: LogTracks, track: np.ndarray, video: np.ndarray, has_session: np.ndarray) -> np.ndarray:
+    """Beside playlists or segments, other requests count only in a session."""
+    is_unknown = (tracks.kinds == UNKNOWN)[track] & ~has_session
+    return (video == 0) | (is_unknown & (tracks.kinds != UNKNOWN)[track[video > 0]].any())
 
 
 def _sample(requests: RequestLog, is_playlist: np.ndarray, is_segment: np.ndarray) -> pd.DataFrame:
@@ -125,8 +192,8 @@ def _plausible(requests: RequestLog, keys: list[ViewerKey], sample: pd.DataFrame
     return viewers.plausible_keys(keys, sample) or [viewers.nobody(requests), *untested[:1]]
 
 
-def _openings(key: ViewerKey, sample: pd.DataFrame, folders: list[str], names: list[str]) -> list[str]:
-    """The path with which each viewing began, as near as the sample shows."""
+def _openings(key: ViewerKey, sample: pd.DataFrame, folders: list[str]) -> pd.DataFrame:
+    """The request with which each viewing began, as near as the sample shows."""
     own = sample[sample["is_playlist"]] if sample["is_playlist"].any() else sample
     if not viewers.is_shared(key, sample):
         own = own[~pd.Series(key.of(own.index.to_numpy())).duplicated().to_numpy()]
@@ -136,7 +203,7 @@ def _openings(key: ViewerKey, sample: pd.DataFrame, folders: list[str], names: l
         own = own[depth == depth.min()]
         own = own[own["name"] == own.groupby("folder")["name"].transform("first")]
         own = own if sample["is_playlist"].any() or own["number"].notna().any() else own.drop_duplicates("path")
-    return [f"{folders[folder]}/{names[name]}" for folder, name in zip(own["folder"], own["name"], strict=True)]
+    return own
 
 
 def _with_sessions(requests: RequestLog, key: ViewerKey, use: bool) -> tuple[np.ndarray, np.ndarray, str]:

@@ -23,9 +23,12 @@ _INIT_URL = re.compile(
 _INIT_LABEL = re.compile(
     r"(?<![a-z])init(?:iali[sz]ation)?[ _-]?(?:seg(?:ment)?|section|chunk|fragment)(?![a-z])", re.I
 )
+AS_MEDIA = ".file"  # is added to a logged name that does not show its file to be media
+_NEVER_SEGMENTS = "mov|qt|mkv|avi|divx|flv|f4v|wmv|asf|og[vm]|mpe?g|3g[p2]|mxf|mts|vob|rmvb"
+_CONTAINER = re.compile(rf"\.(?:mp4|m4v|webm|file|{_NEVER_SEGMENTS})$", re.I)
 _SEGMENT_URL = re.compile(
-    r"(?:[^?#]*\.(?:ts|m2ts|m4[svaf]|f?mp4|cmf[va]|aac|mp3|ac3|ec3|webm|dash|ism[va])|(?:[^?#]*/)?fragments\([^/]*\))"
-    r"(?:[?#;].*)?",
+    rf"(?:[^?#]*\.(?:ts|m2ts|m4[svaf]|f?mp4|cmf[va]|aac|mp3|ac3|ec3|webm|dash|ism[va]|file|{_NEVER_SEGMENTS})"
+    r"|(?:[^?#]*/)?fragments\([^/]*\))(?:[?#;].*)?",
     re.I,
 )
 _I_FRAMES = re.compile(r"(?<![a-z])(?:i[_-]?frames?|trick(?:play|mode)?|keyframes)(?![a-z])", re.I)
@@ -48,6 +51,16 @@ def is_playlist_url(url: str) -> bool:
 
 def is_segment_url(url: str) -> bool:
     return bool(_SEGMENT_URL.fullmatch(url))
+
+
+def is_whole_file(path: str) -> bool:
+    """Whether a file that is not numbered may hold a whole video."""
+    stem = path.rpartition("/")[2].rpartition(".")[0]
+    return bool(_CONTAINER.search(path)) and not looks_like_segment(stem) and not says_init(stem)
+
+
+def is_never_a_segment(path: str) -> bool:
+    return bool(re.search(rf"\.(?:{_NEVER_SEGMENTS})$", path, re.I))
 
 
 def is_side_track(text: str) -> bool:

@@ -7,6 +7,8 @@ from ..logs.fields import LogOptions
 from ..logs.request_log import read_logs
 from ..tables.table import Source
 from .identify import Identified, identify
+from .listed import Listed
+from .url_names import may_name_segments, sees_queries
 
 
 def read_requests(
@@ -22,5 +24,7 @@ def read_requests(
     playlists: Sequence[Path] = (),
 ) -> Identified:
     """`first` is the first file, if it is open already. The rest are as in `demand`."""
-    options = LogOptions(log_format, fields or {}, day_first)
-    return identify(read_logs(files, options, sites, first), video_pattern, viewer, playlists)
+    listed, first = Listed(playlists) if playlists else None, first or Source(files[0])
+    keep_queries = sees_queries(video_pattern) if video_pattern else may_name_segments(first.head)
+    options = LogOptions(log_format, fields or {}, day_first, keep_queries)
+    return identify(read_logs(files, options, sites, first), video_pattern, viewer, listed)

@@ -7,8 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Mapping
 from typing import TypeVar
 
-from ...errors import InputError
-from .kinds import is_playlist_url, is_segment_url, looks_like_segment
+from .kinds import is_never_a_segment, is_playlist_url, is_segment_url
 
 Key = TypeVar("Key", bound=Hashable)
 GENERIC_NAMES = {"master", "index", "playlist", "prog_index", "main", "manifest", "media", "stream", "chunklist"}
@@ -20,6 +19,11 @@ _ROLE = re.compile(rf"(?:{'|'.join(sorted(GENERIC_NAMES))}|video|{_RENDITION})(?
 _RENDITION_ENDING = re.compile(rf"(?:[_-]{_RENDITION})+$", re.I)
 _MASTER_ENDING = re.compile(r"[_.-](?:master|playlist|manifest|index)$", re.I)
 _SOURCE_FILE = re.compile(r"^(?:mp4|smil):|\.(?:mp4|m4v|mov|mkv|isml?|smil|urlset)$", re.I)
+_FORMAT = re.compile(
+    r"(?:download|file|video|movie|stream|original|source|upload|asset)s?|progressive|direct|static|raw|media|vod|dl"
+    r"|mp4|m4v|mov|mkv|webm|avi",
+    re.I,
+)
 _ID = re.compile(r"[0-9a-f-]{16,}", re.I)
 
 
@@ -63,17 +67,13 @@ def _naming_parts(path: str) -> list[str]:
     return [part for part, following in zip(parts, [*parts[1:], None], strict=False) if part != following]
 
 
-def by_pattern(paths: Collection[str], pattern: str) -> dict[str, str]:
-    try:
-        compiled = re.compile(pattern)
-    except re.error as error:
-        raise InputError(f"--video-pattern '{pattern}' is not a regular expression: {error}.") from None
-    if compiled.groups != 1:
-        raise InputError("--video-pattern needs one pair of brackets, round the video's name, as in '/vod/([^/]+)/'.")
-    return {path: found[1] for path in paths if (found := compiled.search(path)) and found[1]}
+def without_formats(path: str) -> tuple[str, ...]:
+    """What is left of a path without the parts that say only how a video is delivered."""
+    *folders, title = _naming_parts(path) or [path]
+    return (*(folder for folder in folders if not _FORMAT.fullmatch(folder)), title)
 
 
-def homes_of(paths: Collection[str]) -> dict[str, str]:
+def homes_of(paths: Collection[str], whole_files: Collection[str]) -> dict[str, str]:
     """The folder, or the folder and title, that each playlist and segment seems to belong to."""
     playlists: dict[str, set[str]] = defaultdict(set)
     for path in filter(is_playlist_url, paths):
@@ -83,7 +83,11 @@ def homes_of(paths: Collection[str]) -> dict[str, str]:
     mixed = [folder for folder, stems in playlists.items() if len(titles[folder]) > 1 and any(map(is_role, stems))]
     if mixed and (with_media := {above for path in filter(is_segment_url, paths) for above in _folders_above(path)}):
         titles |= {folder: set() for folder in mixed if folder not in with_media}
-    return {path: _home(path, titles) for path in paths if is_playlist_url(path) or is_segment_url(path)}
+    return {
+        path: _home(path, titles, path in whole_files)
+        for path in paths
+        if is_playlist_url(path) or is_segment_url(path)
+    }
 
 
 def playlist_rank(path: str) -> int:
@@ -108,7 +112,7 @@ def _titles(stems: set[str]) -> set[str]:
     return {_RENDITION_ENDING.sub("", stem) for stem in stems if not _ROLE.fullmatch(stem)}
 
 
-def _home(path: str, titles: dict[str, set[str]]) -> str:
+def _home(path: str, titles: dict[str, set[str]], is_whole: bool) -> str:
     """The video's folder, or its folder and title; empty if the path could belong to several."""
     folder, stem = posixpath.dirname(path), _stem(path)
     parent = posixpath.dirname(folder)
@@ -123,9 +127,11 @@ def _home(path: str, titles: dict[str, set[str]]) -> str:
         folder, inner = parent, name
     if named := titles.get(folder):
         starts = (text[:end] for text in (inner, stem) for end in range(len(text), 0, -1))
+        if is_never_a_segment(path):
+            return posixpath.join(folder, _RENDITION_ENDING.sub("", inner))
         title = next((start for start in starts if start in named), next(iter(named)) if len(named) == 1 else "")
         return title and posixpath.join(folder, title)
-    is_whole_file = path.lower().endswith((".mp4", ".webm")) and not looks_like_segment(stem) and "init" not in stem
-    if is_whole_file and folder not in titles and not _ROLE.fullmatch(stem):
+    is_whole = is_whole or bool(re.fullmatch(r"(?i)\D+\.(?:m2)?ts", posixpath.basename(path)))
+    if is_whole and folder not in titles and not _ROLE.fullmatch(stem):
         return posixpath.join(folder, _RENDITION_ENDING.sub("", stem))
     return folder or "/"

@@ -27,6 +27,7 @@ class ViewerKey:
     example: str
     of: Callable[[Rows], np.ndarray]  # a fingerprint for each of these requests
     is_address: bool = False
+    address: Callable[[Rows], np.ndarray] | None = None  # if it is an address and the user agent
 
 
 NOBODY = "nothing"
@@ -44,7 +45,7 @@ def candidates(log: RequestLog) -> list[ViewerKey]:
         label = f"the address in {label}" if is_address and name != CLIENT else label
         if is_address and AGENT in log.columns:
             both = f"{label} and the user agent"
-            yield ViewerKey(both, masked(example), lambda rows: alone(rows) ^ log[AGENT][rows], True)
+            yield ViewerKey(both, masked(example), lambda rows: alone(rows) ^ log[AGENT][rows], True, alone)
         yield ViewerKey(label, masked(example), alone, is_address)
 
     names = sorted((name for name in log.examples if name != AGENT), key=lambda name: name != CLIENT)
