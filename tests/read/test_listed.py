@@ -33,7 +33,7 @@ def test_they_say_which_are_audio_init_segments_and_adverts(save, tmp_path, capl
     video, audio = (run_of(name, SEGMENTS) for name in ("#.jpeg", "#.png"))
     for title in TITLES[:3]:
         save(MASTER, f"www/{title}/top.m3u8")
-        save(media([*video[:2], "https://other.example/x/hello.ts", *video[2:]], "0.jpeg"), f"www/{title}/one/list.m3u8")
+        save(media([*video[:2], "https://a.example/x/hello.ts", *video[2:]], "0.jpeg"), f"www/{title}/one/list.m3u8")
         save(media(audio), f"www/{title}/two/list.m3u8")
     files = ["top.m3u8", "one/list.m3u8", "two/list.m3u8", "one/0.jpeg"]
     files += [

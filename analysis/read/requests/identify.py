@@ -79,8 +79,8 @@ def identify(
         tokens = _tokens(plausible[0], sample, folders, names)
         if tokens.is_doubtful and not listed:
             log.warning(
-                "A part of the path differs for every viewer, and is taken for a token. If it names videos that were each "
-                "watched once, say so with --video-pattern."
+                "A part of the path differs for every viewer, and is taken for a token. If it names videos that were "
+                "each watched once, say so with --video-pattern."
             )
         folders, in_path = _without_tokens(requests, tokens, folders)
         if len(requests.texts["query"]) > 1:

@@ -22,7 +22,7 @@ VARIANT = SIDE + 1  # a kind of this module's own
 Parts = tuple[str, ...]
 
 
-class Entry(NamedTuple):
+class ListedFile(NamedTuple):
     top: Path  # the master
     kind: int
     folder: Parts  # from the last
@@ -40,16 +40,16 @@ class Listed:
             file for file in dict.fromkeys(files) if file not in named and not (file in hls and hls[file].is_i_frames)
         ]
         self._first, self._names = paths[0], name_videos({top: top.as_posix() for top in tops})
-        self._folders: dict[Parts, dict[str, list[Entry]]] = defaultdict(lambda: defaultdict(list))
+        self._folders: dict[Parts, dict[str, list[ListedFile]]] = defaultdict(lambda: defaultdict(list))
         self._ending: dict[Parts, set[Parts]] = defaultdict(set)
         for top in tops:
             files_of = _hls_files(hls[top], "", SEGMENT, hls) if top in hls else _dash_files(top)
-            entries: dict[tuple[str, int], Entry] = {}
+            entries: dict[tuple[str, int], ListedFile] = {}
             for uri, kind in [(top.name, PLAYLIST), *dict.fromkeys(files_of)]:
                 folder, name = posixpath.split(uri)
                 if (folder, kind) not in entries:
                     whole = _parts(posixpath.normpath(posixpath.join(top.parent.as_posix(), folder)))
-                    entries[folder, kind] = Entry(top, kind, whole, len(_parts(posixpath.normpath(folder))))
+                    entries[folder, kind] = ListedFile(top, kind, whole, len(_parts(posixpath.normpath(folder))))
                     for length in range(entries[folder, kind].least, len(whole) + 1):
                         self._ending[whole[:length]].add(whole)
                 self._folders[entries[folder, kind].folder][name].append(entries[folder, kind])
@@ -96,9 +96,9 @@ class Listed:
             )
         return codes.of(videos)[url], np.array(kinds, np.int8)[url]
 
-    def _best(self, folder: Parts, name: str) -> tuple[int, list[Entry]]:
+    def _best(self, folder: Parts, name: str) -> tuple[int, list[ListedFile]]:
         for length in range(len(folder), -1, -1):
-            entries: list[Entry] = []
+            entries: list[ListedFile] = []
             for whole in self._ending.get(folder[:length], ()):
                 entries += [one for one in self._at(whole, name) if one.least <= length]
                 if len({one.top for one in entries}) > 1:
@@ -107,12 +107,12 @@ class Listed:
                 return length, entries
         return 0, []
 
-    def _at(self, folder: Parts, name: str) -> list[Entry]:
+    def _at(self, folder: Parts, name: str) -> list[ListedFile]:
         by_template = (own for template, own in self._templates[folder] if template.fullmatch(name))
         return self._folders[folder].get(name) or next(by_template, [])
 
 
-def _is_below(entry: Entry) -> bool:
+def _is_below(entry: ListedFile) -> bool:
     return entry.folder[entry.least :] == _parts(entry.top.parent.as_posix())
 
 
