@@ -27,6 +27,7 @@ _TIME = _Kind("a time", lambda values: values >= 0)
 _AMOUNT = _Kind("a number of 0 or more", lambda values: values >= 0, True)
 _SHARE = _Kind("a share from 0 to 1", lambda values: values.between(0, 1))
 
+_LATEST_S = 1e11  # a later time is in another unit
 STALL_RANGES = ["startup_low_s", "startup_high_s", "rebuffering_low_s", "rebuffering_high_s"]
 _TIMES = {"startup_s": "startup", "rebuffering_s": "rebuffering"}
 _FOR_THE_CHECK = {
@@ -47,7 +48,7 @@ def read_watched(path: str | os.PathLike[str]) -> pd.DataFrame:
     source = Source(Path(path))
     sheet = Sheet.find(source, {"site", "video", "segments", *_TIMES.values()})
     video, segments = (sheet.column(name) if sheet else None for name in ("video", "segments"))
-    if sheet is None or video is None or segments is None:
+    if sheet is None or video is None or segments is None or key(sheet.names[video]) == "videobytes":
         raise InputError(
             f"{path}: a table of viewings needs the columns video and segments. "
             "`fasttrack demand LOG --watched FILE` writes one from an access log."
@@ -74,4 +75,5 @@ def read_watched(path: str | os.PathLike[str]) -> pd.DataFrame:
     source.dropped_rows.refuse()
     if table["segments"].isna().all():
         raise InputError(f"{path}: no viewing has a number of segments.")
-    return table.reset_index(drop=True)
+    in_seconds = table["time_s"].where(table["time_s"] < _LATEST_S)
+    return table.assign(time_s=in_seconds).reset_index(drop=True)

@@ -30,9 +30,9 @@ FIGURES = {
 }
 CAPTION = (
     "Ranges are 95% intervals, widened by what the log cannot tell; those of predicted bytes are the method’s own "
-    "error. A figure disagrees if the two ranges are further apart than the tolerance. It agrees if the two values are "
-    "within it and the ranges are narrow. Traffic is content, with no packet headers, and that from the origin is all "
-    "that the caches missed."
+    "error. A figure disagrees if the values differ by more than the tolerance and the ranges lie clearly apart. It "
+    "agrees if the values are within it and the ranges are narrow. Traffic is content, with no packet headers, and "
+    "that from the origin is all that the caches missed."
 )
 
 

@@ -65,6 +65,20 @@ def test_the_logs_figures_are_those_of_its_lines(logged, tmp_path):
     assert figures(check, "agrees") >= ALL_BYTES
 
 
+def test_a_segment_that_stands_before_its_playlist_is_its_viewings(tmp_path):
+    files = {"0.ts": (0.002, 100, "MISS"), "index.m3u8": (0, 10, "HIT"), "1.ts": (0, 90, "-")}
+    lines = (
+        f"192.0.2.{viewer} - - [04/Mar/2025:19:{viewer:02}:0{4 * (file == '1.ts')} +0000] "
+        f'"GET /vod/film/{file} HTTP/1.1" 200 {size} "-" "Player" {took_s:.3f} {status}\n'
+        for viewer in range(1, 9)
+        for file, (took_s, size, status) in files.items()
+    )
+    (tmp_path / "access.log").write_text("".join(lines))
+    watched = api.demand(tmp_path / "access.log", watched=True).watched
+    columns = ["sent_bytes", "video_bytes", "hit_share", "miss_share"]
+    assert watched[columns].drop_duplicates().to_numpy().tolist() == [[200, 190, 0.05, 0.5]]
+
+
 def rate_in(folder):
     return f"{len(pd.read_csv(folder / 'watched.csv')) / CDN.window_s} /s"
 
@@ -103,7 +117,7 @@ def test_titles_that_the_window_never_saw_are_named_before_any_advice(logged, tm
     path, out = saved(experiment, tmp_path), tmp_path / "out"
     printed = run("what-if", path, "--strategy", "hashed", "--out", out)
     summary, page = json.loads((out / "summary.json").read_text()), (out / "report.html").read_text()
-    hits, (first, second) = row_of(summary["log_check"], "byte_hit_ratio"), summary["warnings"]
+    hits, (first, second) = row_of(summary["log_check"], "byte_hit_ratio"), summary["warnings"][:2]
     assert hits["predicted"] > 0.99 and hits["log"] == pytest.approx(0.69, abs=0.05)
     assert "titles that the experiment lacks" in first
     assert "of the stated links to the origin" in second
@@ -221,8 +235,9 @@ def test_no_check_is_no_pass(tmp_path, keys, reason):
     [
         ((0.70, 0.68, 0.72), 500, "agrees"),
         ((0.70, 0.40, 0.95), 500, "unclear"),
-        ((0.62, 0.59, 0.65), 500, "unclear"),
-        ((0.60, 0.57, 0.63), 500, "disagrees"),
+        ((0.66, 0.659, 0.661), 500, "agrees"),
+        ((0.64, 0.61, 0.67), 500, "unclear"),
+        ((0.62, 0.59, 0.65), 500, "disagrees"),
         ((0.80, 0.77, 0.83), 500, "disagrees"),
         ((0.30, 0.27, 0.33), 20, "unclear"),
     ],

@@ -18,14 +18,18 @@ def traffic_by_viewing(found: Identified, arrivals: pd.DataFrame, wanted: np.nda
 
     A request belongs to the last viewing that its viewer began of that video at that site.
     """
-    starts = pd.DataFrame({"row": arrivals["row"].to_numpy(np.int64), "viewing": np.arange(len(arrivals))})
-    starts["owner"] = _owners(found, arrivals["visit_row"].to_numpy())
+    row, visit_row = (arrivals[name].to_numpy(np.int64) for name in ("row", "visit_row"))
+    # With times in whole seconds, a viewing's first segments may stand before its playlist.
+    row = np.where(arrivals["visit_row"].duplicated(), row, np.minimum(row, visit_row))
+    starts = pd.DataFrame({"row": row, "viewing": np.arange(len(row)), "owner": _owners(found, visit_row)})
+    starts, begin_s = starts.sort_values("row", kind="stable"), arrivals["time_s"].to_numpy() - STEP_S
     end_s = np.where(wanted, arrivals["last_s"] + STEP_S, -np.inf)
     sums, caches = np.zeros((len(_SUMS), len(arrivals))), []
-    for rows in _rows_between(found, arrivals["time_s"][wanted].min(), end_s.max(initial=-np.inf)):
+    for rows in _rows_between(found, begin_s[wanted].min(initial=np.inf), end_s.max(initial=-np.inf)):
         requests = pd.DataFrame({"row": rows, "owner": _owners(found, rows)})
         viewing = pd.merge_asof(requests, starts, on="row", by="owner")["viewing"].fillna(-1).to_numpy(int)
-        is_own = (viewing >= 0) & (found.log["time_s"][rows] <= end_s[viewing])
+        time_s = found.log["time_s"][rows]
+        is_own = (viewing >= 0) & (begin_s[viewing] <= time_s) & (time_s <= end_s[viewing])
         rows, viewing = rows[is_own], viewing[is_own]
         sums += _sums(found, rows, viewing, len(arrivals))
         served = pd.DataFrame({"viewing": viewing, "cache": taken(found.log["cache"], rows)})

@@ -1,14 +1,16 @@
 """Each figure of a log beside the prediction for today's set-up, with a verdict."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...files import finite
+from ...measure.batch_means import MISS
 from ...measure.intervals import Interval
 from .logged import Logged
 from .logs_day import LogsDay
@@ -56,10 +58,13 @@ class FigureCheck:
         logged, predicted = self.logged, self.predicted
         if not predicted or self.is_rough or self.viewings < FEWEST_VIEWINGS:
             return "unclear"
-        if max(logged.low - predicted.high, predicted.low - logged.high) > self.tolerance:
+        is_near = abs(logged.estimate - predicted.estimate) <= self.tolerance
+        # Stalls come in bursts, which one window's interval may not cover.
+        least_gap = self.tolerance * (1 if self.figure in (SDTP, STARTUP) else 0.5)
+        if not is_near and max(logged.low - predicted.high, predicted.low - logged.high) > least_gap:
             return "disagrees"
         is_narrow = max(logged.high - predicted.low, predicted.high - logged.low) <= WIDEST_TO_AGREE * self.tolerance
-        return "agrees" if is_narrow and abs(logged.estimate - predicted.estimate) <= self.tolerance else "unclear"
+        return "agrees" if is_narrow and is_near else "unclear"
 
     @property
     def is_overall(self) -> bool:
@@ -84,7 +89,9 @@ class LogCheck:
         by_site = dict(list(rows.groupby("site"))) if self.day.sites and has_several else {}
         groups = [(None, rows), *((site, by_site[site]) for site in self.day.sites if site in by_site)]
         found = [self._compared(figure, own, site) for site, own in groups for figure in TOLERANCES]
-        return [*filter(None, found), *self._by_cache()]
+        checks = [*filter(None, found), *self._by_cache()]
+        places = sum(not one.is_overall for one in checks)
+        return [one if one.is_overall else _as_one_of(one, places) for one in checks]
 
     def sites_with(self, figure: str) -> list[str]:
         """Of the log's."""
@@ -132,6 +139,14 @@ class LogCheck:
                 yield FigureCheck(
                     HITS, logged, expected, TOLERANCES[HITS][0], len(log.whole), False, cache.site, cache.name
                 )
+
+
+def _as_one_of(check: FigureCheck, count: int) -> FigureCheck:
+    """With Bonferroni's wider range, or else one site among many would always disagree by chance."""
+    times, (estimate, low, high) = float(special.ndtri(MISS / count) / special.ndtri(MISS)), check.logged
+    most = 1 if check.figure in (HITS, SDTP) else np.inf
+    low, high = (float(np.clip(estimate + times * (end - estimate), 0, most)) for end in (low, high))
+    return replace(check, logged=Interval(estimate, low, high))
 
 
 def has_figures(rows: pd.DataFrame) -> bool:
