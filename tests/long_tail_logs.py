@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from fasttrack.analysis.players.analytic.bound import plan_loads
+
 SEGMENTS, SEGMENT_S, SEGMENT_BYTES, LEAVING = 20, 4, 1_000_000, 0.03
 BEGIN_S, PEAK_HOUR = 1_741_046_400, 20
 HOURLY = np.array([3, 2, 1, 1, 1, 1, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 6, 7, 8, 10, 8, 6, 4]) / 10
@@ -94,6 +96,13 @@ def filled(text, capacity, origin_link="1 Gbit/s"):
     for key, value in {"edge_link": "1 Gbit/s", "origin_link": origin_link, "capacity": capacity}.items():
         text = text.replace(f"{key}: FILL IN", f"{key}: {value}")
     return text
+
+
+def hit_ratio(experiment, strategy="hashed"):
+    """By the analysis that `what-if` uses for loads."""
+    point = experiment.points[None]
+    planned = point.question(point.nominal_system(), 0.01).optimized(strategy)
+    return plan_loads(planned.system, planned.plan).byte_hit_ratio
 
 
 def stated_range(warnings):
