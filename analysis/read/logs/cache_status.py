@@ -1,18 +1,21 @@
 """Whether a cache had the body that it served, by the words that servers and CDNs log."""
 
 import re
+from functools import lru_cache
 from urllib.parse import unquote
 
 HIT, MISS = 1, -1
 # The first that fits counts. A copy that the origin confirmed is a hit, and a hit in a tier further up is a miss.
 _WORDS = [
-    (HIT, r"fwd status 304|unmodified|fail old"),
-    (MISS, r"fwd|(?:hit|tcp )?(?:miss|pass)|bypass|expired|modified|dynamic|pipe|skipped|client refresh|uncacheable"),
-    (MISS, r"(?:origin ?shield|remote|parent|partial) ?hit|no ?(?:cache|store|config)|hit 0|0$(?<!..)|false$"),
-    (HIT, r"(?:refresh)?hit|stale|updating|revalidated|1$(?<!..)|true$"),
+    (0, "synth"),
+    (HIT, "fwd status 304|unmodified|fail old"),
+    (MISS, "fwd|(?:hit)?(?:miss|pass)|bypass|expired|modified|dynamic|pipe|skipped|client refresh|uncacheable"),
+    (MISS, "(?:origin ?shield|remote|parent|partial) ?hit|no ?(?:cache|store|config)|hit 0|^(?:0|false)$"),
+    (HIT, "(?:refresh)?hit|stale|updating|revalidated|^(?:1|true)$"),
 ]
 
 
+@lru_cache(10_000)
 def hit_or_miss(text: str) -> int:
     """0 if the text does not say. Of several tiers, X-Cache and Cache-Status name the one nearest the viewer last."""
     tiers = re.sub(r';\s*(?:key|detail)=(?:"[^"]*"|[^;,]*)|\(.*?\)', "", unquote(text).replace("\\", ""))

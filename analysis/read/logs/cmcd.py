@@ -8,7 +8,7 @@ from ...compiling import compiled, inlined
 
 # Every key is read as a number. A flag is 1 or 0, and a token is its `token_code`.
 KEYS = ("ot", "bsd", "bl", "d", "br", "pr", "msd", "bsa", "bsda", "bs", "su", "sta", "mtp", "dl")
-_OT, _BSD = 0, 1
+_OT, _BSD, _BS, _SU = map(KEYS.index, ("ot", "bsd", "bs", "su"))
 _TEXT_KEYS = ("sid", "cid")
 _QUOTE, _BACKSLASH, _PERCENT, _NEWLINE, _SPACE, _COMMA, _EQUALS, _OPEN, _CLOSE, _POINT, _SEMICOLON = b'"\\%\n ,=().;'
 _ZERO, _NINE, _A, _Z, _V, _X, _QUESTION, _COLON = b"09azvx?:"
@@ -26,7 +26,7 @@ def token_code(token: str) -> int:
     return int.from_bytes(token.encode())
 
 
-_CMCD, _TRUE, _FALSE = map(token_code, ("cmcd", "true", "false"))
+_CMCD, _NOR, _TRUE, _FALSE = map(token_code, ("cmcd", "nor", "true", "false"))
 
 
 def read_cmcd(texts: list[str]) -> CmcdValues:
@@ -76,29 +76,29 @@ def _decoded(content: np.ndarray) -> np.ndarray:
 
 @compiled
 def _scan(text: np.ndarray, keys: np.ndarray, numbers: np.ndarray, names: np.ndarray) -> np.ndarray:
-    lengths, starts, lists, at = np.zeros(len(names), np.int64), np.zeros(len(names), np.int64), keys * 0, 0
+    lengths, starts, lists, at = np.zeros(len(names), np.int64), np.zeros(len(names), np.int64), np.zeros_like(keys), 0
     for row in range(numbers.shape[1]):
         while text[at] != _NEWLINE:
-            begin, key = at, 0
-            while _IN_NAME[text[at]]:
-                key = 256 * key + (text[at] | 32) if at - begin < 4 else key
-                at += 1
-            if at == begin:
+            if not _A <= text[at] | 32 <= _Z:
                 at += 1
                 continue
+            begin, key, is_inside = at, 0, at > 0 and text[at - 1] == _COMMA
+            while _IN_NAME[text[at]]:
+                key = 256 * key + (text[at] | 32) if at - begin < 4 else key
+                is_inside |= text[at] == _POINT  # a player's own key, as com.example-note
+                at += 1
             which = len(keys) - 1 if at - begin <= 4 else -1
             while which >= 0 and keys[which] != key:
                 which -= 1
             at += text[at] == _QUOTE and text[at + 1] == _COLON
             if text[at] != _EQUALS and text[at] != _COLON:
-                if 0 <= which < len(numbers) and np.isnan(numbers[which, row]):
+                if which in (_BS, _SU):
                     numbers[which, row] = 1
                 continue
-            at += 1
-            if which < 0 and (key == _CMCD or at - begin > 5 or text[at] != _QUOTE) and not _is_own(text, begin, at):
-                continue  # it may be the name of what holds the payload
-            at += text[at] == _SPACE
+            at += 1 + (text[at + 1] == _SPACE)
             is_quoted = text[at] == _QUOTE
+            if which < 0 and key != _NOR and not (is_quoted and is_inside and key != _CMCD):
+                continue  # its value may be the payload
             begin, at = at + is_quoted, _end_of_value(text, at)
             if which >= len(numbers):
                 name = which - len(numbers)
@@ -118,15 +118,6 @@ def _scan(text: np.ndarray, keys: np.ndarray, numbers: np.ndarray, names: np.nda
             names[name, lengths[name]] = _NEWLINE
             starts[name] = lengths[name] = lengths[name] + 1
     return lengths
-
-
-@inlined
-def _is_own(text: np.ndarray, begin: int, end: int) -> bool:
-    """A player's own key, as com.example-note, has a point or follows a comma."""
-    is_own = begin > 0 and text[begin - 1] == _COMMA
-    for at in range(begin, end):
-        is_own |= text[at] == _POINT
-    return is_own and (text[begin] | 32, text[begin + 1] | 32) != (_A + 2, _A + 12)
 
 
 @inlined

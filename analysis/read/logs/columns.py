@@ -5,8 +5,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..tables.cells import coded
-
 ROWS_AT_ONCE = 500_000
 
 
@@ -49,19 +47,10 @@ class TextCodes(dict[str, int]):
         return np.fromiter(map(self.__getitem__, texts), np.int32, len(texts))
 
 
-def texts_of(column: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Each row's place among the distinct texts, and those. A log's "-" is the empty text."""
-    codes, distinct = coded(column) if column.dtype.kind == "O" else pd.factorize(column)
-    return codes, ["" if text == "-" else text for text in map(str, distinct.tolist())]
-
-
 def fingerprints(texts: list[str]) -> np.ndarray:
     """They tell viewers apart, so that no address or token need be kept. The empty text has 0."""
     values = np.array(texts, object)
-    try:
-        hashes = pd.util.hash_array(values, categorize=False)
-    except UnicodeEncodeError:
-        hashes = pd.util.hash_array(np.array([ascii(text) for text in texts], object), categorize=False)
+    hashes = pd.util.hash_array(values, categorize=False)
     return np.where(values == "", 0, hashes.astype(np.uint32)).astype(np.uint32)
 
 

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 
 class Dialect(NamedTuple):
-    specifier: str  # a regular expression with the groups `code` and `argument`
+    specifier: str  # a regular expression with the groups `code` and `argument`, or `later` for one after the code
     names: str  # as code=name, where {} stands for the argument, and the code may have its argument in braces
     time_is_end: bool
 
     def name_of(self, match: re.Match[str]) -> str:
         """Empty for a field of no use."""
-        names, argument = dict(pair.split("=") for pair in self.names.split()), match["argument"] or ""
+        names, argument = (
+            dict(pair.split("=") for pair in self.names.split()),
+            match.groupdict().get("later") or match["argument"] or "",
+        )
         exact = names.get(f"{match['code']}{{{argument.removeprefix('begin:').removeprefix('end:')}}}")
         return (exact or names.get(match["code"]) or names.get("*", "")).format(argument, code=match["code"])
 
@@ -35,7 +38,8 @@ DIALECTS = {
         False,
     ),
     "Squid": Dialect(
-        r"""%["\['#/]?-?[\d.]*(?:\{(?P<argument>[^}]*)\})?(?:\w+::)?(?P<code>[<>]{0,2}[a-zA-Z]+(?:>[a-z]+)?|%)""",
+        r"""%["\['#/]?-?[\d.]*(?:\{(?P<argument>[^}]*)\})?(?:\w+::)?(?P<code>[<>]{0,2}[a-zA-Z]+(?:>[a-z]+)?|%)"""
+        r"(?:\{(?P<later>[^}]*)\})?",
         "ts=timestamp tu=msec_frac tS=start tl{}=time_local tg{}=time_local tl=strftime tg=strftime tr=duration_ms "
         ">a=client_ip >A=remote_addr un=remote_user rm=method >rm=method ru=request_url >ru=request_uri rp=path "
         ">rp=path >rd=host >Hs=status Hs=status <st=bytes_sent Ss=cache_status >h=http_{} >ha=http_{} "

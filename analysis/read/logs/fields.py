@@ -4,21 +4,22 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...errors import InputError
 from ...schema import suggest
 from ...units import seconds_in
 from ..tables.table import key, stem_and_unit
 
+if TYPE_CHECKING:
+    import polars as pl
+
 # The likeliest name comes first. `start` is when a request came, and `time` may be when its answer ended.
 NAMES = {
     "start": "edgestarttimestamp timestart starttime startutc reqtimesec start timestartmsec timestartusec "
     "timestartsec",
     "time": "timestampms msec timestamp datetime timeiso8601 timestampiso8601 timelocal time ts arrivaltime "
-    "arrival edgeendtimestamp timeend eventtime logtime strftime date t",
+    "arrival edgeendtimestamp timeend eventtime unixtime logtime strftime date t",
     "end": "edgeendtimestamp timeend endtime",
     "date": "date",
     "duration": "timetaken requesttime duration timeelapsed elapsed responsetime latency transfertimemsec",
@@ -30,13 +31,13 @@ NAMES = {
     "method": "clientrequestmethod requestmethod httpmethod csmethod reqmethod method",
     "status": "edgeresponsestatus responsestatus status statuscode responsecode scstatus httpstatus httpcode "
     "downstreamstatus",
-    "bytes": "edgeresponsebytes bodybytessent bytessent scbytes responsebodysize respbodybyteswritten respbyteswritten "
-    "responsebytes responsesize downstreamcontentsize sentbytes bytesout size bytes",
+    "bytes": "edgeresponsebytes bodybytessent bytessent scbytes responsebodysize respbodybyteswritten respbodysize "
+    "respbyteswritten responsebytes responsesize downstreamcontentsize sentbytes bytesout size bytes",
     "cache_status": "upstreamcachestatus cachecachestatus xedgeresponseresulttype xedgeresulttype "
     "xedgedetailedresulttype cachestatus cfcachestatus fastlyinfostate varnishhandling varnishhitmiss hitmiss "
-    "cacheresult cachestate responsestate xcachestatus xcache cachehit handling",
+    "cacheresult cachestate responsestate xcachestatus xcache cachehit hitinfo handling",
     "client": "client clientip clientid ip remoteaddr remoteip clientaddr clienthost cliip cip user "
-    "userid viewer threadname",
+    "downstreamremoteaddress userid viewer threadname",
     "agent": "clientrequestuseragent httpuseragent requestuseragent csuseragent useragent agent ua",
     "session": "session sessionid viewing viewingid",
     "video": "video videoid title content contentid asset",
@@ -72,6 +73,7 @@ _CMCD_WORDS = {
     "bsda": "bufferstarvationdurationabsolute",
 }
 _RESPONSE_HEADER = re.compile(r"resp(onse)?_?headers\.|sent_http_|upstream_http_|sc\(|rs\(|resp\.http\.", re.IGNORECASE)
+_UNITS_S = {"timeelapsed": 1e-6}  # Fastly's
 MAX_OTHER_IDS = 3
 
 
@@ -99,8 +101,7 @@ class LogLayout(NamedTuple):
 
 class LogBlock(NamedTuple):
     layout: LogLayout
-    lines: np.ndarray
-    columns: dict[str, Any]  # by role: texts, or numbers where the format has them
+    rows: "pl.DataFrame"  # each row's `line`, and its fields by their roles
 
 
 LogBlocks = Iterator[LogBlock]
@@ -135,12 +136,12 @@ def roles_of(names: Sequence[str], options: LogOptions, path: Path) -> dict[str,
 
 
 def _cmcd_roles(names: Sequence[str]) -> dict[str, str]:
-    roles = {CMCD + name: name for name in names if _CMCD_NAME.search(key(name))}
-    ends = {name: key(name.rpartition(".")[2]) for name in names}
+    keys, ends = {name: key(name) for name in names}, {name: key(name.rpartition(".")[2]) for name in names}
+    roles = {CMCD + name: name for name in names if _CMCD_NAME.search(keys[name])}
     are_bare = {"sid", "bl"} <= set(ends.values())
     for short, words in _CMCD_WORDS.items():
         spelling = re.compile(rf"cmcd(request|object|status|session)?({short}|{words})(ms|kbps)?$")
-        if own := [name for name in names if spelling.search(key(name)) or (are_bare and ends[name] == short)]:
+        if own := [name for name in names if spelling.search(keys[name]) or (are_bare and ends[name] == short)]:
             roles[CMCD_KEY + short] = own[0]
     return roles
 
@@ -154,13 +155,18 @@ def require_time_and_url(roles: Mapping[str, str], names: Sequence[str], path: P
             )
 
 
-def duration_unit_s(name: str, otherwise: float) -> float:
-    return seconds_in(stem_and_unit(name)[1]) or otherwise
+def logs_ends(names: Iterable[str], roles: Mapping[str, str]) -> bool:
+    """Most logs with named fields do. Fastly's usual formats and Google's have the start."""
+    return "end" in roles.get("time", "") or not re.search(
+        "fastly|timeelapsed|httprequestlatency", key(" ".join(names))
+    )
 
 
-def usual_unit_s(durations: np.ndarray) -> float:
-    """Seconds come with decimals, as CloudFront's and nginx's do. Whole numbers are milliseconds, as IIS's are."""
-    return 1.0 if any(re.search("[.e]", str(cell)) for cell in durations[:1000].tolist()) else 1e-3
+def duration_unit_s(name: str, values: Iterable[object] = (0.0,)) -> float:
+    """If its name has none: seconds come with decimals, as CloudFront's do, and milliseconds without, as IIS's do."""
+    if named_s := seconds_in(stem_and_unit(name)[1]) or _UNITS_S.get(key(name.rpartition(".")[2])):
+        return named_s
+    return 1.0 if re.search(r"\d[.es]", " ".join(map(str, values))) else 1e-3
 
 
 def _stems(names: Iterable[str]) -> Iterator[str]:

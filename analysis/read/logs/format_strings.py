@@ -8,17 +8,17 @@ from ...errors import InputError
 from .dialects import DIALECTS
 from .fields import LogLayout, LogOptions, duration_unit_s, require_time_and_url, roles_of
 
-# Each pattern is matched against one line. Classes that leave out one character are many times quicker than others.
-QUOTED = r'[^"]*+(?:(?<=[^\\]\\)"[^"]*+)*+'
+# Patterns are many times quicker where each character leaves only one way on, so a field ends at the first `stop`.
+QUOTED = r'(?:[^"\\]|\\.)*'
+QUOTED_WORD = r'(?:[^ "\\]|\\.)*'
+LIST = "(?:[^ ,]|,.)*"  # a space may follow a comma
 _SHAPES = {
-    "[time]": r"\[[^\]]*+\]",
-    "time_local": r"\S++ [+-]\d{4}",
-    "request": r"(?:[A-Z]++ \S++(?: HTTP/[\d.]++)?|[^\"]*?)",
-    "uri": r'[^\s?"]*+',
-    "msec_frac": r"\d{3}",
-    "usec_frac": r"\d{6}",
+    "[time]": r"\[[^\]]*\]",
+    "time_local": "[^ ]+ [+-][0-9]{4}",
+    "msec_frac": "[0-9]{3}",
+    "usec_frac": "[0-9]{6}",
 }
-_LIST = r"[^\s,]*+(?:, ?[^\s,]++)*+"
+_PADDED = re.compile(r"%[1-9][\d.]*[<>]?[a-zA-Z]{2}")
 
 
 class LinePattern(NamedTuple):
@@ -47,17 +47,28 @@ def pattern_of(options: LogOptions, path: Path) -> LinePattern:
         text[start:end]
         for start, end in zip([0, *(one.end() for one in found)], [*(one.start() for one in found), None], strict=True)
     ]
-    pieces, used = [_literal(literals[0])], []
-    for match, name, after in zip(found, names, literals[1:], strict=True):
-        shape = _shape(name, match, after)
+    pieces, used = [re.escape(literals[0])], []
+    for at, (match, name) in enumerate(zip(found, names, strict=True)):
+        shape, after = _shape(name, match, "".join(literals[at + 1 :])[:1]), re.escape(literals[at + 1])
         if role := role_of.pop(name, None):
             used.append(role)
-        quote = '"?' * ("+Q" in text)  # HAProxy's option
-        pieces += [quote, f"({shape})" if role else f"(?:{shape})", quote, _literal(after)]
+        field = f"({shape})" if role else f"(?:{shape})"
+        if name.startswith("captured"):  # HAProxy leaves out the headers and their space, if none are captured
+            pieces.append(f"(?:{field}{after})?")
+        else:
+            pieces.append(
+                f'"{field}"{after}' if "+Q" in match[0] else " *" * bool(_PADDED.match(match[0])) + field + after
+            )
+    pieces.append("(?: |$)" * text.endswith('"'))
     is_end = dialect.time_is_end or "%{end:" in text
-    unit_s = duration_unit_s(roles.get("duration", ""), 1)
+    unit_s = duration_unit_s(roles.get("duration", ""))
     layout = LogLayout(f"the given format, as {server} writes it", unit_s, time_is_end=is_end)
     return LinePattern(layout, "".join(pieces), used)
+
+
+def with_bare_quotes(pattern: str) -> str:
+    """For Traffic Server and nginx's escape=none, which leave the quotes inside a value as they are."""
+    return pattern.replace(QUOTED, ".*?").replace(QUOTED_WORD, "[^ ]*?")
 
 
 def _fit(server: str, found: list[re.Match[str]], path: Path) -> tuple[int, int, int]:
@@ -67,15 +78,10 @@ def _fit(server: str, found: list[re.Match[str]], path: Path) -> tuple[int, int,
     return needed, len(roles), sum(len(match[0]) for match in found)
 
 
-def _literal(text: str) -> str:
-    """Numbers may be padded with spaces."""
-    return re.escape(text[:-1]) + "(?: +|(?<= ))" if text.endswith(" ") else re.escape(text)
-
-
 def _unquoted(text: str) -> str:
     """The string alone, also from a whole directive that was pasted."""
     text = text.strip()
-    if re.match(r"log_format\s", text):
+    if re.match(r"log_format\s|(?:- )?format:\s*'", text):
         parts = re.findall(rf"'([^']*)'|\"({QUOTED})\"", text)
         text = "".join(single or double for single, double in parts)
     elif whole := re.fullmatch(rf'(?:LogFormat\s+|log-format\s+|format:\s*)?"({QUOTED})"(?:\s+\w+)?', text):
@@ -84,21 +90,26 @@ def _unquoted(text: str) -> str:
     return text.replace('\\"', '"').replace("\\t", "\t")
 
 
-def _shape(name: str, match: re.Match[str], after: str) -> str:
+def _shape(name: str, match: re.Match[str], stop: str) -> str:
+    """`stop` is the next character that the format gives."""
+    plain = f"[^{re.escape(stop)}]*" if stop else ".*"
     if match[0] == "%%":
         return "%"
-    if name == "strftime":
-        return " ".join([r"\S+"] * len(match["argument"].replace("%c", "1 2 3 4 5").split()))
-    if name.startswith("captured"):  # HAProxy's headers, if any are captured
-        return r"(?:\{[^}]*+\})?"
-    if name in _SHAPES and not (name == "request" and after.startswith('"')):
+    if name in _SHAPES:
         return _SHAPES[name]
-    if after.startswith('"'):  # Traffic Server and nginx's escape=none leave the quotes inside a value as they are
-        return ".*?" if "cmcd" in name.lower() else QUOTED
-    if "+Q" in match[0]:
+    if name.startswith("captured"):
+        return r"\{[^}]*\}"
+    if name == "strftime":
+        words = (match["argument"] or match[0]).replace("%c", "1 2 3 4 5").split()
+        return "[^ ]+ " * (len(words) - 1) + ("[^ ]+" if stop in words[-1] + ":" else plain)
+    if name == "uri":
+        return f'[^ ?"{re.escape(stop)}]*'
+    if name == "args" and match[0] == "%q":
+        return rf"(?:\?{plain})?"
+    if stop == '"' or "+Q" in match[0]:
         return QUOTED
-    if after.startswith(" "):
-        return _LIST if re.search("forwarded|upstream|cache", name, re.IGNORECASE) else "[^ ]*+"
-    if name == "client_ip" and after.startswith(":"):
-        return r"\S+"
-    return f"[^{re.escape(after[0])}]*+" if after else ".*+"
+    if stop == " " and name == "request":
+        return "[^ ]+ [^ ]+(?: HTTP/[0-9.]+)?"
+    if stop == ":" and name == "client_ip":  # its port follows
+        return "[^ ]+"
+    return LIST if stop == " " and re.search("forwarded|upstream|cache", name, re.IGNORECASE) else plain

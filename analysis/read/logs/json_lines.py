@@ -1,136 +1,114 @@
-"""Logs with a JSON object on each line, as nginx, Caddy, Cloudflare and Fastly write them."""
+"""Logs with a JSON object on each line, as nginx, Caddy, Cloudflare, Akamai and Fastly write them."""
 
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import reduce
 from itertools import accumulate
 from typing import Any
 
-import numpy as np
+import polars as pl
 
 from ...errors import InputError
-from ..tables.table import Source, key
+from ..tables.table import Source
 from .fields import (
     LogBlock,
     LogBlocks,
     LogLayout,
     LogOptions,
     duration_unit_s,
+    logs_ends,
     require_time_and_url,
     roles_of,
-    usual_unit_s,
 )
-from .line_limit import line_blocks
+from .lines import TEXT, kept, line_blocks
 
 KIND = "a log of JSON lines"
 MAX_DEPTH = 32
-RECORDS_LOOKED_AT = 200  # in each block
+RECORDS_LOOKED_AT = 100  # in each block
 _NOT_A_BRACKET = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?|[^\[\]{}"]++')
-_UNITS_S = {"timeelapsed": 1e-6}  # Fastly's
-Record = dict[str, Any]
-
-
-def is_json_lines(source: Source) -> bool:
-    """A line that was cut, or a server's messages, may come first."""
-    head = source.head[:20_000]
-    is_mostly_objects = head.count('}\n{"') > head.count("\n") / 2
-    return is_mostly_objects or bool(re.match(r'\s*\[*\s*\{\s*"|\s*\[\[|[^<\n]*\}\n\{"', head))
+_VALUE = r':\s*(?:"(?:[^"\\]|\\.)*"|[^,{]*)'
+Keys = tuple[str, ...]
 
 
 def json_rows(source: Source, options: LogOptions) -> LogBlocks:
-    paths: dict[str, tuple[str, ...]] = {}
+    paths: dict[str, Keys] = {}
+    roles: dict[str, str] = {}
     unit_s = None
-    for first, text in line_blocks(source):
-        lines, records = _records(source, first, text)
-        if not records:
+    for block in line_blocks(source):
+        _refuse_deep_lines(source, block)
+        are_objects = (block["text"].str.starts_with("{") & block["text"].str.ends_with("}")).all()
+        lines = block if are_objects else _mended(source, block)
+        found = dict(leaf for record in _records(lines["text"]) for leaf in _leaves(record))
+        if not found.keys() <= set(paths.values()):
+            paths |= {".".join(path): path for path in found}
+            roles = _roles(source, paths, options)
+        if not roles or not len(lines):
             continue
-        for record in records[:: max(len(records) // RECORDS_LOOKED_AT, 1)]:
-            paths |= {".".join(path): path for path in _leaves(record)}
-        if "cmcd" in " ".join(paths).lower() or any(path[-1] == "sid" for path in paths.values()):
-            # A key such as bs may come only with a stall, and so in none of the records that were looked at.
-            for above in {path[:-1] for path in paths.values()}:
-                for record in {_keys_at(record, above): record for record in records}.values():
-                    paths |= {".".join(path): path for path in _leaves(record)}
-        names = list(paths)
-        roles = roles_of(names, options, source.path)
-        require_time_and_url(roles, names, source.path, KIND)
-        if "method" not in roles and "request" in names and roles.get("url") != "request":
-            roles["method"] = "request"  # Fastly's name for it, and nginx's for the whole request line
-        columns = {role: _column(records, paths[name]) for role, name in roles.items()}
-        duration = roles.get("duration", "")
-        if unit_s is None and duration:
-            unit_s = duration_unit_s(duration, _UNITS_S.get(key(duration)) or usual_unit_s(columns["duration"]))
-        layout = LogLayout(KIND, unit_s or 1.0, time_is_end=not _is_fastlys(names, roles))
-        yield LogBlock(layout, lines, columns)
+        try:
+            rows = _rows(lines, {role: paths[name] for role, name in roles.items()})
+        except pl.exceptions.ComputeError:
+            rows = _rows(_mended(source, lines), {role: paths[name] for role, name in roles.items()})
+        if unit_s is None and (name := roles.get("duration")):
+            unit_s = duration_unit_s(name, [*rows["duration"].head(1000), found.get(paths[name])])
+        yield LogBlock(LogLayout(KIND, unit_s or 1.0, time_is_end=logs_ends(paths, roles)), rows)
     if not paths:
         raise InputError(f"{source.path}: this is JSON, but not one object on each line. Convert it with jq -c '.[]'.")
 
 
-def _records(source: Source, first: int, text: str) -> tuple[np.ndarray, list[Record]]:
-    rows = text[:-1].split("\n")
-    for line, row in enumerate(rows, start=first):
-        if row.count("{") + row.count("[") > MAX_DEPTH and _depth(row) > MAX_DEPTH:
+def _refuse_deep_lines(source: Source, lines: pl.DataFrame) -> None:
+    brackets = TEXT.str.count_matches("{", literal=True) + TEXT.str.count_matches("[", literal=True)
+    for line, text in lines.filter(brackets > MAX_DEPTH).iter_rows():
+        if max(accumulate((1 if one in "[{" else -1 for one in _NOT_A_BRACKET.sub("", text)), initial=0)) > MAX_DEPTH:
             raise InputError(f"{source.path}, line {line}: JSON nested over {MAX_DEPTH} deep, the limit. Remove it.")
-    lines = first + np.arange(len(rows))
-    try:
-        records = json.loads(f"[{','.join(rows)}]", strict=False)
-    except (ValueError, RecursionError):
-        records = []
-    if len(records) == len(rows) and set(map(type, records)) == {dict}:
-        return lines, records
-    records = [_record(row) for row in rows]
-    for line, row, record in zip(lines.tolist(), rows, records, strict=True):
-        if record is None and row.strip(" \t[],\0\x1a"):
-            source.dropped_rows.add("not a JSON object", line)
-    return lines[[record is not None for record in records]], [record for record in records if record is not None]
 
 
-def _record(row: str) -> Record | None:
-    # Without escape=json, nginx writes \x22 for a quote.
-    text = re.sub(r"\\x([0-9A-Fa-f]{2})", r"\\u00\1", row) if "\\x" in row else row
-    try:
-        record = json.loads(text.strip().removesuffix(","), strict=False)
-    except ValueError:
-        return None
-    return record if isinstance(record, dict) else None
+def _mended(source: Source, lines: pl.DataFrame) -> pl.DataFrame:
+    """Without escape=json, nginx writes \\x22 for a quote."""
+    text = lines["text"].str.replace_all(r"\\x([0-9A-Fa-f]{2})", r"\u00$1").str.replace_all(r"[\x00-\x1f]", " ")
+    text = text.str.strip_chars(" ,")
+    is_object = text.str.starts_with("{") & text.str.json_path_match("$").is_not_null()
+    return kept(source, lines.with_columns(text), is_object, "not a JSON object")
 
 
-def _depth(row: str) -> int:
-    return max(accumulate(1 if bracket in "[{" else -1 for bracket in _NOT_A_BRACKET.sub("", row)), default=0)
+def _records(texts: pl.Series) -> Iterator[dict[str, Any]]:
+    """Enough to show the fields. A CMCD key such as bs may come only with a stall, so every set of keys is sought."""
+    chosen = texts.gather_every(len(texts) // RECORDS_LOOKED_AT + 1)
+    if chosen.str.contains(r'(?i)cmcd[^"]*"\s*:|"sid"').any():
+        chosen = texts.filter(texts.str.replace_all(_VALUE, "").is_first_distinct()).head(10 * RECORDS_LOOKED_AT)
+    for text in chosen:
+        with suppress(ValueError):
+            yield json.loads(text.replace("\\x", "x"), strict=False)
 
 
-def _leaves(record: Record, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def _leaves(record: dict[str, Any], above: Keys = ()) -> Iterator[tuple[Keys, Any]]:
     for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, (*above, name))
-        else:
-            yield (*above, name)
+        yield from _leaves(value, (*above, name)) if isinstance(value, dict) else [((*above, name), value)]
 
 
-def _column(records: list[Record], path: tuple[str, ...]) -> np.ndarray:
-    values: list[Any] = records
-    for name in path:
-        try:
-            values = [value[name] for value in values]
-        except (KeyError, TypeError):
-            values = [value.get(name, "") if isinstance(value, dict) else "" for value in values]
-    kinds = set(map(type, values))
-    if kinds in ({int}, {float}, {int, float}) and (numbers := np.array(values)).dtype.kind in "iuf":
-        return numbers
-    return np.array(values if kinds == {str} else [_text(value) for value in values], object)
+def _roles(source: Source, paths: dict[str, Keys], options: LogOptions) -> dict[str, str]:
+    objects = {path[:depth] for path in paths.values() for depth in range(len(path))}
+    names = [name for name, path in paths.items() if path not in objects]
+    roles = roles_of(names, options, source.path)
+    require_time_and_url(roles, names, source.path, KIND)
+    if "method" not in roles and "request" in names and roles.get("url") != "request":
+        roles["method"] = "request"  # Fastly's name for it, and nginx's for the whole request line
+    return roles
 
 
-def _text(value: Any) -> str:
-    """Caddy gives each header as a list."""
-    return ",".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
+def _rows(lines: pl.DataFrame, paths: dict[str, Keys]) -> pl.DataFrame:
+    content = lines["text"].str.join("\n").cast(pl.Binary).item()
+    records = pl.read_ndjson(content or b"{}", schema=_schema(list(paths.values())), ignore_errors=True)
+    rows = [lines["line"]]
+    for role, (first, *inner) in paths.items():
+        column = reduce(lambda outer, name: outer.struct[name], inner, records[first]).head(len(lines))
+        if column.str.starts_with("[").any():  # Caddy gives each header as a list
+            column = column.str.replace_all(r'^\["|"\]$|^\[\]$', "").str.replace_all('", "', ",", literal=True)
+        rows.append(column.alias(role))
+    return pl.DataFrame(rows)
 
 
-def _keys_at(record: Any, path: tuple[str, ...]) -> tuple[str, ...]:
-    for name in path:
-        record = record.get(name) if isinstance(record, dict) else None
-    return tuple(record) if isinstance(record, dict) else ()
-
-
-def _is_fastlys(names: list[str], roles: dict[str, str]) -> bool:
-    """Its usual formats log time.start."""
-    return "end" not in roles.get("time", "") and bool(re.search("fastly|timeelapsed", key(" ".join(names))))
+def _schema(paths: list[Keys]) -> dict[str, Any]:
+    inner = {path[0]: [other[1:] for other in paths if other[0] == path[0] and other[1:]] for path in paths}
+    return {name: pl.Struct(_schema(own)) if own else pl.String for name, own in inner.items()}

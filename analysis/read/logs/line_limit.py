@@ -1,28 +1,9 @@
-"""A log's text in blocks of whole lines, none of them absurdly long."""
-
-from collections.abc import Iterator
+"""The limit on a log's line."""
 
 from ...errors import InputError
-from ..tables.table import MAX_ROWS, Source
+from ..tables.table import Source
 
 MAX_LINE_CHARACTERS = 2**20
-
-
-def line_blocks(source: Source) -> Iterator[tuple[int, str]]:
-    """Each block's first line number, and its text, which ends a line."""
-    line, rest = 1, ""
-    for text in source.texts():
-        text = rest + text
-        refuse_long_lines(source, text, line)
-        end = text.rfind("\n") + 1
-        rest = text[end:]
-        if end:
-            yield line, text[:end]
-            line += text.count("\n")
-        if line > MAX_ROWS:
-            raise InputError(f"{source.path}: more than {MAX_ROWS:,} lines, the limit for a log.")
-    if rest:
-        yield line, rest + "\n"
 
 
 def refuse_long_lines(source: Source, text: str, first_line: int = 1) -> None:

@@ -1,9 +1,14 @@
 """A table of requests or viewings, as a spreadsheet or a database exports it."""
 
+import re
+
+import polars as pl
+
 from ...csv_files import unprotect
 from ...errors import InputError
+from ...units import bytes_in, seconds_in
 from ..tables import cells
-from ..tables.cells import each_distinct
+from ..tables.cells import Quantity, each_distinct
 from ..tables.table import Sheet, Source, key, stem_and_unit
 from .fields import (
     CMCD,
@@ -15,6 +20,7 @@ from .fields import (
     LogLayout,
     LogOptions,
     duration_unit_s,
+    logs_ends,
     roles_of,
 )
 
@@ -22,8 +28,14 @@ from .fields import (
 _COLUMNS = {role: KEYS[role] for role in ("url", "query", "method", "status", "client", "session", "video", "segment")}
 _COLUMNS |= {"time": ("timestamp", "datetime", "time", "starttime", *KEYS["time"], *KEYS["start"])}
 _COLUMNS |= {"site": ("site", "pop", "region", "location"), "agent": KEYS["agent"], "cache": ("cache",)}
-_COLUMNS |= {"duration": ("timetaken", "requesttime"), "host": KEYS["host"], "cache_status": KEYS["cache_status"]}
+_COLUMNS |= {
+    "duration": ("timetaken", "requesttime", "timeelapsed"),
+    "host": KEYS["host"],
+    "cache_status": KEYS["cache_status"],
+}
 _COLUMNS |= {"bytes": tuple(name for name in KEYS["bytes"] if name != "size")}
+_FLAGS = (f"{CMCD_KEY}bs", f"{CMCD_KEY}su")
+_AMOUNTS = [CMCD_KEY + key for key in ("bl", "d", "br", "mtp", "dl", "msd", "bsd", "bsda")]
 
 
 def table_rows(source: Source, options: LogOptions) -> LogBlocks:
@@ -38,12 +50,26 @@ def table_rows(source: Source, options: LogOptions) -> LogBlocks:
             "Server's binary logs need traffic_logcat first."
         )
     time_name = sheet.names[at.get("time", at.get("start", 0))]
-    unit_s = duration_unit_s(sheet.names[at["duration"]], 1) if "duration" in at else 1
-    layout = LogLayout("a table", unit_s, stem_and_unit(time_name)[1], sheet.delimiter, "duration" in at or None)
+    units = {"duration": seconds_in, "bytes": bytes_in}
+    quantities = {at[role]: sheet.quantity(at[role], unit, 1) for role, unit in units.items() if role in at}
+    if not re.search(r"\(\d", source.head):  # CMCD's lists stay texts
+        quantities |= {at[role]: Quantity(whole=role in _AMOUNTS) for role in {*_AMOUNTS, f"{CMCD_KEY}pr"} & set(at)}
     # Read whole, since any row may show which way round the dates are.
-    rows = sheet.read({}, set(at.values()))
-    texts = {role: each_distinct(cells.names(rows[column]), unprotect, object) for role, column in at.items()}
-    yield LogBlock(layout, rows.index.to_numpy(), texts)
+    rows = sheet.read(quantities, set(at.values()))
+    columns = {"line": pl.Series(rows.index.to_numpy(int))}
+    for role, column in at.items():
+        if column in quantities or role in _FLAGS:
+            columns[role] = pl.Series(rows[column].to_numpy() if column in quantities else cells.truths(rows[column]))
+        else:
+            columns[role] = pl.Series(
+                each_distinct(cells.names(rows[column]), unprotect, object).tolist(), dtype=pl.String
+            )
+    unit_s = 1.0
+    if "duration" in at and not sheet.quantity(at["duration"], seconds_in).scale:
+        unit_s = duration_unit_s(sheet.names[at["duration"]], [0.5] * bool((rows[at["duration"]] % 1).any()))
+    is_end = "duration" in at and "start" not in key(time_name) and logs_ends(sheet.names, {"time": time_name})
+    layout = LogLayout("a table", unit_s, stem_and_unit(time_name)[1], sheet.delimiter, is_end or None)
+    yield LogBlock(layout, pl.DataFrame(columns))
 
 
 def _places(sheet: Sheet, options: LogOptions) -> dict[str, int]:

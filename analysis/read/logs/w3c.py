@@ -1,85 +1,57 @@
 """W3C extended logs, as CloudFront and IIS write them. A line `#Fields:` names the fields of the lines below it."""
 
-import csv
-import io
-import re
-from collections.abc import Iterator
-
-import numpy as np
-import pandas as pd
+import polars as pl
 
 from ..tables.table import Source
-from .fields import LogBlock, LogBlocks, LogLayout, LogOptions, require_time_and_url, roles_of, usual_unit_s
-from .line_limit import line_blocks
+from .fields import (
+    LogBlock,
+    LogBlocks,
+    LogLayout,
+    LogOptions,
+    duration_unit_s,
+    logs_ends,
+    require_time_and_url,
+    roles_of,
+)
+from .lines import TEXT, kept, line_blocks
 
 KIND = "a W3C extended log"
-_DIRECTIVES = re.compile(r"^(#[^\n]*)\n", re.MULTILINE)
-
-
-def is_w3c(source: Source) -> bool:
-    return bool(re.search(r"^#Fields:", source.head[:20_000], re.MULTILINE | re.IGNORECASE))
+FIELDS = pl.col("fields").list
 
 
 def w3c_rows(source: Source, options: LogOptions) -> LogBlocks:
-    names: list[str] = []
-    roles: dict[str, str] = {}
-    unit_s = None
-    for first, text in _parts(source):
-        if text.startswith("#"):
-            if text.lower().startswith("#fields:"):
-                names, unit_s = text[len("#fields:") :].split(), None
+    header, names, roles, unit_s = "", [""], dict[str, str](), None
+    for block in line_blocks(source):
+        is_header = block["text"].str.contains("^(?i)#fields:")
+        # Files that were joined repeat their header.
+        headers = block.filter(is_header).filter(TEXT.ne(TEXT.shift(fill_value=header)))
+        parts = headers["line"].search_sorted(block["line"], "right")
+        for at, lines in enumerate(block.filter(parts == part) for part in range(len(headers) + 1)):
+            if at:
+                header, unit_s = headers["text"][at - 1], None
+                names = header[len("#fields:") :].split()
                 roles = roles_of(names, options, source.path)
                 require_time_and_url(roles, names, source.path, KIND)
-            continue
-        if not names:
-            source.dropped_rows.add("it stands above the line #Fields", first, text.count("\n"))
-            continue
-        lines, frame = _parsed(source, first, text, len(names), {role: names.index(at) for role, at in roles.items()})
-        if unit_s is None and "duration" in frame and len(lines):
-            unit_s = usual_unit_s(frame["duration"])
-        yield LogBlock(LogLayout(KIND, unit_s or 1.0), lines, frame)
+            if not header:
+                kept(source, lines, lines["text"] == "", "it stands above the line #Fields")
+            elif len(rows := _rows(source, lines.filter(~TEXT.str.starts_with("#")), names, roles)):
+                took = rows.get_column("duration", default=pl.Series([""]))
+                unit_s = unit_s or duration_unit_s(roles.get("duration", ""), took.head(1000))
+                yield LogBlock(LogLayout(KIND, unit_s, time_is_end=logs_ends(names, roles)), rows)
 
 
-def _parts(source: Source) -> Iterator[tuple[int, str]]:
-    """Directives and runs of rows, each with its first line."""
-    for line, text in line_blocks(source):
-        has_directive = "#" in text and (text.startswith("#") or "\n#" in text)
-        for at, part in enumerate(_DIRECTIVES.split(text) if has_directive else [text]):
-            if part.strip():
-                yield line, part
-            line += 1 if at % 2 else part.count("\n") if has_directive else 0
-
-
-def _parsed(source: Source, first: int, text: str, width: int, places: dict[str, int]) -> tuple[np.ndarray, dict]:
-    delimiter = "\t" if "\t" in text[:20_000] else " "
-    has_quotes = delimiter == " " and ' "' in text
-    content = text.replace("\0", "").encode()
-    codes = np.frombuffer(content, np.uint8)
-    ends = np.flatnonzero(codes == ord("\n"))
-    lines = first + np.arange(len(ends))
-    widths = np.diff(np.searchsorted(np.flatnonzero(codes == ord(delimiter)), ends), prepend=0) + 1
-    if has_quotes or (widths != width).any():
-        rows = [_fields(row, delimiter, has_quotes) for row in text.replace("\0", "").split("\n")[:-1]]
-        fits = np.array([len(row) >= width and not any(row[width:]) for row in rows])
-        for at in np.flatnonzero(~fits):
-            if any(rows[at]):
-                source.dropped_rows.add(f"not the {width} fields that #Fields names", lines[at])
-        table = np.array([row[:width] for row, fit in zip(rows, fits, strict=True) if fit], object).reshape(-1, width)
-        return lines[fits], {role: table[:, at] for role, at in places.items()}
-    numbers = {places[role] for role in ("duration", "bytes") if role in places}
-    frame = pd.read_csv(
-        io.BytesIO(content),
-        sep=delimiter,
-        names=range(width),
-        usecols=sorted(set(places.values())),
-        dtype={at: object for at in places.values() if at not in numbers},
-        na_filter=False,
-        quoting=csv.QUOTE_NONE,
-        skip_blank_lines=False,
-        low_memory=False,
-    )
-    return lines, {role: frame[at].to_numpy() for role, at in places.items()}
-
-
-def _fields(row: str, delimiter: str, has_quotes: bool) -> list[str]:
-    return next(csv.reader([row], delimiter=delimiter), []) if has_quotes else row.split(delimiter)
+def _rows(source: Source, lines: pl.DataFrame, names: list[str], roles: dict[str, str]) -> pl.DataFrame:
+    first, text = "".join(lines["text"].head(100)), TEXT.str.strip_chars("\0")
+    if "\t" in first:
+        fields = text.str.split("\t")
+    elif lines["text"].str.contains(' "', literal=True).any():
+        unquoted = pl.element().str.replace(r'^"(.*)"$', "$1").str.replace_all('""', '"', literal=True)
+        fields = text.str.extract_all(r'(?:"[^"]*")+|[^ ]+').list.eval(unquoted)
+    else:
+        fields = text.str.split(" ")
+    lines = lines.with_columns(fields=fields)
+    fits = lines["fields"].list.len() == len(names)
+    if not fits.all():
+        fits = (lines["fields"].list.len() >= len(names)) & (lines["fields"].list.slice(len(names)).list.join("") == "")
+    lines = kept(source, lines, fits, f"not the {len(names)} fields that #Fields names")
+    return lines.select("line", *(FIELDS.get(names.index(name)).alias(role) for role, name in roles.items()))

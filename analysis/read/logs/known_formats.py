@@ -1,36 +1,41 @@
-"""Logs whose fields have no names: the common and combined formats, Squid's, and a user's own."""
+"""Telling a log's format by its first lines, and the patterns of the common and combined formats and of Squid's."""
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice, repeat
+from itertools import islice
 
-import numpy as np
-
-from ...errors import InputError
 from ..tables.table import Source
 from .cache_status import are_statuses
-from .fields import CMCD, MAX_OTHER_IDS, OTHER_ID, LogBlock, LogBlocks, LogLayout
-from .format_strings import QUOTED, LinePattern
-from .line_limit import line_blocks
+from .fields import CMCD, MAX_OTHER_IDS, OTHER_ID, LogLayout
+from .format_strings import LIST, QUOTED, QUOTED_WORD, LinePattern, with_bare_quotes
 
 LINES_LOOKED_AT = 2000
-# A virtual host or the forwarded addresses may stand in front.
-_COMMON = (
-    r"{front}([^ ]++) [^ ]++ ([^ ]++) \[([^\]]{{8,40}}+)\] "
-    r'"(?:([A-Z]++) ([^ ]*+(?<!")|[^ "]*+))?' + QUOTED + r'" (\d{{3}})(?: ([^ ]++))?'
-)
-_ANY_FRONT = r"(?:((?:[^ ,]++, )*+[^ ]++) )??"
+_COMMON = rf'([^ ]+) [^ ]+ ([^ ]+) \[([^\]]+)\] "([^ "]*)(?: ({QUOTED_WORD})(?: {QUOTED})?)?" ([0-9]{{3}})'
+_FRONT = f"(?:({LIST}) )"  # a virtual host, or the forwarded addresses
 _COMMON_ROLES = ["client", f"{OTHER_ID}the user's name", "time", "method", "url", "status", "bytes"]
-_SQUID = r"(\d{9,10}\.\d+) +(-?\d+) (\S++) ([^\s/]++)/(\d{3}) (\S++) (\S++) (\S++)"
+_SQUID = r"([0-9]{9,10}\.[0-9]+) +(-?[0-9]+) ([^ ]+) ([^ /]+)/([0-9]{3}) ([^ ]+) ([^ ]+) ([^ ]+)"
 _SQUID_ROLES = ["time", "duration", "client", "cache_status", "status", "bytes", "method", "url"]
-_LATER_FIELD = rf'(?:\w++=)?(?:"{QUOTED}"|[^ ]*+(?:(?<=,) [^ ]++)*+)'
+_LATER_FIELD = rf'(?:[^ ,"]|,.|"{QUOTED}")*'
 _LATER = re.compile(f" ({_LATER_FIELD})")
-_CMCD_KEY = re.compile(r'(?<![\w.&?-])(?:sid(?:=|%3D)\\?(?:"|x22|%22)|bl(?:=|%3D)\(?\d|ot=[a-z]{1,2}\b|bs\b|rtp=\d)')
+_CMCD_KEY = re.compile(
+    r'(?<![\w.&?-])(?:sid(?:=|%3D)\\?(?:"|x22|%22)|bl(?:=|%3D)\(?\d|ot=[a-z]{1,2}\b|rtp=\d)|(?:^"?|,)bs\b'
+)
+
+
+def is_w3c(source: Source) -> bool:
+    return bool(re.search(r"^#Fields:", source.head[:20_000], re.MULTILINE | re.IGNORECASE))
+
+
+def is_json_lines(source: Source) -> bool:
+    """A line that was cut, or a server's messages, may come first."""
+    head = source.head[:20_000]
+    is_mostly_objects = head.count('}\n{"') > head.count("\n") / 2
+    return is_mostly_objects or bool(re.match(r'\s*\[*\s*\{\s*"|\s*\[\[|[^<\n]*\}\n\{"', head))
 
 
 def known_pattern(source: Source) -> LinePattern | None:
     lines = [line for line in source.head.split("\n", LINES_LOOKED_AT)[:LINES_LOOKED_AT] if len(line) < 20_000]
-    common = re.compile(_COMMON.format(front=_ANY_FRONT))
+    common = re.compile(with_bare_quotes(f"{_FRONT}??{_COMMON}(?: [^ ]+)?"))
     if any(map(common.match, lines[:50])):
         return _with_later_fields([match for line in lines if (match := common.match(line))])
     if not (squids := [line for line in lines[:50] if re.match(_SQUID, line)]):
@@ -38,27 +43,6 @@ def known_pattern(source: Source) -> LinePattern | None:
     # Squid pads the time taken and logs the end. Traffic Server does neither.
     is_squid = any("  " in line[:20] or " HIER_" in line for line in squids)
     return LinePattern(LogLayout("Squid's format", 1e-3, time_is_end=is_squid), _SQUID, _SQUID_ROLES)
-
-
-def line_rows(source: Source, pattern: LinePattern) -> LogBlocks:
-    match, fitted = re.compile(pattern.text).match, 0
-    for first, text in line_blocks(source):
-        rows = text[:-1].split("\n")
-        matches = list(map(match, rows))
-        lines = first + np.arange(len(rows))
-        if not all(matches):
-            for line, row, own in zip(lines.tolist(), rows, matches, strict=True):
-                if own is None and row.strip() and not row.startswith("#"):
-                    source.dropped_rows.add("not a line of this access log", line)
-            lines = lines[[own is not None for own in matches]]
-        fitted += len(lines)
-        fields = map(re.Match.groups, filter(None, matches), repeat(""))
-        cells = np.fromiter(chain.from_iterable(fields), object, len(lines) * len(pattern.roles))
-        yield LogBlock(
-            pattern.layout, lines, dict(zip(pattern.roles, cells.reshape(-1, len(pattern.roles)).T, strict=True))
-        )
-    if not fitted and source.dropped_rows.dropped:
-        raise InputError(f"{source.path}: no line fits --log-format. Copy the string from the server's configuration.")
 
 
 def _with_later_fields(matches: list[re.Match[str]]) -> LinePattern:
@@ -77,7 +61,8 @@ def _with_later_fields(matches: list[re.Match[str]]) -> LinePattern:
         names = [{"time": "zone", "exact time": "time"}.get(name, name) for name in names]
     name = "the combined format" if is_combined else "the common format"
     layout = LogLayout(name, time_is_end=True if "duration" in names else None)
-    return LinePattern(layout, _COMMON.format(front=_ANY_FRONT if has_front else "") + later, names)
+    front = _FRONT + "??" * (not all(match[1] for match in matches)) if has_front else ""
+    return LinePattern(layout, f"{front}{_COMMON}(?: ([^ ]+){later})?", names)
 
 
 def _mostly(shape: re.Pattern[str], cells: list[str]) -> bool:
