@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import json
 import logging
 import re
 import zlib
@@ -19,22 +20,6 @@ BLOCK_BYTES = 4 * 2**20
 # Real logs shrink 10 to 50 times. A file that shrinks far more, and would unpack to more than this, is refused.
 MAX_GZIP_RATIO, HARMLESS_BYTES = 200, 32 * 2**20
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_NOT_TEXT = {
-    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save the sheet as CSV",
-    b"\xfd7zXZ": "is packed with xz. Unpack it, or pack it with gzip",
-    b"BZh91AY": "is packed with bzip2. Unpack it, or pack it with gzip",
-    b"\x28\xb5\x2f\xfd": "is packed with zstd. Unpack it, or pack it with gzip",
-    b"\0" * 16: "begins with NUL bytes, as a log can that was emptied while open. Remove them with tr -d '\\000'",
-}
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030"]
 
 
@@ -111,43 +96,28 @@ def _refuse_bomb(file: io.BufferedReader, path: Path, unpacked: int) -> None:
 
 
 def _decoder_for(head: bytes, path: Path) -> codecs.IncrementalDecoder:
-    encoding = _marked_encoding(head, path) or _guessed_encoding(head, path)
+    if (encoding := json.detect_encoding(head)).startswith("utf-16") or encoding == "utf-32":
+        return codecs.getincrementaldecoder(encoding)("replace")
+    if head.startswith(b"\0" * 16):
+        raise InputError(f"{path}: begins with NUL bytes, as an emptied log can. Remove them with tr -d '\\000'.")
+    if re.search(rb"[\0\3]", head[:64]):
+        raise InputError(f"{path}: not a text file. Unpack it or pack it with gzip, or save the sheet as CSV.")
+    if encoding == "utf-8" and (code_page := _code_page(head, path)):
+        return codecs.getincrementaldecoder(code_page)("replace")
     # Logs mix encodings, so a byte that is not UTF-8 is taken as Western wherever it stands.
-    return codecs.getincrementaldecoder(encoding)("fasttrack.western" if "utf-8" in encoding else "replace")
+    return codecs.getincrementaldecoder("utf-8-sig")("fasttrack.western")
 
 
-def _marked_encoding(head: bytes, path: Path) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for mark, problem in _NOT_TEXT.items():
-        if head.startswith(mark):
-            raise InputError(f"{path}: {problem}.")
-    even, odd = head[0:512:2], head[1:512:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
-            return encoding
-    if b"\0" in head[:64]:
-        raise InputError(f"{path}: not a text file.")
-    return None
-
-
-def _guessed_encoding(head: bytes, path: Path) -> str:
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        pass
-    else:
-        return "utf-8"
-    encoding, name = "utf-8", "Windows-1252"
-    # Western text has an accent here and there; other scripts fill whole words with such bytes.
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", head)]
-    mostly_invalid = head.decode("utf-8", "replace").count("\ufffd") > sum(runs) / 4
-    if mostly_invalid and sum(run for run in runs if run >= 3) > sum(runs) / 2:
+def _code_page(head: bytes, path: Path) -> str | None:
+    """Detectors garble Western text that has an accent here and there, so one is asked only about whole words."""
+    if not (invalid := codecs.utf_8_decode(head, "replace")[0].count("\ufffd") - head.count("\ufffd".encode())):
+        return None
+    runs, best = [len(run) for run in re.findall(rb"[\x80-\xff]+", head)], None
+    if invalid > sum(runs) / 4 and sum(run for run in runs if run >= 3) > sum(runs) / 2:
         from charset_normalizer import from_bytes
 
-        lines = [line for line in head[: 2**18].splitlines() if not line.isascii()]
-        if best := from_bytes(b"\n".join(lines), cp_isolation=_OTHER_CODE_PAGES).best():
-            encoding = name = best.encoding
+        lines = [line for line in head.splitlines() if not line.isascii()]
+        best = from_bytes(b"\n".join(lines[:2000]), cp_isolation=_OTHER_CODE_PAGES).best()
+    name = best.encoding if best else "Windows-1252"
     log.warning("%s is not UTF-8, so it is read as %s. If names look wrong, save it as UTF-8.", path, name)
-    return encoding
+    return name if best else None

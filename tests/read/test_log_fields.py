@@ -12,7 +12,7 @@ from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.read.logs.cache_status import hit_or_miss
 from fasttrack.analysis.read.logs.cmcd import read_cmcd, token_code
 from fasttrack.analysis.read.logs.fields import LogOptions
-from fasttrack.analysis.read.logs.request_log import read_logs
+from fasttrack.analysis.read.logs.log_files import read_logs
 
 
 def in_turn(viewer):

@@ -12,7 +12,7 @@ import pandas as pd
 from ...errors import InputError
 from ...read.jtl import read_sources
 from ...read.logs.line_limit import refuse_long_lines
-from ...read.logs.request_log import is_access_log
+from ...read.logs.log_files import is_access_log
 from ...read.requests.path_tokens import find_tokens
 from ...read.requests.read_requests import read_requests
 from ...read.requests.reading import MIN_TO_DOUBT, Reading, like, without_ids

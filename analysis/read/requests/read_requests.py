@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..logs.fields import LogOptions
-from ..logs.request_log import read_logs
+from ..logs.log_files import read_logs
 from ..tables.table import Source
 from .identify import Identified, identify
 from .listed import Listed
