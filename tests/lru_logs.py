@@ -20,6 +20,7 @@ class Cdn:
     mbits: float = 2.0
     share_held: float = 0.1  # of the catalogue, by each cache
     caches: int = 2  # at each site
+    by_title: bool = True  # how viewings are routed; otherwise at random
     sites: tuple = ("city",)
     rate_per_s: float = 0.5  # at each site
     warm_s: float = 1800  # before the log begins
@@ -67,7 +68,7 @@ class Cdn:
         """As JSON lines. `rooms` gives some caches so many times their room."""
         rng, stores, held, lines = np.random.default_rng(seed), {}, {}, []
         for time_s, site, viewer, title, file, size, keys in self.requests(rng):
-            cache = f"{site}-{zlib.crc32(f'{title} {seed}'.encode()) // 7 % self.caches}"
+            cache = f"{site}-{zlib.crc32(f'{title if self.by_title else viewer} {seed}'.encode()) // 7 % self.caches}"
             store, path = stores.setdefault(cache, OrderedDict()), f"/vod/film-{title + 1}/{file}"
             is_hit = store.pop(path, None) is not None
             store[path], held[cache] = size, held.get(cache, 0) + size * (not is_hit)

@@ -135,7 +135,10 @@ class Catalogues:
         if wanted.watched:
             table = self._read_watched(document.beside(wanted.watched))
             watched = _of_known_videos(document, "watched", table, media.names, media.other_names)
-            if media.drawn and media.drawn.lengths.sum() > MAX_LISTED_SEGMENTS:
+            has_segments = watched["segments"].notna().any()
+            if has_segments and retention:
+                raise document.refusal(["catalogue"], "`watched` decides `retention`; remove one of the two.")
+            if has_segments and media.drawn and media.drawn.lengths.sum() > MAX_LISTED_SEGMENTS:
                 log.warning("%s: in so large a catalogue, all titles share one curve of retention.", wanted.watched)
                 retention = pooled_retention(watched, media.names, media.drawn.lengths)
         master = media.master or stated_master(document, wanted)

@@ -131,7 +131,6 @@ class CatalogueSettings(Record):
             "files": ["videos", "duration", "size_law", "size_variation", "size_correlation"] if self.files else [],
             "demand": ["popularity_skew"] if self.demand else [],
             "titles": ["duration", "files", *["videos"] * (not self.demand)] if self.titles else [],
-            "watched": ["retention"] if self.watched else [],
         }
         decided["files"] += list(MASTER_KEYS) * bool(self.files)
         decided["ladder"] = [] if self.ladder is None else ["bitrate"]

@@ -35,7 +35,7 @@ def catalogue_keys(
         own = np.ones(len(catalogue.names)) if catalogue.weights is None else catalogue.weights
         weights = [*own.tolist(), *premiere_weights]
     listed: dict[str, list[Any]] = {}
-    if catalogue.watched is not None and not catalogue.retention:
+    if catalogue.watched is not None and catalogue.watched["segments"].notna().any() and not catalogue.retention:
         listed["retention"] = [shares.round(5).tolist() for shares in retention_of(catalogue.watched, names, lengths)]
     size_law = None
     if with_sizes and catalogue.drawn:

@@ -43,6 +43,11 @@ _FOR_THE_CHECK = {
 CHECK_COLUMNS = ["cache", *_FOR_THE_CHECK]  # which only the check of the model against the log uses
 
 
+def is_of_use(table: pd.DataFrame) -> bool:
+    """Where viewers share an address their segments are unknown, but the model can still be checked."""
+    return bool(table.filter(["segments", "site_sent_bytes", "site_hit_share"]).notna().any(axis=None))
+
+
 def read_watched(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Every column that `demand` may write, with NaN or the empty name for an empty cell or a missing column."""
     source = Source(Path(path))
@@ -73,7 +78,7 @@ def read_watched(path: str | os.PathLike[str]) -> pd.DataFrame:
             is_empty = cells.names(rows[column]) == ""
             source.dropped_rows.keep(rows, is_fit | is_empty, f"'{sheet.names[column]}' is not {kind.words}")
     source.dropped_rows.refuse()
-    if table["segments"].isna().all():
+    if not is_of_use(table):
         raise InputError(f"{path}: no viewing has a number of segments.")
     in_seconds = table["time_s"].where(table["time_s"] < _LATEST_S)
     return table.assign(time_s=in_seconds).reset_index(drop=True)

@@ -95,6 +95,11 @@ def _of_hits(check: LogCheck, one: FigureCheck) -> str:
 def _of_traffic(check: LogCheck, one: FigureCheck) -> str:
     rows, least = check.day.rows, TOLERANCES[VIEWERS][1] / 2
     log = Logged(rows if one.is_overall else rows[rows["site"] == one.site])
+    if not log.has_segments:
+        return (
+            "The log does not show how far viewers watched, nor their bitrate. Check `catalogue.retention`, without "
+            "which all watch to the end, and the catalogue’s bitrate."
+        )
     if _is_above(one) and log.cut_share > MOST_CUT:
         return (
             f"The log’s end cuts {share(log.cut_share)} of the viewings short, and so the model’s viewers leave too "

@@ -137,10 +137,11 @@ def test_retention_is_one_curve_for_all_titles(tmp_path, points, expected):
         (TITLES | {"popularity_skew": 1}, "gives each title's popularity"),
         ({"titles": "titles.csv"}, "add `segment_duration` and `bitrate`"),
         (GENERATED | {"duration": "200 h"}, "over the limit of 100,000 segments"),
-        (GENERATED | {"videos": 10**6}, "less than or equal to 250000"),
+        (GENERATED | {"videos": 10**6}, "give 1 to 250,000 titles"),
     ],
 )
 def test_a_catalogue_that_makes_no_sense_is_refused_with_its_line(tmp_path, catalogue, words):
+    (tmp_path / "w.csv").write_text("video,segments\nA,3\n")
     with pytest.raises(InputError, match=rf"e\.yaml, line \d+.*{words}"):
         system_of(tmp_path, catalogue, player=PLAYER)
 

@@ -1,6 +1,7 @@
 """The model against a log. The logs come from a plain replay of LRU caches, which shares no code with the model."""
 
 import json
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -182,6 +183,29 @@ def test_lines_with_no_status_may_all_be_hits(logged):
 def test_a_log_that_cuts_its_viewings_short_is_told_by_its_traffic(logged):
     cdn = replace(CDN, titles=20, segments=100, leaving=1e-6, before_s=0, window_s=300, after_s=0, stalling=None)
     assert any("The log’s end cuts" in warning for warning in check_of(logged(cdn, cdn))["warnings"])
+
+
+@pytest.mark.slow
+def test_a_log_behind_a_proxy_is_checked_with_no_segments(logged, tmp_path):
+    cdn = replace(CDN, stalling=None)
+    experiment = logged(cdn, cdn)
+    (log := tmp_path / "access.log").write_text(re.sub(r'"10\.[\d.]+"', '"10.0.0.1"', log.read_text()))
+    api.demand(log, watched=True, **cdn.window).save(watched=tmp_path / "watched.csv")
+    assert any("`catalogue.retention`" in warning for warning in check_of(experiment)["warnings"])
+    experiment["catalogue"]["retention"] = [
+        {"at": f"{4 * at} s", "watching": f"{100 * (1 - cdn.leaving) ** (at - 2):.1f}%"}
+        for at in range(2, cdn.segments)
+    ]
+    assert figures(check_of(experiment), "agrees") >= {"byte_hit_ratio", "viewer_bits_per_s"}
+
+
+@pytest.mark.slow
+def test_one_small_cache_is_found_where_routing_is_random(logged, tmp_path):
+    cdn = replace(CDN, stalling=None, by_title=False, caches=3, rate_per_s=1.5)
+    check = check_of(logged(cdn, cdn, rooms={"city-1": 0.3}) | {"today": "unmanaged"})
+    assert [row["cache"] for row in check["comparisons"] if row["cache"] and row["verdict"] == "disagrees"] == [
+        "city-1"
+    ]
 
 
 def test_links_that_could_not_have_carried_the_log_are_named(logged):

@@ -25,6 +25,7 @@ from ...read.requests.reading import Reading
 from ...read.tables.dates import has_zone, read_moments
 from ...read.tables.dropped_rows import Dropped
 from ...read.tables.table import Paths, distinct_paths
+from ...read.watched_table import is_of_use
 from ..batch_means import MISS
 from ..plain_values import how_read, records
 from .doubts import warn_of_doubts
@@ -91,7 +92,7 @@ class Demand:
         if watched:
             if self.watched is None:
                 raise InputError("How far viewers watched was not read. Give `demand` the argument `watched=True`.")
-            if self.watched["segments"].isna().all():
+            if not is_of_use(self.watched):
                 problem = "the logs do not show how many segments each viewer fetched. Leave it out."
                 raise InputError(f"--watched: {problem}")
             write_csv(self.watched.astype({"segments": "Int64"}), Path(watched))
@@ -104,7 +105,7 @@ class Demand:
 
     def _save_experiment(self, path: Path) -> None:
         assert self._cdn and self.watched is not None
-        watched = self.watched.astype({"segments": "Int64"}) if self.watched["segments"].notna().any() else None
+        watched = self.watched.astype({"segments": "Int64"}) if is_of_use(self.watched) else None
         every = {"demand": self.table(), "watched": watched, "titles": self._cdn.titles_table()}
         tables = {name: table for name, table in every.items() if table is not None}
         text = experiment_text(path, self._cdn, self.summary(), list(tables))

@@ -33,6 +33,7 @@ class LoggedCdn:
     lengths: pd.DataFrame | None
     buffer_s: float | None
     links_for_rungs: Groups | None
+    has_retention: bool  # the log shows how far viewers watched
 
     def titles_table(self) -> pd.DataFrame | None:
         if self.lengths is None or self.segment is None:
@@ -53,8 +54,9 @@ def logged_cdn(found: Identified, arrivals: pd.DataFrame, segments: pd.DataFrame
     served = window.assign(cache=[found.log.texts["cache"][code] for code in found.log["cache"][window["row"]]])
     caches = {str(site): sorted(set(own) - {""}) for site, own in served.groupby("site")["cache"]}
     rule = _rule(segments) if max(map(len, caches.values())) > 1 else None
-    lengths = title_lengths(found, arrivals)
-    return LoggedCdn(caches, rule, segment, ladder, lengths, None if math.isnan(buffer_s) else buffer_s, links)
+    lengths, has_retention = title_lengths(found, arrivals), bool((window["segments"] > 0).any())
+    buffer = None if math.isnan(buffer_s) else buffer_s
+    return LoggedCdn(caches, rule, segment, ladder, lengths, buffer, links, has_retention)
 
 
 def _rule(segments: pd.DataFrame) -> str:
@@ -132,7 +134,7 @@ def _catalogue(cdn: LoggedCdn, unseen: dict[str, Any], files: dict[str, str]) ->
         lines.append(
             f"  watched: {files['watched']}  # how far viewers watched, and what the prediction is checked against"
         )
-    else:
+    if not cdn.has_retention:
         lines.append("  # Assumed: everyone watches to the end. If not, add `retention`.")
     lines.append(
         f"  segment_duration: {f'{cdn.segment.seconds:g} s  # from {cdn.segment.source}' if cdn.segment else FILL_IN}"

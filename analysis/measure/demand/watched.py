@@ -34,6 +34,9 @@ def watched_table(found: Identified, arrivals: pd.DataFrame, from_s: float, to_s
 
 def _with_cut_marked(found: Identified, table: pd.DataFrame) -> pd.DataFrame:
     """The log's end cuts long viewings short, so late ones get no `segments`."""
+    if table["segments"].isna().all():
+        log.info("The logs do not show how far each viewer watched, so an experiment needs its own `retention`.")
+        return table
     longest_s = float((table["last_s"] - table["time_s"]).quantile(0.99))
     is_cut = table["last_s"] > found.log.last_s - STEP_S
     # Leaving out only those that were cut would leave the short ones, so all that began as late go.

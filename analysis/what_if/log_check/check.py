@@ -31,6 +31,7 @@ TOLERANCES = {
 LEAST_ORIGIN_TOLERANCE = 0.02  # of the traffic to viewers
 WIDEST_TO_AGREE = 3  # tolerances
 FEWEST_VIEWINGS = 30  # with fewer, the intervals are too rough for a verdict
+_NOT_BY_TITLE = ("unmanaged", "least-busy")  # the rules that give every cache the same mix of titles
 _NEEDS = {  # the columns that a site must have filled
     HITS: ["hit_share", "miss_share"],
     VIEWERS: ["sent_bytes"],
@@ -128,13 +129,17 @@ class LogCheck:
 
     def _by_cache(self) -> Iterator[FigureCheck]:
         """Only the hit ratio. A viewing that several caches served, as under routing by URL, is of none."""
-        caches, rows = self.predicted.question.system.caches, self.day.rows
-        by_cache = dict(list(rows.groupby("cache")))
+        caches, by_cache = self.predicted.question.system.caches, dict(list(self.day.rows.groupby("cache")))
         for cache in caches:
-            if cache.name not in by_cache or sum(one.site == cache.site for one in caches) == 1:
+            peers = [one.name for one in caches if one.site == cache.site]
+            if cache.name not in by_cache or len(peers) == 1:
                 continue
-            log = Logged(by_cache[cache.name])
-            if logged := log.hit_ratio_of_cache():
+            log, site = (
+                Logged(by_cache[cache.name]),
+                Logged(pd.concat([by_cache[one] for one in peers if one in by_cache])),
+            )
+            by_title = self.predicted.arm.strategy not in _NOT_BY_TITLE
+            if logged := log.hit_ratio_of_cache(site.hashing_margin(len(peers)) * by_title):
                 expected = self.predicted.hit_ratio(np.array([one is cache for one in caches]))
                 yield FigureCheck(
                     HITS, logged, expected, TOLERANCES[HITS][0], len(log.whole), False, cache.site, cache.name

@@ -38,6 +38,15 @@ class Logged:
         return float(self.whole["cut"].fillna(0).mean())
 
     @property
+    def has_segments(self) -> bool:
+        """Without them, viewers share an address, and a viewing's bytes are partly another's."""
+        return bool(self.rows["segments"].notna().any())
+
+    @property
+    def _only_by_window(self) -> bool:
+        return self.cut_share > MOST_CUT or not self.has_segments
+
+    @property
     def other_share(self) -> float:
         """Of the bytes, those that are no video segments."""
         sites, whole = self._sites, self.whole
@@ -81,7 +90,7 @@ class Logged:
         sent, mean = float((in_window * per_s).sum()), _mean(sizes)
         error = (mean.high - mean.estimate) / (mean.estimate or 1)
         fetched = mean.estimate * float((8 / self.rows["window_s"]).sum()) + float((other * per_s).sum())
-        if self.cut_share > MOST_CUT:
+        if self._only_by_window:
             fetched, error = sent, math.hypot(error, _quantile(len(sizes)) / math.sqrt(len(sizes)))
         low, high = min(sent, fetched) * max(1 - error, 0), max(sent, fetched) * (1 + error)
         return Interval(sent if self.is_period else fetched, low, high)
@@ -99,17 +108,21 @@ class Logged:
         in_window = _hit_ratio(sites["site_hit_share"], sites["site_miss_share"], weights) if len(sites) else by_viewing
         margin = _ratio_margin(1 - _miss_shares(whole)[0], self._weights, whole.index)
         ends = (*by_viewing, *in_window)
-        estimate = (in_window if self.is_period or self.cut_share > MOST_CUT else by_viewing).estimate
+        estimate = (in_window if self.is_period or self._only_by_window else by_viewing).estimate
         return Interval(estimate, max(np.nanmin(ends) - margin, 0), min(np.nanmax(ends) + margin, 1))
 
-    def hit_ratio_of_cache(self) -> Interval | None:
-        """Which titles a hash gives to a cache is chance, once in the real CDN and once more in the model."""
+    def hit_ratio_of_cache(self, least_margin: float) -> Interval | None:
         if not self._has_statuses:
             return None
         whole = self.whole
         found = _hit_ratio(whole["hit_share"], whole["miss_share"], self._weights)
-        margin = math.sqrt(2) * _ratio_margin(1 - _miss_shares(whole)[0], self._weights, whole["video"])
+        margin = math.hypot(_ratio_margin(1 - _miss_shares(whole)[0], self._weights, whole.index), least_margin)
         return Interval(found.estimate, max(found.low - margin, 0), min(found.high + margin, 1))
+
+    def hashing_margin(self, caches: int) -> float:
+        """Of the hit ratio of one of a site's caches. Which titles it gets is chance, in the log and in the model."""
+        whole = self.whole
+        return math.sqrt(2 * (caches - 1)) * _ratio_margin(1 - _miss_shares(whole)[0], self._weights, whole["video"])
 
     @property
     def _weights(self) -> "pd.Series[float]":
