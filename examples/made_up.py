@@ -5,7 +5,8 @@ from pathlib import Path
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.files import write_text
 
-MADE_UP_LOG = b"192.0.2."  # these addresses are kept for documentation, so no real log begins with one
+# These addresses are kept for documentation, so no real log begins with one.
+MADE_UP_LOG = (b"192.0.2.", b'{"client": "192.0.2.')
 
 
 def write_inputs(texts: dict[Path, str]) -> None:

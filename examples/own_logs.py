@@ -2,11 +2,12 @@
 
     python -m fasttrack.examples.own_logs FOLDER
 
-It writes `media/`, and three hours of `access.log` from simulated players on two caches that route by hash.
+It writes three hours of `access.log` from simulated players on two caches that route by hash. Each has an edge link of
+50 Mbit/s, an origin link of 25 Mbit/s and 360 MB. `media/` has their playlists, for an experiment written by hand.
 """
 
+import json
 import sys
-from datetime import UTC, datetime
 from pathlib import Path
 from urllib.parse import quote
 
@@ -24,6 +25,7 @@ VIDEOS, SEGMENTS, SEGMENT_S, SEGMENT_BYTES, STARTUP_S = 40, 30, 4, 1_500_000, 2
 HOURLY_RATES_PER_S = [0.2, 0.7, 0.3]
 LEAVING = 0.12  # the chance at each segment
 BEGIN_S = 1_741_114_800
+CACHES = ("a", "b")
 
 
 def make_up_inputs(folder: Path) -> None:
@@ -53,7 +55,7 @@ def _system(sizes: np.ndarray) -> api.System:
             "player": {"buffer_s": 30},
             "videos": [{"name": f"{at}", "segments": SEGMENTS, "sizes": own.tolist()} for at, own in enumerate(sizes)],
             "sites": [{"name": "city", "arrival_rates_per_s": (0.1 * popularity / popularity.sum()).tolist()}],
-            "caches": [cache | {"name": name} for name in ("a", "b")],
+            "caches": [cache | {"name": name} for name in CACHES],
         }
     )
 
@@ -75,7 +77,7 @@ def _fetches(sizes: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     network.play(batch, to_the_end=True, fetches=fetches)
     segment = np.arange(len(viewing)) - batch.viewings["first_fetch"][viewing]
     stall_s = stall_so_far(viewing, fetches["done_s"] - arrival_s[viewing], SEGMENT_S * segment, STARTUP_S)
-    times = {name: fetches[name] for name in ("asked_s", "done_s")} | {
+    times = {name: fetches[name] for name in ("asked_s", "cache", "hit")} | {
         "arrival_s": arrival_s[viewing],
         "stall_s": stall_s,
     }
@@ -85,9 +87,9 @@ def _fetches(sizes: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _lines(fetches: pd.DataFrame) -> list[tuple[float, str]]:
-    """Apache's combined format, then %{msec}t."""
+    """JSON lines, as many CDNs deliver them."""
     lines, stalls_s = [], [0.0]
-    for viewing, video, segment, size, asked_s, _, arrival_s, stall_s in fetches.itertuples(index=False):
+    for viewing, video, segment, size, asked_s, cache, hit, arrival_s, stall_s in fetches.itertuples(index=False):
         stalls_s = stalls_s if segment else [0.0]
         played_s = max(asked_s - arrival_s - STARTUP_S - stalls_s[-1], 0)
         keys = [
@@ -97,15 +99,18 @@ def _lines(fetches: pd.DataFrame) -> list[tuple[float, str]]:
         keys += [f"d={1000 * SEGMENT_S}", *[f"msd={1000 * (STARTUP_S + stalls_s[-1]):.0f}"] * (segment == 1), "ot=v"]
         for file, own in [("index.m3u8", ["ot=m"])] * (not segment) + [(f"{segment}.ts", keys)]:
             query = quote(",".join([*own, f'sid="{viewing:08x}"', "v=2"]), safe="")
-            stamp = f"{datetime.fromtimestamp(BEGIN_S + asked_s, UTC):%d/%b/%Y:%H:%M:%S %z}"
-            sent = 1000 if file == "index.m3u8" else size
-            request = f'"GET /vod/film-{video + 1}/{file}?CMCD={query} HTTP/1.1" 200 {sent:.0f} "-" "Player"'
-            lines.append(
-                (
-                    asked_s + 1e-6 * (file != "index.m3u8"),
-                    f"192.0.2.{viewing % 250} - - [{stamp}] {request} {1000 * (BEGIN_S + asked_s):.0f}\n",
-                )
-            )
+            is_playlist = file == "index.m3u8"
+            request = {
+                "client": f"192.0.2.{viewing % 250}",
+                "start_time": round(1000 * (BEGIN_S + asked_s)),
+                "url": f"/vod/film-{video + 1}/{file}?CMCD={query}",
+                "status": 200,
+                "bytes": 1000 if is_playlist else round(size),
+                "site": "city",
+                "cache": CACHES[cache],
+                "cache_status": "HIT" if is_playlist or hit else "MISS",
+            }
+            lines.append((asked_s + 1e-6 * (not is_playlist), json.dumps(request) + "\n"))
         stalls_s.append(stall_s)
     return lines
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from fasttrack.analysis.players.analytic.bound import plan_loads
+from fasttrack.analysis.players.planner.rules import hashed, plan_everywhere_by
 
 SEGMENTS, SEGMENT_S, SEGMENT_BYTES, LEAVING = 20, 4, 1_000_000, 0.03
 BEGIN_S, PEAK_HOUR = 1_741_046_400, 20
@@ -98,11 +99,11 @@ def filled(text, capacity, origin_link="1 Gbit/s"):
     return text
 
 
-def hit_ratio(experiment, strategy="hashed"):
-    """By the analysis that `what-if` uses for loads."""
-    point = experiment.points[None]
-    planned = point.question(point.nominal_system(), 0.01).optimized(strategy)
-    return plan_loads(planned.system, planned.plan).byte_hit_ratio
+def analysed(experiment):
+    """LRU's hit ratio and the origin link's load, by the analysis that `what-if` uses for loads."""
+    system = experiment.points[None].nominal_system()
+    loads = plan_loads(system, plan_everywhere_by(system, hashed))
+    return loads.byte_hit_ratio, loads.links[1].load
 
 
 def stated_range(warnings):

@@ -28,6 +28,9 @@ def estimated_rates(
     rates, counts, alike, pooled = written.copy(), np.zeros_like(window), np.zeros_like(window), whole.sum(axis=0)
     for site in np.flatnonzero((window * written).any(axis=1)):
         stated, own = written[site], window[site]
+        if (own[pooled > 0] >= OFTEN).all():  # the window shows every title well
+            counts[site] = own
+            continue
         is_counted = own * stated > 0
         per_viewing = np.median(stated[is_counted] / own[is_counted])
         counts[site] = widened(own, widened(whole[site], pooled))

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..schema import FILL_IN, Place
-from .yaml_file import Document, plain_key
+from .yaml_file import Document
 
 MAX_LINES_SHOWN = 6
 _WANTED = {
@@ -24,7 +24,7 @@ def refuse_unfilled(document: Document) -> None:
     for place in _unfilled(document.content, []):
         lines[str(place[-1])].append(document.line_of(place))
     if lines:
-        listed = "".join(f"\n  {key}{_at(own)}: {_WANTED.get(key, 'its value')}" for key, own in lines.items())
+        listed = "".join(f"\n  {key}{_at(own)}: {_WANTED[key]}" for key, own in lines.items())
         raise InputError(f"{document.path}: the log does not show these. Replace each '{FILL_IN}':{listed}")
 
 
@@ -32,7 +32,7 @@ def _unfilled(content: Any, place: Place) -> Iterator[Place]:
     if isinstance(content, dict | list):
         for key, value in content.items() if isinstance(content, dict) else enumerate(content):
             yield from _unfilled(value, [*place, key])
-    elif place and isinstance(content, str) and plain_key(content) == plain_key(FILL_IN):
+    elif place and place[-1] in _WANTED and content == FILL_IN:
         yield place
 
 

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from long_tail_logs import Audience, by_hand, filled, hit_ratio, stated_range
+from long_tail_logs import Audience, analysed, by_hand, filled, stated_range
 
 from fasttrack.analysis import api
 
@@ -60,7 +60,7 @@ def main(seeds, with_simulation):
                 found = api.demand("city.log", busiest_hour=True, experiment=True)
                 found.save("demand.csv", watched="watched.csv", experiment="today.yaml")
                 loaded = [api.load_experiment(one) for one in recipes(audience)]
-                error = np.array([hit_ratio(one) for one in loaded]) - truth
+                error = np.array([analysed(one)[0] for one in loaded]) - truth
                 lower, higher = np.transpose([stated_range(one.demand_warnings()) for one in loaded])
                 errors.append(error)
                 right.append((abs(error) <= CLOSE) | ((error <= lower) & (-error <= higher)))

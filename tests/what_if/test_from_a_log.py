@@ -80,6 +80,7 @@ def test_a_table_of_demand_may_know_a_video_by_its_longer_name(folder, save):
     for name in ("a", "b"):
         save((folder / "media/film-1/index.m3u8").read_text(), f"media/{name}/hls/master.m3u8")
     save("site,video,rate_per_s\ncity,a-hls,0.01\ncity,b,0.02\n", "demand.csv")
-    path = save((folder / "today.yaml").read_text().replace("  watched: watched.csv\n", ""), "today.yaml")
+    catalogue = "catalogue: {files: [media], demand: demand.csv}\n"
+    path = save(re.sub(r"catalogue:\n(  .*\n)+", catalogue, (folder / "today.yaml").read_text()), "today.yaml")
     (point,) = load_runnable(path).points.values()
     assert (point.catalogue.names, point.catalogue.rates_per_s.tolist()) == (["a", "b"], [[0.01, 0.02]])

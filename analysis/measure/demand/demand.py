@@ -29,7 +29,7 @@ from ...read.watched_table import is_of_use
 from ..batch_means import MISS
 from ..plain_values import how_read, records
 from .doubts import warn_of_doubts
-from .experiment_file import LoggedCdn, experiment_text, logged_cdn, table_paths
+from .experiment_file import LoggedCdn, experiment_text, logged_cdn, table_paths, without_addresses
 from .find_arrivals import arrivals_in
 from .over_time import around, churn_of, demand_curve
 from .rare_titles import unseen_summary
@@ -204,6 +204,7 @@ def demand(
         playlists=playlists,
     )
     requests, zone_s, inputs = found.log, found.log.zone_s, [*files, *playlists]
+    requests.texts["cache"] = without_addresses(requests.texts["cache"])
     arrivals = _named(found, arrivals_in(found))
     if len(arrivals):
         warn_of_doubts(found, arrivals)
@@ -233,7 +234,7 @@ def demand(
         churn=churn_of(every, requests.first_s, requests.last_s),
         viewer_links=links_by_throughput(segments),
         _whole_log=whole.reset_index() if whole.sum() > len(arrivals) else None,
-        _cdn=logged_cdn(found, every, segments, arrivals) if experiment else None,
+        _cdn=logged_cdn(found, every, segments, rates["site"].unique().tolist()) if experiment else None,
     )
 
 

@@ -17,7 +17,7 @@ from .media import LoggedLadder, SegmentDuration, logged_ladder, segment_duratio
 from .viewer_links import THROUGHPUT_CAVEAT, Groups, links_by_rung, rate_text
 
 TABLES = ("demand", "watched", "titles")
-USUAL_BUFFER_S, MOSTLY = 30, 0.9
+USUAL_BUFFER_S, MOSTLY, MAX_NAME = 30, 0.9, 60
 _ADDRESS = re.compile(r"\d+(?:[._-]\d+){3}|[\da-f]*:[\da-f]*:[\da-f]*", re.IGNORECASE)
 _PLAIN = re.compile(r"(?!null$)[a-z][\w.-]*", re.IGNORECASE | re.ASCII)
 
@@ -43,20 +43,29 @@ class LoggedCdn:
         return pd.DataFrame({"duration_s": duration_s, "end": end}).reset_index()
 
 
-def logged_cdn(found: Identified, arrivals: pd.DataFrame, segments: pd.DataFrame, window: pd.DataFrame) -> LoggedCdn:
-    """`arrivals` are all the log's, `window` those of the window, and `segments` a `segment_sample`."""
+def logged_cdn(found: Identified, arrivals: pd.DataFrame, segments: pd.DataFrame, sites: list[str]) -> LoggedCdn:
+    """`arrivals` are all the log's, and `segments` a `segment_sample`."""
     segment = None if found.is_shared and segments["media_s"].isna().all() else segment_duration(segments)
     ladder = segment and logged_ladder(segments, segment.seconds)
     links = None
     if ladder and len(ladder.bits_per_s) > 1:
         links = links_by_rung(segments.assign(rung=ladder.rung), ladder.bits_per_s)
     buffer_s = float(segments["buffer_s"].quantile(0.99))
-    served = window.assign(cache=[found.log.texts["cache"][code] for code in found.log["cache"][window["row"]]])
-    caches = {str(site): sorted(set(own) - {""}) for site, own in served.groupby("site")["cache"]}
+    caches: dict[str, list[str]] = {site: [] for site in sites}
+    for site, cache in segments.loc[segments["cache"] > 0, ["site", "cache"]].drop_duplicates().to_numpy():
+        caches.get(found.log.texts["site"][site], []).append(found.log.texts["cache"][cache])
     rule = _rule(segments) if max(map(len, caches.values())) > 1 else None
     lengths, has_retention = title_lengths(found, arrivals), bool((window["segments"] > 0).any())
     buffer = None if math.isnan(buffer_s) else buffer_s
     return LoggedCdn(caches, rule, segment, ladder, lengths, buffer, links, has_retention)
+
+
+def without_addresses(caches: list[str]) -> list[str]:
+    """Caches' names as they may be written. The first is the empty one."""
+    return [
+        name if name.isprintable() and len(name) <= MAX_NAME and not _ADDRESS.search(name) else f"cache {number}"
+        for number, name in enumerate(caches)
+    ]
 
 
 def _rule(segments: pd.DataFrame) -> str:
@@ -101,17 +110,14 @@ def experiment_text(path: Path, cdn: LoggedCdn, summary: dict[str, Any], tables:
 def _sites(cdn: LoggedCdn) -> list[str]:
     lines = ["", "# Links as in 10 Gbit/s, and capacities as in 2 TB.", "sites:"]
     repeats = Counter(name for site, names in cdn.caches.items() for name in names or [site])
-    number = 0
     for site, names in cdn.caches.items():
         lines += [
             f"  - name: {_text(site)}",
             "    caches:" + "  # the log names none: add a line for each" * (not names),
         ]
-        for name in names or [site]:
-            number += 1
-            is_usable = repeats[name] == 1 and name.isprintable() and len(name) <= 100 and not _ADDRESS.search(name)
+        for name in sorted(names) or [site]:
             unknown = ", ".join(f"{key}: {FILL_IN}" for key in ("edge_link", "origin_link", "capacity"))
-            lines.append(f"      - {{name: {_text(name) if is_usable else f'cache {number}'}, {unknown}}}")
+            lines.append(f"      - {{name: {_text(name if repeats[name] == 1 else f'{site}/{name}')}, {unknown}}}")
     return lines
 
 

@@ -121,6 +121,8 @@ def _fit(histogram: np.ndarray, start: np.ndarray | None) -> tuple[np.ndarray, f
 
     mean = max(histogram @ _COUNTS[:, 0] / histogram.sum(), 1e-5)
     starts = [np.array([np.log(mean / 4), -1.0, 0.0]), *([] if start is None else [start])]
-    fits = [optimize.minimize(cost, one, method="TNC", jac=True, bounds=_BOUNDS, options={"maxfun": 400}) for one in starts]
+    fits = [
+        optimize.minimize(cost, one, method="TNC", jac=True, bounds=_BOUNDS, options={"maxfun": 400}) for one in starts
+    ]
     best = min(fits, key=lambda fit: fit.fun)
     return best.x, -float(best.fun)
