@@ -234,7 +234,7 @@ def demand(
         churn=churn_of(every, requests.first_s, requests.last_s),
         viewer_links=links_by_throughput(segments),
         _whole_log=whole.reset_index() if whole.sum() > len(arrivals) else None,
-        _cdn=logged_cdn(found, every, segments, rates["site"].unique().tolist()) if experiment else None,
+        _cdn=logged_cdn(found, every, segments, arrivals) if experiment else None,
     )
 
 

@@ -43,15 +43,15 @@ class LoggedCdn:
         return pd.DataFrame({"duration_s": duration_s, "end": end}).reset_index()
 
 
-def logged_cdn(found: Identified, arrivals: pd.DataFrame, segments: pd.DataFrame, sites: list[str]) -> LoggedCdn:
-    """`arrivals` are all the log's, and `segments` a `segment_sample`."""
+def logged_cdn(found: Identified, arrivals: pd.DataFrame, segments: pd.DataFrame, window: pd.DataFrame) -> LoggedCdn:
+    """`arrivals` are all the log's, `window` those of the window, and `segments` a `segment_sample`."""
     segment = None if found.is_shared and segments["media_s"].isna().all() else segment_duration(segments)
     ladder = segment and logged_ladder(segments, segment.seconds)
     links = None
     if ladder and len(ladder.bits_per_s) > 1:
         links = links_by_rung(segments.assign(rung=ladder.rung), ladder.bits_per_s)
     buffer_s = float(segments["buffer_s"].quantile(0.99))
-    caches: dict[str, list[str]] = {site: [] for site in sites}
+    caches: dict[str, list[str]] = {site: [] for site in sorted(window["site"].unique())}
     for site, cache in segments.loc[segments["cache"] > 0, ["site", "cache"]].drop_duplicates().to_numpy():
         caches.get(found.log.texts["site"][site], []).append(found.log.texts["cache"][cache])
     rule = _rule(segments) if max(map(len, caches.values())) > 1 else None
