@@ -65,9 +65,9 @@ def _refuse_deep_lines(source: Source, lines: pl.DataFrame) -> None:
 
 
 def _mended(source: Source, lines: pl.DataFrame) -> pl.DataFrame:
-    """Without escape=json, nginx writes \\x22 for a quote."""
+    """Without escape=json, nginx writes \\x22 for a quote. Python writes NaN."""
     text = lines["text"].str.replace_all(r"\\x([0-9A-Fa-f]{2})", r"\u00$1").str.replace_all(r"[\x00-\x1f]", " ")
-    text = text.str.strip_chars(" ,")
+    text = text.str.strip_chars(" ,").str.replace_all(r'": ?-?(?:NaN|Infinity)', '":null').str.replace(r", *\}$", "}")
     is_object = text.str.starts_with("{") & text.str.json_path_match("$").is_not_null()
     return kept(source, lines.with_columns(text), is_object, "not a JSON object")
 

@@ -10,7 +10,7 @@ from .fields import CMCD, MAX_OTHER_IDS, OTHER_ID, LogLayout
 from .format_strings import LIST, QUOTED, QUOTED_WORD, LinePattern, with_bare_quotes
 
 LINES_LOOKED_AT = 2000
-_COMMON = rf'([^ ]+) [^ ]+ ([^ ]+) \[([^\]]+)\] "([^ "]*)(?: ({QUOTED_WORD})(?: {QUOTED})?)?" ([0-9]{{3}})'
+_COMMON = rf'({LIST}) [^ ]+ ([^ ]+) \[([^\]]+)\] "([^ "]*)(?: ({QUOTED_WORD})(?: {QUOTED})?)?" ([0-9]{{3}})'
 _FRONT = f"(?:({LIST}) )"  # a virtual host, or the forwarded addresses
 _COMMON_ROLES = ["client", f"{OTHER_ID}the user's name", "time", "method", "url", "status", "bytes"]
 _SQUID = r"([0-9]{9,10}\.[0-9]+) +(-?[0-9]+) ([^ ]+) ([^ /]+)/([0-9]{3}) ([^ ]+) ([^ ]+) ([^ ]+)"

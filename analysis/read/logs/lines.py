@@ -50,6 +50,6 @@ def line_rows(source: Source, pattern: LinePattern) -> LogBlocks:
         fields.columns = pattern.roles
         rows = kept(source, lines.hstack(fields), fields.to_series(sure).is_not_null(), "not a line of this access log")
         fitted += len(rows)
-        yield LogBlock(pattern.layout, rows.drop("text"))
+        yield LogBlock(pattern.layout, rows)
     if not fitted and source.dropped_rows.dropped:
         raise InputError(f"{source.path}: no line fits --log-format. Copy the string from the server's configuration.")

@@ -55,7 +55,7 @@ def table_rows(source: Source, options: LogOptions) -> LogBlocks:
     if not re.search(r"\(\d", source.head):  # CMCD's lists stay texts
         quantities |= {at[role]: Quantity(whole=role in _AMOUNTS) for role in {*_AMOUNTS, f"{CMCD_KEY}pr"} & set(at)}
     # Read whole, since any row may show which way round the dates are.
-    rows = sheet.read(quantities, set(at.values()))
+    rows = sheet.read(quantities, set(at.values()) - set(quantities))
     columns = {"line": pl.Series(rows.index.to_numpy(int))}
     for role, column in at.items():
         if column in quantities or role in _FLAGS:

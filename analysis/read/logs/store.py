@@ -27,6 +27,7 @@ from .times import logged_times
 from .urls import Urls
 from .w3c import w3c_rows
 
+FEWEST_ROWS = 10_000  # that are worth storing at once
 MAX_USUAL_S = 120  # if most requests seem to take longer, the field is something else or has another unit
 _FLAGS_AND_TOKENS: dict[str, type[np.signedinteger]] = {"bs": np.int8, "su": np.int8, "ot": np.int16, "sta": np.int8}
 _OBJECT_TYPES = {"video": "v", "audio": "a", "muxed": "av", "init": "i", "manifest": "m"}  # where they are spelt out
@@ -42,6 +43,8 @@ class LogStore:
         self._columns |= {name: GrowingColumn(np.float32, np.nan) for name in ("bytes", "took_s")}
         self._columns |= {"time_s": GrowingColumn(np.float64), "hit": GrowingColumn(np.int8)}
         self._unsure: dict[LogLayout, list[slice]] = defaultdict(list)  # rows whose times may be starts or ends
+        self._waiting: list[pl.DataFrame] = []
+        self._kind = (LogLayout(""), "", "")  # of the rows that wait: their layout, and the two names for their site
 
     def read(self, source: Source, site: str, unnamed_site: str) -> None:
         blocks = (
@@ -53,6 +56,8 @@ class LogStore:
         self._log.dropped += source.dropped_rows.dropped
 
     def finish(self, paths: Sequence[Path]) -> RequestLog:
+        if self._waiting:
+            self._store()
         found = self._log
         if not found.formats:
             raise InputError(f"{paths[0]}: the log has no requests.")
@@ -80,21 +85,29 @@ class LogStore:
             source.dropped_rows.add(
                 "its time is not a date and time", block.rows["line"].filter(~timed)[0], sum(~timed)
             )
-        rows = self._urls.split(block.rows) if "url" in block.rows else block.rows
-        served = self._served(rows, timed)
-        if len(rows := rows if served.all() else rows.filter(served)):
-            self._put("time_s", time_s[served])
-            if took_s is not None:
-                self._put("took_s", took_s[served])
-                if "start" not in rows:
-                    self._unsure[block.layout].append(slice(self._length, self._length + len(rows)))
-            sites = rows["site"] if "site" in rows and not site else pl.repeat(site, len(rows), eager=True)
-            self._put_coded("site", sites, lambda texts: self._codes["site"].of([one or unnamed_site for one in texts]))
-            for column in rows:
-                self._put_column(column)
-            self._put_cmcd(rows)
-            self._length += len(rows)
+        times = [pl.Series("time_s", time_s), *([] if took_s is None else [pl.Series("took_s", took_s)])]
+        rows, kind = pl.DataFrame([*(own for own in block.rows if own.name != "text"), *times]), (block.layout, site, unnamed_site)
+        # Each step takes a while however few the rows, and a CDN writes thousands of small files.
+        if self._waiting and (kind, rows.schema) != (self._kind, self._waiting[0].schema):
+            self._store()
+        self._kind = kind
+        self._waiting.append(rows if timed.all() else rows.filter(timed))
+        if sum(map(len, self._waiting)) >= FEWEST_ROWS:
+            self._store()
         return int(timed.sum())
+
+    def _store(self) -> None:
+        rows, (layout, site, unnamed_site), self._waiting = pl.concat(self._waiting, rechunk=True), self._kind, []
+        if not len(rows) or not len(rows := self._served(self._urls.split(rows) if "url" in rows else rows)):
+            return
+        if "took_s" in rows and "start" not in rows:
+            self._unsure[layout].append(slice(self._length, self._length + len(rows)))
+        sites = rows["site"] if "site" in rows and not site else pl.repeat(site, len(rows), eager=True)
+        self._put_coded("site", sites, lambda texts: self._codes["site"].of([one or unnamed_site for one in texts]))
+        for column in rows:
+            self._put_column(column)
+        self._put_cmcd(rows)
+        self._length += len(rows)
 
     def _times_s(self, source: Source, block: LogBlock) -> tuple[np.ndarray, np.ndarray | None]:
         """The logged times, and the times taken if the log has them."""
@@ -118,18 +131,18 @@ class LogStore:
         found.may_be_ends |= "start" not in rows and layout.time_is_end is not False
         return time_s, None
 
-    def _served(self, rows: pl.DataFrame, served: np.ndarray) -> np.ndarray:
+    def _served(self, rows: pl.DataFrame) -> pl.DataFrame:
         for role in [role for role in ("method", "status") if role in rows]:
             codes, texts = texts_of(rows[role])
             reasons = np.array([_why_not_served(role, text) for text in texts], object)
-            unwanted = (reasons != "")[codes] & served
-            self._log.left_out.update(reasons[codes[unwanted]])
-            served = served & ~unwanted
-        return served
+            if (unwanted := (reasons != "")[codes]).any():
+                self._log.left_out.update(reasons[codes[unwanted]])
+                rows = rows.filter(~unwanted)
+        return rows
 
     def _put_column(self, column: pl.Series) -> None:
         role = column.name
-        if role == "bytes":
+        if role in ("time_s", "took_s", "bytes"):
             self._put(role, numbers(column))
         elif role == "cache_status" or (role == "cache" and are_statuses(column.head(20).to_list())):
             self._put_coded("hit", column, lambda texts: np.array([hit_or_miss(text) for text in texts]))

@@ -1,5 +1,7 @@
 """The times of a log, however they are written."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -18,7 +20,7 @@ def logged_times(block: LogBlock, role: str, place: str, day_first: bool | None)
     """NaN for a time that cannot be read."""
     rows, layout = block.rows, block.layout
     stamps = rows["date"] + " " + rows[role] if "date" in rows and role == "time" else rows[role]
-    if stamps.head(100).str.contains(r":|\d[-/]\d|\.\d+\.").any():
+    if re.search(r":|\d[-/]\d|\.\d+\.", " ".join(stamps.head(100).to_list())):
         epoch_ms, zone_s = _dated(stamps, place, day_first)
     else:
         epoch_ms, zone_s = 1000 * _since_1970(stamps, layout, place), 0.0
@@ -30,8 +32,11 @@ def logged_times(block: LogBlock, role: str, place: str, day_first: bool | None)
 
 
 def _dated(stamps: pl.Series, place: str, day_first: bool | None) -> Moments:
-    """Dates are slow to read, so each minute is read once."""
+    """Dates are slow to read, so of many, each minute is read once."""
     codes, texts = texts_of(stamps)
+    if len(texts) < 100:
+        epoch_ms, zone_s = read_moments(np.array(texts, object), place, day_first)
+        return Moments(epoch_ms[codes], zone_s)
     before, seconds, after = pl.Series(texts).str.extract_groups(_SECONDS).struct.unnest()
     minutes = (before + after).fill_null(pl.Series(texts))
     epoch_ms, zone_s = read_moments(minutes.to_numpy(), place, day_first)

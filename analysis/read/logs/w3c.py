@@ -1,5 +1,8 @@
 """W3C extended logs, as CloudFront and IIS write them. A line `#Fields:` names the fields of the lines below it."""
 
+from itertools import pairwise
+
+import numpy as np
 import polars as pl
 
 from ..tables.table import Source
@@ -16,42 +19,38 @@ from .fields import (
 from .lines import TEXT, kept, line_blocks
 
 KIND = "a W3C extended log"
-FIELDS = pl.col("fields").list
 
 
 def w3c_rows(source: Source, options: LogOptions) -> LogBlocks:
-    header, names, roles, unit_s = "", [""], dict[str, str](), None
+    names, roles, unit_s = list[str](), dict[str, str](), None
     for block in line_blocks(source):
-        is_header = block["text"].str.contains("^(?i)#fields:")
-        # Files that were joined repeat their header.
-        headers = block.filter(is_header).filter(TEXT.ne(TEXT.shift(fill_value=header)))
-        parts = headers["line"].search_sorted(block["line"], "right")
-        for at, lines in enumerate(block.filter(parts == part) for part in range(len(headers) + 1)):
-            if at:
-                header, unit_s = headers["text"][at - 1], None
-                names = header[len("#fields:") :].split()
+        directives = np.flatnonzero(block["text"].str.starts_with("#").to_numpy()).tolist()
+        for at, end in pairwise([-1, *directives, len(block)]):
+            if at >= 0 and (header := block["text"][at]).lower().startswith("#fields:"):
+                names, unit_s = header[len("#fields:") :].split(), None
                 roles = roles_of(names, options, source.path)
                 require_time_and_url(roles, names, source.path, KIND)
-            if not header:
+            if not len(lines := block.slice(at + 1, end - at - 1)):
+                continue
+            if not names:
                 kept(source, lines, lines["text"] == "", "it stands above the line #Fields")
-            elif len(rows := _rows(source, lines.filter(~TEXT.str.starts_with("#")), names, roles)):
-                took = rows.get_column("duration", default=pl.Series([""]))
-                unit_s = unit_s or duration_unit_s(roles.get("duration", ""), took.head(1000))
-                yield LogBlock(LogLayout(KIND, unit_s, time_is_end=logs_ends(names, roles)), rows)
+            elif len(rows := _rows(source, lines, names, roles)):
+                if unit_s is None and "duration" in rows:
+                    unit_s = duration_unit_s(roles["duration"], rows["duration"].head(1000).to_list())
+                yield LogBlock(LogLayout(KIND, unit_s or 1.0, time_is_end=logs_ends(names, roles)), rows)
 
 
 def _rows(source: Source, lines: pl.DataFrame, names: list[str], roles: dict[str, str]) -> pl.DataFrame:
-    first, text = "".join(lines["text"].head(100)), TEXT.str.strip_chars("\0")
-    if "\t" in first:
-        fields = text.str.split("\t")
+    text = TEXT.str.strip_chars("\0")
+    if "\t" in "".join(lines["text"].head(100).to_list()):
+        split = text.str.split("\t")
     elif lines["text"].str.contains(' "', literal=True).any():
         unquoted = pl.element().str.replace(r'^"(.*)"$', "$1").str.replace_all('""', '"', literal=True)
-        fields = text.str.extract_all(r'(?:"[^"]*")+|[^ ]+').list.eval(unquoted)
+        split = text.str.extract_all(r'(?:"[^"]*")+|[^ ]+').list.eval(unquoted)
     else:
-        fields = text.str.split(" ")
-    lines = lines.with_columns(fields=fields)
-    fits = lines["fields"].list.len() == len(names)
-    if not fits.all():
-        fits = (lines["fields"].list.len() >= len(names)) & (lines["fields"].list.slice(len(names)).list.join("") == "")
-    lines = kept(source, lines, fits, f"not the {len(names)} fields that #Fields names")
-    return lines.select("line", *(FIELDS.get(names.index(name)).alias(role) for role, name in roles.items()))
+        split = text.str.split(" ")
+    fields = lines.select(split).to_series().list
+    if not (fits := fields.len() == len(names)).all():
+        fits = (fields.len() >= len(names)) & (fields.slice(len(names)).list.join("") == "")
+    columns = [fields.get(names.index(name), null_on_oob=True).alias(role) for role, name in roles.items()]
+    return kept(source, lines.hstack(columns), fits, f"not the {len(names)} fields that #Fields names")

@@ -7,6 +7,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 
@@ -32,11 +33,13 @@ _JMETER_DELIMITER = re.compile(r'^timeStamp([ -/:-@^~])[\w"]')  # JMeter lets it
 _SUMMARY_WORDS = {"total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt"}
 
 
+@lru_cache(10_000)
 def key(name: str) -> str:
     """A column's name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+@lru_cache(10_000)
 def stem_and_unit(name: str) -> tuple[str, str]:
     """("time", "ms") for "Time (ms)", "time_ms" or "timeMs", and ("", "seconds") for "seconds"."""
     *stem, last = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)) or [""]
