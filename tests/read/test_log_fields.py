@@ -339,6 +339,27 @@ def test_keys_in_fields_of_their_own(read, layout, names):
     assert np.flatnonzero(found["cmcd:bs"]).tolist() == [503] and np.isnan(found["took_s"]).all()
 
 
+def test_forwarded_addresses_in_the_clients_place(read):
+    found = read(written([replace(hit, client=hit.client + ", 10.0.0.1" * (hit.size % 2)) for hit in HITS]))
+    assert (len(found), len(set(found["id:the address"]))) == (len(HITS), 4)
+
+
+def test_small_files_are_stored_together_and_keep_their_sites(save):
+    paths = [save(written(HITS[n::4], squid), f"{'aabb'[n]}.{n}.log") for n in range(4)]
+    found = read_logs(paths, LogOptions())
+    assert_read(found)
+    assert [found.texts["site"][site] for site in found["site"]] == list("aabb" * 20)
+
+
+def test_json_that_is_not_quite_json(read):
+    assert_read(read(written(HITS, lambda hit: caddy(hit)[:-1] + ', "a": NaN, "b": "\\x22\t",},')))
+
+
+def test_a_table_with_no_rows(read):
+    with pytest.raises(InputError, match="has no requests"):
+        read("time,url,bytes,time_taken\n")
+
+
 def test_quotes_that_the_server_did_not_escape(read):
     hits = [replace(hit, url=f"{hit.url}?CMCD={PAYLOAD}" if n % 2 else hit.url) for n, hit in enumerate(HITS)]
     found = read(written(hits))

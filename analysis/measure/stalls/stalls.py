@@ -76,6 +76,7 @@ def stalls(
             day_first=day_first,
             video_pattern=video_pattern,
             playlists=playlists,
+            unused=("hit", "cmcd:mtp", *([] if video_pattern or playlists else ["host"])),
         )
         logged = logged_stalls(found, files[0], segment_s, USUAL_STARTUP_S if startup_s is None else startup_s)
         return replace(logged, _input_files=inputs)

@@ -86,7 +86,10 @@ class LogStore:
                 "its time is not a date and time", block.rows["line"].filter(~timed)[0], sum(~timed)
             )
         times = [pl.Series("time_s", time_s), *([] if took_s is None else [pl.Series("took_s", took_s)])]
-        rows, kind = pl.DataFrame([*(own for own in block.rows if own.name != "text"), *times]), (block.layout, site, unnamed_site)
+        rows, kind = (
+            pl.DataFrame([*(own for own in block.rows if own.name != "text"), *times]),
+            (block.layout, site, unnamed_site),
+        )
         # Each step takes a while however few the rows, and a CDN writes thousands of small files.
         if self._waiting and (kind, rows.schema) != (self._kind, self._waiting[0].schema):
             self._store()

@@ -1,6 +1,6 @@
 """From log files to what each request is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from ..logs.fields import LogOptions
@@ -22,9 +22,13 @@ def read_requests(
     video_pattern: str | None = None,
     viewer: str | None = None,
     playlists: Sequence[Path] = (),
+    unused: Collection[str] = (),
 ) -> Identified:
-    """`first` is the first file, if it is open already. The rest are as in `demand`."""
+    """`first` is the first file, if it is open already, and `unused` are columns that need not be stored.
+
+    The rest are as in `demand`.
+    """
     listed, first = Listed(playlists) if playlists else None, first or Source(files[0])
     keep_queries = sees_queries(video_pattern) if video_pattern else may_name_segments(first.head)
-    options = LogOptions(log_format, fields or {}, day_first, keep_queries)
+    options = LogOptions(log_format, fields or {}, day_first, keep_queries, unused)
     return identify(read_logs(files, options, sites, first), video_pattern, viewer, listed)
