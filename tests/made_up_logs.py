@@ -328,8 +328,8 @@ def cmcd_viewing(
         stall_s = max(playing(now_s, took_s) - buffer_s / rate, 0) * is_playing
         buffer_s = max(buffer_s - rate * playing(now_s, took_s), 0) + 4
         now_s, number, is_playing, starved = now_s + took_s, number + 1, True, bool(stall_s > 0)
-        if seek and seek[0] == at:  # a stall just before it is hidden by it
-            now_s, buffer_s, number, is_playing, stall_s = now_s + 0.5, 0.0, seek[1], False, 0
+        if seek and seek[0] == at:
+            buffer_s, number, is_playing = 0.0, seek[1], False
         truth["stalls"] += stall_s > 0
         truth["rebuffering_s"] += stall_s
         paused_until_s = now_s + pause[1] if pause and pause[0] == at else paused_until_s

@@ -61,7 +61,9 @@ def show_stalls(result: "Stalls", sigmas_s: Sequence[float] | None) -> None:
             "in all."
         )
     titles = ["σ (s)", "SDTP", "95% from", "to"]
-    if len(complete) < len(sessions):
+    if (tail["all_low"] < tail["all_high"]).any() and isinstance(result, LoggedStalls):
+        titles += ["with the incomplete and unexplained: from", "to"]
+    elif len(complete) < len(sessions):
         titles += ["with the incomplete: from", "to"]
     print()
     print_table(titles, (_figures(row[: len(titles)]) for row in tail.to_numpy()))

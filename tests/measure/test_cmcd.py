@@ -1,5 +1,6 @@
 """Real viewers' stalls, from logs of a simulated player whose truth is known."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -71,7 +72,7 @@ def test_stalls_come_back_from_a_query_or_a_header(save, monkeypatch, line, vers
 )
 def test_pauses_seeks_and_rates_are_no_stalls(save, options, pauses, seeks):
     hits, truths = audience(**options)
-    sessions = stalls(save(written(hits, apache))).sessions
+    sessions = stalls(save(written(hits, nginx))).sessions
     assert_near(sessions, truths, 0.3)
     assert [sessions["pauses"].sum(), sessions["seeks"].sum()] == [pauses, seeks]
 
@@ -191,3 +192,82 @@ def test_a_player_that_waits_for_two_segments_has_one_long_stall(save):
     ]
     result = stalls(save(written(hits, apache)))
     assert result.events[["position_s", "duration_s"]].to_numpy().tolist() == [[4, 5]]
+
+
+def unnumbered(hit):
+    return replace(hit, url=re.sub(r"seg\d+\.ts", "all.m4s", hit.url))
+
+
+def lagging(hit):
+    """Its buffer lacks the segment that has just come."""
+    return replace(hit, cmcd=re.sub(r"bl=(\d+)", lambda found: f"bl={max(int(found[1]) - 4000, 0)}", hit.cmcd))
+
+
+@pytest.mark.parametrize("layout", [lambda hit: hit, unnumbered], ids=["numbered", "byte ranges"])
+@pytest.mark.parametrize("fault", ["lost", "repeated", "lagging"])
+def test_faults_of_the_log_move_the_sdtp_by_under_a_tenth(save, layout, fault):
+    hits, truths = audience(300, in_query=False)
+    chances = np.random.default_rng(1).random(len(hits))
+    faulty = {
+        "lost": lambda hit, chance: [hit] * int(chance > 0.05),
+        "repeated": lambda hit, chance: [hit] * (1 + int(chance < 1 / 3)),
+        "lagging": lambda hit, chance: [lagging(hit) if chance < 1 / 3 else hit],
+    }[fault]
+    hits = [layout(own) for hit, chance in zip(hits, chances, strict=True) for own in faulty(hit, chance)]
+    true_s = np.array([truth["rebuffering_s"] + max(truth["startup_s"] - 2, 0) for truth in truths])
+    tail = stalls(save(written(hits, nginx))).tail([2, 5])
+    assert tail["sdtp"].tolist() == pytest.approx([(true_s > 2).mean(), (true_s > 5).mean()], rel=0.1)
+
+
+def reported(*reports, sid="s"):
+    """Each is a time, a path and keys. A segment lasts 4 s."""
+    return [
+        Hit(BEGIN_S + at_s + 0.5, path, took_s=0.01, cmcd=f'{keys},d=4000,ot=av,sid="{sid}"')
+        for at_s, path, keys in reports
+    ]
+
+
+def test_an_advert_is_played_time_and_the_next_title_is_a_viewing(save):
+    hits = reported(
+        (0, "/a/1.ts", 'bl=0,su,cid="a"'),
+        (1, "/a/2.ts", 'bl=4000,cid="a"'),
+        (2, "/ads/x/1.ts", 'bl=7000,cid="x"'),
+        (12, "/ads/x/2.ts", 'bl=4000,cid="x"'),
+        (13, "/a/3.ts", 'bl=7000,cid="a"'),
+        (14, "/a/4.ts", 'bl=10000,cid="a"'),
+        *[(60 + at, f"/b/{at + 1}.ts", f'bl={3000 * at + 1000 * bool(at)},cid="b"') for at in range(4)],
+    )
+    sessions = stalls(save(written(hits, nginx))).sessions
+    assert sessions[["video", "segments", "rebuffering_s", "played_s", "seeks"]].to_numpy().tolist() == [
+        ["a", 6, 3, 10, 0],
+        ["b", 4, 0, 2, 0],
+    ]
+
+
+def test_the_bitrate_is_of_what_was_played_and_a_whole_video_is_played_out(save):
+    def own(sid, count):
+        rates = [1000, 1000, 4000, 4000, 4000][:count]
+        return reported(
+            *[(at, f"/a/{at + 1}.ts", f"bl={3000 * at + 1000 * bool(at)},br={rate}") for at, rate in enumerate(rates)],
+            sid=sid,
+        )
+
+    result = stalls(save(written(own("left", 4) + own("one", 5) + own("two", 5), nginx)))
+    sessions = result.sessions.set_index("sid")[["played_s", "buffered_s", "mean_bits_per_s"]]
+    assert sessions.loc["left"].tolist() == pytest.approx([2, 14, 1e6], rel=1e-4)
+    assert sessions.loc["one"].tolist() == pytest.approx([20, 0, 2.8e6], rel=1e-4)
+
+
+def test_a_stall_before_a_seek_is_a_range_with_no_time_taken(save):
+    hits = reported(
+        (0, "/a/1.ts", "bl=0"), (1, "/a/2.ts", "bl=4000"), (2, "/a/3.ts", "bl=7000"), (15, "/a/40.ts", "bl=0")
+    )
+    (row,) = stalls(save(written(hits, apache))).sessions.itertuples()
+    assert (row.rebuffering_s, row.rebuffering_high_s, row.seeks) == (0, 6, 1)
+    hits[2] = replace(hits[2], took_s=13)
+    assert stalls(save(written(hits, nginx))).sessions["rebuffering_s"].tolist() == [6]
+
+
+def test_sessions_with_no_segments_are_incomplete(save):
+    hits = [cmcd_viewing(sid, "a", 0, DOWNLOADS_S)[0][0] for sid in "xy"]
+    assert stalls(save(written(hits, nginx))).sessions["problem"].tolist() == ["it ended before playback began"] * 2

@@ -97,14 +97,15 @@ class Stalls:
             save_p1203(self.p1203(), Path(folder))
 
     def tail(self, sigmas_s: ArrayLike | None = None) -> pd.DataFrame:
-        """The SDTP of the complete viewings with its 95% interval, and its range over all viewings."""
+        """The SDTP of the complete viewings with its 95% interval, and its range over all viewings and readings."""
         every, complete = self.sessions["stall_s"].to_numpy(), self.sessions["complete"].to_numpy()
+        least, most = (np.asarray(self.sessions.get(f"stall_{end}_s", every)) for end in ("low", "high"))
         if sigmas_s is None:
             sigmas_s = np.linspace(0, max(every[complete].max(initial=0) * 1.05, 1), 200)
         rows = []
         for sigma in check_sigmas(sigmas_s):
             interval = tail_interval(every[complete], sigma) if complete.any() else [math.nan] * 3
-            rows.append([sigma, *interval, np.mean(every > sigma), np.mean((every > sigma) | ~complete)])
+            rows.append([sigma, *interval, np.mean(least > sigma), np.mean((most > sigma) | ~complete)])
         return pd.DataFrame(rows, columns=["sigma_s", "sdtp", "ci_low", "ci_high", "all_low", "all_high"])
 
     def figure(self) -> "Figure":
@@ -127,14 +128,23 @@ class Stalls:
 
 
 class LoggedStalls(Stalls):
-    """Of real viewers, from their players' CMCD. Each viewing's figures are those up to its last request."""
+    """Of real viewers, from their players' CMCD. Each viewing's stalls are those up to its last request."""
 
     @checked
     def summary(self, sigmas_s: Sequence[float] | None = None) -> dict[str, Any]:
         """What `--json` prints. Groups are compared at the first threshold."""
         playback = {key: plain_value(value) for key, value in self.playback().items()}
         groups = {f"by_{group}": records(self.by(group, group_sigma(sigmas_s))) for group in GROUPS}
-        return super().summary(sigmas_s) | playback | groups
+        low, high = map(plain_value, self._rebuffering_range())
+        ratios = {"rebuffering_ratio_low": low, "rebuffering_ratio_high": high}
+        return super().summary(sigmas_s) | playback | ratios | groups
+
+    def _rebuffering_range(self) -> tuple[float, float]:
+        """The lower end takes what was still in the buffer at the last request as played."""
+        own = self.sessions[self.sessions["complete"]]
+        least = own.assign(rebuffering_s=own["rebuffering_low_s"], playing_s=own["playing_s"] + own["buffered_s"])
+        most = own.assign(rebuffering_s=own["rebuffering_high_s"])
+        return _playback(least)["rebuffering_ratio"], _playback(most)["rebuffering_ratio"]
 
     def playback(self) -> dict[str, float]:
         """CTA-2066's figures, over the complete viewings."""
@@ -164,15 +174,16 @@ def group_sigma(sigmas_s: ArrayLike | None) -> float:
 
 
 def _playback(viewings: pd.DataFrame) -> dict[str, float]:
-    """Watched time includes start-up and stalls, and no pause."""
+    """Watched time includes start-up, stalls and the waits after seeks, and no pause."""
     startup_s, stalls, rebuffering_s, playing_s, played_s, bits_per_s = (
         viewings[name].to_numpy(float)
         for name in ("startup_s", "stalls", "rebuffering_s", "playing_s", "played_s", "mean_bits_per_s")
     )
+    watched_s = startup_s + rebuffering_s + playing_s + viewings["seeking_s"].to_numpy(float)
     with np.errstate(invalid="ignore", divide="ignore"):
         return {
             "startup_s": float(startup_s.sum() / len(viewings)),
-            "rebuffering_ratio": float(rebuffering_s.sum() / (startup_s + rebuffering_s + playing_s).sum()),
+            "rebuffering_ratio": float(rebuffering_s.sum() / watched_s.sum()),
             "stalls_per_viewing": float(stalls.sum() / len(viewings)),
             "mean_bits_per_s": float(np.nansum(bits_per_s * played_s) / played_s[~np.isnan(bits_per_s)].sum()),
         }
