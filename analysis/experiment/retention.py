@@ -16,9 +16,22 @@ POOLED_AT = np.linspace(0, 1, 41)[1:] ** 2  # closer at a title's start, where v
 
 def pooled_retention(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -> RetentionCurve:
     """One curve for all videos, by the part of its video that each viewing fetched."""
-    parts = _parts_fetched(watched.dropna(subset="segments"), names, lengths)
+    parts = _parts_fetched(finished_viewings(watched, names, lengths), names, lengths)
     watching = 1 - np.searchsorted(parts, np.minimum(POOLED_AT + 1e-9, 1)) / len(parts)
     return RetentionCurve(unit="title", at=POOLED_AT.round(6).tolist(), watching=watching.round(5).tolist())
+
+
+def finished_viewings(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -> pd.DataFrame:
+    """Those with `segments`. One that the log's end cut short ends like one that got further (Kaplan-Meier)."""
+    known = watched.dropna(subset="segments")
+    if "cut" not in known or not (is_cut := (known["cut"] > 0).to_numpy()).any():
+        return known
+    length = known["video"].map(dict(zip(names, lengths, strict=True))).to_numpy(float)
+    parts, rng = known["segments"].to_numpy(float) / length, np.random.default_rng(1)
+    order = np.lexsort([is_cut, parts])
+    for place in np.flatnonzero(is_cut[order])[::-1]:
+        parts[order[place]] = parts[order[rng.integers(place + 1, len(order))]] if place + 1 < len(order) else 1.0
+    return known.assign(segments=np.maximum(known["segments"], np.minimum(parts * length, length).round()))
 
 
 def _parts_fetched(known: pd.DataFrame, names: list[str], lengths: np.ndarray) -> np.ndarray:
@@ -33,7 +46,7 @@ def _parts_fetched(known: pd.DataFrame, names: list[str], lengths: np.ndarray) -
 
 
 def retention_of(watched: pd.DataFrame, names: list[str], lengths: np.ndarray) -> list[np.ndarray]:
-    known = watched.dropna(subset="segments")
+    known = finished_viewings(watched, names, lengths)
     parts = _parts_fetched(known, names, lengths)
     by_video = {name: np.sort(own) for name, own in known.groupby("video")["segments"]}
     curves = []

@@ -8,6 +8,7 @@ from scipy import optimize
 from ..measure.demand.rare_titles import likely_means, unseen_share, unseen_share_error
 from .catalogue import Catalogue
 from .catalogue_settings import Capacity
+from .retention import finished_viewings
 from .settings import Settings
 
 MUCH_UNSEEN, WIDE_RANGE, MANY_IDLE = 0.02, 0.03, 0.2
@@ -83,10 +84,11 @@ def _watching(catalogue: Catalogue) -> np.ndarray:
     if catalogue.retention:
         length = round(catalogue.lengths.mean())
         return catalogue.retention.shares(np.floor(_PARTS * length), length, catalogue.segment_s)
-    if (watched := catalogue.watched) is None:
+    if catalogue.watched is None or catalogue.watched["segments"].isna().all():
         return np.ones(1)
+    watched = finished_viewings(catalogue.watched, catalogue.names, catalogue.lengths)
     parts = watched["segments"] / watched["video"].map(dict(zip(catalogue.names, catalogue.lengths, strict=True)))
-    return 1 - np.searchsorted(np.sort(parts.dropna()), _PARTS - _PARTS[0], "right") / parts.count()
+    return 1 - np.searchsorted(np.sort(parts), _PARTS - _PARTS[0], "right") / len(parts)
 
 
 def _lru_hit_ratio(means: np.ndarray, watching: np.ndarray, room_in_titles: float) -> float:

@@ -1,6 +1,6 @@
 """The hit ratio from a log that shows little of its catalogue, against a plain LRU's on the true process.
 
-    python tests/bench/long_tail.py [--seeds 10] [--simulated]
+    python tests/bench/long_tail.py [--seeds 10] [--simulated] [ROW...]
 
 Each log goes through `demand` and three experiments: with a table of all titles, with no catalogue at all, and the one
 that `demand --experiment` writes. Hit ratios are by the analysis that `what-if` uses for loads. With --simulated, the
@@ -46,12 +46,12 @@ def recipes(audience, origin_link="1 Gbit/s"):
 
 
 def simulated(experiment):
-    return api.what_if(experiment, strategies=["hashed"], time_limit="1 s").summary()["arms"][0]
+    return api.what_if(experiment, strategies=["hashed"], time_limit="0.3 s").summary()["arms"][0]
 
 
-def main(seeds, with_simulation):
+def main(seeds, with_simulation, rows):
     print("titles  skew  log       held  seen  truth | mean error (worst), how many within 5 points or the range")
-    for audience in AUDIENCES:
+    for audience in [AUDIENCES[row - 1] for row in rows] or AUDIENCES:
         (truth, missed), errors, right, seen, notes = audience.truth(), [], [], [], ""
         for seed in range(1, seeds + 1):
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -82,6 +82,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--simulated", action="store_true")
+    parser.add_argument("rows", type=int, nargs="*")
     logging.disable(logging.WARNING)
     arguments = parser.parse_args()
-    main(arguments.seeds, arguments.simulated)
+    main(arguments.seeds, arguments.simulated, arguments.rows)

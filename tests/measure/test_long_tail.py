@@ -8,6 +8,7 @@ import pytest
 from long_tail_logs import Audience, analysed, by_hand, filled, stated_range
 
 from fasttrack.analysis import api
+from fasttrack.analysis.experiment.retention import finished_viewings
 from fasttrack.analysis.measure.demand.popularity import widened
 from fasttrack.analysis.measure.demand.rare_titles import count_titles, likely_means, unseen_share
 
@@ -84,6 +85,16 @@ def test_what_if_calls_the_origin_link_overloaded(hour):
     found = api.what_if(experiment, strategies=["hashed"]).summary()
     assert found["arms"][0]["overloaded"] and "origin_link" in found["arms"][0]["reason"]
     assert "that the log does not show" in found["warnings"][0]
+
+
+def test_viewings_that_the_log_cut_short_are_not_taken_for_short_ones():
+    rng = np.random.default_rng(1)
+    whole, logged = np.minimum(rng.geometric(0.01, 4000), 200), rng.integers(1, 300, 4000)
+    watched = pd.DataFrame({"video": "a", "segments": np.minimum(whole, logged), "cut": logged < whole})
+    assert watched["segments"].mean() < 0.8 * whole.mean()
+    assert finished_viewings(watched, ["a"], np.array([200]))["segments"].mean() == pytest.approx(
+        whole.mean(), rel=0.03
+    )
 
 
 def test_a_plan_cannot_tell_which_unseen_titles_are_popular(hour):

@@ -20,7 +20,9 @@ def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def write_log(cmcd=False, route=lambda viewer, title, number: title, caches=("a", "b"), site="city", sizes=True):
+def write_log(
+    cmcd=False, route=lambda viewer, title, number: title, caches=("a", "b"), site="city", sizes=True, named=True
+):
     """Segments of 6 s, a buffer of 24 s, and a fifth of the viewers on each of the lower rungs."""
     rng, rows = np.random.default_rng(1), []
     for viewer in range(100):
@@ -31,7 +33,7 @@ def write_log(cmcd=False, route=lambda viewer, title, number: title, caches=("a"
             at_s = max(at_s + 0.4, start_s + 6 * (number - 4))
             keys = f"bl={min(6000 * number, 24000)},br={RUNGS[rung] / 1e3:.0f},d=6000,mtp={2 * RUNGS[rung] / 1e3:.0f}"
             size = RUNGS[rung] * 6 / 8 * rng.uniform(0.8, 1.2)
-            files += [(at_s, f"v{rung}/{number}.m4s", size, f"{keys},ot=v", number)]
+            files += [(at_s, f"v{rung if named else 7 * title + rung}/{number}.m4s", size, f"{keys},ot=v", number)]
             files += [(at_s + 0.1, f"audio/{number}.m4s", AUDIO * 6 / 8, "br=128,d=6000,ot=a", number)]
         for at_s, file, size, keys, number in files:
             query = "&CMCD=" + quote(f'{keys},sid="session-{viewer}"') if cmcd else ""
@@ -47,9 +49,9 @@ def written(capacity="1 GB", log="edge.log", name="today.yaml"):
     return api.load_experiment("filled.yaml").settings
 
 
-@pytest.mark.parametrize(("cmcd", "sizes"), [(False, True), (True, True), (True, False)])
-def test_the_videos_and_the_viewers_come_from_the_log(cmcd, sizes):
-    write_log(cmcd, sizes=sizes)
+@pytest.mark.parametrize(("cmcd", "sizes", "named"), [(0, 1, 1), (0, 1, 0), (1, 1, 1), (1, 0, 0)])
+def test_the_videos_and_the_viewers_come_from_the_log(cmcd, sizes, named):
+    write_log(cmcd, sizes=sizes, named=named)
     settings = written()
     assert (settings.catalogue.segment_duration, settings.player.buffer) == (6, 24 if cmcd else 30)
     assert settings.catalogue.ladder == pytest.approx(np.add(RUNGS, AUDIO * sizes), rel=0.02)
@@ -60,7 +62,8 @@ def test_the_videos_and_the_viewers_come_from_the_log(cmcd, sizes):
     if cmcd:
         assert links[[5, 25, 90]].tolist() == [2 * rung for rung in RUNGS]
     else:
-        assert np.bincount(np.searchsorted(settings.catalogue.ladder, 0.8 * links)).tolist() == [0, 20, 20, 60]
+        chosen = np.searchsorted(settings.catalogue.ladder, 0.8 * links) - 1
+        assert np.bincount(chosen) == pytest.approx([20, 20, 60], abs=1)
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ class LoggedCdn:
 def logged_cdn(found: Identified, arrivals: pd.DataFrame, segments: pd.DataFrame, window: pd.DataFrame) -> LoggedCdn:
     """`arrivals` are all the log's, `window` those of the window, and `segments` a `segment_sample`."""
     segment = None if found.is_shared and segments["media_s"].isna().all() else segment_duration(segments)
-    ladder = segment and logged_ladder(segments, segment.seconds)
+    ladder = segment and logged_ladder(found, segments, segment.seconds)
     links = None
     if ladder and len(ladder.bits_per_s) > 1:
         links = links_by_rung(segments.assign(rung=ladder.rung), ladder.bits_per_s)

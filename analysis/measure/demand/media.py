@@ -10,7 +10,7 @@ from ...read.requests.assign_videos import SEGMENT
 from ...read.requests.identify import Identified
 
 MIN_PACED, PACED_SEGMENTS, MAX_PACE_SPREAD = 5, 16, 0.2
-LEAST_BITS_PER_S, MAX_RUNGS, SAME_RUNG, RARE_RUNG = 32e3, 20, 1.12, 0.01
+LEAST_BITS_PER_S, MAX_RUNGS, SAME_RUNG, FEW_CHOOSE = 32e3, 20, 1.12, 0.05
 ENDINGS_TO_KNOW = 3
 
 
@@ -43,29 +43,45 @@ def segment_duration(segments: pd.DataFrame) -> SegmentDuration | None:
     )
 
 
-def logged_ladder(segments: pd.DataFrame, segment_s: float) -> LoggedLadder | None:
-    """Each track is ranked within its title, and the rungs are those of the titles that show the usual number."""
+def logged_ladder(found: Identified, segments: pd.DataFrame, segment_s: float) -> LoggedLadder | None:
     by_size, declared = 8 * segments["bytes"] / segment_s, segments["declared"]
     # Some logs count only a header's bytes.
     has_sizes = by_size.mean() >= np.nanmax([LEAST_BITS_PER_S, declared.mean() / 4])
     known = segments.assign(rate=by_size if has_sizes else declared).dropna(subset="rate")
     if known.empty:
         return None
-    tracks = known.groupby(["video", "track"])["rate"].agg(["mean", "size"]).sort_values("mean")
-    tracks = tracks[tracks["size"] >= RARE_RUNG * tracks.groupby("video")["size"].transform("sum")]
-    of_title = tracks.groupby("video")["size"]
-    counts = of_title.transform("size")
-    usual = np.quantile(np.repeat(counts, tracks["size"]), 0.75, method="lower") if len(tracks) else 0
-    whole = tracks.assign(rank=of_title.cumcount(), weight=of_title.transform("sum"))[counts == usual]
-    rungs: list[float] = []
-    for _, own in whole.groupby("rank") if usual <= MAX_RUNGS else ():
-        if (rate := np.average(own["mean"], weights=own["weight"])) > SAME_RUNG * max(rungs, default=0):
-            rungs.append(float(rate))
-    ladder = np.array(rungs if len(rungs) > 1 else [known["rate"].mean()])
-    rung = np.searchsorted(np.sqrt(ladder[1:] * ladder[:-1]), known.groupby("track")["rate"].transform("mean"))
+    rendition = _renditions(found, known)
+    means = known["rate"].groupby(rendition).mean().sort_values()
+    merged = (means > SAME_RUNG * means.shift(fill_value=0)).cumsum() - 1
+    rung = rendition.map(merged)
+    ladder = known["rate"].groupby(rung).mean().to_numpy()
     side = 8 * known["side_bytes"].mean() / segment_s * has_sizes
     source = "the segments' sizes" + ", with the audio's" * bool(side > 0.01 * ladder[0]) if has_sizes else "CMCD's br"
-    return LoggedLadder(ladder + side, source, pd.Series(rung, known.index))
+    return LoggedLadder(ladder + side, source, rung)
+
+
+def _renditions(found: Identified, segments: pd.DataFrame) -> pd.Series:
+    """A label that each segment shares with other titles' of its rung, or NaN. One for all if players had no choice.
+
+    It is CMCD's br, or the path less the title, or failing those the track's rank in the titles that show the most.
+    """
+    tracks = segments.groupby(["video", "track"]).agg(
+        rate=("rate", "mean"), size=("rate", "size"), br=("declared", "median")
+    )
+    tracks = tracks.sort_values("rate").reset_index("video")
+    of_title = tracks.groupby("video")["size"]
+    counts = of_title.transform("size")
+    if tracks["size"][counts > 1].sum() > FEW_CHOOSE * len(segments):
+        paths = [
+            found.tracks.patterns[track].replace(found.video_names[video], "")
+            for track, video in tracks["video"].items()
+        ]
+        ranks = of_title.cumcount().where(counts == counts[counts <= MAX_RUNGS].max())
+        for labels in (tracks["br"], pd.Series(paths, tracks.index), ranks):
+            # Titles that each have labels of their own would give a rung for each.
+            if 1 < labels.nunique() <= min(1.5 * counts.max(), MAX_RUNGS):
+                return segments["track"].map(labels[~labels.index.duplicated()])
+    return pd.Series(0, segments.index)
 
 
 def title_lengths(found: Identified, arrivals: pd.DataFrame) -> pd.DataFrame | None:
