@@ -86,10 +86,12 @@ def _of_hits(check: LogCheck, one: FigureCheck) -> str:
             f"{share(once)} of the log’s viewings are of a title seen once, and about as many will be of others. Make "
             f"`catalogue.demand` from a longer log, with the whole catalogue. Then check {set_up}."
         )
-    return (
-        f"The caches may hold less than stated, have begun empty, or let objects expire. Check {set_up}. Then check "
-        "that `catalogue.demand` covers the rarely watched titles."
-    )
+    tail = "that `catalogue.demand` covers the rarely watched titles"
+    if (counted := point.catalogue.counted) and once > RARE_TITLES:
+        longer = "a longer log narrows" if counted.is_size_known else "`catalogue.videos` or a longer log narrows"
+        tail = f"the demand for rarely watched titles, an estimate that {longer}"
+    causes = "The caches may hold less than stated, have begun empty, or let objects expire."
+    return f"{causes} Check {set_up}. Then check {tail}."
 
 
 def _of_traffic(check: LogCheck, one: FigureCheck) -> str:
