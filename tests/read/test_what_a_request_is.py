@@ -178,6 +178,12 @@ def test_a_viewing_of_byte_ranges_that_began_before_the_log_is_no_whole_file(sav
     assert len(demand(save(written(early + hits))).arrivals) == len(truth)
 
 
+def test_a_rare_title_that_is_under_way_as_the_log_begins_has_no_viewing(save):
+    hits, truth = played(hls())
+    early = [Hit(hits[0].time_s + 4 * at, url) for at, url in enumerate(run_of("/vod/rare/720p/seg#.ts", first=40))]
+    assert counts(demand(save(written(early + hits)))) == truth
+
+
 def test_bytes_that_are_left_out_get_a_warning_with_no_token(save, caplog):
     demand(save(written(played(hls(), ["/get/{token}/{title}.bin?key={token}"] * SEGMENTS)[0])))
     (message,) = doubts(caplog)

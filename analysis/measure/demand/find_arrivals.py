@@ -98,12 +98,15 @@ def _are_top(found: Identified, track: np.ndarray, opens: np.ndarray, video: np.
 
 
 def _sessions(found: Identified, table: pd.DataFrame) -> pd.DataFrame:
-    """Those with no top playlist in the log. One that is in mid-video as the log begins did not begin in it."""
-    is_early = found.log["time_s"][table["row"]] < found.log.first_s + STEP_S
-    own = table[
-        table["is_session"] & ~table["has_entry"] & ~(is_early & (table["least"] > 1) & (table["least"].min() <= 1))
-    ]
+    """Those with no top playlist in the log."""
+    own = table[table["is_session"] & ~table["has_entry"] & ~_are_under_way(found, table)]
     return pd.DataFrame({"row": own["row"], "visit": own.index})
+
+
+def _are_under_way(found: Identified, table: pd.DataFrame) -> "pd.Series[bool]":
+    """A visit that is in mid-video as the log begins did not begin in it."""
+    is_early = found.log["time_s"][table["row"]] < found.log.first_s + STEP_S
+    return (table["least"] > 1) & (table["least"].min() <= 1) & is_early
 
 
 def _first_segments(found: Identified, visits: Visits, table: pd.DataFrame) -> pd.DataFrame:
@@ -111,7 +114,7 @@ def _first_segments(found: Identified, visits: Visits, table: pd.DataFrame) -> p
     of_video = table.groupby("video")
     least = of_video["least"].transform("min")
     is_numbered = (least <= 1) & (of_video["differ"].transform("max") > 1)
-    wanted = ~table["is_session"] & ~table["has_entry"] & (table["requests"] > 0)
+    wanted = ~table["is_session"] & ~table["has_entry"] & (table["requests"] > 0) & ~_are_under_way(found, table)
     is_file = wanted & _play_whole_files(found, visits, table)
     unnumbered = table[is_file | (wanted & ~is_numbered & ~of_video["has_entry"].transform("any"))]
     if len(unnumbered) and not found.log.examples and not table["has_entry"].any():

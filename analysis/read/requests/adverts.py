@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..logs.columns import changes, paired, taken, whole_groups
+from ..logs.columns import changes, paired, taken
 from ..logs.request_log import RequestLog
 from .kinds import is_whole_file
-from .log_tracks import PLAYLIST, SEGMENT, LogTracks
-from .stays import PAUSE_S, in_stays, neighbours
+from .log_tracks import PLAYLIST, SEGMENT, SIDE, LogTracks
+from .stays import PAUSE_S, ViewersRows, in_stays, neighbours
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ MOSTLY = 0.75
 SURE, LIKELY = 0.05, 0.5  # how many videos of a log may seem to be adverts by chance
 _ADVERT = re.compile(
     r"(?:^|/)(?:ad[sv]?|advert\w*|promos?|(?:pre|mid|post)[-_]?rolls?|bumpers?|slates?|spots?|creatives?|idents?"
-    r"|commercials?|sponsors?|vast|interstitials?)(?:[-_]?[a-f]*\d[\w-]*)?(?:[/.]|$)",
+    r"|commercials?|sponsors?|vast|interstitials?)(?:\d{1,4}|[-_][a-f]*\d[\w-]*)?(?:[/.]|$)",
     re.IGNORECASE,
 )
 
@@ -52,12 +52,10 @@ class Adverts:
         self, requests: RequestLog, tracks: LogTracks, track: np.ndarray, video: np.ndarray, names: list[str]
     ) -> None:
         self._requests, self._track, self._video, self._names = requests, track, video, names
-        self._kind = tracks.kinds[track]
-        example = np.zeros(len(names), np.int32)
-        is_segment = self._kind == SEGMENT
-        example[video[is_segment]] = track[is_segment]
-        self._has_segments, self._has_playlist = np.zeros((2, len(names)), bool)
-        self._has_segments[video[is_segment]] = self._has_playlist[video[self._kind == PLAYLIST]] = True
+        self._kinds, examples = tracks.kinds, np.full((len(names), SIDE + 1), -1, np.int32)
+        examples[video, tracks.kinds[track]] = track
+        example = examples[:, SEGMENT]
+        self._has_segments, self._has_playlist = example >= 0, examples[:, PLAYLIST] >= 0
         paths = [tracks.paths[at] if has else "" for at, has in zip(example.tolist(), self._has_segments, strict=True)]
         self._is_named = np.array([bool(_ADVERT.search(f"{a}/{b}")) for a, b in zip(paths, names, strict=True)])
         self._is_file = np.array([is_whole_file(path) for path in paths]) & ~tracks.is_numbered[example]
@@ -71,27 +69,26 @@ class Adverts:
 
     def join(
         self,
-        order: np.ndarray,
+        parts: list[ViewersRows],
         viewer: np.ndarray,
         has_session: np.ndarray,
         numbers: np.ndarray,
         is_settled: np.ndarray,
     ) -> np.ndarray:
-        """Gives each advert's requests the video of their viewing, and returns them. `order` is by viewer."""
-        video, time_s, parts = self._video, self._requests["time_s"], whole_groups(viewer[order])
+        """Gives each advert's requests the video of their viewing, and returns them."""
+        video, time_s = self._video, self._requests["time_s"]
         alone, stays = np.zeros(len(self._names)), []
-        for part in parts:
-            rows = order[part]
-            rows = rows[(video[rows] > 0) & np.isin(self._kind[rows], (PLAYLIST, SEGMENT))]
-            opens = changes(viewer[rows])
-            turns = opens | changes(video[rows])
-            of_viewer = np.cumsum(opens) - 1
-            has_several = (np.bincount(of_viewer, turns) > 1)[of_viewer]
-            alone += np.bincount(video[rows[opens & ~has_several]], minlength=len(alone))
-            if has_several.any():
-                stays += self._stays(rows[has_several], viewer, has_session, numbers)
+        for whole in parts:
+            own = video[whole.rows]
+            part, own = whole.only(own > 0), own[own > 0]
+            firsts = np.flatnonzero(part.opens)
+            has_several = np.logical_or.reduceat(changes(own) & ~part.opens, firsts)
+            alone += np.bincount(own[firsts[~has_several]], minlength=len(alone))
+            rows = part.rows[np.repeat(has_several, np.diff(firsts, append=len(own)))]
+            if len(rows := rows[np.isin(self._kinds[self._track[rows]], (PLAYLIST, SEGMENT))]):
+                stays += self._stays(rows, viewer, has_session, numbers)
         if not stays:
-            return order[:0]
+            return np.zeros(0, np.int32)
         table = self._with_hosts(stays)
         is_advert = self._judge(table, alone, is_settled)
         is_one = table["is_break"].groupby([table["viewer"], table["video"]]).transform("all")
@@ -100,8 +97,9 @@ class Adverts:
         rows = np.flatnonzero(np.isin(video, breaks["video"].unique()) & ~is_inserted)
         pairs = pd.MultiIndex.from_arrays([viewer[rows], video[rows]])
         is_inserted[rows] = pairs.isin(pd.MultiIndex.from_frame(breaks[["viewer", "video"]]))
-        for own in (order[part] for part in parts if is_inserted.any()):
-            rows, before, after = neighbours(own, viewer[own], ~is_inserted[own] & (video[own] > 0), is_inserted[own])
+        for part in parts if is_inserted.any() else []:
+            is_own = is_inserted[part.rows]
+            rows, before, after = neighbours(part.rows, part.viewer(), ~is_own & (video[part.rows] > 0), is_own)
             since_s, until_s = (np.where(at >= 0, abs(time_s[at] - time_s[rows]), np.inf) for at in (before, after))
             is_stitched = ~self._has_playlist[video[rows]] & ~self._is_file[video[rows]]
             host = np.where((since_s <= until_s) | (is_stitched & (since_s <= PAUSE_S)), before, after)
@@ -117,7 +115,7 @@ class Adverts:
         owner = paired(viewer[rows], self._video[rows])[0]
         places, starts = in_stays(np.arange(len(rows)), owner, time_s[rows], has_session[rows])
         rows, stay = rows[places], np.cumsum(starts) - 1
-        first, last, is_segment = rows[starts], rows[np.roll(starts, -1)], self._kind[rows] == SEGMENT
+        first, last, is_segment = rows[starts], rows[np.roll(starts, -1)], self._kinds[self._track[rows]] == SEGMENT
         name = taken(requests["name"], rows)
         is_again = pd.Series(stay << 32 | name).duplicated().to_numpy() & ~np.isnan(numbers[name])
         size = np.fmax(taken(requests["bytes"], rows), 1) * (is_segment & ~is_again)

@@ -1,5 +1,7 @@
 """Each logged request's video: by its path and its viewer's order, unless something else gives it a name."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +11,8 @@ from . import follow
 from .follow import INHERITED, Homes, ViewersRequests
 from .kinds import is_playlist_url, is_whole_file
 from .log_tracks import PLAYLIST, SEGMENT, SIDE, UNKNOWN, LogTracks
-from .stays import START_UP_S, neighbours
-from .video_names import homes_of, name_videos, playlist_rank, without_formats
+from .stays import START_UP_S, ViewersRows, neighbours
+from .video_names import folders_above, homes_of, name_videos, playlist_rank, without_formats
 
 __all__ = ["PLAYLIST", "SEGMENT", "SIDE", "UNKNOWN"]
 
@@ -19,12 +21,11 @@ def by_paths(
     requests: RequestLog,
     tracks: LogTracks,
     track: np.ndarray,
-    viewer: np.ndarray,
-    order: np.ndarray | None,
+    parts: list[ViewersRows],
     numbers: np.ndarray,
     codes: TextCodes,
 ) -> tuple[np.ndarray, str]:
-    """And how they were found. `order` has each viewer's requests together, if viewers can be told apart."""
+    """And how they were found. There are no `parts` if viewers cannot be told apart."""
     is_file = np.array([is_whole_file(path) for path in tracks.paths], bool) & ~tracks.is_numbered
     found, home_codes = homes_of(tracks.paths, {tracks.paths[at] for at in np.flatnonzero(is_file)}), TextCodes()
     home = home_codes.of([found.get(path, "") for path in tracks.paths])
@@ -36,17 +37,15 @@ def by_paths(
         homes.playlists[home[at]].append(tracks.paths[at])
     for at in home[~is_playlist & (tracks.kinds != UNKNOWN)].tolist():
         homes.has_segments[at] = True
-    parents, parts = follow.by_extended_names(homes, lone_masters=order is None), []
-    if order is not None and is_playlist.any():
-        order = order[(tracks.kinds != UNKNOWN)[track[order]]] if (tracks.kinds == UNKNOWN).any() else order
-        parts = [order[part] for part in whole_groups(viewer[order])]
-        time_s, name = requests["time_s"], requests["name"]
+    parents = follow.by_extended_names(homes, lone_masters=not parts)
+    if is_playlist.any():
+        is_media = tracks.kinds != UNKNOWN
         in_order = (
-            ViewersRequests(viewer[rows], time_s[rows], home[own], is_playlist[own], name[rows], numbers)
-            for rows in parts
-            for own in [track[rows]]
+            ViewersRequests(part.rows, part.opens, home[own], is_playlist[own])
+            for part in (part if is_media.all() else part.only(is_media[track[part.rows]]) for part in parts)
+            for own in [track[part.rows]]
         )
-        parents = follow.by_following(homes, in_order) | parents
+        parents = follow.by_following(homes, in_order, requests, numbers) | parents
     root = follow.roots(len(home_codes), parents)
     tracks.is_variant[:] = is_playlist & (root[home] != home)
     tops = {at: _top_path(homes, at, path) for at, path in enumerate(home_codes) if at and root[at] == at}
@@ -58,10 +57,14 @@ def by_paths(
     names = name_videos({at: path for at, path in tops.items() if alone.get(at, root[at]) == at})
     own_video = codes.of([names.get(alone.get(at, at), "") for at in range(len(root))])
     video_of = np.where(root == INHERITED, INHERITED, own_video[root])
-    video = np.where(tracks.kinds == UNKNOWN, 0, video_of[home]).astype(np.int32)[track]
-    for rows in parts if (video_of[home] == INHERITED).any() else []:
-        own = video[rows]
-        lacking, before, _ = neighbours(rows, viewer[rows], is_playlist[track[rows]] & (own > 0), own == INHERITED)
+    of_track = np.where(tracks.kinds == UNKNOWN, 0, video_of[home]).astype(np.int32)
+    if not parts and (of_track == INHERITED).any():
+        _inherit_from_folders(of_track, tracks.paths, is_playlist)
+    video = of_track[track]
+    for part in parts if (of_track == INHERITED).any() else []:
+        own = video[part.rows]
+        is_source = is_playlist[track[part.rows]] & (own > 0)
+        lacking, before, _ = neighbours(part.rows, part.viewer(), is_source, own == INHERITED)
         video[lacking] = np.where(before >= 0, video[before], own_video[home[track[lacking]]])
     how = "a playlist's name or folder" if is_playlist.any() else "a file's name or folder"
     return np.maximum(video, 0, out=video), how + ", with the playlists that follow it" * bool(parents)
@@ -112,6 +115,17 @@ def _disown_stray_segments(homes: Homes, root: np.ndarray) -> None:
     if sum(home not in with_segments for home in listed) > len(listed) / 2:
         root[[not own for own in homes.playlists]] = INHERITED
     root[0] = INHERITED  # segments that could belong to several titles in their folder
+
+
+def _inherit_from_folders(video: np.ndarray, paths: list[str], is_playlist: np.ndarray) -> None:
+    """With no viewer to follow: from the nearest folder above with playlists, if all are of one video. By track."""
+    below: dict[str, set[int]] = defaultdict(set)
+    for at in np.flatnonzero(is_playlist):
+        for folder in folders_above(paths[at]):
+            below[folder].add(video[at])
+    for at in np.flatnonzero(video == INHERITED):
+        nearest = next((below[folder] for folder in folders_above(paths[at]) if folder in below), set())
+        video[at] = min(nearest) if len(nearest) == 1 else INHERITED
 
 
 def _top_path(homes: Homes, home: int, path: str) -> str:

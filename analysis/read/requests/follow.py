@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 
 from ..logs.columns import changes
+from ..logs.request_log import RequestLog
 from .stays import PAUSE_S, START_UP_S
 
 INHERITED = -1  # the video of a home that many share: each request is for what its viewer was watching
@@ -33,12 +34,10 @@ class Homes:
 class ViewersRequests:
     """Playlists and segments, with each viewer's together and in order of time."""
 
-    viewer: np.ndarray
-    time_s: np.ndarray
+    rows: np.ndarray
+    opens: np.ndarray
     home: np.ndarray
     is_playlist: np.ndarray
-    name: np.ndarray
-    numbers: np.ndarray  # by name
 
 
 def by_extended_names(homes: Homes, lone_masters: bool) -> dict[int, int]:
@@ -70,11 +69,15 @@ def by_extended_names(homes: Homes, lone_masters: bool) -> dict[int, int]:
     return parents
 
 
-def by_following(homes: Homes, parts: Iterable[ViewersRequests]) -> dict[int, int]:
+def by_following(
+    homes: Homes, parts: Iterable[ViewersRequests], log: RequestLog, numbers: np.ndarray
+) -> dict[int, int]:
     """The parent of each home whose playlists are mostly asked for within a viewing that began elsewhere."""
     votes: dict[int, Counter[int | None]] = defaultdict(Counter)
     opener = 0
-    for home, is_fresh, is_start_up, is_media, goes_on in chain.from_iterable(map(_turns, parts)):
+    for home, is_fresh, is_start_up, is_media, goes_on in chain.from_iterable(
+        _turns(part, log, numbers) for part in parts
+    ):
         if not is_fresh and home == opener:
             continue
         is_inside = not is_fresh and homes.is_master(opener) and homes.folder(home).startswith(homes.folder(opener))
@@ -113,11 +116,11 @@ def _are_siblings(homes: Homes, one: int, other: int, is_media: bool) -> bool:
     return first.count("/") == second.count("/") and posixpath.basename(first) == posixpath.basename(second)
 
 
-def _turns(requests: ViewersRequests) -> Iterator[tuple]:
+def _turns(requests: ViewersRequests, log: RequestLog, numbers: np.ndarray) -> Iterator[tuple]:
     """For each playlist request that turns to another home: that home, and what came before and after it."""
-    viewer, time_s, last = requests.viewer, requests.time_s, len(requests.viewer) - 1
+    time_s, last = log["time_s"][requests.rows], len(requests.rows) - 1
     at = np.flatnonzero(requests.is_playlist)
-    silences = changes(viewer)
+    silences = requests.opens.copy()
     silences[1:] |= np.diff(time_s) > PAUSE_S
     is_fresh = changes(np.searchsorted(np.flatnonzero(silences), at, "right"))
     turns = is_fresh | changes(requests.home[at])
@@ -125,7 +128,7 @@ def _turns(requests: ViewersRequests) -> Iterator[tuple]:
     before, after = np.maximum(at - 1, 0), np.minimum(at + 1, last)
     is_start_up = requests.is_playlist[before] & (time_s[at] - time_s[before] <= START_UP_S)
     is_media = ~requests.is_playlist[after] & ~silences[after]
-    earlier, later = requests.numbers[requests.name[before]], requests.numbers[requests.name[after]]
+    earlier, later = (numbers[log["name"][requests.rows[own]]] for own in (before, after))
     goes_on = (later > 1) & (later >= earlier - 2) & (later <= np.where(earlier > 10_000, 2 * earlier, earlier + 3))
     goes_on |= later == earlier + 1
     columns = (requests.home[at], is_fresh, is_start_up, is_media, goes_on)

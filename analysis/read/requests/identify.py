@@ -73,21 +73,21 @@ def identify(
     sample["track"] = paired(sample["folder"].to_numpy(), TextCodes().of(track_names)[sample["name"]])[0]
 
     plausible, parameters = _plausible(requests, keys, sample), []
+    tokens = PathTokens() if video_pattern else _tokens(plausible[0], sample, folders, names)
+    if tokens.is_doubtful and not listed:
+        log.warning(
+            "A part of the path differs for every viewer, and is taken for a token. If it names videos that were "
+            "each watched once, say so with --video-pattern."
+        )
+    folders, in_path = _without_tokens(requests, tokens, folders)
     if video_pattern:  # it sees the paths as they were logged
         folders = [uri_path(text) for text in requests.texts["folder"]]
-    else:
-        tokens = _tokens(plausible[0], sample, folders, names)
-        if tokens.is_doubtful and not listed:
-            log.warning(
-                "A part of the path differs for every viewer, and is taken for a token. If it names videos that were "
-                "each watched once, say so with --video-pattern."
-            )
-        folders, in_path = _without_tokens(requests, tokens, folders)
-        if len(requests.texts["query"]) > 1:
-            own = _plausible(requests, [key for key in keys if not key.name.startswith(IN_QUERY)], sample)[0]
-            parameters = naming_parameters(requests, sample.assign(viewer=_told_apart(own, sample)), folders, names)
-        keys = [key for key in keys if key.name not in [f"{IN_QUERY} '{name:.30}'" for name in parameters]] + in_path
-        plausible = _plausible(requests, keys, sample) if in_path or parameters else plausible
+    elif len(requests.texts["query"]) > 1:
+        others = [key for key in keys if not key.name.startswith(IN_QUERY)]
+        own = (plausible if others == keys else _plausible(requests, others, sample))[0]
+        parameters = naming_parameters(requests, sample.assign(viewer=_told_apart(own, sample)), folders, names)
+    keys = [key for key in keys if key.name not in [f"{IN_QUERY} '{name:.30}'" for name in parameters]] + in_path
+    plausible = _plausible(requests, keys, sample) if in_path or parameters else plausible
     key = viewers.named_key([*keys, viewers.nobody(requests)], viewer) if viewer else plausible[0]
     who, has_session, session_name = _with_sessions(requests, key, use=viewer is None)
     by_session = has_session[sample.index].mean() > 0.5 if len(sample) else has_session.any()
@@ -100,10 +100,10 @@ def identify(
     del sample
     found = Videos(requests, tracks, track, None if is_shared else who, has_session, numbers)
     found.name(video_pattern, parameters, partial(listed.of, requests, folders, names) if listed else None)
-    video, track, tracks, is_extra = found.video, found.track, found.tracks, found.is_advert
+    video, track, tracks, is_extra = found.video, found.track, found.tracks, np.zeros(len(requests), bool)
+    is_extra[found.adverts] = True
     if key.address and not (viewer or by_session or is_shared):
-        probes = join_handovers(requests, key.address(slice(None)), who, video, has_session)
-        is_extra[probes] = True
+        is_extra[join_handovers(requests, key.address(slice(None)), who, video, has_session)] = True
     warn_of_bytes_left_out(requests, tracks, track, _are_left_out(tracks, track, video, has_session))
     reading = Reading(
         " and ".join(requests.formats),
@@ -157,8 +157,10 @@ def _told_apart(key: ViewerKey, sample: pd.DataFrame) -> np.ndarray | int:
 
 def _are_left_out(tracks: LogTracks, track: np.ndarray, video: np.ndarray, has_session: np.ndarray) -> np.ndarray:
     """Beside playlists or segments, other requests count only in a session."""
-    is_unknown = (tracks.kinds == UNKNOWN)[track] & ~has_session
-    return (video == 0) | (is_unknown & (tracks.kinds != UNKNOWN)[track[video > 0]].any())
+    if (tracks.kinds != UNKNOWN).all():
+        return video == 0
+    is_unknown = (tracks.kinds == UNKNOWN)[track]
+    return (video == 0) | (is_unknown & ~has_session & (~is_unknown & (video > 0)).any())
 
 
 def _sample(requests: RequestLog, is_playlist: np.ndarray, is_segment: np.ndarray) -> pd.DataFrame:
@@ -212,9 +214,9 @@ def _with_sessions(requests: RequestLog, key: ViewerKey, use: bool) -> tuple[np.
         if use and len(requests.texts[column]) > 1:
             named = requests[column] > 0
             # The highest bit keeps a session's code apart from every fingerprint.
-            who = np.where(
-                named, 2 * requests[column].astype(np.uint32) + (column == "sid") + 2**31, who if name else who >> 1
-            )
+            codes = requests[column].astype(np.uint32)
+            codes += np.uint32(2**31 + 2**30 * (column == "sid"))
+            who = codes if named.all() else np.where(named, codes, who if name else who >> 1)
             has_session |= named
             name = like(label, viewers.masked(requests.texts[column][1]))
     return who, has_session, name

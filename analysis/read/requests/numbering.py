@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +27,11 @@ class Numbering(NamedTuple):
 def number_segments(names: Sequence[str], steps: Iterable[tuple[int, int]]) -> Numbering:
     """`names` are file names, in order of first request. Each step is two of them that one viewer asked for in turn."""
     parsed, steps = [_parse(name) for name in names], list(steps)
-    parsed = _unfused(parsed, steps)
+    counted = Counter(steps)
+    parsed = _unfused(parsed, counted)
     rises: dict[Shape, Counter[int]] = defaultdict(Counter)
     seen: Counter[Shape] = Counter()
-    for (before, after), count in Counter(steps).items():
+    for (before, after), count in counted.items():
         (shape, earlier), (other, later) = parsed[before], parsed[after]
         if shape == other:
             seen[shape] += count
@@ -58,10 +59,10 @@ def _parse(name: str) -> Parsed:
     return (*parts[:-1:2], parts[-1] + extension), tuple(parts[1::2])
 
 
-def _unfused(parsed: list[Parsed], steps: list[tuple[int, int]]) -> list[Parsed]:
+def _unfused(parsed: list[Parsed], steps: Counter[tuple[int, int]]) -> list[Parsed]:
     """ffmpeg's out_13.ts is track 1's segment 3. A last number is cut in two if its end then counts up more often."""
     turns: dict[Shape, Counter[tuple[str, str]]] = defaultdict(Counter)
-    for (before, after), count in Counter(steps).items():
+    for (before, after), count in steps.items():
         (shape, earlier), (other, later) = parsed[before], parsed[after]
         if shape == other and earlier:
             turns[shape][earlier[-1], later[-1]] += count
@@ -91,11 +92,11 @@ def _track_digits(steps: Counter[tuple[str, str]]) -> int:
 
 def _asked_in_ranges(shapes: list[Shape], steps: list[tuple[int, int]]) -> set[Shape]:
     """The shapes whose files a viewer mostly asks for again at once, or after one of another track."""
-    asked = Counter(shapes[after] for _, after in steps)
-    again = Counter(
-        shapes[after] for (earlier, _), (before, after) in pairwise([(-1, -1), *steps]) if after in (earlier, before)
-    )
-    return {shape for shape, count in again.items() if count >= MIN_REPEATS * asked[shape]}
+    codes = {shape: at for at, shape in enumerate(shapes)}
+    before, after = np.fromiter(chain.from_iterable(steps), np.int32).reshape(-1, 2).T
+    shape = np.array([codes[shape] for shape in shapes], np.int32)[after]
+    again = np.bincount(shape, (after == before) | (after == np.append(-1, before[:-1])[: len(after)]))
+    return {shapes[at] for at in np.flatnonzero(again >= np.maximum(MIN_REPEATS * np.bincount(shape), 1))}
 
 
 def _counter(

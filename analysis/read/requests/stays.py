@@ -1,15 +1,37 @@
 """A viewer's unbroken stays with a video, and the requests next to one in its viewer's order."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from ..logs.columns import changes, in_groups, paired
+from ..logs.columns import changes, in_groups, paired, whole_groups
 from ..logs.request_log import RequestLog
 
 PAUSE_S = 600.0  # a viewer who is silent on a video for longer has left it
 START_UP_S = 10.0  # a player asks for a variant so soon after its master
 MAX_PROBES = 3  # a browser's requests before it hands a file over
 MAX_CHANCE = 0.2
+
+
+class ViewersRows(NamedTuple):
+    """Some viewers' requests, with each one's together and in order of time."""
+
+    rows: np.ndarray
+    opens: np.ndarray  # which are their viewer's first
+
+    def viewer(self) -> np.ndarray:
+        return np.cumsum(self.opens, dtype=np.int32)
+
+    def only(self, is_kept: np.ndarray) -> "ViewersRows":
+        return self if is_kept.all() else ViewersRows(self.rows[is_kept], changes(self.viewer()[is_kept]))
+
+
+def by_viewer(viewer: np.ndarray) -> list[ViewersRows]:
+    """In parts, so that no more whole columns are needed."""
+    order = in_groups(viewer)
+    viewer = viewer[order]
+    return [ViewersRows(order[part], changes(viewer[part])) for part in whole_groups(viewer)]
 
 
 def in_stays(
@@ -46,8 +68,9 @@ def join_handovers(
 
     It returns the requests of the briefer one that the other repeats.
     """
-    _, places, _ = paired(address, viewer)
-    several = pd.unique(places[pd.Series(places).duplicated().to_numpy()])
+    places = pd.Series(paired(address, viewer)[1])
+    if (several := places[places.duplicated()]).empty:
+        return np.zeros(0, np.int32)
     rows = np.flatnonzero(pd.Series(address).isin(several).to_numpy() & (video > 0) & ~has_session).astype(np.int32)
     if not len(rows):
         return rows

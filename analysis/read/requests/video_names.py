@@ -81,7 +81,7 @@ def homes_of(paths: Collection[str], whole_files: Collection[str]) -> dict[str, 
     titles = {folder: _titles(stems) for folder, stems in playlists.items()}
     # Away from the segments, a playlist with no title is the master of those beside it that seem to have one.
     mixed = [folder for folder, stems in playlists.items() if len(titles[folder]) > 1 and any(map(is_role, stems))]
-    if mixed and (with_media := {above for path in filter(is_segment_url, paths) for above in _folders_above(path)}):
+    if mixed and (with_media := {above for path in filter(is_segment_url, paths) for above in folders_above(path)}):
         titles |= {folder: set() for folder in mixed if folder not in with_media}
     return {
         path: _home(path, titles, path in whole_files)
@@ -96,7 +96,7 @@ def playlist_rank(path: str) -> int:
     return 4 * path.count("/") - 2 * ("master" in stem) - (stem in GENERIC_NAMES)
 
 
-def _folders_above(path: str) -> list[str]:
+def folders_above(path: str) -> list[str]:
     return [path.rsplit("/", up)[0] or "/" for up in range(1, path.count("/") + 1)]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...errors import InputError
-from ..logs.columns import TextCodes, in_groups
+from ..logs.columns import TextCodes
 from ..logs.request_log import RequestLog
 from ..playlists import uri_path
 from .adverts import Adverts
@@ -14,6 +14,7 @@ from .left_out import masked_path
 from .listed import VARIANT
 from .log_tracks import PLAYLIST, SEGMENT, UNKNOWN, LogTracks
 from .reading import like
+from .stays import by_viewer
 from .url_names import by_pattern, by_query
 
 Listing = Callable[[TextCodes], tuple[np.ndarray, np.ndarray]]
@@ -32,9 +33,9 @@ class Videos:
         numbers: np.ndarray,
     ) -> None:
         self._requests, self._viewer, self._has_session, self._numbers = requests, viewer, has_session, numbers
-        self._order = None if viewer is None else in_groups(viewer)
+        self._parts = [] if viewer is None else by_viewer(viewer)
         self.tracks, self.track, self.codes, self.how = tracks, track, TextCodes(), ""
-        self.video, self.is_advert = np.zeros(len(track), np.int32), np.zeros(len(track), bool)
+        self.video, self.adverts = np.broadcast_to(np.int32(0), len(track)), np.zeros(0, np.int32)
 
     def name(self, pattern: str | None, parameters: list[str], listing: Listing | None) -> None:
         """`parameters` are those of the query that name a video."""
@@ -47,11 +48,14 @@ class Videos:
             self._name_unaided(own, parameters, listing)
             if pattern:
                 self.video = codes.of([name and f"\0{name}" for name in own])[self.video]
-        if matched is not None:
-            self._follow_pattern(matched)
-        self._join_adverts(np.arange(len(codes)) < settled, bool(pattern))
+            if matched is not None:
+                self._follow_pattern(matched)
+        else:
+            self.video = matched
+        self._join_adverts(np.arange(len(codes)) < settled)
         if pattern:
-            self.video[self.video >= settled] = 0
+            self.video[self.video >= settled], self.how = 0, "the group of --video-pattern"
+            self.adverts = self.adverts[self.video[self.adverts] > 0]
         self._keep_used_names()
         if not self.video.any():
             example = f" The first path is '{self.tracks.paths[0]:.80}'." if self.tracks.paths else ""
@@ -59,16 +63,18 @@ class Videos:
                 f"No request that was served names a video.{example} Say where a URL has the video's name with "
                 "--video-pattern, as in '/vod/([^/]+)/'."
             )
-        first = np.argmax((self.video > 0) & ~self.is_advert)
+        is_named = self.video > 0
+        is_named[self.adverts] = False
+        first = np.argmax(is_named)
         path = "" if pattern or parameters else self.tracks.paths[self.track[first]]  # it may still hold a token
         self.how = like(self.how, f"'{list(self.codes)[self.video[first]]}'" + f" for {path}" * bool(path))
-        if count := np.count_nonzero(self.is_advert):
-            path = masked_path(self.tracks.paths[self.track[np.argmax(self.is_advert)]])
+        if count := len(self.adverts):
+            path = masked_path(self.tracks.paths[self.track[self.adverts[0]]])
             self.how += like(f"; {count:,} requests for adverts count in their viewings", path)
 
     def _name_unaided(self, codes: TextCodes, parameters: list[str], listing: Listing | None) -> None:
-        requests, viewer = self._requests, self.video if self._viewer is None else self._viewer
-        self.video, self.how = by_paths(requests, self.tracks, self.track, viewer, self._order, self._numbers, codes)
+        requests = self._requests
+        self.video, self.how = by_paths(requests, self.tracks, self.track, self._parts, self._numbers, codes)
         if parameters:
             given = by_query(requests, parameters, codes) * (self.tracks.kinds != UNKNOWN)[self.track]
             self._give(given, "the query's " + " and ".join(f"'{name:.30}'" for name in parameters))
@@ -94,17 +100,15 @@ class Videos:
         is_chosen = np.zeros(len(self.codes), bool)
         is_chosen[self.video[(matched > 0) & (self.tracks.kinds == SEGMENT)[self.track]]] = True
         self.video[is_chosen[self.video]] = 0
-        self._give(matched, "the group of --video-pattern")
+        self._give(matched, "")
 
-    def _join_adverts(self, is_settled: np.ndarray, has_pattern: bool) -> None:
+    def _join_adverts(self, is_settled: np.ndarray) -> None:
         adverts = Adverts(self._requests, self.tracks, self.track, self.video, list(self.codes))
-        if self._viewer is None or self._order is None:
+        if self._viewer is None:
             adverts.leave_out(is_settled)
         else:
-            self.is_advert[adverts.join(self._order, self._viewer, self._has_session, self._numbers, is_settled)] = True
-        self._order = None
-        if has_pattern:
-            self.is_advert &= is_settled[self.video]
+            self.adverts = adverts.join(self._parts, self._viewer, self._has_session, self._numbers, is_settled)
+        self._parts = []
 
     def _keep_used_names(self) -> None:
         is_used = np.zeros(len(self.codes), bool)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...schema import suggest
+from ..logs.columns import is_constant
 from ..logs.fields import OTHER_ID
 from ..logs.request_log import AGENT, CLIENT, RequestLog
 from .reading import MIN_TO_DOUBT
@@ -27,7 +28,7 @@ class ViewerKey:
     example: str
     of: Callable[[Rows], np.ndarray]  # a fingerprint for each of these requests
     is_address: bool = False
-    address: Callable[[Rows], np.ndarray] | None = None  # if it is an address and the user agent
+    address: Callable[[Rows], np.ndarray] | None = None  # if it is an address and user agents that differ
 
 
 NOBODY = "nothing"
@@ -38,14 +39,16 @@ def candidates(log: RequestLog) -> list[ViewerKey]:
 
     def keys(name: str) -> Iterator[ViewerKey]:
         def alone(rows: Rows) -> np.ndarray:
-            return np.where(log[name][rows] > 0, log[name][rows], log[CLIENT][rows] if CLIENT in log.columns else 0)
+            own = log[name][rows]
+            return own if name == CLIENT or CLIENT not in log.columns else np.where(own > 0, own, log[CLIENT][rows])
 
         label, example = name.removeprefix(OTHER_ID), log.examples[name]
         is_address = name == CLIENT or _is_address(example)
         label = f"the address in {label}" if is_address and name != CLIENT else label
         if is_address and AGENT in log.columns:
             both = f"{label} and the user agent"
-            yield ViewerKey(both, masked(example), lambda rows: alone(rows) ^ log[AGENT][rows], True, alone)
+            address = None if is_constant(log[AGENT]) else alone
+            yield ViewerKey(both, masked(example), lambda rows: alone(rows) ^ log[AGENT][rows], True, address)
         yield ViewerKey(label, masked(example), alone, is_address)
 
     names = sorted((name for name in log.examples if name != AGENT), key=lambda name: name != CLIENT)
