@@ -11,6 +11,8 @@ MASTER = """#EXTM3U
 #EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="en",URI="two/list.m3u8"
 #EXT-X-STREAM-INF:BANDWIDTH=900000,AUDIO="a"
 one/list.m3u8
+#EXT-X-STREAM-INF:BANDWIDTH=90000,AUDIO="a"
+two/list.m3u8
 """
 MANIFEST = """<?xml version="1.0"?>
 <MPD xmlns="urn:mpeg:dash:schema:mpd:2011"><BaseURL>{base}</BaseURL><Period>
@@ -30,7 +32,7 @@ def lengths(result):
 
 @pytest.mark.parametrize("given", ["www", "www/harbour/top.m3u8"])
 def test_they_say_which_are_audio_init_segments_and_adverts(save, tmp_path, caplog, given):
-    video, audio = (run_of(name, SEGMENTS) for name in ("#.jpeg", "#.png"))
+    video, audio = (run_of(name, SEGMENTS, first) for name, first in (("#.jpeg", 1), ("#.png", 2)))
     for title in TITLES[:3]:
         save(MASTER, f"www/{title}/top.m3u8")
         save(media([*video[:2], "https://a.example/x/hello.ts", *video[2:]], "0.jpeg"), f"www/{title}/one/list.m3u8")

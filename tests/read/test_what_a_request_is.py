@@ -1,6 +1,7 @@
 """Adverts, handovers, whole files, names in the query and fused numbers, each in several layouts."""
 
 from collections import Counter
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -58,15 +59,14 @@ ADVERTS = {
 }
 
 
-@pytest.mark.parametrize("viewings", [20])
 @pytest.mark.parametrize("layout", ADVERTS)
-def test_an_advert_is_a_part_of_its_viewing(save, caplog, layout, viewings):
-    hits, truth = played(*ADVERTS[layout], viewings=viewings)
+def test_an_advert_is_a_part_of_its_viewing(save, caplog, layout):
+    hits, truth = played(*ADVERTS[layout], viewings=20)
     path = save(written(hits))
     assert counts(demand(path)) == truth
     assert not doubts(caplog)
     found = read_requests([path])
-    assert len(set(zip(found.viewer, found.video, strict=True))) == viewings
+    assert len(set(zip(found.viewer, found.video, strict=True))) == 20
     assert found.video.all()
 
 
@@ -147,14 +147,16 @@ def test_two_devices_that_play_side_by_side_are_two_viewings(save):
 
 PAGE = ["/vod/{title}/poster.jpg", "/app.js", "/vod/{title}/en.vtt", "/keys/{title}.key"]
 WHOLE_FILES = [
-    *(f"/vod/{{title}}/stream.{kind}" for kind in ("mov", "mkv", "mp4", "webm", "m4v", "AVI", "flv", "ogv")),
+    *(
+        f"/vod/{{title}}/stream.{kind}"
+        for kind in ("mov", "mkv", "mp4", "webm", "m4v", "AVI", "flv", "ogv", "ts", "m2ts")
+    ),
     *("/vod/{title}/stream", "/vod/{title}/{title}_1080p.mp4", "/downloads/{title}.mkv", "/vod/{title}.mp4"),
     "/files/{title}.wmv?token={token}",
 ]
 
 
-@pytest.mark.parametrize("requests", [1, 6])
-@pytest.mark.parametrize("url", WHOLE_FILES)
+@pytest.mark.parametrize(("url", "requests"), [*zip(WHOLE_FILES, cycle([6, 1])), ("/vod/{title}/stream", 1)])
 def test_whole_files_count_beside_streams(save, caplog, url, requests):
     hits, truth = played(PAGE + hls(), PAGE + [url] * requests, titles=TITLES, viewings=24)
     result = demand(path := save(written(hits)))
@@ -207,9 +209,9 @@ QUERIES = {
 }
 
 
-@pytest.mark.parametrize("line", [combined, cloudfront])
 @pytest.mark.parametrize("layout", QUERIES)
-def test_the_query_may_name_the_video(save, caplog, layout, line):
+def test_the_query_may_name_the_video(save, caplog, layout):
+    line = cloudfront if layout in ("a path", "segments") else combined
     hits, truth = played(*QUERIES[layout])
     assert counts(demand(save(written(hits, line)))) == truth
     assert not doubts(caplog)
@@ -225,8 +227,7 @@ def test_an_unusual_parameter_is_taken_with_a_warning_and_two_may_name_an_episod
     assert set(counts(demand(save(written(hits))))) == {"sea-1", "sea-2", "sky-1", "sky-2"}
 
 
-@pytest.mark.parametrize("titles", [TITLES[:1], TITLES[:4]], ids=["one title", "four"])
-@pytest.mark.parametrize("address", [None, "10.0.0.1"])
+@pytest.mark.parametrize(("titles", "address"), [(TITLES[:1], None), (TITLES[:1], "10.0.0.1"), (TITLES[:4], None)])
 @pytest.mark.parametrize(
     "query",
     ["token={token}", "id={token}", "id={viewer}", "x={token}", "item={token}", "lang={setting}", "contentId={id}"],

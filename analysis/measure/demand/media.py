@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...read.logs.columns import ROWS_AT_ONCE, taken
-from ...read.requests.assign_videos import SEGMENT
 from ...read.requests.identify import Identified
+from ...read.requests.log_tracks import SEGMENT
 
 MIN_PACED, PACED_SEGMENTS, MAX_PACE_SPREAD = 5, 16, 0.2
 LEAST_BITS_PER_S, MAX_RUNGS, SAME_RUNG, FEW_CHOOSE = 32e3, 20, 1.12, 0.05

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...read.logs.columns import paired, taken
 from ...read.logs.fields import CMCD
-from ...read.requests.assign_videos import SEGMENT, SIDE
 from ...read.requests.identify import Identified
+from ...read.requests.log_tracks import SEGMENT, SIDE
 from .traffic import MAX_BYTES
 
 MAX_REQUESTS = 500_000

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...read.logs.columns import ROWS_AT_ONCE, taken
-from ...read.requests.assign_videos import SEGMENT
 from ...read.requests.identify import STEP_S, Identified
+from ...read.requests.log_tracks import SEGMENT
 
 MAX_BYTES = 1e12  # some servers log an unknown size as the largest number
 _SUMS = ["sent_bytes", "video_bytes", "other_bytes", "hit_bytes", "miss_bytes", "requests", "hits", "misses"]

@@ -58,7 +58,8 @@ class Adverts:
         self._has_segments, self._has_playlist = example >= 0, examples[:, PLAYLIST] >= 0
         paths = [tracks.paths[at] if has else "" for at, has in zip(example.tolist(), self._has_segments, strict=True)]
         self._is_named = np.array([bool(_ADVERT.search(f"{a}/{b}")) for a, b in zip(paths, names, strict=True)])
-        self._is_file = np.array([is_whole_file(path) for path in paths]) & ~tracks.is_numbered[example]
+        self._is_file = np.array([is_whole_file(path) and not path.endswith("ts") for path in paths])
+        self._is_file &= ~tracks.is_numbered[example]
         self._family = pd.factorize(np.array([path.lstrip("/").partition("/")[0] for path in paths], object))[0]
 
     def leave_out(self, is_settled: np.ndarray) -> None:

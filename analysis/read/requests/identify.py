@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import partial
 from urllib.parse import unquote
@@ -231,9 +231,15 @@ def _mark_side_tracks(tracks: LogTracks, sample: pd.DataFrame, requests: Request
     starts = np.flatnonzero(changes(own["viewer"].to_numpy())).tolist()
     pairs = alternating(rows[start:end] for start, end in zip(starts, [*starts[1:], len(rows)], strict=False))
     if pairs:
+        # Two viewers at one address fetch by turns too, but most others fetch either track alone.
+        viewers_of = pd.Series(own["viewer"].to_numpy()).groupby([end for end, _ in rows]).agg(set)
+        together: dict[str, set[int]] = defaultdict(set)
+        for one, two in pairs:
+            for end in (one, two):
+                together[end] |= viewers_of[one] & viewers_of[two]
         sizes = pd.Series(taken(requests["bytes"], own.index.to_numpy())).groupby([end for end, _ in rows]).mean()
         side = side_tracks(pairs, [{str(end): size for end, size in sizes.items()}])
-        tracks.kinds[[end in side for end in ends]] = SIDE
+        tracks.kinds[[end in side and 2 * len(together[end]) > len(viewers_of[end]) for end in ends]] = SIDE
 
 
 def _viewer_text(key: ViewerKey, is_shared: bool) -> str:

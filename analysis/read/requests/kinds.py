@@ -25,7 +25,7 @@ _INIT_LABEL = re.compile(
 )
 AS_MEDIA = ".file"  # is added to a logged name that does not show its file to be media
 _NEVER_SEGMENTS = "mov|qt|mkv|avi|divx|flv|f4v|wmv|asf|og[vm]|mpe?g|3g[p2]|mxf|mts|vob|rmvb"
-_CONTAINER = re.compile(rf"\.(?:mp4|m4v|webm|file|{_NEVER_SEGMENTS})$", re.I)
+_CONTAINER = re.compile(rf"\.(?:mp4|m4v|webm|file|{_NEVER_SEGMENTS})$|^\D+\.(?:m2)?ts$", re.I)
 _SEGMENT_URL = re.compile(
     rf"(?:[^?#]*\.(?:ts|m2ts|m4[svaf]|f?mp4|cmf[va]|aac|mp3|ac3|ec3|webm|dash|ism[va]|file|{_NEVER_SEGMENTS})"
     r"|(?:[^?#]*/)?fragments\([^/]*\))(?:[?#;].*)?",
@@ -55,8 +55,8 @@ def is_segment_url(url: str) -> bool:
 
 def is_whole_file(path: str) -> bool:
     """Whether a file that is not numbered may hold a whole video."""
-    stem = path.rpartition("/")[2].rpartition(".")[0]
-    return bool(_CONTAINER.search(path)) and not looks_like_segment(stem) and not says_init(stem)
+    stem = (name := path.rpartition("/")[2]).rpartition(".")[0]
+    return bool(_CONTAINER.search(name)) and not looks_like_segment(stem) and not says_init(stem)
 
 
 def is_never_a_segment(path: str) -> bool:

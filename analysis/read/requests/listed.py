@@ -131,7 +131,9 @@ def _playlist_files(path: Path) -> list[Path]:
 
 
 def _children(master: Playlist) -> Iterator[tuple[str, Path | None, int]]:
-    for uri, kind in [*((one.uri, SEGMENT) for one in master.variants), *((uri, SIDE) for uri in master.side_tracks)]:
+    """ffmpeg lists an audio track as a variant too."""
+    kinds = {one.uri: SEGMENT for one in master.variants} | dict.fromkeys(master.side_tracks, SIDE)
+    for uri, kind in kinds.items():
         yield uri, (file := master.local_file(uri)) and file.resolve(), kind
 
 

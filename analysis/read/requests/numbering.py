@@ -111,7 +111,7 @@ def _counter(
     if len(members) == 1 and len(places) > 2:
         return None  # a hash
     may_be_many = shape[-1].lower().endswith(".m4v") and not steps and len(members) >= MANY  # DASH's segments too
-    if is_whole_file(" ".join(shape)) and not may_be_many:
+    if is_whole_file("0".join(shape)) and not may_be_many:
         return None  # a whole file, such as episode2.mp4
     return max(reversed(places), key=lambda place: _in_turn(members, place)) if len(places) > 1 else best
 

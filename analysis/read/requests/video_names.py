@@ -131,7 +131,6 @@ def _home(path: str, titles: dict[str, set[str]], is_whole: bool) -> str:
             return posixpath.join(folder, _RENDITION_ENDING.sub("", inner))
         title = next((start for start in starts if start in named), next(iter(named)) if len(named) == 1 else "")
         return title and posixpath.join(folder, title)
-    is_whole = is_whole or bool(re.fullmatch(r"(?i)\D+\.(?:m2)?ts", posixpath.basename(path)))
     if is_whole and folder not in titles and not _ROLE.fullmatch(stem):
         return posixpath.join(folder, _RENDITION_ENDING.sub("", stem))
     return folder or "/"
