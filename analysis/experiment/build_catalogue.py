@@ -1,6 +1,5 @@
 """An experiment's catalogue, from its files or generated."""
 
-import itertools
 import logging
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -21,7 +20,8 @@ from ..read.watched_table import read_watched
 from ..schema import suggest
 from .build_ladder import common_ladder, common_master, stated_master
 from .catalogue import Catalogue
-from .catalogue_settings import UNKNOWN, CatalogueSettings, retention_curve
+from .catalogue_settings import CatalogueSettings, retention_curve
+from .catalogue_size import check_capacities, is_size_known, unlisted_names
 from .counted_demand import estimated_rates
 from .generated_sizes import MAX_LISTED_SEGMENTS, DrawnSizes, draw_lengths, draw_sizes, segments_in, sizes_by_law
 from .model_videos import premiere_name
@@ -67,7 +67,7 @@ class Catalogues:
         self._last: tuple[object, Catalogue] | None = None
 
     def of(self, settings: Settings) -> Catalogue:
-        _check_capacities(self._document, settings)
+        check_capacities(self._document, settings)
         rates = [site.arrival_rate for site in settings.sites], settings.total_arrival_rate
         decisive = settings.catalogue, settings.seed, rates, settings.adaptation
         if not (self._last and self._last[0] == decisive):
@@ -90,7 +90,7 @@ class Catalogues:
             rates, window, whole = _by_site_and_title(document, settings, media.demand, media.names)
             arrivals = irregular_arrivals(media.demand)
             if media.with_demand:
-                rates, counted = estimated_rates(rates, window, whole, media.with_demand, _is_size_known(wanted))
+                rates, counted = estimated_rates(rates, window, whole, media.with_demand, is_size_known(wanted))
         if not rates.any():
             raise document.refusal(["sites"], "no site has requests; give one an arrival rate above 0.")
         if settings.total_arrival_rate:
@@ -125,7 +125,9 @@ class Catalogues:
             media = self._from_titles(wanted, with_demand)
         else:
             listed = [] if demand is None else list(demand["video"].unique())
-            media = self._generated(wanted, listed + _unlisted(document, wanted, listed, with_demand), seed, by_law)
+            media = self._generated(
+                wanted, listed + unlisted_names(document, wanted, listed, with_demand), seed, by_law
+            )
         if demand is not None:
             # A title that was only watched outside the window may have left the catalogue since.
             is_listed = demand["video"].isin([*media.names, *media.other_names])
@@ -181,7 +183,7 @@ class Catalogues:
                 path,
             )
         names, lengths = table["video"].tolist(), segments_in(table["duration_s"].to_numpy(), segment_s)
-        if others := _unlisted(self._document, wanted, names, with_demand):
+        if others := unlisted_names(self._document, wanted, names, with_demand):
             lengths = np.append(lengths, np.resize(np.random.default_rng(1).permutation(lengths), len(others)))
             weights = None if weights is None else np.append(weights, np.ones(len(others)))
         drawn, ladder = sizes_by_law(self._document, _at_top_rung(wanted), lengths), wanted.ladder or ()
@@ -200,37 +202,6 @@ class Catalogues:
         if ladder:
             lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
         return _Media(names, segment_s, ladder, sizes, lower)
-
-
-def _is_size_known(wanted: CatalogueSettings) -> bool:
-    return wanted.videos != UNKNOWN and bool(wanted.videos or wanted.files or wanted.titles)
-
-
-def _unlisted(
-    document: Document, wanted: CatalogueSettings, listed: list[str], with_demand: TitleCount | None
-) -> list[str]:
-    """Names for the catalogue's titles that no table has."""
-    if isinstance(wanted.videos, int):
-        if (count := wanted.videos) < len(listed):
-            problem = f"{wanted.titles or wanted.demand} alone has {len(listed):,} titles. Give that many or more."
-            raise document.refusal(["catalogue", "videos"], problem)
-    else:
-        count = with_demand.estimate if with_demand and not _is_size_known(wanted) else 0
-    taken, stem = set(listed), "unseen" if wanted.demand else "video"
-    names = (name for number in itertools.count(1) if (name := f"{stem}-{number}") not in taken)
-    return list(itertools.islice(names, max(count - len(listed), 0)))
-
-
-def _check_capacities(document: Document, settings: Settings) -> None:
-    stores = [(["shield"], settings.shield)] + [
-        (["sites", at, "caches", index], cache)
-        for at, site in enumerate(settings.sites)
-        for index, cache in enumerate(site.caches)
-    ]
-    for place, store in stores if settings.catalogue.videos == UNKNOWN else ():
-        if store and store.capacity.fraction:
-            problem = "a part of a catalogue whose size is unknown is no size. Write it as in '2 TB'"
-            raise document.refusal([*place, "capacity"], f"{problem}, or give the number of `videos`.")
 
 
 def _at_top_rung(wanted: CatalogueSettings) -> CatalogueSettings:

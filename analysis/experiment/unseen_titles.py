@@ -12,7 +12,7 @@ from .retention import finished_viewings
 from .settings import Settings
 
 MUCH_UNSEEN, WIDE_RANGE, MANY_IDLE = 0.02, 0.03, 0.2
-STANDARD_ERRORS = 2.5  # of the unseen share; tests/bench/long_tail.py shows how often that covers the truth
+STANDARD_ERRORS = 3.3  # of the unseen share; tests/bench/long_tail.py shows how often that covers the truth
 _PARTS = (np.arange(20) + 0.5) / 20
 
 
@@ -28,17 +28,16 @@ def unseen_warnings(settings: Settings, catalogue: Catalogue) -> list[str]:
     if (share := _mean_of_sites(catalogue, unseen_share)) < MUCH_UNSEEN:
         return []
     unseen = f"{table}: about {share:.0%} of the demand is for titles that the log does not show"
-    if counted.is_size_known and size < counted.titles.low:
-        return [
-            f"{unseen}. That takes a catalogue of {counted.titles.low:,} titles or more, and this one has {size:,}. So "
-            f"the hit ratios here may be up to {100 * share:.0f} points too high, and the origin's load far too low. "
-            "List every title, or give their number in `catalogue.videos`."
-        ]
     lower, higher = hit_ratio_range(settings, catalogue)
     spread = (
         f"The true hit ratios may be {100 * lower:.0f} points lower than those here, with that much more of all "
         f"traffic on the origin links, or {100 * higher:.0f} points higher"
     )
+    if counted.is_size_known and size < counted.titles.low:
+        return [
+            f"{unseen}. That takes a catalogue of {counted.titles.low:,} titles or more, and this one has only "
+            f"{size:,}. {spread}. List every title, or give their number in `catalogue.videos`."
+        ]
     if counted.is_size_known:
         narrower = "or more if many titles are never watched. A longer log narrows that."
         return [f"{unseen}, and is spread over the catalogue's others. {spread}, {narrower}"] * bool(lower > WIDE_RANGE)
@@ -58,7 +57,11 @@ def hit_ratio_range(settings: Settings, catalogue: Catalogue) -> tuple[float, fl
     length = float(np.average(catalogue.lengths, weights=catalogue.rates_per_s.sum(axis=0)))
 
     def room(capacity: Capacity, titles: int) -> float:
-        return catalogue.room_of(capacity) / length * (titles / size if capacity.fraction else 1)
+        return (
+            catalogue.room_of(capacity)
+            / length
+            * (titles / size if capacity.fraction and not counted.is_size_known else 1)
+        )
 
     def hit_ratio(titles: int) -> float:
         total = 0.0
@@ -69,8 +72,10 @@ def hit_ratio_range(settings: Settings, catalogue: Catalogue) -> tuple[float, fl
         return total / catalogue.rates_per_s.sum()
 
     assumed, chance = hit_ratio(size), STANDARD_ERRORS * _mean_of_sites(catalogue, unseen_share_error)
-    others = [assumed, *map(hit_ratio, [] if counted.is_size_known else [counted.titles.low, counted.titles.high])]
-    return assumed - max(min(others) - chance, 0), min(max(others) + chance, 1) - assumed
+    is_credible = counted.is_size_known and size >= counted.titles.low
+    others = [assumed, *map(hit_ratio, [] if is_credible else [counted.titles.low, counted.titles.high])]
+    # Chance does not double the misses, and a cache that holds everything has none.
+    return assumed - max(min(others) - chance, 2 * min(others) - 1, 0), min(max(others) + chance, 1) - assumed
 
 
 def _mean_of_sites(catalogue: Catalogue, figure: Callable[[np.ndarray], float]) -> float:

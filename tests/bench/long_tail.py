@@ -46,7 +46,7 @@ def recipes(audience, origin_link="1 Gbit/s"):
 
 
 def simulated(experiment):
-    return api.what_if(experiment, strategies=["hashed"], time_limit="0.3 s").summary()["arms"][0]
+    return api.what_if(experiment, strategies=["hashed"], precision="50%").summary()["arms"][0]
 
 
 def main(seeds, with_simulation, rows):

@@ -107,7 +107,7 @@ def test_a_plan_cannot_tell_which_unseen_titles_are_popular(hour):
 
 @pytest.mark.slow
 def test_a_searched_plan_pins_the_titles_that_were_seen_first(hour):
-    point = api.load_experiment(by_hand("5%", "9 Mbit/s", titles="titles.csv")).points[None]
+    point = api.load_experiment(by_hand("5%", "14 Mbit/s", titles="titles.csv")).points[None]
     (cache,) = point.question(point.nominal_system(), 0.01).optimized("fasttrack").plan.caches
     pinned = pd.Series(cache.cached_segments, point.catalogue.names)
     seen = pinned.index.isin(hour[0].rates["video"])
@@ -116,8 +116,9 @@ def test_a_searched_plan_pins_the_titles_that_were_seen_first(hour):
 
 def test_a_catalogue_that_cannot_hold_the_tail_gets_a_warning(hour):
     pd.DataFrame({"title": hour[0].rates["video"], "duration (s)": 80}).to_csv("seen.csv", index=False)
-    (warning,) = api.load_experiment(by_hand(SIZE, titles="seen.csv")).demand_warnings()
-    assert f"this one has {len(hour[0].rates)}" in warning and "points too high" in warning
+    (warning,) = (loaded := api.load_experiment(by_hand(SIZE, titles="seen.csv"))).demand_warnings()
+    assert f"this one has only {len(hour[0].rates)}" in warning
+    assert 0.2 < analysed(loaded)[0] - hour[1][0] < stated_range([warning])[0]
     assert len(rates_of(by_hand(SIZE, titles="seen.csv", videos=900))) == 900
     with pytest.raises(api.InputError, match=r"videos: seen\.csv alone has"):
         api.load_experiment(by_hand(SIZE, titles="seen.csv", videos=100))
