@@ -17,6 +17,14 @@ def test_work_in_parts_gives_what_the_whole_would(monkeypatch, length):
     assert list(columns.in_groups(one)) == list(np.argsort(one, kind="stable"))
 
 
+@pytest.mark.parametrize("first", [[5, 5], [5, 127]])
+def test_a_column_is_widened_for_larger_codes(first):
+    column = columns.GrowingColumn(np.int8)
+    for start, values in ((0, first), (3, [128]), (4, [40_000, 1])):
+        column.put(start, np.array(values))
+    assert column.values(7).tolist() == [*first, 0, 128, 40_000, 1, 0]
+
+
 def test_a_log_reads_the_same_in_parts(monkeypatch, save):
     plain = save(written(made_up(PACKAGERS["mux"])[0]), "plain.log")
     hits = [hit for sid in range(9) for hit in cmcd_viewing(sid, "a", sid, [1, 5 + sid, 2, 1])[0]]

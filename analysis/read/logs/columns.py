@@ -9,13 +9,20 @@ ROWS_AT_ONCE = 500_000
 
 
 class GrowingColumn:
-    """It takes no room while all its values are the same. Rows that were never given have the `default`."""
+    """It takes no room while all its values are the same. Rows that were never given have the `default`.
+
+    A column of signed whole numbers is widened when one does not fit.
+    """
 
     def __init__(self, dtype: type, default: float = 0) -> None:
         self._default: np.ndarray = np.array([default], dtype)
         self._same, self._bytes, self._length = self._default, bytearray(), 0
 
     def put(self, start: int, values: np.ndarray) -> None:
+        while self._default.dtype.kind == "i" and values.max(initial=0) > np.iinfo(self._default.dtype).max:
+            wider = np.dtype(f"i{2 * self._default.itemsize}")
+            self._bytes = bytearray(np.frombuffer(self._bytes, self._default.dtype).astype(wider).data)
+            self._default, self._same = self._default.astype(wider), self._same.astype(wider)
         self._append(np.broadcast_to(self._default, start - self._length))
         self._append(values.astype(self._default.dtype))
 

@@ -14,7 +14,7 @@ CLIENT, AGENT = f"{OTHER_ID}the address", f"{OTHER_ID}the user agent"
 
 @dataclass
 class RequestLog:
-    """Only GETs that were served. Each of `NAMED` is a column of codes, where 0 is the empty text.
+    """Only GETs that were served. Each of `NAMED` is a column of codes, as narrow as they allow; 0 is the empty text.
 
     `time_s` is when a request began, since 1970, and `took_s` is NaN if it is not logged. `hit` is 1 for a hit, -1
     for a miss and 0 if not stated. `query` is without CMCD. Columns from `OTHER_ID` hold fingerprints, and from

@@ -20,7 +20,7 @@ def move_to_starts(log: RequestLog, layout: LogLayout, parts: list[slice]) -> No
     names, places = np.unique(log["name"][rows], return_inverse=True)
     stream = TextCodes().of([_LAST_NUMBER.sub("", log.texts["name"][name]) for name in names])[places]
     for name in {"folder", "sid", "session", CLIENT, AGENT} & set(log.columns):
-        stream = paired(stream, log[name][rows].view(np.uint32))[0]
+        stream = paired(stream, log[name][rows])[0]
     tick_s = 1.0 if log.has_whole_seconds else 0.01
     shown = _are_ends(log["time_s"][rows], np.nan_to_num(log["took_s"][rows]), stream, tick_s)
     is_end, why = shown or (layout.time_is_end, "the format's custom")

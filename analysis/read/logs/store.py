@@ -39,7 +39,7 @@ class LogStore:
     def __init__(self, options: LogOptions) -> None:
         self._options, self._log, self._length, self._urls = options, RequestLog(), 0, Urls(options.keep_queries)
         self._codes: dict[str, TextCodes] = defaultdict(TextCodes)
-        self._columns = {name: GrowingColumn(np.int32) for name in NAMED}
+        self._columns = {name: GrowingColumn(np.int32 if name == "sid" else np.int8) for name in NAMED}
         self._columns |= {name: GrowingColumn(np.float32, np.nan) for name in ("bytes", "took_s")}
         self._columns |= {"time_s": GrowingColumn(np.float64), "hit": GrowingColumn(np.int8)}
         self._unsure: dict[LogLayout, list[slice]] = defaultdict(list)  # rows whose times may be starts or ends
