@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 import pytest
-from made_up_logs import BEGIN_S, FORMATS, Hit, at, cloudfront, combined, fastly, iis, written
+from made_up_logs import BEGIN_S, FORMATS, Hit, at, cloudfront, combined, fastly, iis, nginx_json, written
 
 from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.read.logs.cache_status import hit_or_miss
@@ -252,6 +252,11 @@ def test_the_log_shows_whether_its_times_are_starts_or_ends(read, request, logge
     assert f"when {'answers ended' if logged is end else 'requests began'}, by the order of" in found.formats[0]
 
 
+def test_requests_made_at_once_do_not_overturn_what_nginx_is_known_to_log(read):
+    hits = [Hit(BEGIN_S + 20 * (n // 2), f"/a/s{n}.ts", took_s=1 + 2 * (n % 2)) for n in range(20)]
+    assert read(written(hits, nginx_json))["time_s"].tolist() == [hit.time_s for hit in hits]
+
+
 def test_with_no_evidence_the_formats_custom_is_taken_and_stated(read):
     found = read(written(HITS[:1], squid))
     assert (found["time_s"][0], "custom" in found.formats[0]) == (pytest.approx(HITS[0].time_s, abs=0.002, rel=0), True)
@@ -352,7 +357,9 @@ def test_small_files_are_stored_together_and_keep_their_sites(save):
 
 
 def test_json_that_is_not_quite_json(read):
-    assert_read(read(written(HITS, lambda hit: caddy(hit)[:-1] + ', "a": NaN, "b": "\\x22\t",},')))
+    assert_read(
+        read(written(HITS, lambda hit: caddy(hit)[:-1] + ', "a": NaN, "b": "\\x22\t\\\\x", "c": ' + "9" * 50 + ",},"))
+    )
 
 
 def test_a_table_with_no_rows(read):

@@ -97,6 +97,7 @@ class LogLayout(NamedTuple):
     time_unit: str = ""
     delimiter: str = ","
     time_is_end: bool | None = True  # as is usual for the format, or None
+    is_sure: bool = False  # that no server writes this format the other way
 
 
 class LogBlock(NamedTuple):
@@ -155,11 +156,12 @@ def require_time_and_url(roles: Mapping[str, str], names: Sequence[str], path: P
             )
 
 
-def logs_ends(names: Iterable[str], roles: Mapping[str, str]) -> bool:
-    """Most logs with named fields do. Fastly's usual formats and Google's have the start."""
-    return "end" in roles.get("time", "") or not re.search(
-        "fastly|timeelapsed|httprequestlatency", key(" ".join(names))
-    )
+def named_layout(kind: str, unit_s: float, names: Iterable[str], roles: Mapping[str, str]) -> LogLayout:
+    """Most logs with named fields have an answer's end. Fastly's usual formats and Google's have the start."""
+    time, keys = key(roles.get("time", "")), " ".join(map(key, names))
+    if re.search("start|end|^msec$", time) or re.search(r"\bxedge|\bscwin32", keys):  # nginx, CloudFront and IIS
+        return LogLayout(kind, unit_s, time_is_end="start" not in time, is_sure=True)
+    return LogLayout(kind, unit_s, time_is_end=not re.search("fastly|timeelapsed|httprequestlatency", keys))
 
 
 def duration_unit_s(name: str, values: Iterable[object] = (0.0,)) -> float:

@@ -62,7 +62,9 @@ def pattern_of(options: LogOptions, path: Path) -> LinePattern:
     pieces.append("(?: |$)" * text.endswith('"'))
     is_end = dialect.time_is_end or "%{end:" in text
     unit_s = duration_unit_s(roles.get("duration", ""))
-    layout = LogLayout(f"the given format, as {server} writes it", unit_s, time_is_end=is_end)
+    layout = LogLayout(
+        f"the given format, as {server} writes it", unit_s, time_is_end=is_end, is_sure=server in ("Apache", "nginx")
+    )
     return LinePattern(layout, "".join(pieces), used)
 
 

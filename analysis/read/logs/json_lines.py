@@ -15,10 +15,9 @@ from ..tables.table import Source
 from .fields import (
     LogBlock,
     LogBlocks,
-    LogLayout,
     LogOptions,
     duration_unit_s,
-    logs_ends,
+    named_layout,
     require_time_and_url,
     roles_of,
 )
@@ -52,7 +51,7 @@ def json_rows(source: Source, options: LogOptions) -> LogBlocks:
             rows = _rows(_mended(source, lines), {role: paths[name] for role, name in roles.items()})
         if unit_s is None and (name := roles.get("duration")):
             unit_s = duration_unit_s(name, [*rows["duration"].head(1000), found.get(paths[name])])
-        yield LogBlock(LogLayout(KIND, unit_s or 1.0, time_is_end=logs_ends(paths, roles)), rows)
+        yield LogBlock(named_layout(KIND, unit_s or 1.0, paths, roles), rows)
     if not paths:
         raise InputError(f"{source.path}: this is JSON, but not one object on each line. Convert it with jq -c '.[]'.")
 
@@ -66,10 +65,11 @@ def _refuse_deep_lines(source: Source, lines: pl.DataFrame) -> None:
 
 def _mended(source: Source, lines: pl.DataFrame) -> pl.DataFrame:
     """Without escape=json, nginx writes \\x22 for a quote. Python writes NaN."""
-    text = lines["text"].str.replace_all(r"\\x([0-9A-Fa-f]{2})", r"\u00$1").str.replace_all(r"[\x00-\x1f]", " ")
+    text = lines["text"].str.replace_many(["\\\\", "\\x"], ["\\\\", "\\u00"]).str.replace_all(r"[\x00-\x1f]", " ")
     text = text.str.strip_chars(" ,").str.replace_all(r'": ?-?(?:NaN|Infinity)', '":null').str.replace(r", *\}$", "}")
-    is_object = text.str.starts_with("{") & text.str.json_path_match("$").is_not_null()
-    return kept(source, lines.with_columns(text), is_object, "not a JSON object")
+    text = text.str.json_path_match("$")  # null if it is no JSON
+    is_object = text.str.starts_with('{"').fill_null(False)
+    return kept(source, lines, is_object, "not a JSON object").with_columns(text.filter(is_object))
 
 
 def _records(texts: pl.Series) -> Iterator[dict[str, Any]]:
@@ -79,7 +79,7 @@ def _records(texts: pl.Series) -> Iterator[dict[str, Any]]:
         chosen = texts.filter(texts.str.replace_all(_VALUE, "").is_first_distinct()).head(10 * RECORDS_LOOKED_AT)
     for text in chosen:
         with suppress(ValueError):
-            yield json.loads(text.replace("\\x", "x"), strict=False)
+            yield json.loads(re.sub(r"\\\\|\\(?=x|u[dD])", "", text), strict=False)
 
 
 def _leaves(record: dict[str, Any], above: Keys = ()) -> Iterator[tuple[Keys, Any]]:

@@ -60,7 +60,7 @@ def _with_later_fields(matches: list[re.Match[str]]) -> LinePattern:
     if "exact time" in names or "start" in names:
         names = [{"time": "zone", "exact time": "time"}.get(name, name) for name in names]
     name = "the combined format" if is_combined else "the common format"
-    layout = LogLayout(name, time_is_end=True if "duration" in names else None)
+    layout = LogLayout(name, time_is_end=True if "duration" in names else None, is_sure=True)
     front = _FRONT + "??" * (not all(match[1] for match in matches)) if has_front else ""
     return LinePattern(layout, f"{front}{_COMMON}(?: ([^ ]+){later})?", names)
 

@@ -17,10 +17,9 @@ from .fields import (
     OTHER_ID,
     LogBlock,
     LogBlocks,
-    LogLayout,
     LogOptions,
     duration_unit_s,
-    logs_ends,
+    named_layout,
     roles_of,
 )
 
@@ -67,8 +66,11 @@ def table_rows(source: Source, options: LogOptions) -> LogBlocks:
     unit_s = 1.0
     if "duration" in at and not sheet.quantity(at["duration"], seconds_in).scale:
         unit_s = duration_unit_s(sheet.names[at["duration"]], [0.5] * bool((rows[at["duration"]] % 1).any()))
-    is_end = "duration" in at and "start" not in key(time_name) and logs_ends(sheet.names, {"time": time_name})
-    layout = LogLayout("a table", unit_s, stem_and_unit(time_name)[1], sheet.delimiter, is_end or None)
+    layout = named_layout("a table", unit_s, sheet.names, {"time": time_name})
+    is_end = "duration" in at and layout.time_is_end
+    layout = layout._replace(
+        time_unit=stem_and_unit(time_name)[1], delimiter=sheet.delimiter, time_is_end=is_end or None
+    )
     yield LogBlock(layout, pl.DataFrame(columns))
 
 

@@ -22,7 +22,9 @@ def move_to_starts(log: RequestLog, layout: LogLayout, parts: list[slice]) -> No
     for name in {"folder", "sid", "session", CLIENT, AGENT} & set(log.columns):
         stream = paired(stream, log[name][rows])[0]
     tick_s = 1.0 if log.has_whole_seconds else 0.01
-    shown = _are_ends(log["time_s"][rows], np.nan_to_num(log["took_s"][rows]), stream, tick_s)
+    shown = _are_ends(
+        log["time_s"][rows], np.nan_to_num(log["took_s"][rows]), None if layout.is_sure else stream, tick_s
+    )
     is_end, why = shown or (layout.time_is_end, "the format's custom")
     if layout.name in log.formats:
         what = "answers ended" if is_end else "requests began"
@@ -34,13 +36,15 @@ def move_to_starts(log: RequestLog, layout: LogLayout, parts: list[slice]) -> No
         log.first_s = min(log.first_s, float(time_s.min()))
 
 
-def _are_ends(time_s: np.ndarray, took_s: np.ndarray, stream: np.ndarray, tick_s: float) -> tuple[bool, str] | None:
+def _are_ends(
+    time_s: np.ndarray, took_s: np.ndarray, stream: np.ndarray | None, tick_s: float
+) -> tuple[bool, str] | None:
     """The answer and what shows it. Rows are in the file's order, and a `stream` is one viewer's of one track."""
 
     def steps_back(values: np.ndarray) -> int:
         return int(np.count_nonzero(np.diff(values) < -tick_s))
 
-    def overlaps(start_s: np.ndarray) -> int:
+    def overlaps(start_s: np.ndarray, stream: np.ndarray) -> int:
         order = np.argsort(start_s, kind="stable")
         order = order[in_groups(stream[order])]
         is_early = start_s[order][1:] < (start_s + took_s)[order][:-1] - tick_s
@@ -53,7 +57,9 @@ def _are_ends(time_s: np.ndarray, took_s: np.ndarray, stream: np.ndarray, tick_s
     for is_end, other_end_s in ((False, time_s + took_s), (True, time_s - took_s)):
         if far_fewer(steps_back(other_end_s), steps_back(time_s)):
             return is_end, "the order of the lines"
-    if_starts, if_ends = overlaps(time_s), overlaps(time_s - took_s)
+    if stream is None:  # a player that fetches several segments at once may mislead
+        return None
+    if_starts, if_ends = overlaps(time_s, stream), overlaps(time_s - took_s, stream)
     if far_fewer(if_ends, if_starts) or far_fewer(if_starts, if_ends):
         return if_ends < if_starts, "the order of each player's requests"
     return None

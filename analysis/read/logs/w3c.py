@@ -9,10 +9,9 @@ from ..tables.table import Source
 from .fields import (
     LogBlock,
     LogBlocks,
-    LogLayout,
     LogOptions,
     duration_unit_s,
-    logs_ends,
+    named_layout,
     require_time_and_url,
     roles_of,
 )
@@ -37,7 +36,7 @@ def w3c_rows(source: Source, options: LogOptions) -> LogBlocks:
             elif len(rows := _rows(source, lines, names, roles)):
                 if unit_s is None and "duration" in rows:
                     unit_s = duration_unit_s(roles["duration"], rows["duration"].head(1000).to_list())
-                yield LogBlock(LogLayout(KIND, unit_s or 1.0, time_is_end=logs_ends(names, roles)), rows)
+                yield LogBlock(named_layout(KIND, unit_s or 1.0, names, roles), rows)
 
 
 def _rows(source: Source, lines: pl.DataFrame, names: list[str], roles: dict[str, str]) -> pl.DataFrame:
