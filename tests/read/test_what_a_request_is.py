@@ -1,6 +1,7 @@
 """Adverts, handovers, whole files, names in the query and fused numbers, each in several layouts."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -55,6 +56,9 @@ ADVERTS = {
     ],
     "no playlists at all": [hls(inserted=STITCHED, at=4)[2:], hls(inserted=STITCHED)[2:]],
     "a changed cid": [with_cmcd(hls(inserted=with_cmcd(LISTED, "c-{ad}"), at=4))],
+    "no sid of its own": [with_cmcd(hls()[:6]) + STITCHED + with_cmcd(hls()[6:])],
+    "another sid": [[f"/ads/{path[3:]}?CMCD=sid%3D%22{{viewer}}%22" for path in LISTED] + with_cmcd(hls())],
+    "no token of its own": [[path.replace("/vod/", "/{token}/") for path in hls(inserted=STITCHED, at=4)]],
     "a changed cid before": [with_cmcd(LISTED, "c-{ad}") + with_cmcd(hls())],
 }
 
@@ -68,6 +72,18 @@ def test_an_advert_is_a_part_of_its_viewing(save, caplog, layout):
     found = read_requests([path])
     assert len(set(zip(found.viewer, found.video, strict=True))) == 20
     assert found.video.all()
+
+
+@pytest.mark.parametrize("packager", ["ffmpeg", "akamai", "shaka", "cloudflare"])
+def test_an_adverts_playlist_takes_none_of_the_videos_requests(save, packager):
+    hits, truth = made_up(PACKAGERS[packager], viewings=14, seed=3)
+    for master in [hit for hit in hits if hit.size == 500]:
+        files = enumerate(["index.m3u8", "p0.ts", "p1.ts"])
+        hits += [
+            replace(master, time_s=master.time_s + 2 + at / 100, url=f"/z/c/{name}", size=200_000) for at, name in files
+        ]
+    log = save(written(sorted(hits, key=lambda hit: hit.time_s)))
+    assert counts(demand(log)) == Counter(video for video, _ in truth)
 
 
 def test_an_adverts_segments_add_to_how_much_was_fetched(save):

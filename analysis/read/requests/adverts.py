@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..logs.columns import changes, paired, taken
@@ -52,8 +53,13 @@ class Adverts:
         self, requests: RequestLog, tracks: LogTracks, track: np.ndarray, video: np.ndarray, names: list[str]
     ) -> None:
         self._requests, self._track, self._video, self._names = requests, track, video, names
+        self._doubted = np.zeros(0, int)
         self._kinds, examples = tracks.kinds, np.full((len(names), SIDE + 1), -1, np.int32)
         examples[video, tracks.kinds[track]] = track
+        if (is_silent := (examples[:, SEGMENT] < 0) & (examples[:, SIDE] >= 0))[1:].any():
+            # A short advert shares its numbers with the segments around it, as audio does.
+            rows = np.flatnonzero(is_silent[video] & (video > 0) & tracks.is_numbered[track])
+            tracks.kinds[track[rows]], examples[video[rows], SEGMENT] = SEGMENT, track[rows]
         example = examples[:, SEGMENT]
         self._has_segments, self._has_playlist = example >= 0, examples[:, PLAYLIST] >= 0
         paths = [tracks.paths[at] if has else "" for at, has in zip(example.tolist(), self._has_segments, strict=True)]
@@ -61,6 +67,9 @@ class Adverts:
         self._is_file = np.array([is_whole_file(path) and not path.endswith("ts") for path in paths])
         self._is_file &= ~tracks.is_numbered[example]
         self._family = pd.factorize(np.array([path.lstrip("/").partition("/")[0] for path in paths], object))[0]
+
+    def has_named(self) -> bool:
+        return bool(self._is_named[self._video].any())
 
     def leave_out(self, is_settled: np.ndarray) -> None:
         """Where viewers cannot be told apart, only its name marks an advert, and nothing shows its viewing."""
@@ -76,9 +85,10 @@ class Adverts:
         numbers: np.ndarray,
         is_settled: np.ndarray,
     ) -> np.ndarray:
-        """Gives each advert's requests the video of their viewing, and returns them."""
+        """Gives each advert's requests the video of their viewing. Returns them, and one of its own for each."""
         video, time_s = self._video, self._requests["time_s"]
         alone, stays = np.zeros(len(self._names)), []
+        hosts: list[ArrayLike] = [np.zeros((2, 0), np.int32)]
         for whole in parts:
             own = video[whole.rows]
             part, own = whole.only(own > 0), own[own > 0]
@@ -89,7 +99,7 @@ class Adverts:
             if len(rows := rows[np.isin(self._kinds[self._track[rows]], (PLAYLIST, SEGMENT))]):
                 stays += self._stays(rows, viewer, has_session, numbers)
         if not stays:
-            return np.zeros(0, np.int32)
+            return np.concatenate(hosts, axis=1)
         table = self._with_hosts(stays)
         is_advert = self._judge(table, alone, is_settled)
         is_one = table["is_break"].groupby([table["viewer"], table["video"]]).transform("all")
@@ -105,10 +115,19 @@ class Adverts:
             is_stitched = ~self._has_playlist[video[rows]] & ~self._is_file[video[rows]]
             host = np.where((since_s <= until_s) | (is_stitched & (since_s <= PAUSE_S)), before, after)
             # A trailer may be watched by itself too.
-            is_inserted[rows] = has_host = np.minimum(since_s, until_s) <= PAUSE_S
+            has_host = np.minimum(since_s, until_s) <= PAUSE_S
             lone = np.where(is_stitched | self._is_named[video[rows]], 0, video[rows])
             video[rows] = np.where(has_host, video[host], lone)
-        return np.flatnonzero(is_inserted)
+            hosts.append((rows[has_host], host[has_host]))
+        return np.concatenate(hosts, axis=1)
+
+    def warn(self) -> None:
+        if len(self._doubted) and len(doubted := self._doubted[np.isin(self._doubted, self._video)]):
+            log.warning(
+                "The video '%.60s'%s occurs only inside or next to other viewings, as an advert does, but is counted "
+                "as viewings of its own. If it is an advert, give a --video-pattern that does not match it.",
+                *(self._names[doubted[0]], f", like {len(doubted) - 1:,} more," * (len(doubted) > 1)),
+            )
 
     def _stays(self, rows: np.ndarray, viewer: np.ndarray, has_session: np.ndarray, numbers: np.ndarray) -> list[Stay]:
         """In order of viewer and start."""
@@ -190,11 +209,7 @@ class Adverts:
         has_own = total(~table["is_break"] | is_settled[video], each) > 0
         is_doubted = (is_marked | (is_suspect & (by_chance < LIKELY))) & has_own
         if len(doubted := np.flatnonzero(is_doubted & ~is_advert & (is_settled | (is_settled.sum() == 1)))):
-            log.warning(
-                "The video '%.60s'%s occurs only inside or next to other viewings, as an advert does, but is counted "
-                "as viewings of its own. If it is an advert, give a --video-pattern that does not match it.",
-                *(self._names[doubted[0]], f", like {len(doubted) - 1:,} more," * (len(doubted) > 1)),
-            )
+            self._doubted = doubted
         return is_advert
 
 

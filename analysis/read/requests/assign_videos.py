@@ -10,11 +10,9 @@ from ..logs.request_log import RequestLog
 from . import follow
 from .follow import INHERITED, Homes, ViewersRequests
 from .kinds import is_playlist_url, is_whole_file
-from .log_tracks import PLAYLIST, SEGMENT, SIDE, UNKNOWN, LogTracks
+from .log_tracks import SEGMENT, UNKNOWN, LogTracks
 from .stays import START_UP_S, ViewersRows, neighbours
 from .video_names import folders_above, homes_of, name_videos, playlist_rank, without_formats
-
-__all__ = ["PLAYLIST", "SEGMENT", "SIDE", "UNKNOWN"]
 
 
 def by_paths(
@@ -64,7 +62,12 @@ def by_paths(
     for part in parts if (of_track == INHERITED).any() else []:
         own = video[part.rows]
         is_source = is_playlist[track[part.rows]] & (own > 0)
-        lacking, before, _ = neighbours(part.rows, part.viewer(), is_source, own == INHERITED)
+        # An advert's playlist comes with segments of its own, and does not take the video's.
+        (lacking, latest, _), (_, apart, _) = (
+            neighbours(part.rows, part.viewer(), sources, own == INHERITED)
+            for sources in (is_source, is_source & ~np.isin(own, of_track[tracks.kinds == SEGMENT]))
+        )
+        before = np.where(apart >= 0, apart, latest)
         video[lacking] = np.where(before >= 0, video[before], own_video[home[track[lacking]]])
     how = "a playlist's name or folder" if is_playlist.any() else "a file's name or folder"
     return np.maximum(video, 0, out=video), how + ", with the playlists that follow it" * bool(parents)

@@ -75,9 +75,11 @@ def by_following(
     """The parent of each home whose playlists are mostly asked for within a viewing that began elsewhere."""
     votes: dict[int, Counter[int | None]] = defaultdict(Counter)
     opener = 0
-    for home, is_fresh, is_start_up, is_media, goes_on in chain.from_iterable(
-        _turns(part, log, numbers) for part in parts
-    ):
+    openers: dict[int, int] = {}  # of each home that the viewer has asked for
+    turns = chain.from_iterable(_turns(part, log, numbers) for part in parts)
+    for home, before, is_fresh, is_start_up, is_media, goes_on in turns:
+        openers = {} if is_fresh else openers
+        opener = openers.get(before, opener)  # a viewing goes on after an advert
         if not is_fresh and home == opener:
             continue
         is_inside = not is_fresh and homes.is_master(opener) and homes.folder(home).startswith(homes.folder(opener))
@@ -88,6 +90,7 @@ def by_following(
         else:
             votes[home][None] += 1
             opener = home
+        openers[home] = opener
     parents = {}
     for home, own in votes.items():
         if own.pop(None, 0) < own.total():
@@ -131,5 +134,5 @@ def _turns(requests: ViewersRequests, log: RequestLog, numbers: np.ndarray) -> I
     earlier, later = (numbers[log["name"][requests.rows[own]]] for own in (before, after))
     goes_on = (later > 1) & (later >= earlier - 2) & (later <= np.where(earlier > 10_000, 2 * earlier, earlier + 3))
     goes_on |= later == earlier + 1
-    columns = (requests.home[at], is_fresh, is_start_up, is_media, goes_on)
+    columns = (requests.home[at], requests.home[before], is_fresh, is_start_up, is_media, goes_on)
     return zip(*(column.tolist() for column in columns), strict=True)

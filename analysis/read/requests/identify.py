@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..logs.columns import TextCodes, changes, fingerprints, in_groups, paired, taken
-from ..logs.request_log import RequestLog
+from ..logs.request_log import CLIENT, RequestLog
 from ..playlists import uri_path
 from . import viewers
 from .kinds import AS_MEDIA, is_playlist_url, is_segment_url
@@ -97,8 +97,11 @@ def identify(
     track, tracks = log_tracks(requests, folders, names, kept)
     if not is_shared:
         _mark_side_tracks(tracks, sample.assign(viewer=who[sample.index], track=track[sample.index]), requests)
-    del sample
-    found = Videos(requests, tracks, track, None if is_shared else who, has_session, numbers)
+    is_finer = has_session.any() or not key.is_address
+    devices = (one for one in plausible if one.is_address and not viewers.is_shared(one, sample))
+    device = next(devices, None) if is_finer and not viewer else None
+    del sample, devices
+    found = Videos(requests, tracks, track, None if is_shared else who, has_session, numbers, device)
     found.name(video_pattern, parameters, partial(listed.of, requests, folders, names) if listed else None)
     video, track, tracks, is_extra = found.video, found.track, found.tracks, np.zeros(len(requests), bool)
     is_extra[found.adverts] = True
@@ -148,7 +151,12 @@ def _without_tokens(requests: RequestLog, tokens: PathTokens, folders: list[str]
     if not (example := next(filter(None, in_path), "")):
         return folders, []
     marks, folder = fingerprints(in_path), requests["folder"]
-    return folders, [ViewerKey("a token in the path", viewers.masked(example), lambda rows: marks[folder[rows]])]
+
+    def of(rows: viewers.Rows) -> np.ndarray:
+        own = marks[folder[rows]]
+        return np.where(own > 0, own, requests[CLIENT][rows]) if CLIENT in requests.columns else own
+
+    return folders, [ViewerKey("a token in the path", viewers.masked(example), of)]
 
 
 def _told_apart(key: ViewerKey, sample: pd.DataFrame) -> np.ndarray | int:

@@ -16,12 +16,13 @@ from .log_tracks import PLAYLIST, SEGMENT, UNKNOWN, LogTracks
 from .reading import like
 from .stays import by_viewer
 from .url_names import by_pattern, by_query
+from .viewers import ViewerKey
 
 Listing = Callable[[TextCodes], tuple[np.ndarray, np.ndarray]]
 
 
 class Videos:
-    """`viewer` is None where viewers cannot be told apart."""
+    """`viewer` is None where viewers cannot be told apart. Where it is a session or a token, `device` is an address."""
 
     def __init__(
         self,
@@ -31,8 +32,10 @@ class Videos:
         viewer: np.ndarray | None,
         has_session: np.ndarray,
         numbers: np.ndarray,
+        device: ViewerKey | None,
     ) -> None:
         self._requests, self._viewer, self._has_session, self._numbers = requests, viewer, has_session, numbers
+        self._device = device
         self._parts = [] if viewer is None else by_viewer(viewer)
         self.tracks, self.track, self.codes, self.how = tracks, track, TextCodes(), ""
         self.video, self.adverts = np.broadcast_to(np.int32(0), len(track)), np.zeros(0, np.int32)
@@ -106,9 +109,16 @@ class Videos:
         adverts = Adverts(self._requests, self.tracks, self.track, self.video, list(self.codes))
         if self._viewer is None:
             adverts.leave_out(is_settled)
-        else:
-            self.adverts = adverts.join(self._parts, self._viewer, self._has_session, self._numbers, is_settled)
+            return
+        self.adverts = adverts.join(self._parts, self._viewer, self._has_session, self._numbers, is_settled)[0]
         self._parts = []
+        if self._device and (not self._has_session.all() or adverts.has_named()):
+            # A second player may fetch the adverts, with a session of its own or none.
+            device, no_session = self._device.of(slice(None)), np.zeros(len(self.track), bool)
+            rows, hosts = adverts.join(by_viewer(device), device, no_session, self._numbers, is_settled)
+            self._viewer[rows], self._has_session[rows] = self._viewer[hosts], self._has_session[hosts]
+            self.adverts = np.union1d(self.adverts, rows)
+        adverts.warn()
 
     def _keep_used_names(self) -> None:
         is_used = np.zeros(len(self.codes), bool)
