@@ -102,10 +102,10 @@ def _of_traffic(check: LogCheck, one: FigureCheck) -> str:
             "The log does not show how far viewers watched, nor their bitrate. Check `catalogue.retention`, without "
             "which all watch to the end, and the catalogue’s bitrate."
         )
-    if _is_above(one) and log.cut_share > MOST_CUT:
+    if log.cut_share > MOST_CUT:
         return (
-            f"The log’s end cuts {share(log.cut_share)} of the viewings short, and so the model’s viewers leave too "
-            "soon. Make `catalogue.watched` from a log that goes on after the window."
+            f"The log’s end cuts {share(log.cut_share)} of the viewings short, so how far viewers watch is partly a "
+            "guess. Make `catalogue.watched` from a log that goes on after the window."
         )
     if _is_above(one) and log.other_share > least:
         return (

@@ -180,9 +180,11 @@ def test_lines_with_no_status_may_all_be_hits(logged):
     assert (check["status"], row_of(check, "byte_hit_ratio")["verdict"]) == ("unclear", "unclear")
 
 
-def test_a_log_that_cuts_its_viewings_short_is_told_by_its_traffic(logged):
+def test_a_log_that_cuts_its_viewings_short_is_judged_by_its_windows_traffic(logged):
     cdn = replace(CDN, titles=20, segments=100, leaving=1e-6, before_s=0, window_s=300, after_s=0, stalling=None)
-    assert any("The log’s end cuts" in warning for warning in check_of(logged(cdn, cdn))["warnings"])
+    assert "viewer_bits_per_s" in figures(check_of(logged(cdn, cdn)), "agrees")
+    (warning, *_) = check_of(logged(cdn, replace(cdn, segments=200, share_held=cdn.share_held / 2)))["warnings"]
+    assert "The log’s end cuts" in warning
 
 
 @pytest.mark.slow
@@ -223,6 +225,13 @@ def test_stalls_disagree_only_outside_their_range(logged, tmp_path):
     table.assign(rebuffering_low_s=0, startup_low_s=0).to_csv(tmp_path / "watched.csv", index=False)
     sdtp = row_of(check_of(experiment), "sdtp")
     assert (sdtp["log"], sdtp["log_low"], sdtp["verdict"]) == (pytest.approx(0.2, abs=0.04), 0, "unclear")
+
+
+def test_viewings_that_were_cut_short_may_have_stalled_afterwards(tmp_path):
+    rows = "".join(f"film-1,{at},3,1,0,{at % 2}\n" for at in range(2000))
+    (tmp_path / "watched.csv").write_text(f"video,time_s,segments,startup_s,rebuffering_s,cut\n{rows}")
+    sdtp = row_of(check_of(CDN.experiment(tmp_path)), "sdtp")
+    assert (sdtp["log"], sdtp["log_high"]) == (0, pytest.approx(0.5, abs=0.03))
 
 
 def test_a_table_of_an_earlier_release_still_has_its_stalls_checked(logged, tmp_path):

@@ -153,7 +153,9 @@ class Logged:
         ends = (
             pd.DataFrame({f"{name}_s": _end(rows, name, end) for name in ("startup", "rebuffering")}) for end in ENDS
         )
-        return _widest([tail_interval(stall_with_late_start(own, startup_delay_s), sigma_s) for own in ends])
+        found = _widest([tail_interval(stall_with_late_start(own, startup_delay_s), sigma_s) for own in ends])
+        # A viewing that the log's end cut short may have stalled afterwards.
+        return found._replace(high=found.high + (1 - found.high) * self.cut_share * (self.cut_share > MOST_CUT))
 
     def startup(self, startup_delay_s: float) -> Interval | None:
         """The model's players never start before the start-up delay, so a quicker start counts as that."""
