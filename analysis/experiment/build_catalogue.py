@@ -21,7 +21,7 @@ from ..schema import suggest
 from .build_ladder import common_ladder, common_master, stated_master
 from .catalogue import Catalogue
 from .catalogue_settings import CatalogueSettings, retention_curve
-from .catalogue_size import check_capacities, is_size_known, unlisted_names
+from .catalogue_size import assumed_titles, check_capacities, has_capacity_in_percent, is_size_known, unlisted_names
 from .counted_demand import estimated_rates
 from .generated_sizes import MAX_LISTED_SEGMENTS, DrawnSizes, draw_lengths, draw_sizes, segments_in, sizes_by_law
 from .model_videos import premiere_name
@@ -69,7 +69,7 @@ class Catalogues:
     def of(self, settings: Settings) -> Catalogue:
         check_capacities(self._document, settings)
         rates = [site.arrival_rate for site in settings.sites], settings.total_arrival_rate
-        decisive = settings.catalogue, settings.seed, rates, settings.adaptation
+        decisive = settings.catalogue, settings.seed, rates, settings.adaptation, _in_percent(settings)
         if not (self._last and self._last[0] == decisive):
             self._last = decisive, self._build(settings)
         check_least_bitrate(self._document, settings, self._last[1].ladder)
@@ -79,7 +79,9 @@ class Catalogues:
         document, wanted = self._document, settings.catalogue
         seed = 0 if wanted.files or wanted.titles else settings.seed
         by_law = bool(settings.has_network or settings.period)
-        media = self._media(wanted.model_copy(update={"popularity_skew": 0, "weights": None}), seed, by_law)
+        media = self._media(
+            wanted.model_copy(update={"popularity_skew": 0, "weights": None}), seed, by_law, _in_percent(settings)
+        )
         premieres = map(premiere_name, range(len(settings.period.premieres) if settings.period else 0))
         for name in sorted(set(premieres).intersection(media.names))[:1]:
             raise document.refusal(["period", "premieres"], f"the catalogue has a title named '{name}'; rename it.")
@@ -112,22 +114,21 @@ class Catalogues:
             counted,
         )
 
-    def _build_media(self, wanted: CatalogueSettings, seed: int, by_law: bool) -> _Media:
+    def _build_media(self, wanted: CatalogueSettings, seed: int, by_law: bool, in_percent: bool) -> _Media:
         """With `by_law`, even a small generated catalogue keeps no size for each segment."""
         document = self._document
         demand = self._read_demand(document.beside(wanted.demand)) if wanted.demand else None
         with_demand = None
         if demand is not None and demand["viewings"].any() and not self._as_first_release:
             with_demand = count_titles(demand.groupby("video")["log_viewings"].sum().to_numpy())
+        assumed = assumed_titles(with_demand, in_percent) if with_demand else 0
         if wanted.files:
             media = self._from_files(wanted)
         elif wanted.titles:
-            media = self._from_titles(wanted, with_demand)
+            media = self._from_titles(wanted, assumed)
         else:
             listed = [] if demand is None else list(demand["video"].unique())
-            media = self._generated(
-                wanted, listed + unlisted_names(document, wanted, listed, with_demand), seed, by_law
-            )
+            media = self._generated(wanted, listed + unlisted_names(document, wanted, listed, assumed), seed, by_law)
         if demand is not None:
             # A title that was only watched outside the window may have left the catalogue since.
             is_listed = demand["video"].isin([*media.names, *media.other_names])
@@ -162,7 +163,7 @@ class Catalogues:
             other_names=_by_other_names(videos),
         )
 
-    def _from_titles(self, wanted: CatalogueSettings, with_demand: TitleCount | None) -> _Media:
+    def _from_titles(self, wanted: CatalogueSettings, assumed: int) -> _Media:
         assert wanted.titles and wanted.segment_duration
         path, segment_s = self._document.beside(wanted.titles), wanted.segment_duration
         table = self._read_titles(path)
@@ -183,7 +184,7 @@ class Catalogues:
                 path,
             )
         names, lengths = table["video"].tolist(), segments_in(table["duration_s"].to_numpy(), segment_s)
-        if others := unlisted_names(self._document, wanted, names, with_demand):
+        if others := unlisted_names(self._document, wanted, names, assumed):
             lengths = np.append(lengths, np.resize(np.random.default_rng(1).permutation(lengths), len(others)))
             weights = None if weights is None else np.append(weights, np.ones(len(others)))
         drawn, ladder = sizes_by_law(self._document, _at_top_rung(wanted), lengths), wanted.ladder or ()
@@ -202,6 +203,11 @@ class Catalogues:
         if ladder:
             lower = [np.outer(np.divide(ladder[:-1], ladder[-1]), row).round().astype(np.int64) for row in sizes]
         return _Media(names, segment_s, ladder, sizes, lower)
+
+
+def _in_percent(settings: Settings) -> bool:
+    """False wherever it decides nothing, so that points go on sharing their catalogue."""
+    return not is_size_known(settings.catalogue) and has_capacity_in_percent(settings)
 
 
 def _at_top_rung(wanted: CatalogueSettings) -> CatalogueSettings:

@@ -8,6 +8,7 @@ from scipy import optimize
 from ..measure.demand.rare_titles import likely_means, unseen_share, unseen_share_error
 from .catalogue import Catalogue
 from .catalogue_settings import Capacity
+from .catalogue_size import has_capacity_in_percent
 from .retention import finished_viewings
 from .settings import Settings
 
@@ -41,8 +42,7 @@ def unseen_warnings(settings: Settings, catalogue: Catalogue) -> list[str]:
     if counted.is_size_known:
         narrower = "or more if many titles are never watched. A longer log narrows that."
         return [f"{unseen}, and is spread over the catalogue's others. {spread}, {narrower}"] * bool(lower > WIDE_RANGE)
-    stores = [*settings.caches, settings.shield]
-    in_percent = ", and a capacity in % is a part of that guess" * any(one and one.capacity.fraction for one in stores)
+    in_percent = ", and a capacity in % is a part of that guess" * has_capacity_in_percent(settings)
     return [
         f"{unseen}. The catalogue is taken to have {size:,} titles, but may have {counted.titles}{in_percent}. "
         f"{spread}. Give the true number of titles in `catalogue.videos`."

@@ -74,7 +74,7 @@ def _renditions(found: Identified, segments: pd.DataFrame) -> pd.Series:
     if tracks["size"][counts > 1].sum() > FEW_CHOOSE * len(segments):
         paths = [
             found.tracks.patterns[track].replace(found.video_names[video], "")
-            for track, video in tracks["video"].items()
+            for track, video in zip(tracks.index.tolist(), tracks["video"], strict=True)
         ]
         ranks = of_title.cumcount().where(counts == counts[counts <= MAX_RUNGS].max())
         for labels in (tracks["br"], pd.Series(paths, tracks.index), ranks):
