@@ -12,7 +12,8 @@ from fasttrack.analysis.errors import InputError
 from fasttrack.analysis.read.logs.cache_status import hit_or_miss
 from fasttrack.analysis.read.logs.cmcd import read_cmcd, token_code
 from fasttrack.analysis.read.logs.fields import LogOptions
-from fasttrack.analysis.read.logs.log_files import read_logs
+from fasttrack.analysis.read.logs.log_files import is_access_log, read_logs
+from fasttrack.analysis.read.tables.table import Source
 
 
 def in_turn(viewer):
@@ -360,6 +361,17 @@ def test_json_that_is_not_quite_json(read):
     assert_read(
         read(written(HITS, lambda hit: caddy(hit)[:-1] + ', "a": NaN, "b": "\\x22\t\\\\x", "c": ' + "9" * 50 + ",},"))
     )
+
+
+@pytest.mark.parametrize("took", ["duration_us", "time_elapsed"])
+def test_a_table_with_cmcd_is_a_log_of_requests(save, took):
+    def line(hit):
+        return f"{end(hit):.3f},{hit.url},{hit.size},{ms(hit)}000,{word(hit)},{word(hit)},bl=0"
+
+    path = save(f"time,url,size,{took},cache,x_cache,cmcd\n{written(HITS, line)}")
+    assert is_access_log(Source(path))
+    assert_read(found := read_logs([path], LogOptions()))
+    assert found.texts["cache"] == [""]
 
 
 def test_a_table_with_no_rows(read):

@@ -12,15 +12,7 @@ import polars as pl
 
 from ...errors import InputError
 from ..tables.table import Source
-from .fields import (
-    LogBlock,
-    LogBlocks,
-    LogOptions,
-    duration_unit_s,
-    named_layout,
-    require_time_and_url,
-    roles_of,
-)
+from .fields import LogBlock, LogBlocks, LogOptions, duration_unit_s, named_layout, require_time_and_url, roles_of
 from .lines import TEXT, kept, line_blocks
 
 KIND = "a log of JSON lines"
@@ -45,10 +37,11 @@ def json_rows(source: Source, options: LogOptions) -> LogBlocks:
             roles = _roles(source, paths, options)
         if not roles or not len(lines):
             continue
+        wanted = {role: paths[name] for role, name in roles.items()}
         try:
-            rows = _rows(lines, {role: paths[name] for role, name in roles.items()})
+            rows = _rows(lines, wanted)
         except pl.exceptions.ComputeError:
-            rows = _rows(_mended(source, lines), {role: paths[name] for role, name in roles.items()})
+            rows = _rows(_mended(source, lines), wanted)
         if unit_s is None and (name := roles.get("duration")):
             unit_s = duration_unit_s(name, [*rows["duration"].head(1000), found.get(paths[name])])
         yield LogBlock(named_layout(KIND, unit_s or 1.0, paths, roles), rows)

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def is_access_log(source: Source) -> bool:
     """And so no JTL, though one may hold CMCD too."""
     is_table = re.search(r"(?i)cmcd|\bsid\b.*\bbl\b|\bbl\b.*\bsid\b", source.head[:20_000]) and not re.search(
-        r"(?i)elapsed|<testResults|^\d{10,13}\W\d+\W", source.head[:20_000]
+        r"(?i)\belapsed|<testResults|^\d{10,13}\W\d+\W", source.head[:20_000]
     )
     return is_w3c(source) or is_json_lines(source) or known_pattern(source) is not None or bool(is_table)
 

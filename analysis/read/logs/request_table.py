@@ -27,12 +27,8 @@ from .fields import (
 _COLUMNS = {role: KEYS[role] for role in ("url", "query", "method", "status", "client", "session", "video", "segment")}
 _COLUMNS |= {"time": ("timestamp", "datetime", "time", "starttime", *KEYS["time"], *KEYS["start"])}
 _COLUMNS |= {"site": ("site", "pop", "region", "location"), "agent": KEYS["agent"], "cache": ("cache",)}
-_COLUMNS |= {
-    "duration": ("timetaken", "requesttime", "timeelapsed"),
-    "host": KEYS["host"],
-    "cache_status": KEYS["cache_status"],
-}
-_COLUMNS |= {"bytes": tuple(name for name in KEYS["bytes"] if name != "size")}
+_COLUMNS |= {"duration": ("timetaken", "requesttime", "timeelapsed"), "host": KEYS["host"]}
+_COLUMNS |= {"bytes": tuple(name for name in KEYS["bytes"] if name != "size"), "cache_status": KEYS["cache_status"]}
 _FLAGS = (f"{CMCD_KEY}bs", f"{CMCD_KEY}su")
 _AMOUNTS = [CMCD_KEY + key for key in ("bl", "d", "br", "mtp", "dl", "msd", "bsd", "bsda")]
 
@@ -81,8 +77,14 @@ def _places(sheet: Sheet, options: LogOptions) -> dict[str, int]:
     date = sheet.column("date")
     if date is not None and "time" in at and key(sheet.names[at["time"]]) == "time":
         at["date"] = date
-    for role, name in roles_of(sheet.names, options, sheet.source.path).items():
-        if role in options.fields or role.startswith((OTHER_ID, CMCD, CMCD_KEY)):
+    roles = roles_of(sheet.names, options, sheet.source.path)
+    are_requests = any(role.startswith((CMCD, CMCD_KEY)) for role in roles)
+    for role, name in roles.items():
+        if (
+            role in options.fields
+            or (are_requests and role in ("duration", "bytes"))
+            or role.startswith((OTHER_ID, CMCD, CMCD_KEY))
+        ):
             at[role] = sheet.names.index(name)
     if "start" in at:
         at.pop("time", None)

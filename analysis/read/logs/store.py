@@ -86,10 +86,8 @@ class LogStore:
                 "its time is not a date and time", block.rows["line"].filter(~timed)[0], sum(~timed)
             )
         times = [pl.Series("time_s", time_s), *([] if took_s is None else [pl.Series("took_s", took_s)])]
-        rows, kind = (
-            pl.DataFrame([*(own for own in block.rows if own.name != "text"), *times]),
-            (block.layout, site, unnamed_site),
-        )
+        rows = pl.DataFrame([*(own for own in block.rows if own.name != "text"), *times])
+        kind = block.layout, site, unnamed_site
         # Each step takes a while however few the rows, and a CDN writes thousands of small files.
         if self._waiting and (kind, rows.schema) != (self._kind, self._waiting[0].schema):
             self._store()
@@ -107,6 +105,8 @@ class LogStore:
             self._unsure[layout].append(slice(self._length, self._length + len(rows)))
         sites = rows["site"] if "site" in rows and not site else pl.repeat(site, len(rows), eager=True)
         self._put_coded("site", sites, lambda texts: self._codes["site"].of([one or unnamed_site for one in texts]))
+        if "cache" in rows and are_statuses(texts_of(rows["cache"])[1][:20]):  # the name may mean either
+            rows = rows.drop("cache") if "cache_status" in rows else rows.rename({"cache": "cache_status"})
         for column in rows:
             self._put_column(column)
         self._put_cmcd(rows)
@@ -147,7 +147,7 @@ class LogStore:
         role = column.name
         if role in ("time_s", "took_s", "bytes"):
             self._put(role, numbers(column))
-        elif role == "cache_status" or (role == "cache" and are_statuses(column.head(20).to_list())):
+        elif role == "cache_status":
             self._put_coded("hit", column, lambda texts: np.array([hit_or_miss(text) for text in texts]))
         elif role in NAMED and role != "site":
             self._put_coded(role, column, self._codes[role].of)

@@ -6,15 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..tables.table import Source
-from .fields import (
-    LogBlock,
-    LogBlocks,
-    LogOptions,
-    duration_unit_s,
-    named_layout,
-    require_time_and_url,
-    roles_of,
-)
+from .fields import LogBlock, LogBlocks, LogOptions, duration_unit_s, named_layout, require_time_and_url, roles_of
 from .lines import TEXT, kept, line_blocks
 
 KIND = "a W3C extended log"
