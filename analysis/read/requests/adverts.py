@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,20 +29,6 @@ _ADVERT = re.compile(
     r"|commercials?|sponsors?|vast|interstitials?)(?:\d{1,4}|[-_][a-f]*\d[\w-]*)?(?:[/.]|$)",
     re.IGNORECASE,
 )
-
-
-class Stay(NamedTuple):
-    viewer: int
-    video: int
-    first: int  # rows of the log
-    last: int
-    first_s: float
-    last_s: float
-    size: float  # in bytes, with each segment once
-    has_playlist: bool
-    is_reopened: bool  # its first playlist is asked for again
-    is_unbroken: bool  # its viewer seldom asks for another video in between
-    is_session: bool
 
 
 class Adverts:
@@ -87,7 +72,7 @@ class Adverts:
     ) -> np.ndarray:
         """Gives each advert's requests the video of their viewing. Returns them, and one of its own for each."""
         video, time_s = self._video, self._requests["time_s"]
-        alone, stays = np.zeros(len(self._names)), []
+        (alone, sizes), stays = np.zeros((2, len(self._names))), []
         hosts: list[ArrayLike] = [np.zeros((2, 0), np.int32)]
         for whole in parts:
             own = video[whole.rows]
@@ -97,10 +82,11 @@ class Adverts:
             alone += np.bincount(own[firsts[~has_several]], minlength=len(alone))
             rows = part.rows[np.repeat(has_several, np.diff(firsts, append=len(own)))]
             if len(rows := rows[np.isin(self._kinds[self._track[rows]], (PLAYLIST, SEGMENT))]):
-                stays += self._stays(rows, viewer, has_session, numbers)
+                stays.append(self._stays(rows, viewer, has_session, numbers))
+                np.maximum.at(sizes, stays[-1]["video"], stays[-1]["size"])
         if not stays:
             return np.concatenate(hosts, axis=1)
-        table = self._with_hosts(stays)
+        table = pd.concat([self._with_hosts(stays.pop(), sizes) for _ in range(len(stays))], ignore_index=True)
         is_advert = self._judge(table, alone, is_settled)
         is_one = table["is_break"].groupby([table["viewer"], table["video"]]).transform("all")
         breaks = table[is_one & ~is_settled[table["video"]]]
@@ -129,7 +115,9 @@ class Adverts:
                 *(self._names[doubted[0]], f", like {len(doubted) - 1:,} more," * (len(doubted) > 1)),
             )
 
-    def _stays(self, rows: np.ndarray, viewer: np.ndarray, has_session: np.ndarray, numbers: np.ndarray) -> list[Stay]:
+    def _stays(
+        self, rows: np.ndarray, viewer: np.ndarray, has_session: np.ndarray, numbers: np.ndarray
+    ) -> pd.DataFrame:
         """In order of viewer and start."""
         requests, time_s = self._requests, self._requests["time_s"]
         owner = paired(viewer[rows], self._video[rows])[0]
@@ -140,25 +128,30 @@ class Adverts:
         is_again = pd.Series(stay << 32 | name).duplicated().to_numpy() & ~np.isnan(numbers[name])
         size = np.fmax(taken(requests["bytes"], rows), 1) * (is_segment & ~is_again)
         runs = np.bincount(stay, starts | (np.diff(places, prepend=0) != 1))
-        columns = (
-            *(viewer[first], self._video[first], first, last, time_s[first], time_s[last], np.bincount(stay, size)),
-            np.bincount(stay, ~is_segment) > 0,
-            np.bincount(stay, ~is_segment & (self._track[rows] == self._track[first][stay])) > 1,
-            (runs == 1) | (np.bincount(stay, is_again) > 0) | (3 * runs <= np.bincount(stay)),
-            has_session[first],
-        )
-        order = np.lexsort((first, viewer[first]))
-        return list(map(Stay._make, zip(*(column[order].tolist() for column in columns), strict=True)))
+        is_first_playlist = ~is_segment & (self._track[rows] == self._track[first][stay])
+        columns = {
+            "viewer": viewer[first],
+            "video": self._video[first],
+            "first": first,
+            "last": last,
+            "first_s": time_s[first],
+            "last_s": time_s[last],
+            "size": np.bincount(stay, size),  # in bytes, with each segment once
+            "has_playlist": np.bincount(stay, ~is_segment) > 0,
+            "is_reopened": np.bincount(stay, is_first_playlist) > 1,
+            # Its viewer seldom asks for another video in between.
+            "is_unbroken": (runs == 1) | (np.bincount(stay, is_again) > 0) | (3 * runs <= np.bincount(stay)),
+            "is_session": has_session[first],
+        }
+        return pd.DataFrame(columns).sort_values(["viewer", "first"], ignore_index=True)
 
-    def _with_hosts(self, stays: list[Stay]) -> pd.DataFrame:
-        """A stay's host is the likeliest of the stays near it for it to be a part of."""
-        table = pd.DataFrame(stays)
-        pairs = np.array(list(_near_one_another(stays)), np.int64).reshape(-1, 2)
+    def _with_hosts(self, table: pd.DataFrame, sizes: np.ndarray) -> pd.DataFrame:
+        """A stay's host is the largest of the videos near it. `sizes` are by video."""
+        pairs = np.array(list(_near_one_another(table)), np.int64).reshape(-1, 2)
         own, host = (table.iloc[at].reset_index(drop=True) for at in (pairs.ravel(), pairs[:, ::-1].ravel()))
         is_opened = self._has_playlist | self._is_file
         may_host = ~self._is_named[host["video"]] & (is_opened[host["video"]] | ~self._has_playlist[own["video"]])
-        sizes = table.groupby("video")["size"].max()
-        size, host_size = (sizes[one["video"]].to_numpy() for one in (own, host))
+        size, host_size = (sizes[one["video"]] for one in (own, host))
         is_smaller = (size > 0) & (size < host_size) & (size <= MAX_BYTES) & may_host
         is_later = (host["first"] < own["first"]) & may_host
         is_enclosed = is_later & (own["last"] < host["last"]) & own["is_unbroken"]
@@ -221,11 +214,12 @@ def _chance_of_being_near(titles: pd.DataFrame, alone: int, stand_out: bool) -> 
     return float((count + 0.5) / (len(titles) + alone + 1))
 
 
-def _near_one_another(stays: list[Stay]) -> Iterator[tuple[int, int]]:
-    for _, places in groupby(range(len(stays)), lambda at: stays[at].viewer):
+def _near_one_another(stays: pd.DataFrame) -> Iterator[tuple[int, int]]:
+    viewer, video, first_s, last_s = (stays[name].tolist() for name in ("viewer", "video", "first_s", "last_s"))
+    for _, places in groupby(range(len(stays)), viewer.__getitem__):
         earlier: list[int] = []
         for at in places:
-            earlier = [other for other in earlier[-MAX_AT_ONCE:] if stays[other].last_s + NEAR_S >= stays[at].first_s]
+            earlier = [other for other in earlier[-MAX_AT_ONCE:] if last_s[other] + NEAR_S >= first_s[at]]
             if len(earlier) < MAX_AT_ONCE:
-                yield from ((at, other) for other in earlier if stays[other].video != stays[at].video)
+                yield from ((at, other) for other in earlier if video[other] != video[at])
             earlier.append(at)

@@ -240,8 +240,10 @@ def _mark_side_tracks(tracks: LogTracks, sample: pd.DataFrame, requests: Request
     pairs = alternating(rows[start:end] for start, end in zip(starts, [*starts[1:], len(rows)], strict=False))
     if pairs:
         # Two viewers at one address fetch by turns too, but most others fetch either track alone.
-        viewers_of = pd.Series(own["viewer"].to_numpy()).groupby([end for end, _ in rows]).agg(set)
+        viewers_of: dict[str, set[int]] = defaultdict(set)
         together: dict[str, set[int]] = defaultdict(set)
+        for track, viewer in own[["track", "viewer"]].drop_duplicates().to_numpy().tolist():
+            viewers_of[ends[track]].add(viewer)
         for one, two in pairs:
             for end in (one, two):
                 together[end] |= viewers_of[one] & viewers_of[two]
