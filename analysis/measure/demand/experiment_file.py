@@ -155,7 +155,11 @@ def _catalogue(cdn: LoggedCdn, unseen: dict[str, Any], files: dict[str, str]) ->
 
 
 def _viewers(cdn: LoggedCdn, measured: Groups | None) -> list[str]:
-    buffer = f"{max(round(cdn.buffer_s), 1)} s  # from CMCD's bl" if cdn.buffer_s else f"{USUAL_BUFFER_S} s  # assumed"
+    buffer = (
+        f"{max(round(cdn.buffer_s), 1)} s  # about the most that CMCD's bl showed"
+        if cdn.buffer_s
+        else f"{USUAL_BUFFER_S} s  # assumed"
+    )
     lines = ["", "player:", f"  buffer: {buffer}"]
     lines += ["  adaptation: throughput  # assumed; or hls.js, exoplayer or bola"] * bool(cdn.links_for_rungs)
     if not (groups := measured or cdn.links_for_rungs):
