@@ -98,7 +98,8 @@ def title_lengths(found: Identified, arrivals: pd.DataFrame) -> pd.DataFrame | N
     table = titles.agg(segments=("segments", "max"), viewings=("ends", "size"), endings=("ends", "sum"))
     is_known = table["endings"] >= ENDINGS_TO_KNOW
     table["segments"] = np.fmax(table["segments"], _numbered_lengths(found).reindex(table.index))
-    finishing = (table["endings"] - 1)[is_known].sum() / max((table["viewings"] - 1)[is_known].sum(), 1)
+    # Over all titles, since those that are known were picked for their endings.
+    finishing = (table["endings"] - 1).sum() / max((table["viewings"] - 1).sum(), 1)
     seen = is_known | (1 - (1 - finishing) ** table["viewings"] > 0.8)
     lengths = np.sort(table["segments"][seen]) if seen.any() else np.array([table["segments"].max()])
     table = table.reindex(pd.Index(arrivals["video"].unique(), name="video"))
