@@ -271,3 +271,8 @@ def test_a_stall_before_a_seek_is_a_range_with_no_time_taken(save):
 def test_sessions_with_no_segments_are_incomplete(save):
     hits = [cmcd_viewing(sid, "a", 0, DOWNLOADS_S)[0][0] for sid in "xy"]
     assert stalls(save(written(hits, nginx))).sessions["problem"].tolist() == ["it ended before playback began"] * 2
+
+
+def test_a_preloaded_video_that_nobody_plays_is_no_viewing(save):
+    hits = reported(*[(3 * at, f"/a/{at + 1}.ts", f"bl={4000 * at}") for at in range(5)])
+    assert stalls(save(written(hits, nginx))).sessions["problem"].tolist() == ["it ended before playback began"]

@@ -22,7 +22,7 @@ from .accounts import (
 from .last_stretch import mark_played, play_out
 from .playback import MIN_PAUSE_S, move, tolerance_s, unstopped_s
 from .segment_requests import AUDIO, VIDEO, tidy
-from .stops import is_preloading, note_preloading, stand, start
+from .stops import MAX_OWN_WAIT_S, is_preloading, note_preloading, stand, start
 
 
 @compiled
@@ -69,7 +69,8 @@ def _play(play: Any, accounts: np.ndarray, requests: np.ndarray, rounding_s: flo
             own["first_arrival_s"] = own["arrival_s"]
         own["requests"] += 1
     play_out(play, accounts, requests, play["last_s"])
-    if not play["has_started"] and not np.isnan(play["ready_s"]):  # all was fetched before any had played
+    is_prompt = play["seen_s"] - play["ready_s"] <= MAX_OWN_WAIT_S and not is_preloading(play)
+    if not play["has_started"] and (is_prompt or play["told_startup_s"] >= 0):  # all was fetched before any had played
         start(play, play["seen_s"], False)
     rest_s = accounts[VIDEO]["asked_s"] - play["played_s"]
     play["buffered_s"] = rest_s if rest_s > 0 else 0.0

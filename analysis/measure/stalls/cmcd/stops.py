@@ -11,7 +11,7 @@ from ....compiling import called
 from .playback import MIN_PAUSE_S
 
 MAX_LATE_S = 3.0  # a busy browser may send a request so long after it looked at its buffer
-MAX_TOLD_WAIT_S = 5.0  # Shaka's `msd` includes the wait for the viewer, which shows as a longer one with video in hand
+MAX_OWN_WAIT_S = 5.0  # a player that stands for longer with video in hand waits for its viewer
 
 
 @called
@@ -38,9 +38,10 @@ def start(play: Any, began_s: float, is_unprompted: bool) -> None:
     least_s, idle_s = MIN_PAUSE_S + play["clock_error_s"], began_s - play["ready_s"]
     is_preloaded = idle_s > least_s and (is_unprompted or began_s - play["ample_s"] > least_s)
     low_s = likely_s = high_s = waited_s = max(began_s - play["begin_s"], 0.0)
-    if told_s >= 0 and not (is_preloaded and idle_s > MAX_TOLD_WAIT_S and told_s > waited_s / 2):
+    # Shaka's `msd` includes the wait for the viewer.
+    if told_s >= 0 and not (is_preloaded and idle_s > MAX_OWN_WAIT_S and told_s > waited_s / 2):
         likely_s = high_s = told_s
-        low_s = 0.0 if idle_s > MAX_TOLD_WAIT_S else told_s
+        low_s = 0.0 if idle_s > MAX_OWN_WAIT_S else told_s
     elif not np.isnan(play["preloaded_s"]):
         low_s = likely_s = began_s - play["pressed_s"] if began_s > play["pressed_s"] else 0.0
         high_s = likely_s if is_preloaded and not likely_s else max(began_s - play["preloaded_s"], likely_s)
