@@ -22,7 +22,10 @@ DayFirst = Annotated[
 ]
 LogFormat = Annotated[
     str | None,
-    typer.Option(metavar="STRING", help="The logs' Apache LogFormat or nginx log_format, if it is your own."),
+    typer.Option(
+        metavar="STRING",
+        help="The logs' format string, as Apache, nginx, Varnish, Traffic Server, Squid, HAProxy or Envoy takes it.",
+    ),
 ]
 Fields = Annotated[
     list[str] | None,

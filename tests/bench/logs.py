@@ -13,6 +13,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import made_up_logs as logs
+from cmcd_players.compare import saved
 from readers import FASTTRACK, measure
 
 from fasttrack.analysis.cli.output import print_table
@@ -33,6 +34,7 @@ FORMATS = {
     "Caddy": (logs.caddy, ["demand"], JSON),
     "Cloudflare": (logs.cloudflare, ["demand"], JSON),
     "CMCD": (logs.apache, ["stalls"], None),
+    "real players' CMCD": (None, ["stalls"], None),
 }
 
 
@@ -48,8 +50,19 @@ def a_minute(line, with_cmcd):
     return "".join(f"{line(hit)}\n" for hit in sorted(hits, key=lambda hit: hit.time_s))
 
 
+def write_recorded(path, lines):
+    """Copies of the tests' recording, a second apart. Its sizes, times taken and flags vary, and so take memory."""
+    recorded, events = saved("version-1")
+    parts = [line.replace("sid%3D%22", "sid%3D%22~").rsplit(" ", 1) for line in recorded]
+    with path.open("w") as file:
+        for copy in range(lines // len(parts)):
+            file.write("".join(f"{head} {float(end) + copy:.3f}\n" for head, end in parts).replace("~", f"{copy}-"))
+    return lines // len(parts) * len(events)
+
+
 def write(path, name, lines):
-    line = FORMATS[name][0]
+    if not (line := FORMATS[name][0]):
+        return write_recorded(path, lines)
     text = a_minute(line, name == "CMCD")
     minutes = lines // text.count("\n")
     with path.open("w") as file:

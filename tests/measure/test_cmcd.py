@@ -276,3 +276,10 @@ def test_sessions_with_no_segments_are_incomplete(save):
 def test_a_preloaded_video_that_nobody_plays_is_no_viewing(save):
     hits = reported(*[(3 * at, f"/a/{at + 1}.ts", f"bl={4000 * at}") for at in range(5)])
     assert stalls(save(written(hits, nginx))).sessions["problem"].tolist() == ["it ended before playback began"]
+
+
+def test_a_buffer_that_stays_empty_while_segments_come_is_a_stall(save):
+    start = [(0, "/a/1.ts", "bl=0"), (1, "/a/2.ts", "bl=4000"), (2, "/a/3.ts", "bl=7000"), (8, "/a/4.ts", "bl=1000")]
+    hits = reported(*start, *[(at + 4, f"/a/{at}.ts", "bl=0") for at in range(5, 40)])
+    (row,) = stalls(save(written(hits, nginx))).sessions.itertuples()
+    assert row.rebuffering_s == pytest.approx(34, abs=4)

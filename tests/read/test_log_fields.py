@@ -296,12 +296,10 @@ def test_anything_may_stand_around_the_payload(text):
     assert keys_of(text) == KEYS
 
 
-@pytest.mark.parametrize(
-    ("kind", "buffer_ms", "starved_ms"), [("a", 2000, 50), ("v", 0, 500), ("av", 0, 500), ("m", 0, 500)]
-)
-def test_a_list_gives_the_item_of_the_requests_own_type(kind, buffer_ms, starved_ms):
+@pytest.mark.parametrize(("kind", "buffer_ms"), [("a", 2000), ("v", 0), ("av", 0), ("m", 0)])
+def test_a_list_gives_the_item_of_the_requests_own_type(kind, buffer_ms):
     keys = keys_of(f"bl=(9;tt 0;v 2000;a),bsd=(200;v 50;a 300;v),dl=700,mtp=(4100),ot={kind}")
-    assert (keys["bl"], keys["bsd"], keys["dl"], keys["mtp"]) == (buffer_ms, starved_ms, 700, 4100)
+    assert (keys["bl"], keys["mtp"]) == (buffer_ms, 4100)
 
 
 def test_every_token_is_kept_and_a_rate_of_zero_is_not_an_absent_one(read):

@@ -184,7 +184,7 @@ def demand(
 
     `sites` names the site of all files, or of each; without it a site is a table's column or the file's name.
     `video_pattern` is a regular expression whose one group is the video's name in a URL, and `playlists` (files or
-    folders) say which requests belong to which video. `log_format` is Apache's or nginx's format string, `fields` names
+    folders) say which requests belong to which video. `log_format` is the server's own format string, `fields` names
     the field that has each meaning, and `viewer` what tells viewers apart.
     With `watched`, the result also says how far each viewer watched. With `experiment` it can be saved as one, and is
     of the busiest hour unless a window is given.

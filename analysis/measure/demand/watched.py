@@ -45,7 +45,7 @@ def _with_cut_marked(found: Identified, table: pd.DataFrame) -> pd.DataFrame:
         table = table.assign(segments=table["segments"].where(in_time))
     elif is_cut.mean() > 0.1:
         log.warning(
-            "%d of %d viewings may go on after the log's end, so they seem shorter than they were.",
+            "%d of %d viewings may go on after the log's end, so how far viewers watch is partly estimated.",
             is_cut.sum(),
             len(table),
         )

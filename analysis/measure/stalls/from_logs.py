@@ -37,7 +37,7 @@ def logged_stalls(found: Identified, file: object, segment_s: float | None, star
             f"{file}: an access log shows stalls only if players send CMCD, and no request here has its key sid. Turn "
             "CMCD on in the player, and log the query or the four CMCD headers."
         )
-    requests.drop("folder", "cid", OTHER_ID)  # `found` has what they said, and memory peaks next
+    requests.drop("folder", "cid", "query", OTHER_ID)  # `found` has what they said, and memory peaks next
     sessions, events = cmcd_viewings(found, segment_s)
     sessions.insert(
         sessions.columns.tolist().index("rebuffering_s") + 1, "stall_s", stall_with_late_start(sessions, startup_s)

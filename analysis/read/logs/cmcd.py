@@ -7,8 +7,8 @@ import numpy as np
 from ...compiling import compiled, inlined
 
 # Every key is read as a number. A flag is 1 or 0, and a token is its `token_code`.
-KEYS = ("ot", "bsd", "bl", "d", "br", "pr", "msd", "bsa", "bsda", "bs", "su", "sta", "mtp", "dl")
-_OT, _BSD, _BS, _SU = map(KEYS.index, ("ot", "bsd", "bs", "su"))
+KEYS = ("ot", "bl", "d", "br", "pr", "msd", "bsa", "bsda", "bs", "su", "sta", "mtp")
+_OT, _BS, _SU = map(KEYS.index, ("ot", "bs", "su"))
 _TEXT_KEYS = ("sid", "cid")
 _QUOTE, _BACKSLASH, _PERCENT, _NEWLINE, _SPACE, _COMMA, _EQUALS, _OPEN, _CLOSE, _POINT, _SEMICOLON = b'"\\%\n ,=().;'
 _ZERO, _NINE, _A, _Z, _V, _X, _QUESTION, _COLON = b"09azvx?:"
@@ -113,7 +113,7 @@ def _scan(text: np.ndarray, keys: np.ndarray, numbers: np.ndarray, names: np.nda
         at += 1
         for which in range(len(numbers)):
             if lists[which]:
-                numbers[which, row], lists[which] = _list(text, lists[which], numbers[_OT, row], which == _BSD), 0
+                numbers[which, row], lists[which] = _list(text, lists[which], numbers[_OT, row]), 0
         for name in range(len(names)):
             names[name, lengths[name]] = _NEWLINE
             starts[name] = lengths[name] = lengths[name] + 1
@@ -145,7 +145,7 @@ def _item(text: np.ndarray, at: int) -> tuple[float, int]:
 
 
 @compiled
-def _list(text: np.ndarray, at: int, kind: float, is_summed: bool) -> float:
+def _list(text: np.ndarray, at: int, kind: float) -> float:
     """Of a list such as (0;v 2000;a), the item for the request's own `kind`, or else the video's, or the first."""
     chosen, best = np.nan, -1
     while text[at] != _CLOSE and text[at] > _NEWLINE:
@@ -155,6 +155,6 @@ def _list(text: np.ndarray, at: int, kind: float, is_summed: bool) -> float:
         value, at = _item(text, at)
         tag = _item(text, at + 1)[0] if text[at] == _SEMICOLON else 0.0
         rank = 3 if tag == kind else 2 if tag == 0 else 1 if tag == _V else 0
-        chosen = value if rank > best else chosen + value if rank == best and is_summed else chosen
+        chosen = value if rank > best else chosen
         best = max(best, rank)
     return chosen

@@ -65,11 +65,9 @@ _CMCD_WORDS = {
     "bs": "bufferstarvation|bufferstarved",
     "su": "startup",
     "mtp": "measuredthroughput|throughput",
-    "dl": "deadline",
     "sta": "state|playerstate",
     "msd": "mediastartdelay",
     "bsa": "bufferstarvationabsolute",
-    "bsd": "bufferstarvationduration",
     "bsda": "bufferstarvationdurationabsolute",
 }
 _RESPONSE_HEADER = re.compile(r"resp(onse)?_?headers\.|sent_http_|upstream_http_|sc\(|rs\(|resp\.http\.", re.IGNORECASE)

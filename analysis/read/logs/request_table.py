@@ -30,7 +30,7 @@ _COLUMNS |= {"site": ("site", "pop", "region", "location"), "agent": KEYS["agent
 _COLUMNS |= {"duration": ("timetaken", "requesttime", "timeelapsed"), "host": KEYS["host"]}
 _COLUMNS |= {"bytes": tuple(name for name in KEYS["bytes"] if name != "size"), "cache_status": KEYS["cache_status"]}
 _FLAGS = (f"{CMCD_KEY}bs", f"{CMCD_KEY}su")
-_AMOUNTS = [CMCD_KEY + key for key in ("bl", "d", "br", "mtp", "dl", "msd", "bsd", "bsda")]
+_AMOUNTS = [CMCD_KEY + key for key in ("bl", "d", "br", "mtp", "msd", "bsda")]
 
 
 def table_rows(source: Source, options: LogOptions) -> LogBlocks:

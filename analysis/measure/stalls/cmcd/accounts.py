@@ -21,6 +21,7 @@ ACCOUNT = np.dtype(
         ("requests", "i8"),  # since a seek
         ("stall", "i8"),  # the request of the other account that showed a long stall since this one's last; or -1
         ("empties", "i8"),  # how many of the latest had an empty buffer
+        ("is_stuck", "?"),  # segments come, and its buffer stays empty
         ("has_data", "?"),
         ("is_sure", "?"),  # it agrees with the other
     ]
@@ -30,6 +31,7 @@ LOW_S = 1.5  # and some, which then say so, with this much left
 AMPLE_TO_START_S, AMPLE_S = 3.5, 4.9  # players start with less, and go on after a stall; or with two segments
 OVERRUN_S = 3.0  # Chromium plays on for so long with audio and no video
 MOST_LOST = 2  # an empty buffer after a longer gap in the numbers is a seek
+MOST_LAG = 3  # segments, as dash.js has under way after a seek
 UNDER_WAY_S = 0.3  # a server may log an answer's end so long after the player has it
 
 
@@ -74,6 +76,15 @@ def true_buffer_s(play: Any, own: Any, now: Any) -> float:
     has_last &= now["time_s"] > play["seen_s"] + play["slack_s"] or now["kind"] == AUDIO
     could_be_empty = not own["edge_s"] > unstopped_s(play, now["time_s"]) + tolerance_s(play)
     return float(own["media_s"]) if has_last and could_be_empty else 0.0
+
+
+@called
+def is_stuck(play: Any, own: Any, now: Any) -> bool:
+    """A hole in what it fetched stops a player, which may go on fetching. That is more than any lag."""
+    if now["buffer_s"] != 0 or not own["empties"] or not np.isnan(play["waits_from_s"]):
+        return False
+    fetched_s = own["asked_s"] - unstopped_s(play, now["time_s"])
+    return bool(own["is_stuck"] or fetched_s > MOST_LAG * own["media_s"] + tolerance_s(play))
 
 
 @called

@@ -13,6 +13,7 @@ from .accounts import (
     allow_for_numbers,
     has_run_out,
     is_seek,
+    is_stuck,
     is_under_way,
     jump,
     reported_position_s,
@@ -22,7 +23,7 @@ from .accounts import (
 from .last_stretch import mark_played, play_out
 from .playback import MIN_PAUSE_S, move, tolerance_s, unstopped_s
 from .segment_requests import AUDIO, VIDEO, tidy
-from .stops import MAX_OWN_WAIT_S, is_preloading, note_preloading, stand, start
+from .stops import MAX_OWN_WAIT_S, is_preloading, note_preloading, stall, stand, start
 
 
 @compiled
@@ -58,7 +59,12 @@ def _play(play: Any, accounts: np.ndarray, requests: np.ndarray, rounding_s: flo
         note_preloading(play, now)
         allow_for_numbers(play, accounts, now)
         buffer_s = true_buffer_s(play, own, now)
-        if buffer_s > 0:
+        if own["is_stuck"] and now["buffer_s"] != 0:
+            own["asked_s"] = np.nan
+        own["is_stuck"] = is_stuck(play, own, now)
+        if accounts[VIDEO]["is_stuck"] or accounts[AUDIO]["is_stuck"]:
+            _stick(play, accounts, requests, at)
+        elif buffer_s > 0:
             _locate(play, accounts, requests, at, buffer_s)
         else:
             play["is_starved"] |= now["starved"]
@@ -90,7 +96,18 @@ def _wait(play: Any, accounts: np.ndarray, time_s: float, asked_s: float) -> Non
         own["asked_s"] = own["edge_s"] = asked_s
         own["media_s"] = own["jumped_s"] = own["requests"] = own["empties"] = 0
         own["took_s"] = own["arrival_s"] = own["first_arrival_s"] = np.nan
-        own["has_data"], own["is_sure"], own["stall"] = False, True, -1
+        own["has_data"], own["is_stuck"], own["is_sure"], own["stall"] = False, False, True, -1
+
+
+@called
+def _stick(play: Any, accounts: np.ndarray, requests: np.ndarray, at: int) -> None:
+    """An empty buffer is a stall, whatever the accounts say."""
+    now = requests[at]
+    still_s, play["seen_s"] = max(now["time_s"] - play["seen_s"], 0.0), now["time_s"]
+    stall(play, requests, at if play["stall"] < 0 else play["stall"], still_s)
+    play["less_s"] += still_s
+    if not accounts[now["kind"]]["is_stuck"]:
+        accounts[now["kind"]]["asked_s"] = np.nan
 
 
 @called
@@ -110,6 +127,8 @@ def _locate(play: Any, accounts: np.ndarray, requests: np.ndarray, at: int, buff
     is_ahead = position_s > due_s + error_s + play["late_s"]
     # A report that lagged in a stall shows by the next one, which seems to go back.
     is_back = position_s < play["played_s"] - error_s - own["media_s"] * (play["stall"] >= 0)
+    if is_ahead and not is_waiting and now["buffer_s"] == 0:
+        return
     if is_ahead and not is_waiting and now["kind"] == AUDIO and own["is_sure"]:
         own["edge_s"] = due_s + buffer_s  # some players report the shorter of the two buffers with both
         return
@@ -156,8 +175,9 @@ def _advance(play: Any, accounts: np.ndarray, requests: np.ndarray, at: int, pos
         # A player starts by itself when a segment has come, and then asks for another.
         is_unprompted = began_s - play["seen_s"] > MIN_PAUSE_S
         is_unprompted &= now["time_s"] - began_s > play["slack_s"] + play["clock_error_s"]
+        play["is_starved"] = now["starved"] and not play["has_started"]  # players set it after a seek too
         start(play, min(began_s, latest_s), is_unprompted and not now["step"] > 1)
-        still_s, play["late_s"], play["is_starved"], play["is_paused"] = max(latest_s - began_s, 0.0), 0.0, False, False
+        still_s, play["late_s"], play["is_paused"] = max(latest_s - began_s, 0.0), 0.0, False
     move(play, position_s)
     stand(play, requests, at, still_s, moved_s, ran_out)
     if has_moved:

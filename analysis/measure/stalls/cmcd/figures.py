@@ -90,14 +90,13 @@ def _problems(own: CmcdSessions, segments: np.ndarray, lacks_length: np.ndarray)
 
 def _bits_per_s(requests: np.ndarray, viewing: np.ndarray, is_hls: np.ndarray) -> np.ndarray:
     """CTA-2066's: the bits of video and audio that were played, over their time. HLS states the two as one `br`."""
-    is_stated = requests["kbit_per_s"] > 0
-    kbit_per_s = np.where(is_stated, requests["kbit_per_s"], requests["bytes"] / 125 / requests["media_s"])
+    kbit_per_s = requests["kbit_per_s"]
     # A viewing that played nothing by its last request has the bitrate of what it fetched.
     weights = np.where(kbit_per_s > 0, np.nan_to_num(requests["played_s"]).astype(float) + 1e-6, 0)
-    kbit, played_s, stated = (
+    kbit, played_s = (
         np.bincount(2 * viewing + requests["kind"], values, 2 * len(is_hls)).reshape(-1, 2).T
-        for values in (np.nan_to_num(kbit_per_s) * weights, weights, is_stated)
+        for values in (np.nan_to_num(kbit_per_s) * weights, weights)
     )
     with np.errstate(invalid="ignore"):
         video, audio = 1000 * kbit / played_s
-    return video + np.where(is_hls & (stated[VIDEO] > 0), 0, np.nan_to_num(audio))
+    return video + np.where(is_hls, 0, np.nan_to_num(audio))

@@ -44,7 +44,7 @@ def start(play: Any, began_s: float, is_unprompted: bool) -> None:
         low_s = 0.0 if idle_s > MAX_OWN_WAIT_S else told_s
     elif not np.isnan(play["preloaded_s"]):
         low_s = likely_s = began_s - play["pressed_s"] if began_s > play["pressed_s"] else 0.0
-        high_s = likely_s if is_preloaded and not likely_s else max(began_s - play["preloaded_s"], likely_s)
+        high_s = likely_s if is_preloaded and likely_s < least_s else max(began_s - play["preloaded_s"], likely_s)
     elif idle_s > least_s:
         # It had video and did not play it: the viewer had not yet asked, or the player wanted more, or a licence.
         low_s, likely_s = 0.0, 0.0 if is_preloaded else waited_s
@@ -95,7 +95,8 @@ def stall(play: Any, requests: np.ndarray, at: int, stall_s: float) -> None:
 @called
 def lengthen(play: Any, requests: np.ndarray, by_s: float) -> None:
     own = requests[play["stall"]]
-    own["stall_s"] = max(own["stall_s"] + by_s, 0.0)
+    if abs(by_s) > 0.002:  # or it is the rounding to milliseconds
+        own["stall_s"] = max(own["stall_s"] + by_s, 0.0)
 
 
 @called
