@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ....read.logs.cmcd import token_code
-from ....read.logs.columns import changes, paired, taken
+from ....read.logs.columns import ROWS_AT_ONCE, changes, paired, taken
 from ....read.logs.fields import CMCD
 from ....read.requests.identify import Identified
 from ....read.requests.kinds import is_init_url, is_segment_url, is_side_track
 from ....read.requests.log_tracks import SEGMENT
 from .playback import PLAYBACK
 from .segment_requests import AUDIO, REQUEST, VIDEO
-
-_ROWS_AT_ONCE = 500_000
 
 
 class WholeLog(NamedTuple):
@@ -149,7 +147,7 @@ def _are_under_way(requests: np.ndarray, viewing: np.ndarray, begin_s: np.ndarra
 
 def _last_numbers(found: Identified) -> np.ndarray:
     log, highest = found.log, np.full(len(found.video_names), -1.0)
-    parts = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(log), _ROWS_AT_ONCE)]
+    parts = [slice(at, at + ROWS_AT_ONCE) for at in range(0, len(log), ROWS_AT_ONCE)]
 
     def numbers(part: slice) -> np.ndarray:
         is_segment = found.tracks.kinds[found.track[part]] == SEGMENT
