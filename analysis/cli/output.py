@@ -20,7 +20,9 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")
 
 
 def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(result, allow_nan=False))
+    text, step = json.dumps(result, allow_nan=False), 2**20
+    sys.stdout.writelines(text[at : at + step] for at in range(0, len(text), step))  # a whole copy would be large
+    print()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

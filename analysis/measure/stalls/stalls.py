@@ -78,6 +78,7 @@ def stalls(
             playlists=playlists,
             unused=("hit", "cmcd:mtp", *([] if video_pattern or playlists else ["host"])),
         )
+        found = replace(found, viewer=found.log["sid"])  # which frees a column before memory peaks
         logged = logged_stalls(found, files[0], segment_s, USUAL_STARTUP_S if startup_s is None else startup_s)
         return replace(logged, _input_files=inputs)
     if video_pattern:

@@ -174,7 +174,8 @@ class LogStore:
         self._put("cid", self._codes["cid"].of(values.cid))
         for key, own in values.numbers.items():
             small = _FLAGS_AND_TOKENS.get(key)
-            self._columns.setdefault(CMCD + key, GrowingColumn(small) if small else GrowingColumn(np.float32, np.nan))
+            real = np.float16 if key == "pr" else np.float32  # which holds a speed to a thousandth
+            self._columns.setdefault(CMCD + key, GrowingColumn(small) if small else GrowingColumn(real, np.nan))
             self._put(CMCD + key, np.where(own <= np.iinfo(small).max, own, 0) if small else own)
 
     def _put_coded(self, name: str, column: pl.Series, values_of: Callable[[list[str]], np.ndarray]) -> None:

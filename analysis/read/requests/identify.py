@@ -89,12 +89,12 @@ def identify(
     keys = [key for key in keys if key.name not in [f"{IN_QUERY} '{name:.30}'" for name in parameters]] + in_path
     plausible = _plausible(requests, keys, sample) if in_path or parameters else plausible
     key = viewers.named_key([*keys, viewers.nobody(requests)], viewer) if viewer else plausible[0]
+    kept = [name if not number >= 0 else track for name, track, number in zip(names, track_names, numbers, strict=True)]
+    track, tracks = log_tracks(requests, folders, names, kept)
     who, has_session, session_name = _with_sessions(requests, key, use=viewer is None)
     by_session = has_session[sample.index].mean() > 0.5 if len(sample) else has_session.any()
     is_shared = not by_session and viewers.is_shared(key, sample)
 
-    kept = [name if not number >= 0 else track for name, track, number in zip(names, track_names, numbers, strict=True)]
-    track, tracks = log_tracks(requests, folders, names, kept)
     if not is_shared:
         _mark_side_tracks(tracks, sample.assign(viewer=who[sample.index], track=track[sample.index]), requests)
     is_finer = has_session.any() or not key.is_address
