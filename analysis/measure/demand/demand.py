@@ -210,6 +210,8 @@ def demand(
         warn_of_doubts(found, arrivals)
     given = [None if text is None else _moment_s(text, zone_s, day_first) for text in (start, end)]
     from_s, to_s = _window(requests.first_s, requests.last_s, len(arrivals), given[0], given[1], zone_s)
+    # Popularity comes from no other time than was asked for, so that a plan can be judged on a time that it never saw.
+    asked = arrivals[arrivals["time_s"].between(from_s, math.inf if end is None else to_s, "left")]
     if busiest_hour or (experiment and start is None and end is None and to_s - from_s > HOUR_S):
         from_s, to_s = _busiest_hour(arrivals["time_s"].to_numpy(), from_s, to_s)
     is_closed = given[1] is None and to_s == requests.last_s
@@ -222,7 +224,7 @@ def demand(
         arrivals[["site", "video", "time_s"]].reset_index(drop=True),
         watched_table(found, every, from_s, to_s) if watched or experiment else None,
     )
-    whole = every[every["site"].isin(rates["site"])].groupby(["site", "video"]).size().rename("log_viewings")
+    whole = asked[asked["site"].isin(rates["site"])].groupby(["site", "video"]).size().rename("log_viewings")
     day_s = around(from_s, to_s, requests.first_s, requests.last_s)
     period = demand_curve(every["time_s"].to_numpy(), *day_s, len(arrivals) / (to_s - from_s))
     segments = segment_sample(found, from_s)
