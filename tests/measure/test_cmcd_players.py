@@ -1,5 +1,7 @@
 """Stalls from the CMCD of real hls.js, dash.js and Shaka, against Chromium's own events."""
 
+import re
+
 import pytest
 from cmcd_players.compare import compared, saved, with_lost, with_repeated, with_times
 from cmcd_players.record import BASIC, PLAYERS, record, viewing
@@ -81,6 +83,20 @@ def test_a_worse_log_hardly_moves_the_figures(every, table, tmp_path, change):
     before = table.loc[worse.index]
     assert (worse["stall_s"] > 2).mean() == pytest.approx((before["stall_s"] > 2).mean(), rel=0.1)
     assert worse["rebuffering_s"].sum() == pytest.approx(before["rebuffering_s"].sum(), rel=0.1)
+
+
+@pytest.mark.parametrize(("first", "replaces"), [(1, False), (6, False), (6, True)], ids=["before", "within", "over"])
+def test_an_advert_with_its_own_numbers_changes_no_stall(every, table, tmp_path, first, replaces):
+    def moved(found):
+        track, number = found[1], int(found[2])
+        if first <= number < first + 3:
+            return f"/spots/c9/{track}/{number - first + 1}.m4s"
+        return f"/short/chunk-stream{track}-{number - 3 * (number > first and not replaces)}.m4s"
+
+    own = table.filter(regex="(?:js|shaka)-(?:late-audio|late-video|slow-link)$", axis=0)
+    lines = [re.sub(r"/short/chunk-stream(\d)-(\d+)\.m4s", moved, line) for line in every[0]]
+    found = compared(tmp_path / "a.log", lines, every[1])[1].loc[own.index]
+    assert found["rebuffering_s"].tolist() == pytest.approx(own["true_s"].tolist(), abs=1, rel=0.1)
 
 
 def test_repeated_lines_change_nothing(every, table, tmp_path):

@@ -12,6 +12,7 @@ REQUEST = np.dtype(
         *[(name, np.float64) for name in ("time_s", "number")],
         *[(name, np.float32) for name in ("took_s", "buffer_s", "media_s", "rate", "bytes", "kbit_per_s")],
         *[(name, np.int32) for name in ("track", "file")],
+        ("content", np.int32),  # its video, or an advert's track, each of which has its own numbers
         ("kind", np.int8),  # VIDEO or AUDIO
         *[(name, np.bool_) for name in ("starved", "urgent", "seeking", "paused", "preloading")],
         # Filled in here. `step` is from the number of the last request of its kind, and NaN if that is unknown.
@@ -79,12 +80,14 @@ def _mark_repeats(requests: np.ndarray, kind: int, within_s: float) -> None:
 
 @called
 def _count_steps(requests: np.ndarray, kind: int) -> None:
-    """Numbers go on across a change of bitrate. An advert has its own, after which the video's go on."""
-    number, track, left_at = np.nan, -1, np.nan
+    """Numbers go on across a change of bitrate. An advert that was not found shows by numbers that start anew."""
+    number, track, content, left_at = np.nan, -1, 0, np.nan
     for at in range(len(requests)):
         now = requests[at]
         if now["kind"] != kind or now["is_repeat"]:
             continue
+        if now["content"] != content:
+            number, content = np.nan, now["content"]
         if now["number"] < number and np.rint(_next_number(requests, at) - number) == 1 and now["number"] > 1:
             now["is_repeat"] = True  # a late retry, beside the others
             continue

@@ -105,6 +105,7 @@ def _requests(
     keys = {key: taken(log[CMCD + key], own) for key in ("bl", "d", "br", "pr", "su", "sta", "bs")}
     requests, group = np.zeros(len(own), REQUEST), 2 * of_request + kind
     requests["kind"], requests["track"], requests["file"] = kind, found.track[own], taken(log["name"], own)
+    requests["content"] = np.where(found.is_extra[own], -1 - requests["track"], found.video[own])
     for name in ("time_s", "took_s", "bytes"):
         requests[name] = taken(log[name], own)
     # Shaka sends no `bl` for an empty buffer.
