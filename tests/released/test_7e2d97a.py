@@ -18,9 +18,15 @@ RELEASED = Path(__file__).with_name("7e2d97a")
 KEY_ONLY = {"near_replay", "seconds"}
 
 
-def tolerance(place):
-    """From CMCD, a video that was fetched to its end now counts as watched to its end, as CTA-2066 has it."""
-    return 0.03 if re.match(r"/stalls\b.*/rebuffering_ratio\b", place) else 1e-6
+def as_released(then, place):
+    """From CMCD, a video that was fetched to its end now counts as watched to its end, as CTA-2066 has it.
+
+    And where no report shows the playhead move, playback no longer begins at the second request whatever they say.
+    """
+    figure = re.match(r"/stalls\b.*/(?:mean_)?(rebuffering_ratio|played_s|playing_s|startup_s)\b", place)
+    allowed = {"rebuffering_ratio": {"rel": 0.03}, "played_s": {"abs": 2}, "playing_s": {"abs": 2}}
+    allowed |= {"startup_s": {"abs": 0.03}} if "ladder-run" in place else {}
+    return pytest.approx(then, **allowed.get(figure and figure[1], {"rel": 1e-6, "abs": 1e-9}))
 
 
 def differences(then, now, place=""):
@@ -34,7 +40,7 @@ def differences(then, now, place=""):
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         for index, pair in enumerate(zip(then, now, strict=True)):
             yield from differences(*pair, f"{place}/{index}")
-    elif now != (pytest.approx(then, rel=tolerance(place), abs=1e-9) if isinstance(then, float) else then):
+    elif now != (as_released(then, place) if isinstance(then, float) else then):
         yield f"{place} was {then}, and is {now}"
 
 

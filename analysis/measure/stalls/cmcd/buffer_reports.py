@@ -91,6 +91,7 @@ def _wait(play: Any, accounts: np.ndarray, time_s: float, asked_s: float) -> Non
     play["seen_s"] = play["waits_from_s"] = time_s
     play["ready_s"] = play["ample_s"] = np.nan
     play["is_paused"] = play["was_paused"] = play["was_dry"] = False
+    play["crept_s"] = 0.0
     play["late_s"] = MIN_PAUSE_S  # a player that starts is busy
     for own in accounts:
         own["asked_s"] = own["edge_s"] = asked_s
@@ -165,6 +166,7 @@ def _advance(play: Any, accounts: np.ndarray, requests: np.ndarray, at: int, pos
     ran_out, has_moved = play["was_dry"] or has_run_out(play, accounts, position_s), moved_s > play["slack_s"]
     if not np.isnan(play["waits_from_s"]):
         if not has_moved:
+            play["crept_s"] = max(moved_s, 0.0)
             return
         # If the buffer has run out since, playback began at once, unless the player says otherwise.
         began_s = latest_s = play["seen_s"] + still_s

@@ -23,7 +23,7 @@ def play_out(play: Any, accounts: np.ndarray, requests: np.ndarray, time_s: floa
         # No report has shown it move. It began as soon as it could, unless reports show that it did not.
         if not play["seen_s"] - play["ready_s"] <= MIN_PAUSE_S or is_preloading(play):
             return
-        start(play, play["seen_s"], False)
+        start(play, play["seen_s"] - play["crept_s"], False)
     is_awaited, video_s, audio_s = _is_awaited(play, video, time_s, True), video["asked_s"], np.inf
     video_s -= video["media_s"] * is_awaited
     if audio["asked_s"] >= 0 and audio["requests"]:

@@ -27,6 +27,7 @@ _STATE = [
     ("waits_from_s", "f8"),  # since when it waits for a first picture, at start-up or after a seek; or NaN
     *[(name, "f8") for name in ("ready_s", "ample_s")],  # since when it has stood with something to play, and plenty
     *[(name, "f8") for name in ("preloaded_s", "pressed_s")],  # the last report of preloading, and the next
+    ("crept_s", "f8"),  # how far it seemed to have moved while it waited, if that could be rounding
     ("stall", "i8"),  # the request that holds the stall under way, or -1
     ("held_s", "f8"),  # how long it has stood since that stall's segment came
     *[(name, "?") for name in ("is_refilling", "was_paused")],
