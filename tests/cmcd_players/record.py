@@ -177,7 +177,8 @@ class _Handler(BaseHTTPRequestHandler):
 def record(viewings):
     """The log's lines, in nginx's combined format with `$request_time $msec`, and each sid's events."""
     set_up_browser(local=True)
-    with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server, tempfile.TemporaryDirectory() as profile:
+    scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)  # Chromium's children write as they end
+    with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server, scratch as profile:
         port, asked = server.server_port, []
         for at, own in enumerate(viewings):
             # A host name for each, since a browser opens only six connections to one.
