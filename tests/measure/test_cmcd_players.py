@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 from cmcd_players.compare import compared, saved, with_lost, with_repeated, with_times
 from cmcd_players.record import BASIC, PLAYERS, record, viewing
@@ -112,6 +113,6 @@ def test_the_players_in_a_browser_now(tmp_path):
     viewings = [viewing(player, scenario) for scenario in BASIC for player in PLAYERS]
     table = compared(tmp_path / "a.log", *record(viewings))[1]
     if len(missed := [own for own in viewings if not table.loc[own.sid, "is_near"]]) == 1:
-        table.loc[missed[0].sid] = compared(tmp_path / "b.log", *record(missed))[1].loc[missed[0].sid]
+        table = pd.concat([table.drop(missed[0].sid), compared(tmp_path / "b.log", *record(missed))[1]])
     assert len(table) == len(BASIC) * len(PLAYERS)
     assert_as_the_browser_saw(table)
